@@ -1,0 +1,5 @@
+"""Finding bad channels."""
+
+from eegprep.cleaning.channels.find import BadChannels, find_bad_channels
+
+__all__ = ["BadChannels", "find_bad_channels"]

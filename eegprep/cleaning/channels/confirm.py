@@ -1,0 +1,2 @@
+def confirmed(f, *a):
+    return f

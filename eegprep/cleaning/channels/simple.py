@@ -1,0 +1,100 @@
+"""Methods that need no positions: robust statistics, kurtosis, and checks that all methods share."""
+
+import numpy as np
+from scipy import stats
+
+from eegprep import intervals
+from eegprep.cleaning.channels import criteria
+from eegprep.cleaning.channels.findings import Findings
+from eegprep.cleaning.filters import Fir
+from eegprep.cleaning.numerics import each, median, robust_sd, robust_z
+from eegprep.config.cleaning import ChannelSettings
+
+_FLAT_V = 1e-9
+_SPARSE_RATIO = 10.0
+
+
+def dead_channels(rows: list[np.ndarray], keep: np.ndarray, sfreq: float, threads: int) -> Findings:
+    """Channels (V, unfiltered) that have NaN, are flat, or drop out.
+
+    The scores are the share of 1 s windows without signal, and the longest constant run in seconds.
+    """
+    size = int(sfreq)
+
+    def measure(row: np.ndarray) -> tuple[float, float, float]:
+        values = row[keep]
+        windows = values[: len(values) // size * size].reshape(-1, size)
+        still = np.abs(np.diff(values)) < _FLAT_V / 100
+        longest = np.diff(intervals.runs(still)).max(initial=0) / sfreq
+        return np.isnan(values).mean(), np.mean(np.ptp(windows, axis=1) < _FLAT_V), longest
+
+    missing, silent, longest = np.array(each(measure, rows, threads)).T
+    findings = Findings(len(rows))
+    findings.add("nan", missing, missing > 0)
+    findings.add("flat", silent, silent > 0.5)
+    findings.add("dropout", silent, (silent > 0.01) & (silent <= 0.5))
+    findings.add("constant", longest, (longest >= 5) & (silent <= 0.5))
+    return findings
+
+
+def robust(data: np.ndarray, sfreq: float, settings: ChannelSettings, threads: int) -> Findings:
+    """Outliers in amplitude and high-frequency noise, looked for again without the first ones."""
+    fir = Fir.band(sfreq, None, 50.0)
+    low = np.array(each(lambda row: fir(row).astype(np.float32), data, threads))
+    sizes = np.array(each(robust_sd, data, threads))
+    ratios = criteria.noisiness(data, low, threads)
+    findings = Findings(len(data))
+    for _ in range(2):
+        left = ~findings.flagged()
+        if left.sum() < 3:
+            break
+        z = robust_z(sizes[left])
+        findings.add("deviation", z, np.abs(z) > settings.z, left)
+        if len(fir.kernel) > 1:
+            z = robust_z(ratios[left])
+            findings.add("hf_noise", z, z > settings.z, left)
+        if settings.correlation:
+            share = (criteria.best_correlations(low[left], sfreq, threads, 1.0) < 0.3).mean(axis=0)
+            findings.add("correlation", share, share > 0.05, left)
+    return findings
+
+
+def kurtosis(data: np.ndarray, settings: ChannelSettings, threads: int) -> Findings:
+    """Outliers in kurtosis, against the mean and SD of the middle 80% of the channels."""
+    values = np.array(
+        each(lambda row: stats.kurtosis(row.astype(float), bias=False), data, threads)
+    )
+    values = np.nan_to_num(values)
+    middle = stats.trimboth(values, 0.1)
+    z = (values - middle.mean()) / max(middle.std(), 1e-30)
+    findings = Findings(len(data))
+    findings.add("kurtosis", z, np.abs(z) > settings.z)
+    return findings
+
+
+def gross(data: np.ndarray) -> Findings:
+    """Channels ten times larger or smaller than the median one; sound with as few as three."""
+    sizes = np.array([robust_sd(row) for row in data])
+    ratios = sizes / max(median(sizes), 1e-30)
+    findings = Findings(len(data))
+    if len(data) >= 3:
+        findings.add(
+            "amplitude_ratio", ratios, (ratios > _SPARSE_RATIO) | (ratios < 1 / _SPARSE_RATIO)
+        )
+    return findings
+
+
+def bridged_pairs(data: np.ndarray, sfreq: float) -> list[tuple[int, int]]:
+    """Pairs of channels that carry the same signal, as when gel joins their electrodes.
+
+    In most 2 s windows, the variance of their difference is under 2% of that between a typical
+    channel and its most similar one.
+    """
+    size = int(2 * sfreq)
+    distances = []
+    for start in intervals.spread(np.arange(0, data.shape[1] - size + 1, size), 31):
+        covariance = np.cov(data[:, start : start + size])
+        distances.append(np.add.outer(np.diag(covariance), np.diag(covariance)) - 2 * covariance)
+    typical = np.median(distances, axis=0) + np.diag(np.full(len(data), np.inf))
+    close = np.triu(typical < 0.02 * np.median(typical.min(axis=1)))
+    return [(int(a), int(b)) for a, b in zip(*np.nonzero(close), strict=True)]

@@ -1,0 +1,131 @@
+"""Zero-phase filters that stop at breaks."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+from scipy import fft, signal
+
+from eegprep.cleaning.layout import good_spans, segments, voltage_picks
+from eegprep.cleaning.numerics import each
+from eegprep.cleaning.result import StepResult
+from eegprep.config.cleaning import FilterSettings
+from eegprep.errors import RecordingError
+from eegprep.notes import Note
+from eegprep.readers.recording import samples
+
+
+class Fir:
+    """A symmetric kernel, applied without delay and with MNE's padding.
+
+    MNE's own routine gives the same numbers, but cannot share the work between threads.
+    """
+
+    def __init__(self, kernel: np.ndarray) -> None:
+        self.kernel = kernel
+        self._size = fft.next_fast_len(max(4096, 6 * len(kernel)), real=True)
+        self._spectrum = fft.rfft(kernel, self._size)
+
+    @classmethod
+    def band(cls, sfreq: float, highpass: float | None, lowpass: float | None) -> "Fir":
+        """MNE's default design. An edge that is None or not below Nyquist is left out."""
+        lowpass = lowpass if lowpass and lowpass < 0.49 * sfreq else None
+        if highpass is None and lowpass is None:
+            return cls(np.ones(1))
+        return cls(mne.filter.create_filter(None, sfreq, highpass, lowpass, verbose="error"))
+
+    def __call__(self, row: np.ndarray, pieces: np.ndarray | None = None) -> np.ndarray:
+        """Filter a signal, each piece on its own."""
+        if pieces is None:
+            return self._filter(row)
+        return np.concatenate([self._filter(row[start:stop]) for start, stop in pieces])
+
+    def _filter(self, row: np.ndarray) -> np.ndarray:
+        taps, length = len(self.kernel), len(row)
+        # Without the mean, the zeros beyond the mirror image of a short piece make no step.
+        offset = row.mean(dtype=float)
+        half, hop = taps // 2, self._size - taps + 1
+        edge = min(half, length - 1)
+        padded = np.zeros(-(-length // hop) * hop + taps - 1)
+        padded[half - edge : half + length + edge] = np.pad(
+            row - offset, edge, "reflect", reflect_type="odd"
+        )
+        blocks = np.lib.stride_tricks.sliding_window_view(padded, self._size)[::hop]
+        filtered = fft.irfft(fft.rfft(blocks) * self._spectrum, self._size)[:, taps - 1 :]
+        return filtered.ravel()[:length] + offset * self.kernel.sum()
+
+
+def filtered_copy(
+    raw: mne.io.BaseRaw, picks: Sequence[int], fir: Fir, keep: np.ndarray, threads: int
+) -> np.ndarray:
+    """Channels in µV as float32, filtered whole and then reduced to the samples to keep."""
+    data, pieces = samples(raw), segments(raw)
+    copy = np.empty((len(picks), len(keep)), dtype=np.float32)
+
+    def fill(index: int) -> None:
+        copy[index] = 1e6 * fir(data[picks[index]], pieces)[keep]
+
+    each(fill, range(len(picks)), threads)
+    return copy
+
+
+def filter_raw(raw: mne.io.BaseRaw, settings: FilterSettings, threads: int = 1) -> StepResult:
+    """Band-pass the EEG, EOG, ECG and EMG channels in place."""
+    sfreq, notes = raw.info["sfreq"], []
+    highpass, lowpass = settings.highpass, settings.lowpass
+    if highpass and highpass >= 0.49 * sfreq:
+        raise RecordingError(
+            f"A sampling rate of {sfreq:g} Hz leaves nothing above filter.highpass = {highpass:g}. "
+            "Lower that setting."
+        )
+    if lowpass and lowpass >= 0.49 * sfreq:
+        cause = f"A sampling rate of {sfreq:g} Hz leaves no room for a {lowpass:g} Hz low-pass"
+        notes.append(settings.adapt("lowpass", cause, "none was applied"))
+        lowpass = None
+    if highpass is None and lowpass is None:
+        return StepResult(notes=notes)
+
+    data, pieces, picks = samples(raw), segments(raw), voltage_picks(raw)
+    details: dict[str, Any] = {"highpass_hz": highpass, "lowpass_hz": lowpass, "phase": "zero"}
+    if settings.method == "fir":
+        fir = Fir.band(sfreq, highpass, lowpass)
+        each(lambda k: np.copyto(data[k], fir(data[k], pieces)), picks, threads)
+        frequencies, response = signal.freqz(fir.kernel, worN=2**18, fs=sfreq)
+        details |= {"type": "FIR, Hamming window", "length_samples": len(fir.kernel)}
+    else:
+        edges = [edge for edge in (highpass, lowpass) if edge]
+        kind = "bandpass" if len(edges) == 2 else "highpass" if highpass else "lowpass"
+        sos = signal.butter(settings.iir_order, np.squeeze(edges), kind, fs=sfreq, output="sos")
+        pad = round(3 * sfreq / edges[0])
+        each(lambda k: both_ways(sos, data[k], pieces, pad), picks, threads)
+        frequencies, one_way = signal.freqz_sos(sos, worN=2**18, fs=sfreq)
+        response = one_way**2
+        details |= {"type": "IIR, Butterworth, both directions", "order": settings.iir_order}
+    crossings = np.flatnonzero(np.diff(np.abs(response) > 0.5))
+    details["half_amplitude_hz"] = [float(f"{f:.3g}") for f in frequencies[crossings]]
+
+    longest_s = np.diff(good_spans(raw)).max(initial=0) / sfreq
+    if highpass and longest_s < 1 / highpass:
+        text = (
+            f"The longest unbroken stretch ({longest_s:.3g} s) is shorter than one cycle of the "
+            f"{highpass:g} Hz high-pass, so slow activity is distorted."
+        )
+        notes.append(Note("warning", text))
+    set_band(raw.info, highpass, lowpass)
+    return StepResult(details, notes)
+
+
+def both_ways(sos: np.ndarray, row: np.ndarray, pieces: np.ndarray, pad: int) -> None:
+    """Run second-order sections forwards and backwards over each piece, in place."""
+    for start, stop in pieces:
+        row[start:stop] = signal.sosfiltfilt(
+            sos, row[start:stop], padlen=min(pad, stop - start - 1)
+        )
+
+
+def set_band(info: mne.Info, highpass: float | None, lowpass: float | None) -> None:
+    """Narrow the pass band that an Info states. MNE has no public way to do so."""
+    with info._unlock():
+        info["highpass"] = max(info["highpass"], highpass or 0.0)
+        info["lowpass"] = min(info["lowpass"], lowpass or np.inf)

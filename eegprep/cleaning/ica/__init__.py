@@ -1,0 +1,1 @@
+"""Independent component analysis: fitting, labelling, selecting and removing."""

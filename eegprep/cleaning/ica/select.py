@@ -1,0 +1,102 @@
+"""Deciding which components are artifacts."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from eegprep.cleaning.ica.fit import Decomposition, fitting_copy
+from eegprep.cleaning.ica.iclabel import CLASSES
+from eegprep.cleaning.layout import positions
+from eegprep.config.cleaning import IcaSettings
+from eegprep.notes import Note
+
+FRONTAL = ("Fp1", "Fp2", "Fpz", "AF7", "AF8")
+
+
+@dataclass
+class Component:
+    """What a component is taken for, and the decision about it."""
+
+    label: str | None = None
+    probability: float | None = None
+    removed_as: str | None = None
+    reason: str | None = None
+
+
+def select_components(
+    raw: mne.io.BaseRaw, found: Decomposition, settings: IcaSettings, threads: int = 1
+) -> tuple[list[Component], list[Note]]:
+    """Label each component and choose those to remove, given the data that were decomposed."""
+    components = [Component() for _ in found.unmixing]
+    notes, selector = [], settings.selector
+    if found.probabilities is not None:
+        for component, row in zip(components, found.probabilities, strict=True):
+            component.label, component.probability = CLASSES[row.argmax()], float(row.max())
+            sure = component.probability >= settings.probability
+            if selector in ("iclabel", "union") and sure and component.label in settings.classes:
+                component.removed_as = component.label
+                component.reason = f"ICLabel: {component.label} {component.probability:.2f}"
+    elif selector in ("iclabel", "union"):
+        cause = "ICLabel needs electrode positions"
+        notes.append(settings.adapt("selector", cause, "MNE's detectors chose the components"))
+        selector = "mne"
+    if selector in ("mne", "union"):
+        for index, kind, reason in _detect(raw, found, settings, threads, notes):
+            component = components[index]
+            component.label = component.label or kind
+            component.removed_as = component.removed_as or kind
+            component.reason = f"{component.reason}; {reason}" if component.reason else reason
+    return components, notes
+
+
+def _detect(
+    raw: mne.io.BaseRaw,
+    found: Decomposition,
+    settings: IcaSettings,
+    threads: int,
+    notes: list[Note],
+) -> list[tuple[int, str, str]]:
+    """Run MNE's detectors for the wanted classes."""
+    kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    eog, ecg = (
+        [name for name in kinds if kinds[name] == kind and name not in raw.info["bads"]]
+        for kind in ("eog", "ecg")
+    )
+    picks = [raw.ch_names.index(name) for name in found.channels + eog + ecg]
+    data, sfreq = fitting_copy(raw, picks, threads)
+    data[: len(found.channels)] -= data[: len(found.channels)].mean(axis=0)
+    names = [raw.ch_names[k] for k in picks]
+    info = mne.create_info(names, sfreq, [kinds[name] for name in names], verbose="error")
+    info.set_montage(found.ica.info.get_montage(), on_missing="ignore", verbose="error")
+    copy, ica = mne.io.RawArray(1e-6 * data.astype(float), info, verbose="error"), found.ica.copy()
+
+    hits = []
+    eyes = eog or [name for name in FRONTAL if name in found.channels][:2]
+    # Among few components no z-score can reach MNE's default of 3, so r itself is the test.
+    if "eye" in settings.classes and eyes:
+        limits = {} if len(found.unmixing) >= 15 else {"measure": "correlation", "threshold": 0.7}
+        indices, scores = ica.find_bads_eog(copy, eyes, verbose="error", **limits)
+        sizes = np.abs(np.atleast_2d(scores)).max(axis=0)
+        hits += [(int(k), "eye", f"r = {sizes[k]:.2f} with {'/'.join(eyes)}") for k in indices]
+    if "heart" in settings.classes and ecg:
+        limits = {} if len(found.unmixing) >= 15 else {"measure": "correlation", "threshold": 0.5}
+        indices, scores = ica.find_bads_ecg(
+            copy, ecg[0], method="correlation", verbose="error", **limits
+        )
+        hits += [(int(k), "heart", f"r = {abs(scores[k]):.2f} with {ecg[0]}") for k in indices]
+    placed = np.isfinite(positions(info, list(range(len(found.channels))))).all()
+    if "muscle" in settings.classes and placed:
+        indices, scores = ica.find_bads_muscle(copy, h_freq=min(45, 0.45 * sfreq), verbose="error")
+        hits += [(int(k), "muscle", f"muscle score {scores[k]:.2f}") for k in indices]
+    needs = {
+        "eye": (eyes, "no EOG or frontal channel"),
+        "heart": (ecg, "no ECG channel"),
+        "muscle": (placed, "not every position"),
+    }
+    notes += [
+        Note("skipped", f"The recording has {lack}, so MNE's {kind} detector was skipped.")
+        for kind, (present, lack) in needs.items()
+        if kind in settings.classes and not present
+    ]
+    return hits

@@ -1,0 +1,168 @@
+"""Removing mains interference.
+
+The regression follows the phase of the mains, which all channels share, and fits each channel's
+amplitude over as long a time as predicts the data best. A steady line then costs one estimate per
+minute or so, which takes next to nothing from the background spectrum.
+"""
+
+import mne
+import numpy as np
+from scipy import fft, ndimage, signal
+
+from eegprep.cleaning.filters import both_ways
+from eegprep.cleaning.layout import eeg_picks, segments, voltage_picks
+from eegprep.cleaning.numerics import each, median
+from eegprep.cleaning.result import StepResult
+from eegprep.config.cleaning import LineNoiseSettings
+from eegprep.readers.recording import samples
+
+_BLOCK_S = 0.5
+_MOST_HARMONICS = 20
+_MOST_OFFSET_HZ = 0.4
+# SDs of the smoothing kernels that compete, in blocks.
+_WIDTHS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0)
+
+
+def remove_line_noise(
+    raw: mne.io.BaseRaw, settings: LineNoiseSettings, threads: int = 1
+) -> StepResult:
+    """Remove the mains frequency, and its harmonics, from the voltage channels in place."""
+    if settings.method == "none":
+        return StepResult()
+    sfreq = raw.info["sfreq"]
+    mains = raw.info["line_freq"] if settings.frequency == "auto" else settings.frequency
+    margin = 1.0 if settings.method == "regression" else settings.notch_width / 2
+    if not mains or mains + margin >= sfreq / 2:
+        cause = "The mains frequency is not stated and does not show in the spectrum"
+        if mains:
+            cause = f"A sampling rate of {sfreq:g} Hz does not resolve {mains:g} Hz"
+        typed = () if settings.frequency == "auto" else ("frequency",)
+        return StepResult(notes=[settings.skip(cause, "line-noise removal", "method", *typed)])
+    orders = np.arange(1, _MOST_HARMONICS + 1 if settings.harmonics else 2)
+    orders = orders[orders * mains + margin < sfreq / 2]
+    details = {"method": settings.method, "frequencies_hz": (orders * mains).tolist()}
+    data, picks, pieces = samples(raw), voltage_picks(raw), segments(raw)
+    if settings.method == "notch":
+        notches = [signal.iirnotch(f, f / settings.notch_width, sfreq) for f in orders * mains]
+        sos = np.array([np.concatenate(notch) for notch in notches])
+        each(lambda k: both_ways(sos, data[k], pieces, round(sfreq)), picks, threads)
+        return StepResult(details | {"width_hz": settings.notch_width, "phase": "zero"})
+
+    guides = eeg_picks(raw) or picks
+    for start, stop in pieces:
+        if stop - start >= _BLOCK_S * sfreq:
+            _regress(data[:, start:stop], picks, guides, sfreq, mains, orders, threads)
+    return StepResult(details)
+
+
+def _regress(
+    data: np.ndarray,
+    picks: list[int],
+    guides: list[int],
+    sfreq: float,
+    mains: float,
+    orders: np.ndarray,
+    threads: int,
+) -> None:
+    length, size = data.shape[1], round(_BLOCK_S * sfreq)
+    count = length // size
+    centres = (np.arange(count) + 0.5) * size - 0.5
+    phase = 2 * np.pi * mains / sfreq * np.arange(length)
+    if count >= 8:
+        nominal = _Blocks(phase, orders[:1], size)
+        drift = _track(np.array(each(lambda k: nominal.fit(data[k])[0][0], guides, threads)))
+        ends = [1.5 * drift[0] - 0.5 * drift[1], 1.5 * drift[-1] - 0.5 * drift[-2]]
+        ends[1] += (drift[-1] - drift[-2]) * (length / size - count)
+        phase += np.interp(np.arange(length), [0, *centres, length], [ends[0], *drift, ends[1]])
+    blocks = _Blocks(phase, orders, size)
+
+    def clean(k: int) -> None:
+        amplitudes, weights = blocks.fit(data[k])
+        if weights.any():
+            data[k] -= blocks.wave(_smooth(amplitudes, weights), weights > 0)[:length]
+
+    each(clean, picks, threads)
+
+
+class _Blocks:
+    """Least-squares amplitudes of the harmonics in consecutive blocks."""
+
+    def __init__(self, phase: np.ndarray, orders: np.ndarray, size: int) -> None:
+        self.count = len(phase) // size
+        # One more block takes what is left at the end.
+        padded = np.resize(phase, (self.count + 1, size))
+        self.waves = np.empty((self.count + 1, 2 * len(orders), size), dtype=np.float32)
+        for k, order in enumerate(orders):
+            self.waves[:, 2 * k] = np.cos(order * padded)
+            self.waves[:, 2 * k + 1] = -np.sin(order * padded)
+        # Fitting differences keeps offsets, drift and alpha from leaking into the amplitudes.
+        self.design = np.diff(self.waves[:-1])
+        self.inverse = np.linalg.pinv(self.design @ self.design.swapaxes(1, 2), 1e-4)
+        self.ramp = ((np.arange(size) + 0.5) / size - 0.5).astype(np.float32)
+
+    def fit(self, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Complex amplitudes (harmonics × blocks), and how far each block is to be trusted."""
+        steps = np.diff(row[: self.count * len(self.ramp)].reshape(self.count, -1))
+        steps = (1e6 * steps).astype(np.float32)
+        products = self.design @ steps[:, :, None]
+        fitted = (self.inverse @ products)[:, :, 0]
+        total = np.einsum("bs,bs->b", steps, steps)
+        noise = np.maximum(total - (fitted * products[:, :, 0]).sum(axis=1), 1e-6 * total)
+        live = total > 0  # A constant stretch has no mains, and must stay constant.
+        weights = np.zeros(self.count)
+        if live.any():
+            weights[live] = np.minimum(1, median(noise[live]) / noise[live])
+        return 1e-6 * (fitted[:, ::2] + 1j * fitted[:, 1::2]).T.astype(complex), weights
+
+    def wave(self, amplitudes: np.ndarray, live: np.ndarray) -> np.ndarray:
+        """The interference, its amplitudes changing linearly within each block."""
+        levels = np.stack([amplitudes.real, amplitudes.imag], axis=1).reshape(-1, self.count).T
+        levels = np.vstack([levels, levels[-1]])
+        both = np.stack([levels, np.gradient(levels, axis=0)], axis=1)
+        both *= np.append(live, live[-1])[:, None, None]
+        parts = both.astype(np.float32) @ self.waves
+        return (parts[:, 0] + parts[:, 1] * self.ramp).ravel()
+
+
+def _track(amplitudes: np.ndarray) -> np.ndarray:
+    """How far the mains is ahead of its nominal phase in each block, from channels × blocks."""
+    count = amplitudes.shape[1]
+    scale = np.maximum(median(np.abs(np.diff(amplitudes))), 1e-15)[:, None]
+    amplitudes = amplitudes / scale
+    limit = 3 * median(np.abs(amplitudes))[:, None]
+    amplitudes *= np.minimum(1, limit / np.maximum(np.abs(amplitudes), 1e-15))
+    # The pattern that persists from block to block; the brain's activity does not.
+    lagged = amplitudes[:, 1:] @ amplitudes[:, :-1].conj().T
+    common = np.linalg.svd(lagged)[0][:, 0].conj() @ amplitudes
+
+    offsets = fft.fftfreq(8 * count, _BLOCK_S)
+    power = np.abs(fft.fft(common, 8 * count)) ** 2
+    near = np.abs(offsets) <= _MOST_OFFSET_HZ
+    if power[near].max() <= 20 * np.median(power):
+        return np.zeros(count)
+    steady = 2 * np.pi * offsets[near][power[near].argmax()] * _BLOCK_S * np.arange(count)
+    wander = _smooth((common * np.exp(-1j * steady))[None], np.ones(count))[0]
+    return steady + np.unwrap(np.angle(wander))
+
+
+def _smooth(series: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Smooth each row with the kernel that best predicts each block from the others.
+
+    A row that is best predicted by zero holds no line, and comes back as zero.
+    """
+    count = series.shape[1]
+    if count < 4:
+        return np.broadcast_to(np.average(series, 1, weights, keepdims=True), series.shape)
+    size = fft.next_fast_len(count + int(5 * _WIDTHS[-1]))
+    sums, totals = fft.fft(series * weights, size), fft.fft(weights, size)
+    best, least = np.zeros_like(series), (weights * np.abs(series) ** 2).sum(axis=1)
+    for width in reversed(_WIDTHS):
+        kernel = ndimage.fourier_gaussian(np.ones(size), width)
+        own = kernel.mean()
+        above = fft.ifft(sums * kernel)[:, :count]
+        below = np.maximum(fft.ifft(totals * kernel).real[:count], 1e-9)
+        predicted = (above - own * weights * series) / np.maximum(below - own * weights, 1e-9)
+        error = (weights * np.abs(series - predicted) ** 2).sum(axis=1)
+        better = error < least
+        best[better], least[better] = (above / below)[better], error[better]
+    return best

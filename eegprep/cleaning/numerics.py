@@ -1,0 +1,46 @@
+"""Robust statistics and threading for large arrays."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+MAD_TO_SD = 1.4826
+IQR_TO_SD = 0.7413
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def each(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> list[Result]:
+    """Do independent pieces of work, and return their results in order.
+
+    The pieces never depend on the number of threads, so neither does any rounding.
+    """
+    if threads <= 1:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))
+
+
+def median(values: np.ndarray) -> np.ndarray:
+    """Median along the last axis. NumPy's vectorised sort is faster than its `median`."""
+    ordered, count = np.sort(values), values.shape[-1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+
+
+def robust_sd(values: np.ndarray) -> np.ndarray:
+    """The median absolute deviation along the last axis, scaled to a normal SD."""
+    return MAD_TO_SD * median(np.abs(values - median(values)[..., None]))
+
+
+def robust_z(values: np.ndarray) -> np.ndarray:
+    """Distance from the median in robust SDs; zero if most values are equal."""
+    spread = robust_sd(values)
+    return (values - median(values)) / spread if spread > 0 else np.zeros(len(values))
+
+
+def standardised(values: np.ndarray) -> np.ndarray:
+    """Zero mean and unit length along the last axis, so that dot products are correlations."""
+    centred = values - values.mean(axis=-1, keepdims=True)
+    return centred / np.maximum(np.linalg.norm(centred, axis=-1, keepdims=True), 1e-30)

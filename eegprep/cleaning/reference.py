@@ -1,0 +1,113 @@
+"""References. Each is a weighted sum of channels that is subtracted from the EEG."""
+
+from typing import Literal
+
+import mne
+import numpy as np
+
+from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, eeg_picks, positions
+from eegprep.cleaning.result import StepResult
+from eegprep.config.cleaning import ReferenceSettings
+from eegprep.errors import RecordingError, listed, suggest
+from eegprep.notes import Note
+from eegprep.readers.positions import fit_sphere
+from eegprep.readers.recording import samples
+
+_SITES = {
+    "mastoids": (("M1", "M2"), ("TP9", "TP10"), ("LM", "RM"), ("A1", "A2")),
+    "ears": (("A1", "A2"), ("LE", "RE"), ("LPA", "RPA")),
+}
+_MIN_REST_CHANNELS = 16
+
+
+def find_reference(
+    raw: mne.io.BaseRaw, settings: ReferenceSettings, which: Literal["initial", "final"]
+) -> StepResult:
+    """Work out a reference. The result's details hold its ``description`` and ``weights``."""
+    wanted = getattr(settings, which)
+    if wanted == "none":
+        return StepResult()
+    good = eeg_picks(raw, bipolar=False)
+    step = f"the {which} reference"
+    if not eeg_picks(raw, bad=True, bipolar=False):
+        return StepResult(notes=[settings.skip("The channels are bipolar pairs", step, which)])
+    notes = []
+    if wanted == "average":
+        if len(good) < (2 if which in settings.model_fields_set else MIN_SCALP_CHANNELS):
+            cause = f"{len(good)} good EEG channels are too few for an average"
+            return StepResult(notes=[settings.skip(cause, step, which)])
+        names, weights = [raw.ch_names[k] for k in good], np.full(len(good), 1 / len(good))
+        description = "average"
+    elif wanted == "rest":
+        placed = np.take(
+            good, np.flatnonzero(np.isfinite(positions(raw.info, good)[:, 0]))
+        ).tolist()
+        if len(placed) < _MIN_REST_CHANNELS:
+            cause = (
+                f"REST needs {_MIN_REST_CHANNELS} good channels with a position, not {len(placed)}"
+            )
+            return StepResult(notes=[settings.skip(cause, step, which)])
+        names = [raw.ch_names[k] for k in placed]
+        weights = rest_weights(sphere_lead_field(mne.pick_info(raw.info, placed))["sol"]["data"])
+        description = "REST (infinity), spherical head model"
+    else:
+        names = (
+            _sites(raw, wanted, which) if isinstance(wanted, str) else list(dict.fromkeys(wanted))
+        )
+        _check_usable(raw, names, which)
+        weights = np.full(len(names), 1 / len(names))
+        description = names[0] if len(names) == 1 else f"mean of {', '.join(names)}"
+        if wanted == "mastoids" and names[0] in ("TP9", "A1"):
+            notes.append(Note("adapted", f"{' and '.join(names)} stood in for the mastoids."))
+    by_name = dict(zip(names, weights.tolist(), strict=True))
+    return StepResult({"description": description, "weights": by_name}, notes)
+
+
+def apply_reference(raw: mne.io.BaseRaw, weights: dict[str, float]) -> None:
+    """Subtract a reference in place from every EEG channel that is not a bipolar pair."""
+    data = samples(raw)
+    reference = np.array([weights.get(name, 0.0) for name in raw.ch_names]) @ data
+    for k in eeg_picks(raw, bad=True, bipolar=False):
+        data[k] -= reference
+
+
+def sphere_lead_field(info: mne.Info) -> mne.Forward:
+    """The forward model of a 15 mm grid in a sphere fitted to the electrodes."""
+    centre, radius = fit_sphere(positions(info, list(range(info["nchan"]))))
+    sphere = mne.make_sphere_model(centre, radius, verbose="error")
+    grid = mne.setup_volume_source_space(sphere=sphere, pos=15.0, exclude=30.0, verbose="error")
+    return mne.make_forward_solution(info, None, grid, sphere, meg=False, verbose="error")
+
+
+def rest_weights(lead_field: np.ndarray) -> np.ndarray:
+    """Weights of the reference that estimates a point at infinity (Yao 2001)."""
+    mean = lead_field.mean(axis=0)
+    true_average = mean @ np.linalg.pinv(lead_field - mean, 1e-6)
+    return 1 / len(lead_field) - (true_average - true_average.mean())
+
+
+def _sites(raw: mne.io.BaseRaw, wanted: str, which: str) -> list[str]:
+    # On a numbered cap, A1 and A2 are the first two electrodes and lie near the vertex.
+    present = {name.upper(): name for name in raw.ch_names}
+    for left, right in _SITES[wanted]:
+        if left in present and right in present and not (left == "A1" and "A3" in present):
+            return [present[left], present[right]]
+    raise RecordingError(
+        f"reference.{which} = '{wanted}' needs the channels "
+        f"{' or '.join('/'.join(site) for site in _SITES[wanted])}. Name the ones that this "
+        f'recording has instead, as in reference.{which} = ["EXG1", "EXG2"].'
+    )
+
+
+def _check_usable(raw: mne.io.BaseRaw, names: list[str], which: str) -> None:
+    for name in names:
+        if name not in raw.ch_names:
+            raise RecordingError(
+                f"reference.{which} names '{name}', which is no channel here."
+                f"{suggest(name, raw.ch_names)}"
+            )
+    if bad := [name for name in names if name in raw.info["bads"]]:
+        raise RecordingError(
+            f"reference.{which} uses {listed(bad)}, which is bad and would spoil every channel. "
+            "Choose another reference, or interpolate first."
+        )

@@ -1,0 +1,1 @@
+"""The command line: arguments, console output, exit codes and running the workflows."""

@@ -1,0 +1,95 @@
+"""What the command asks of a worker process, and what it hears back."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Places:
+    """The folders and the log of a run."""
+
+    output_dir: Path
+    work_dir: Path
+    log_file: Path
+
+    def beside_log(self, ending: str) -> Path:
+        """Another file of this run under ``logs``."""
+        return self.log_file.with_name(self.log_file.name.replace("run.log", ending))
+
+
+@dataclass(frozen=True)
+class RecordingJob:
+    """Run the workflow of one recording."""
+
+    places: Places
+    participant: str
+    name: str
+    files: list[Path]
+    config: dict[str, Any]
+    size_gb: float
+    threads: int
+    stop_on_first_crash: bool = False
+    write_graph: bool = False
+
+
+@dataclass(frozen=True)
+class ReportJob:
+    """Write a participant's report, through the cache or without it."""
+
+    places: Places
+    participant: str
+    cached: bool
+
+    @property
+    def name(self) -> str:
+        """What the job is known by."""
+        return f"sub-{self.participant}"
+
+
+Job = RecordingJob | ReportJob
+
+
+@dataclass(frozen=True)
+class Planned:
+    """The settings of a recording are settled."""
+
+    preset: str
+    settings: dict[str, Any]
+    toml: str
+    stages: int
+    graph: str | None
+
+
+@dataclass(frozen=True)
+class Began:
+    """A stage is running."""
+
+    stage: str
+
+
+@dataclass(frozen=True)
+class Ended:
+    """A stage has its result, and has published these parts."""
+
+    cached: bool
+    parts: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Why a stage failed."""
+
+    message: str
+    traceback: str = ""
+    exit_code: int = 1
+
+
+@dataclass(frozen=True)
+class Finished:
+    """The job is over."""
+
+    faults: tuple[Fault, ...] = ()
+
+
+Message = Planned | Began | Ended | Finished

@@ -1,0 +1,136 @@
+"""A worker process. It runs one job at a time, each a Nipype workflow, and reports on its stages."""
+
+import os
+import re
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from importlib import import_module
+from multiprocessing.connection import Connection
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from eegprep import errors
+from eegprep.cli.jobs import Began, Ended, Fault, Finished, Job, Message, Planned, RecordingJob
+
+Send = Callable[[Message], None]
+
+
+def serve(descriptor: int, parent: int) -> None:
+    """Take jobs from a connection until it closes."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command decides what Ctrl-C means.
+    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+    connection = Connection(descriptor)
+    import_module("eegprep.workflows")  # Slow, so done while the command validates the dataset.
+    while True:
+        try:
+            job = connection.recv()
+        except EOFError:
+            return
+        try:
+            faults = _work(job, connection.send)
+        except Exception as error:  # noqa: BLE001 (the command reports it, and goes on with the rest)
+            faults = [_explain(errors.trace(error), job, "the workflow")]
+        connection.send(Finished(tuple(faults)))
+
+
+def _die_with(parent: int) -> None:
+    """Without this, killing the command would leave us writing into folders that it has unlocked."""
+    while os.getppid() == parent:
+        time.sleep(0.1)
+    os._exit(1)
+
+
+def _work(job: Job, send: Send) -> list[Fault]:
+    from eegprep.config.load import unpack
+    from eegprep.config.render import render_toml
+    from eegprep.report import write_report
+    from eegprep.stages.choose import settings_for
+    from eegprep.workflows import Resources, init_preproc_wf, init_report_wf
+
+    with job.places.log_file.open("ab") as log:  # Where libraries may say what they like.
+        os.dup2(log.fileno(), 2)
+    if not isinstance(job, RecordingJob):
+        if not job.cached:
+            write_report(job.places.output_dir, job.participant)
+            return []
+        workflow = init_report_wf()
+        workflow.inputs.inputnode.participant_dir = str(job.places.output_dir / job.name)
+        return _run(workflow, job, send)
+
+    config = settings_for(unpack(job.config), job.files)
+    resources = Resources(job.threads, job.size_gb)
+    workflow = init_preproc_wf(config, job.places.output_dir, resources=resources)
+    workflow.inputs.inputnode.eeg_file = [str(file) for file in job.files]
+    stages = sum(not name.endswith("putnode") for name in workflow.list_node_names())
+    send(
+        Planned(
+            config.preset,
+            config.model_dump(mode="json"),
+            render_toml(config),
+            stages,
+            _graph(workflow) if job.write_graph else None,
+        )
+    )
+    workflow.config["execution"]["stop_on_first_crash"] = job.stop_on_first_crash
+    return _run(workflow, job, send)
+
+
+def _graph(workflow: Any) -> str:
+    with TemporaryDirectory(prefix="eegprep-graph-") as folder:
+        path = Path(folder, "graph.dot")
+        workflow.write_hierarchical_dotfile(str(path), colored=False, simple_form=True)
+        return path.read_text(encoding="utf-8")
+
+
+def _run(workflow: Any, job: Job, send: Send) -> list[Fault]:
+    faults = []
+
+    def report(node: Any, status: str) -> None:
+        if status == "start":
+            send(Began(node.name))
+        elif status == "end":
+            send(Ended(node.was_cached, node.published_parts))
+        else:
+            faults.append(_explain(node.fault, job, f"the stage {node.name}"))
+
+    folder = job.places.work_dir / job.name
+    workflow.base_dir = str(folder)
+    workflow.config["execution"] |= {
+        "create_report": False,
+        "crashdump_dir": str(folder / "crashes"),
+        "crashfile_format": "txt",
+    }
+    try:
+        workflow.run("Linear", {"status_callback": report})
+    except Exception:
+        if not faults:  # Otherwise Nipype only repeats what the stages have reported.
+            raise
+    return faults
+
+
+def _explain(trace: str, job: Job, where: str) -> Fault:
+    """Nipype keeps a stage's exception only as text, so the message is taken from that."""
+    raised = re.findall(r"(?m)^\t?([A-Za-z_][\w.]*(?:Error|Exception))\b:? ?(.*)", trace)
+    kind, message = raised[-1] if raised else ("error", trace.strip().splitlines()[-1])
+    source = str(job.files[0]) if isinstance(job, RecordingJob) else job.name
+    if kind.startswith("eegprep.errors."):
+        named = job.name in message or Path(source).stem[:-4] in message
+        code = errors.OutputError.exit_code if kind.endswith("OutputError") else 1
+        return Fault(message if named else f"{source}: {message}", trace, code)
+    if kind.endswith("MemoryError"):
+        return Fault(
+            f"{source}: {where} ran out of memory. Lower --nprocs, or use a larger machine.", trace
+        )
+    return Fault(
+        f"{source}: {where} met an unexpected {kind}: {message.rstrip('.')}. This is probably a fault "
+        f"in eegprep; the traceback is in {job.places.log_file}.",
+        trace,
+    )
+
+
+if __name__ == "__main__":
+    serve(*map(int, sys.argv[1:]))

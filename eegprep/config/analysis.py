@@ -1,0 +1,100 @@
+"""Settings for epochs and analyses."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from eegprep.config.section import (
+    Names,
+    NoneWord,
+    Number,
+    Positive,
+    PositiveOrNone,
+    Section,
+    Share,
+)
+
+
+def _prestimulus(value: Any) -> Any:
+    return "prestimulus" if value is True else value
+
+
+class EpochSettings(Section, title="epochs"):
+    """Cutting epochs and dropping bad ones."""
+
+    kind: Literal["events", "fixed"] = "fixed"
+    """Epochs around events, or fixed windows."""
+    window: Positive = 2.0
+    """Length of a fixed window in seconds."""
+    tmin: Number = -0.2
+    """Start in seconds from the event."""
+    tmax: Number = 0.8
+    """End in seconds from the event."""
+    baseline: Annotated[
+        Literal["prestimulus"] | tuple[Number, Number] | None,
+        NoneWord,
+        BeforeValidator(_prestimulus),
+    ] = "prestimulus"
+    """Interval whose mean is subtracted: "prestimulus", [start, end] in seconds, or "none"."""
+    column: str = "trial_type"
+    """Column of events.tsv that gives the event type. Where trial_type is missing, value stands
+    in."""
+    trial_types: Names = ()
+    """Event types to cut; empty takes all, or those in groups if there are any."""
+    groups: dict[str, Names] = Field(default_factory=dict)
+    """Conditions made of event types, as {face = ["11", "12"]}. A group of one renames it."""
+    split: bool = False
+    """Write a file of epochs per condition."""
+    reject_p2p_uv: PositiveOrNone = 300.0
+    """Drop an epoch in which an EEG channel has a larger peak-to-peak amplitude."""
+    reject_abs_uv: PositiveOrNone = None
+    """Drop an epoch in which an EEG channel has a larger absolute value."""
+    marked_share: Share = 0.3
+    """A channel is bad in an epoch when more than this share of it is marked."""
+    marked_run: Positive = 0.2
+    """A channel is bad in an epoch when one mark covers this many seconds of it."""
+    channel_share: Share = 0.15
+    """Drop an epoch in which more than this share of the channels is bad."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.tmin >= self.tmax:
+            raise ValueError(f"tmin ({self.tmin:g}) must come before tmax ({self.tmax:g})")
+        baseline = self.baseline
+        if isinstance(baseline, tuple) and not self.tmin <= baseline[0] < baseline[1] <= self.tmax:
+            raise ValueError(
+                f"baseline {list(baseline)} must be an interval within tmin and tmax "
+                f"({self.tmin:g} to {self.tmax:g})"
+            )
+        members = [name for group in self.groups.values() for name in group]
+        if twice := sorted({name for name in members if members.count(name) > 1}):
+            raise ValueError(f"an event type can be in one group only, but {twice} are in more")
+        return self
+
+
+class ErpSettings(Section, title="erp"):
+    """Averages of epochs around events."""
+
+    enabled: bool = True
+    """Average the epochs of each condition, and all together."""
+
+
+class SpectraSettings(Section, title="spectra"):
+    """The Welch spectrum of the cleaned data."""
+
+    enabled: bool = True
+    """Compute the spectrum."""
+    fmin: Positive = 1.0
+    """Lowest frequency in Hz."""
+    fmax: Positive = 55.0
+    """Highest frequency in Hz."""
+    resolution: Positive = 0.5
+    """Frequency step in Hz; the window lasts its inverse."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.fmin + self.resolution > self.fmax:
+            raise ValueError(
+                f"fmax ({self.fmax:g} Hz) must be at least one step above fmin ({self.fmin:g} Hz)"
+            )
+        return self

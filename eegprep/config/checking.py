@@ -1,0 +1,55 @@
+"""Validation faults, put into one paragraph with a suggestion."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from eegprep.config.model import Config
+from eegprep.config.section import Section
+from eegprep.errors import SettingsError, suggest
+
+
+def validated(values: dict[str, Any], preset: str, where: str) -> Config:
+    """Return checked settings, or raise with every fault."""
+    try:
+        return Config.model_validate(values)
+    except ValidationError as error:
+        faults: dict[str, str] = {}
+        for fault in error.errors():
+            key, sentence = _explain(fault, preset)
+            # Of the faults of a word-or-number setting, keep the one for the kind of value given.
+            if key not in faults or isinstance(fault["input"], int | float):
+                faults[key] = sentence
+        raise SettingsError(
+            f"Bad settings{where}: {' '.join(faults.values())} 'eegprep config' lists them all."
+        ) from error
+
+
+def _keys(section: Section, prefix: str = "") -> Iterator[str]:
+    for name, value in section:
+        yield prefix + name
+        if isinstance(value, Section):
+            yield from _keys(value, f"{prefix}{name}.")
+
+
+def _explain(fault: Mapping[str, Any], preset: str) -> tuple[str, str]:
+    known = list(_keys(Config()))
+    parts = [str(part) for part in fault["loc"]]
+    if fault["type"] == "extra_forbidden":
+        key = ".".join(parts)
+        elsewhere = [name for name in known if name.endswith(f".{parts[-1]}")]
+        hint = f" Did you mean '{elsewhere[0]}'?" if elsewhere else suggest(key, known)
+        return key, f"'{key}' is not a setting.{hint}"
+    while ".".join(parts) not in known and len(parts) > 1:
+        parts.pop()
+    key, value = ".".join(parts), fault["input"]
+    if fault["type"] == "model_type":
+        return key, f"'{key}' is a section; set one of its keys, as in {key}.KEY=VALUE."
+    if fault["type"] == "value_error":
+        context = f" (with preset {preset})" if isinstance(value, dict) else ""
+        return key, f"{key}: {fault['ctx']['error']}{context}."
+    allowed = re.findall(r"'([^']*)'", fault.get("ctx", {}).get("expected", ""))
+    cause = fault["msg"].replace("Input should", "it should")
+    return key, f"{key} cannot be {value!r}: {cause}.{suggest(str(value), allowed)}"

@@ -1,0 +1,69 @@
+"""Settings for reading a recording and choosing its parts."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from eegprep.config.section import Count, Names, NonNegative, Positive, PositiveOrNone, Section
+
+
+def _lower(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
+ChannelType = Annotated[
+    Literal["eeg", "eog", "ecg", "emg", "resp", "stim", "misc"], BeforeValidator(_lower)
+]
+
+
+class InputSettings(Section, title="input"):
+    """How a recording is read."""
+
+    montage: str = "auto"
+    """Electrode positions: "auto" (the dataset's, else a template chosen by channel names),
+    "none", or the name of an MNE template such as "biosemi128"."""
+    rename: dict[str, str] = Field(default_factory=dict)
+    """New names for channels, as {old = "new"}."""
+    types: dict[str, ChannelType] = Field(default_factory=dict)
+    """Types that override the dataset's, as {EXG3 = "eog"}: eeg, eog, ecg, emg, resp, stim or
+    misc."""
+    scale: Positive = 1.0
+    """Factor for the voltage channels of a file whose unit is stated wrongly."""
+    onset_unit: Literal["auto", "s", "ms", "samples"] = "auto"
+    """Unit of the times in events.tsv. "auto" is seconds, but refuses times that look like
+    another unit."""
+    trigger_mask: Count = 0xFFFF
+    """Bits of a trigger channel that hold the event code."""
+    concat_runs: bool = False
+    """Join the runs of a task, for one set of bad channels, one ICA and pooled epochs."""
+
+
+class TrimSettings(Section, title="trim"):
+    """The stretch of time to keep."""
+
+    start: NonNegative = 0.0
+    """First second kept. Times in the derivatives count from here."""
+    stop: PositiveOrNone = None
+    """End of what is kept, in seconds from the start of the source."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.stop is not None and self.stop <= self.start:
+            raise ValueError(f"stop ({self.stop:g}) must come after start ({self.start:g})")
+        return self
+
+
+class PickSettings(Section, title="pick"):
+    """The channels to keep."""
+
+    include: Names = ()
+    """Channels to keep; empty keeps all."""
+    exclude: Names = ()
+    """Channels to drop."""
+
+
+class ResampleSettings(Section, title="resample"):
+    """The sampling rate."""
+
+    sfreq: PositiveOrNone = None
+    """New rate in Hz; "none" keeps the recorded one."""

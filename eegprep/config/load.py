@@ -1,0 +1,217 @@
+"""Layering: defaults, preset, file, the file's table for the task, then overrides."""
+
+import os
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from eegprep.config.checking import validated
+from eegprep.config.model import Config
+from eegprep.config.presets import DEFAULT, read_preset
+from eegprep.config.section import Section
+from eegprep.errors import RecordingError, SettingsError
+from eegprep.text import read_text
+from eegprep.version import FORMAT_VERSION
+
+Tree = dict[str, Any]
+Overrides = Mapping[str, Any] | Iterable[str]
+
+
+def load_config(
+    preset: str | None = None,
+    path: str | os.PathLike[str] | None = None,
+    overrides: Overrides | None = None,
+) -> Config:
+    """Load and check settings.
+
+    Parameters
+    ----------
+    preset
+        Name of a preset. If not given, the one that the file names, else ``auto``.
+    path
+        A TOML settings file.
+    overrides
+        Values that win over the file: ``{"filter.lowpass": 30}``, the same nested, or
+        ``["filter.lowpass=30"]``.
+
+    Raises
+    ------
+    SettingsError
+        For an unknown key or an impossible value, under any preset or task that may apply.
+    """
+    file = _read_file(Path(path)) if path is not None else {}
+    flags = as_tree(overrides or {})
+    named = [flags.pop("preset", None), preset, file.pop("preset", None), DEFAULT]
+    request = {
+        "preset": next(name for name in named if name is not None),
+        "tasks": file.pop("tasks", {}),
+        "adapt_defaults": file.pop("adapt_defaults", False),
+        "file": file,
+        "flags": flags,
+        "origin": f" (settings file {path})" if path is not None else "",
+    }
+    config = _open(request)
+    variants(config)
+    return config
+
+
+def variants(config: Config, task: str | None = None) -> list[Config]:
+    """Every outcome that the settings can have for this task, or for any task."""
+    request = config._request
+    if request is None:
+        return [config]
+    labels = [task] if task is not None else [None, *request["tasks"]]
+    return [
+        _build(request, label, name) for label in labels for name, _ in _choices(request, label)
+    ]
+
+
+def resolve(config: Config, task: str, most_events: Callable[[Config], int]) -> Config:
+    """The settings for one recording.
+
+    ``most_events`` gives the count of its commonest event type, and is called only if that matters.
+    """
+    request = config._request
+    if request is None:
+        return config
+    if _open(request).model_dump() != config.model_dump():
+        raise SettingsError(
+            "These settings depend on the recording, so they cannot be edited after loading. "
+            "Pass the changes to load_config as overrides."
+        )
+    *conditional, (fallback, _) = _choices(request, task)
+    for name, least in conditional:
+        candidate = _build(request, task, name)
+        if most_events(candidate) >= least:
+            return candidate
+    return _build(request, task, fallback)
+
+
+def task_labels(config: Config) -> list[str]:
+    """The tasks that have a table of their own in the settings file."""
+    return list(config._request["tasks"]) if config._request else []
+
+
+def pack(config: Config) -> Tree:
+    """Settings as plain data, from which `unpack` restores them."""
+    return {
+        "values": config.model_dump(mode="json"),
+        "chosen": config.model_dump(mode="json", exclude_unset=True),
+        "request": config._request,
+    }
+
+
+def unpack(packed: Tree) -> Config:
+    """Undo `pack`."""
+    config = Config.model_validate(packed["values"]).chosen(packed["chosen"])
+    config._request = packed["request"]
+    return config
+
+
+def _open(request: Tree) -> Config:
+    """Settings that keep the request, and meanwhile show the values of the last choice."""
+    choices = _choices(request, None)
+    config = _build(request, None, choices[-1][0])
+    if len(choices) > 1 or request["tasks"]:
+        config = config.model_copy(update={"preset": request["preset"]})
+        config._request = request
+    return config
+
+
+def _choices(request: Tree, task: str | None) -> list[tuple[str, int]]:
+    name = request["tasks"].get(task, {}).get("preset", request["preset"])
+    choices = read_preset(name).choices
+    return [(choice.preset, choice.min_event_count) for choice in choices] or [(name, 0)]
+
+
+def _build(request: Tree, task: str | None, preset: str) -> Config:
+    base = {**read_preset(preset).values, "preset": preset}
+    table = {k: v for k, v in request["tasks"].get(task, {}).items() if k != "preset"}
+    file = _merge(request["file"], table)
+    where = f" for task '{task}'" if table else ""
+    config = validated(
+        _merge(_merge(base, file), request["flags"]), preset, where + request["origin"]
+    )
+    if request["adapt_defaults"]:
+        file = _changed(file, config, Config.model_validate(base))
+    if config.marks.file is not None:
+        marks = config.marks.model_copy(update={"file": config.marks.file.absolute()})
+        config = config.model_copy(update={"marks": marks})
+    return config.chosen(_merge(file, request["flags"]))
+
+
+def _changed(tree: Tree, actual: Section, default: Section) -> Tree:
+    """The part of the tree whose values differ from the defaults."""
+    changed = {}
+    for key, value in tree.items():
+        ours, theirs = getattr(actual, key), getattr(default, key)
+        if isinstance(ours, Section):
+            changed[key] = _changed(value, ours, theirs)
+        elif ours != theirs:
+            changed[key] = value
+    return changed
+
+
+def _merge(under: Tree, over: Tree) -> Tree:
+    merged = dict(under)
+    for key, value in over.items():
+        both = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = _merge(merged[key], value) if both else value
+    return merged
+
+
+def as_tree(overrides: Overrides) -> Tree:
+    """Overrides in any of their forms as nested dictionaries."""
+    if isinstance(overrides, str):
+        overrides = [overrides]
+    pairs = overrides.items() if isinstance(overrides, Mapping) else map(assignment, overrides)
+    tree: Tree = {}
+    for key, value in pairs:
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        tree = _merge(tree, value)
+    return tree
+
+
+def assignment(text: str) -> tuple[str, Any]:
+    """Parse ``section.key=value``, where the value is TOML or else a bare string."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not key or not equals:
+        raise SettingsError(f"'{text}' is not a setting. Write it as section.key=value.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        if value.startswith("[") and value.endswith("]"):
+            # A shell has taken the quotes out of ["Cz", "Pz"].
+            return key, [item.strip() for item in value[1:-1].split(",")]
+        return key, value
+
+
+def _read_file(path: Path) -> Tree:
+    try:
+        tree = tomllib.loads(read_text(path)[0])
+    except RecordingError as error:
+        raise SettingsError(str(error)) from error
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(
+            f"{path} is not valid TOML: {error}. Text needs straight quotes and numbers a "
+            "decimal point; 'eegprep config' prints a valid file."
+        ) from error
+    version = tree.pop("format_version", FORMAT_VERSION)
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise SettingsError(
+            f"{path} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade eegprep."
+        )
+    tasks = tree.get("tasks", {})
+    if not isinstance(tasks, dict) or not all(isinstance(t, dict) for t in tasks.values()):
+        raise SettingsError(f"In {path}, write each task as a table, such as [tasks.rest].")
+    if not isinstance(tree.get("adapt_defaults", False), bool):
+        raise SettingsError(f"In {path}, adapt_defaults must be true or false.")
+    for table in (tree, *tasks.values()):
+        marks = table.get("marks")
+        spans = marks.get("file") if isinstance(marks, dict) else None
+        if isinstance(spans, str) and spans.lower() != "none":
+            table["marks"]["file"] = str(path.absolute().parent / spans)
+    return tree

@@ -1,0 +1,108 @@
+"""Settings as commented TOML, and as the reference page of the docs."""
+
+import json
+import textwrap
+from collections.abc import Iterator
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from eegprep.config.load import Tree, load_config, variants
+from eegprep.config.model import Config
+from eegprep.config.section import Section
+from eegprep.version import FORMAT_VERSION
+
+_ADAPT = (
+    "When true, a value in this file that equals the preset's stays a default: it is adapted to "
+    "a recording that cannot support it. When false, every value here must be honoured."
+)
+
+
+def toml_value(value: Any) -> str:
+    """One JSON-like value in TOML syntax."""
+    if isinstance(value, dict):
+        pairs = (f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items())
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    text = json.dumps("none" if value is None else value, ensure_ascii=False)
+    return text.replace("\x7f", "\\u007f")
+
+
+def render_toml(config: Config) -> str:
+    """Every setting with its description, valid as a settings file.
+
+    A value that depends on the choice of preset is commented out.
+    """
+    outcomes = {each.preset: each.model_dump(mode="json") for each in variants(config, task="")}
+    lines = [f"format_version = {FORMAT_VERSION}", "", *_comment(_ADAPT), "adapt_defaults = true"]
+    for path, section in _sections(config):
+        if path:
+            lines += ["", "", f"[{'.'.join(path)}]", *_comment(_summary(section))]
+        for key, field in _fields(section):
+            values = {name: toml_value(_at(tree, (*path, key))) for name, tree in outcomes.items()}
+            lines += ["", *_comment(_description(field))]
+            if (*path, key) == ("preset",):
+                lines.append(f"preset = {toml_value(config.preset)}")
+            elif len(set(values.values())) == 1:
+                lines.append(f"{key} = {values.popitem()[1]}")
+            else:
+                lines += [f"# {key} = {value}  # {name}" for name, value in values.items()]
+    return "\n".join(lines) + "\n"
+
+
+def render_reference() -> str:
+    """Markdown tables of every setting and its default in each preset."""
+    outcomes = {each.preset: each.model_dump(mode="json") for each in variants(load_config())}
+    lines = [
+        "# Settings reference",
+        "",
+        "Generated from the settings models by `make docs`. [Running eegprep](usage.md#settings)",
+        "explains how to give settings and which one wins.",
+    ]
+    for path, section in _sections(Config()):
+        title = f"`{'.'.join(path)}`" if path else "Top level"
+        lines += ["", f"## {title}", "", *([_summary(section), ""] if path else [])]
+        lines += ["| Key | Default | Meaning |", "|---|---|---|"]
+        for key, field in _fields(section):
+            values = {name: toml_value(_at(tree, (*path, key))) for name, tree in outcomes.items()}
+            default = ", ".join(f"`{value}` ({name})" for name, value in values.items())
+            if (*path, key) == ("preset",):
+                default = '`"auto"`'
+            elif len(set(values.values())) == 1:
+                default = f"`{values.popitem()[1]}`"
+            lines.append(f"| `{key}` | {default} | {_description(field)} |")
+    return "\n".join(lines) + "\n"
+
+
+def _sections(
+    section: Section, path: tuple[str, ...] = ()
+) -> Iterator[tuple[tuple[str, ...], Section]]:
+    yield path, section
+    for name, value in section:
+        if isinstance(value, Section):
+            yield from _sections(value, (*path, name))
+
+
+def _fields(section: Section) -> list[tuple[str, FieldInfo]]:
+    fields = type(section).model_fields.items()
+    return [(key, field) for key, field in fields if not isinstance(getattr(section, key), Section)]
+
+
+def _at(tree: Tree, path: tuple[str, ...]) -> Any:
+    return _at(tree[path[0]], path[1:]) if path else tree
+
+
+def _summary(section: Section) -> str:
+    return " ".join((type(section).__doc__ or "").split())
+
+
+def _description(field: FieldInfo) -> str:
+    text = " ".join((field.description or "").split())
+    if get_origin(field.annotation) is Literal:
+        text += f" One of {', '.join(map(toml_value, get_args(field.annotation)))}."
+    return text
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(text, 96, initial_indent="# ", subsequent_indent="# ")

@@ -1,0 +1,76 @@
+"""What all settings sections share."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from eegprep.errors import RecordingError
+from eegprep.notes import Note
+
+
+def _none(value: Any) -> Any:
+    """TOML has no null, so ``"none"`` or ``false`` stands for it."""
+    off = value is False or (isinstance(value, str) and value.lower() == "none")
+    return None if off else value
+
+
+def _no_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("a number is needed, not true or false")
+    return value
+
+
+def _names(value: Any) -> Any:
+    """Accept one name for a list of them, and event codes written as numbers."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return tuple(str(item) if type(item) is int else item for item in items)
+
+
+NoneWord = BeforeValidator(_none)
+OneOrMore = BeforeValidator(_names)
+Number = Annotated[float, BeforeValidator(_no_flag)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Count = Annotated[int, BeforeValidator(_no_flag), Field(gt=0)]
+PositiveOrNone = Annotated[Positive | None, NoneWord]
+Names = Annotated[tuple[str, ...], OneOrMore]
+
+
+class Section(BaseModel):
+    """A group of settings that knows which of its values the user chose.
+
+    Those are the keys in ``model_fields_set``. A chosen value that a recording cannot support is
+    an error; any other is adapted, with a note.
+    """
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False
+    )
+
+    def adapt(self, keys: str | tuple[str, ...], cause: str, action: str) -> Note:
+        """Note that a default gives way, or raise if the user chose one of these keys."""
+        self._insist((keys,) if isinstance(keys, str) else keys, cause)
+        return Note("adapted", f"{cause}, so {action}.")
+
+    def skip(self, cause: str, step: str, *keys: str) -> Note:
+        """Note that a step cannot run, or raise if the user asked for it by one of these keys."""
+        self._insist(keys, cause)
+        return Note("skipped", f"{cause}, so {step} was skipped.")
+
+    def _insist(self, keys: tuple[str, ...], cause: str) -> None:
+        for key in keys:
+            if key in self.model_fields_set:
+                prefix = self.model_config.get("title")
+                raise RecordingError(
+                    f"{cause}, so {prefix}.{key} = {getattr(self, key)!r} cannot be honoured. "
+                    "Change that setting, or remove it to let the preset adapt."
+                )
+
+    def chosen(self, keys: dict[str, Any]) -> Self:
+        """Return a copy in which just the keys of this nested mapping count as the user's."""
+        values = {
+            name: value.chosen(keys.get(name, {})) if isinstance(value, Section) else value
+            for name, value in self
+        }
+        return self.model_construct(set(keys) & set(values), **values)

@@ -1,0 +1,56 @@
+"""The cleaning steps, and the orders in which they make sense."""
+
+from collections.abc import Sequence
+from typing import Literal, get_args
+
+Step = Literal[
+    "trim",
+    "pick",
+    "resample",
+    "initial_reference",
+    "line_noise",
+    "filter",
+    "bad_channels",
+    "ica",
+    "interpolate",
+    "final_reference",
+    "marks",
+    "epochs",
+]
+STEPS: tuple[Step, ...] = get_args(Step)
+
+_REQUIRED = (
+    ("bad_channels", "interpolate", "channels must be found bad before they are repaired"),
+    ("initial_reference", "final_reference", "the final reference is the last one"),
+    *((step, "epochs", "every other step works on continuous data") for step in STEPS[:-1]),
+)
+_ADVISED = (
+    ("bad_channels", "ica", "bad channels will distort the components"),
+    ("bad_channels", "final_reference", "bad channels will leak into the reference"),
+    ("bad_channels", "marks", "bad channels will be marked as artifacts"),
+    ("ica", "interpolate", "interpolated channels lower the rank and add nothing to the fit"),
+    ("ica", "marks", "artifacts that ICA removes will still be marked"),
+    ("interpolate", "final_reference", "the average will not cover the repaired channels"),
+)
+
+
+def _broken(steps: Sequence[str], rules: Sequence[tuple[str, str, str]]) -> list[str]:
+    return [
+        f"'{second}' comes before '{first}': {why}"
+        for first, second, why in rules
+        if first in steps and second in steps and steps.index(second) < steps.index(first)
+    ]
+
+
+def check_order(steps: Sequence[str]) -> None:
+    """Raise ValueError for an impossible list of steps."""
+    for step in steps:
+        if steps.count(step) > 1:
+            raise ValueError(f"'{step}' is listed twice")
+    if faults := _broken(steps, _REQUIRED):
+        raise ValueError(faults[0])
+
+
+def doubts(steps: Sequence[str]) -> list[str]:
+    """Sentences on what is possible but unwise in this order."""
+    return [f"In steps, {doubt}." for doubt in _broken(steps, _ADVISED)]

@@ -1,0 +1,1 @@
+"""BIDS datasets on disk: validation, indexing, sidecars and derivative files."""

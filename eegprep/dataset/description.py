@@ -1,0 +1,76 @@
+"""The files at the root of a derivative dataset."""
+
+import json
+import os
+from pathlib import Path
+from tempfile import TemporaryFile
+
+from eegprep.dataset.outputs import STAMP, read_stamped, update_text
+from eegprep.errors import OutputError, RecordingError, SettingsError, as_output_error
+from eegprep.text import read_text
+from eegprep.version import __version__
+
+# What BIDS has no name for yet. The validator wants folders without a trailing slash, and a
+# sidecar ignored along with its data file.
+_IGNORED = (
+    *("*.html", "logs", "log", "work"),
+    *("*_ica.*", "*_epo.*", "*_epo-*", "*_ave.*", "*_components.*", "*_metrics.*", "*_psd.*"),
+    *("*_views.*", "*_marks.*", "*_droplog.*"),
+)
+
+
+def check_place(folder: Path, source: Path, role: str) -> None:
+    """Refuse a folder in which writing would change the raw dataset."""
+    folder, source = folder.resolve(), source.resolve()
+    if folder.is_relative_to(source) and not folder.is_relative_to(source / "derivatives"):
+        raise SettingsError(
+            f"The {role} folder {folder} is the input dataset or lies in it, and the input is "
+            f"never written to. Choose a folder outside it, or under {source / 'derivatives'}."
+        )
+
+
+def check_writable(folder: Path) -> None:
+    """Make a folder if need be, and prove that it takes a file."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"eegprep")
+    except OSError as error:
+        error.filename = str(folder)
+        raise as_output_error(error) or OutputError(
+            f"Cannot write to {folder}: {error.strerror}. Choose another folder."
+        ) from error
+
+
+def check_output(output: Path, source: Path) -> None:
+    """Refuse an output folder that is the input, or the dataset of another program."""
+    check_place(output, source, "output")
+    path = output / "dataset_description.json"
+    if os.access(path, os.R_OK):
+        try:
+            ours = "EEGPrepVersion" in read_stamped(path)
+        except RecordingError as error:
+            raise SettingsError(str(error)) from error
+        if not ours:
+            raise SettingsError(
+                f"{output} holds a dataset that eegprep did not make. Choose an empty folder."
+            )
+
+
+def describe_dataset(output: Path, source: Path) -> None:
+    """Write dataset_description.json and .bidsignore, keeping what the user added to them."""
+    check_output(output, source)
+    path = output / "dataset_description.json"
+    description = {"Name": "eegprep derivatives"} | (read_stamped(path) if path.exists() else {})
+    description |= {
+        "BIDSVersion": "1.11.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": "eegprep", "Version": __version__}],
+        "SourceDatasets": [{"URL": source.resolve().as_uri()}],
+        "DatasetLinks": {"raw": source.resolve().as_uri()},
+        **STAMP,
+    }
+    update_text(path, json.dumps(description, indent=2, ensure_ascii=False) + "\n")
+    ignore = output / ".bidsignore"
+    lines = read_text(ignore)[0].splitlines() if ignore.exists() else []
+    update_text(ignore, "\n".join(lines + [x for x in _IGNORED if x not in lines]) + "\n")

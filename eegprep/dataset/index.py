@@ -1,0 +1,148 @@
+"""The list of recordings that a selection means."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from eegprep.dataset.names import DATA_EXTENSIONS, entities, recording_name
+from eegprep.dataset.sidecars import read_json
+from eegprep.errors import (
+    DatasetError,
+    RecordingError,
+    SelectionError,
+    SettingsError,
+    listed,
+    suggest,
+)
+
+_FILTER_KEYS = {"subject": "sub", "session": "ses", "acquisition": "acq", "extension": "extension"}
+_FILTER_KEYS |= {key: key for key in ("task", "run", "datatype", "suffix", "recording")}
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Wanted labels of each entity; empty takes all."""
+
+    sessions: Sequence[str] = ()
+    tasks: Sequence[str] = ()
+    runs: Sequence[str] = ()
+    filter_file: Path | None = None
+
+
+def find_recordings(root: Path, view: Path, selection: Selection) -> list[Path]:
+    """Index a view of the dataset, and return the selected data files as paths in the dataset."""
+    files = _index(root, view)
+    if not files:
+        raise SelectionError(
+            f"{root} holds no EEG recording for the selected participants. Expected are files "
+            f"such as sub-01/eeg/sub-01_task-rest_eeg.edf, in {listed(DATA_EXTENSIONS)} format."
+        )
+    flags = {"ses": selection.sessions, "task": selection.tasks, "run": selection.runs}
+    found = {file: _describe(file) for file in files}
+    for key, labels in flags.items():
+        present = sorted({each[key] for each in found.values() if key in each})
+        for label in labels:
+            if _label(key, label) not in present:
+                raise SelectionError(
+                    f"No selected recording has {key}-{_label(key, label)}."
+                    f"{suggest(str(label), present)} Present: {listed(present) or 'none'}."
+                )
+    wanted = [(key, labels) for key, labels in flags.items() if labels]
+    for key, values in wanted + _read_filters(selection.filter_file):
+        allowed = {_label(key, value) for value in values}
+        files = [
+            file
+            for file in files
+            if found[file].get(key) in allowed or ("*" in allowed and key in found[file])
+        ]
+    if not files:
+        raise SelectionError(f"No recording in {root} matches the whole selection. Widen it.")
+    _check_identity(root, files)
+    return files
+
+
+def join_runs(files: Sequence[Path]) -> list[list[Path]]:
+    """Group the files that differ only in their run, in the order of the runs."""
+    groups = defaultdict(list)
+    for file in files:
+        groups[file.parent, recording_name([file, file])].append(file)
+    return [
+        sorted(group, key=lambda file: entities(file.name).get("run", "").zfill(12))
+        for group in groups.values()
+    ]
+
+
+def _index(root: Path, view: Path) -> list[Path]:
+    from bids import BIDSLayout, BIDSLayoutIndexer
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The validator reports on the dataset; pybids only lists.
+        indexer = BIDSLayoutIndexer(validate=False, index_metadata=False)
+        layout = BIDSLayout(view, validate=False, indexer=indexer)
+        names = layout.get(suffix=["eeg", "ieeg"], return_type="filename")
+    files = [root / Path(name).relative_to(view) for name in sorted(names)]
+    files = [f for f in files if f.parent.name in ("eeg", "ieeg") and not f.name.startswith(".")]
+    # Binary data whose header is gone is listed under the header's name, to fail by that name.
+    headers = {".eeg": ".vhdr", ".fdt": ".set"}
+    whole = {file.with_suffix("") for file in files if file.suffix.lower() in DATA_EXTENSIONS}
+    orphans = [f for f in files if f.suffix in headers and f.with_suffix("") not in whole]
+    return sorted(
+        file
+        for file in files + [f.with_suffix(headers[f.suffix]) for f in orphans]
+        if file.suffix.lower() in DATA_EXTENSIONS
+        and entities(file.name).get("split", "1").lstrip("0") == "1"
+    )
+
+
+def _describe(file: Path) -> dict[str, Any]:
+    found = {key: _label(key, value) for key, value in entities(file.name).items()}
+    kind = file.parent.name
+    return found | {"datatype": kind, "suffix": kind, "extension": file.suffix.lstrip(".")}
+
+
+def _label(key: str, value: object) -> str | None:
+    if value is None:
+        return None
+    text = str(value).removeprefix(f"{key}-").lstrip(".")
+    return str(int(text)) if key == "run" and text.isdecimal() else text
+
+
+def _read_filters(path: Path | None) -> list[tuple[str, Sequence[Any]]]:
+    if path is None:
+        return []
+    try:
+        filters = read_json(path)
+    except RecordingError as error:
+        raise SettingsError(str(error)) from error
+    filters = filters.get("eeg", filters)
+    for key in filters:
+        if key not in _FILTER_KEYS:
+            raise SettingsError(
+                f"{path}: '{key}' is not an entity to filter by.{suggest(key, _FILTER_KEYS)} "
+                f"Use {listed(_FILTER_KEYS)}."
+            )
+    return [(_FILTER_KEYS[k], v if isinstance(v, list) else [v]) for k, v in filters.items()]
+
+
+def _check_identity(root: Path, files: Sequence[Path]) -> None:
+    """Derivatives are named after their source, so each name must be sound and unique."""
+    seen: dict[tuple[str, str], Path] = {}
+    for file in files:
+        try:
+            name = recording_name([file])
+        except RecordingError as error:
+            raise DatasetError(str(error)) from error
+        for folder in file.relative_to(root).parts[:-2]:
+            if folder not in name.split("_"):
+                raise DatasetError(
+                    f"{file} lies in {folder}, but its name says otherwise. Move or rename it."
+                )
+        other = seen.setdefault((name, file.parent.name), file)
+        if other != file:
+            raise DatasetError(
+                f"{other} and {file.name} are the same recording by their names. "
+                "Keep one, or tell them apart with a run or acq entity."
+            )

@@ -1,0 +1,59 @@
+"""The one-row table of quality measures, gathered from the records of all parts."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from eegprep.dataset.outputs import STAMP, Outputs
+from eegprep.dataset.sidecars import write_json
+from eegprep.dataset.tables import write_table
+from eegprep.notes import Note
+
+METRICS = {
+    "duration_s": "Length of the cleaned recording in seconds.",
+    "time_kept": "Share of that time outside BAD_* spans.",
+    "n_channels": "EEG channels, bad ones included.",
+    "n_bad_channels": "EEG channels found or declared bad, whether or not they were repaired.",
+    "n_interpolated": "Bad channels that were interpolated.",
+    "channels_kept": "Share of the EEG channels that were never bad.",
+    "n_bridged_pairs": "Pairs of channels that carry the same signal.",
+    "rank": "Numerical rank of the cleaned EEG. Targeted removal does not lower it.",
+    "n_components": "Independent components fitted.",
+    "n_components_removed": "Components subtracted, whole or targeted.",
+    "variance_removed": "Variance of what ICA subtracted, over that of the filtered data.",
+    "n_blinks": "Blinks found in the frontal channels before cleaning.",
+    "blink_before_uv": "Peak-to-peak of the average blink at 1-10 Hz after filtering alone, in uV.",
+    "blink_after_uv": "The same after cleaning.",
+    "line_noise_before_db": "Mains peak over the spectrum 2-5 Hz away as recorded, in dB; median channel.",
+    "line_noise_after_db": "The same after cleaning, without the band-pass.",
+    "muscle_before_uv2": "Power at 30-100 Hz without the mains as recorded, in uV^2; mean of channels.",
+    "muscle_after_uv2": "The same after cleaning, without the band-pass.",
+    "alpha_kept": "Occipital power at 8-13 Hz after cleaning, over that after filtering alone.",
+    "n_epochs": "Epochs that the events or windows offer.",
+    "n_epochs_kept": "Epochs kept.",
+    "epochs_kept": "Share of the epochs kept.",
+    "sme_uv": "Standardized measurement error of the mean amplitude in 100 ms windows after the "
+    "event, in uV; RMS over windows, conditions and intact channels. Lower is better.",
+    "sme_filter_only_uv": "The same after filtering alone, with no epoch rejected.",
+}
+
+
+def publish_metrics(
+    outputs: Outputs, notes: Sequence[Note], settings: dict[str, Any]
+) -> list[Path]:
+    """Publish the table as the part ``summary``, with the recording's whole settings."""
+    records = outputs.records()
+    row = {
+        key: value
+        for record in records.values()
+        for key, value in record.get("Metrics", {}).items()
+    }
+    row = {key: float(f"{v:.6g}") if isinstance(v, float) else v for key, v in row.items()}
+    sidecar: dict[str, Any] = {name: {"Description": text} for name, text in METRICS.items()}
+    sidecar |= {"Settings": settings, "Sources": outputs.sources()} | STAMP
+    with TemporaryDirectory(prefix="eegprep-metrics-") as folder:
+        table = Path(folder, outputs.path("desc-qc_metrics.tsv").name)
+        write_table(table, list(METRICS), [row])
+        write_json(table.with_suffix(".json"), sidecar)
+        return outputs.publish("summary", [table.with_suffix(".json"), table], notes)

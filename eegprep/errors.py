@@ -1,0 +1,77 @@
+"""Expected faults. Each message gives the file, the cause and the remedy."""
+
+import errno
+from collections.abc import Iterable
+from difflib import get_close_matches
+from traceback import format_exception
+
+
+class EegprepError(Exception):
+    """A fault that the user can act on; the command shows it without a traceback."""
+
+    exit_code = 1
+
+
+class RecordingError(EegprepError):
+    """One recording cannot be read or processed as asked."""
+
+
+class SettingsError(EegprepError):
+    """The arguments or settings are wrong."""
+
+    exit_code = 2
+
+
+class DatasetError(EegprepError):
+    """The input folder is not usable as BIDS."""
+
+    exit_code = 16
+
+
+class SelectionError(EegprepError):
+    """The selection matches nothing."""
+
+    exit_code = 18
+
+
+class OutputError(EegprepError):
+    """The output or work folder cannot be written."""
+
+    exit_code = 73
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Return `` Did you mean ...?`` for the closest known word, or nothing."""
+    folded = {name.casefold(): name for name in known}
+    close = get_close_matches(word.casefold(), folded, n=1)
+    return f" Did you mean '{folded[close[0]]}'?" if close else ""
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    """Join names for a message, cutting a long list short."""
+    items = [str(name) for name in names]
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def as_output_error(error: BaseException) -> OutputError | None:
+    """Explain a failure to write; return None for any other fault."""
+    remedies = {
+        errno.ENOSPC: "Free some space",
+        errno.EDQUOT: "Free some of your quota",
+        errno.EFBIG: "Raise the limit on file size",
+        errno.EROFS: "Make the folder writable",
+        errno.EACCES: "Make the folder writable",
+    }
+    if not isinstance(error, OSError) or error.errno not in remedies:
+        return None
+    return OutputError(
+        f"Cannot write {error.filename or 'to the output or work folder'}: {error.strerror}. "
+        f"{remedies[error.errno]}, or choose another output folder or --work-dir, and run again."
+    )
+
+
+def trace(error: Exception) -> str:
+    """The traceback of a fault, ending in its explanation if it is a failure to write."""
+    explained = as_output_error(error)
+    return "".join(line for each in (error, explained) if each for line in format_exception(each))

@@ -1,0 +1,16 @@
+"""What a step tells the user besides its result."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Note:
+    """One sentence for the console, the sidecar and the report.
+
+    ``repair``: untidy input was put right. ``adapted``: a default was changed to suit the
+    recording. ``skipped``: a step did not run. ``warning``: the results need a look.
+    """
+
+    kind: Literal["repair", "adapted", "skipped", "warning"]
+    text: str

@@ -1,0 +1,250 @@
+"""Reading a recording of a BIDS dataset with everything put right."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from eegprep import intervals
+from eegprep.config.input import InputSettings
+from eegprep.dataset.names import entities
+from eegprep.dataset.sidecars import metadata, nearest
+from eegprep.dataset.tables import MISSING, read_table
+from eegprep.errors import RecordingError, SettingsError, listed, suggest
+from eegprep.notes import Note
+from eegprep.readers import checks, names
+from eegprep.readers.channels import VOLTAGE_TYPES, Channel, describe_channels
+from eegprep.readers.events import (
+    BOUNDARY,
+    Event,
+    close_pauses,
+    commonest_count,
+    marked,
+    read_events,
+    trigger_events,
+    within,
+)
+from eegprep.readers.formats import Opened, open_file
+from eegprep.readers.positions import place, read_measured
+from eegprep.readers.recording import Recording, samples
+from eegprep.text import read_text
+
+MIN_DURATION_S = 4.0
+
+
+def check_montage(name: str) -> None:
+    """Refuse the name of a template that MNE does not have."""
+    known = ["auto", "none", *mne.channels.get_builtin_montages()]
+    if name not in known and name not in ("standard_1005", "standard_1020"):
+        raise SettingsError(
+            f"input.montage cannot be '{name}'.{suggest(name, known)} Use one of {listed(known, 50)}."
+        )
+
+
+def read_recording(file: Path, settings: InputSettings | None = None) -> Recording:
+    """Read a BIDS recording with its inherited sidecars. Nothing is written to the dataset.
+
+    Repairs and doubts are in the result's ``notes``.
+
+    Raises
+    ------
+    RecordingError
+        If the files are damaged or ambiguous.
+    """
+    settings = settings or InputSettings()
+    check_montage(settings.montage)
+    file = Path(file).absolute()
+    sidecar = metadata(file)
+    opened = open_file(file)
+    data, sfreq = samples(opened.raw), float(opened.raw.info["sfreq"])
+    length_s = data.shape[1] / sfreq
+    if length_s < MIN_DURATION_S:
+        raise RecordingError(
+            f"{file} is too short: it lasts {length_s:.3g} s, and cleaning needs "
+            f"{MIN_DURATION_S:g} s or more. Leave it out of the selection."
+        )
+    notes = opened.notes + checks.compare_sidecar(sidecar, sfreq, length_s)
+    table_file = nearest(file, "channels.tsv")
+    table = read_table(table_file, ["name"]) if table_file else None
+    measured = read_measured(file, opened.raw)
+    channels, template, found = describe_channels(opened, table, settings, measured.points)
+    notes += found
+    eeg = [k for k, channel in enumerate(channels) if channel.type == "eeg"]
+    if not eeg:
+        raise RecordingError(
+            f"{file} has no EEG channel among {listed(c.name for c in channels)}. "
+            "Correct the types in channels.tsv, or set input.types."
+        )
+    position_source, found = place(channels, measured, template, settings.montage)
+    notes += found
+    if settings.scale != 1:
+        for row, channel in zip(data, channels, strict=True):
+            row *= settings.scale if channel.type in VOLTAGE_TYPES else 1
+
+    events, found = gather_events(nearest(file, "events.tsv"), opened, channels, settings)
+    missing, filled = checks.fill_missing(data, channels, sfreq)
+    constant, stalled = checks.find_constant(data, eeg, sfreq)
+    events = sorted(events + missing + constant, key=lambda event: event.onset)
+    bad = [(e.onset * sfreq, (e.onset + (e.duration or 0)) * sfreq) for e in events if e.is_bad]
+    good = intervals.complement(np.round(bad), data.shape[1])
+    windows = checks.sample_windows(data, eeg, good, round(2 * sfreq))
+    line_freq, mains = checks.find_line_frequency(windows, sfreq, sidecar)
+    scale = checks.check_scale(windows)
+    notes += found + filled + stalled + mains + scale
+    reference = _zero_reference(data, channels, str(sidecar.get("EEGReference", "")))
+    if reference:
+        notes.append(
+            Note("repair", f"{reference} is all zeros as it is the reference; it was kept.")
+        )
+    return Recording(
+        sfreq,
+        channels,
+        events,
+        data=data,
+        line_freq=line_freq,
+        plausible_scale=not scale,
+        reference_channel=reference,
+        position_source=position_source,
+        sidecar=sidecar,
+        event_sidecar=metadata(file, "events.json"),
+        notes=notes,
+    )
+
+
+def gather_events(
+    table: Path | None, opened: Opened, channels: Sequence[Channel], settings: InputSettings
+) -> tuple[list[Event], list[Note]]:
+    """The events from the best source there is, with the file's own breaks and bad spans."""
+    data, sfreq = samples(opened.raw), float(opened.raw.info["sfreq"])
+    length_s = data.shape[1] / sfreq
+    in_file = close_pauses([marked(*each) for each in opened.annotations], opened.pauses)
+    in_file += [marked(at, 0.0, BOUNDARY) for at, _ in opened.pauses]
+    notes: list[Note] = []
+    events: list[Event] = []
+    if table is not None and read_text(table)[0].strip():
+        clock_s = length_s + sum(length for _, length in opened.pauses)
+        events, notes = read_events(table, sfreq, clock_s, settings)
+        if opened.pauses:
+            events = _onto_stored_clock(events, opened.pauses, length_s, table, notes)
+    else:
+        for row, channel in zip(data, channels, strict=True):
+            coded = (
+                trigger_events(row, sfreq, settings.trigger_mask) if channel.type == "stim" else []
+            )
+            if coded is None:
+                text = f"{channel.name} holds no whole-numbered codes, so it gave no events."
+                notes.append(Note("warning", text))
+            elif len(coded) > len(events):
+                events, origin = coded, f"the trigger channel {channel.name}"
+        if not events:
+            events, origin = [e for e in in_file if not e.is_bad], "the data file's annotations"
+        if events:
+            notes.append(
+                Note("repair", f"With no events.tsv, {len(events)} events came from {origin}.")
+            )
+
+    listed_already = [(e.type, round(e.onset * sfreq)) for e in events if e.is_bad]
+    spans = [
+        event
+        for event in within([e for e in in_file if e.is_bad], length_s, sfreq)
+        if not any(t == event.type and abs(s - event.onset * sfreq) <= 1 for t, s in listed_already)
+    ]
+    if spans:
+        text = f"{len(spans)} breaks or bad spans were taken from the data file."
+        notes.append(Note("repair", text))
+    happenings = sum(not event.is_bad for event in events)
+    events = within(events + spans, length_s, sfreq)
+    if outside := happenings - sum(not event.is_bad for event in events):
+        text = f"{outside} events lie outside the {length_s:g} s of data and were left out."
+        notes.append(Note("warning", text))
+    return events, notes
+
+
+def _onto_stored_clock(
+    events: list[Event],
+    pauses: Sequence[tuple[float, float]],
+    length_s: float,
+    table: Path,
+    notes: list[Note],
+) -> list[Event]:
+    """BIDS does not say whether onsets count the pauses of an EDF+D file; the onsets may."""
+    closed = close_pauses(events, pauses)
+    if all(event.onset < pauses[0][0] for event in events):
+        return events
+    past_the_end = any(event.onset >= length_s for event in events)
+    stored = len(closed) < len(events) and not past_the_end
+    clock = "the stored samples alone" if stored else "the pauses too, as the file's clock does"
+    text = f"The recording has pauses, and the onsets in {table.name} were taken to count {clock}."
+    if not stored and len(closed) < len(events):
+        text += f" {len(events) - len(closed)} events fall in a pause and were left out."
+    notes.append(Note("warning", text))
+    return events if stored else closed
+
+
+def _zero_reference(data: np.ndarray, channels: Sequence[Channel], stated: str) -> str | None:
+    words = [word.strip("().,;") for word in stated.split()]
+    named = {(names.electrode(word) or word).casefold() for word in words} | {"ref", "vref"}
+    for row, channel in zip(data, channels, strict=True):
+        spellings = {channel.name.casefold(), channel.original_name.casefold()}
+        vertex = channel.name == "Cz" and any(c.name == "E1" for c in channels)
+        # Zero need not be a step of the file's integers, so any tiny constant counts.
+        if channel.type == "eeg" and (named & spellings or vertex) and abs(row[0]) < 1e-6:
+            if not channel.bad and np.ptp(row) == 0:
+                return channel.name
+    return None
+
+
+def most_events(files: Sequence[Path], settings: InputSettings, column: str) -> int:
+    """How often the commonest event type occurs in one of these recordings."""
+    most = 0
+    for file in files:
+        table = nearest(file, "events.tsv")
+        if table is not None and read_text(table)[0].strip():
+            events = read_events(table, 1.0, np.inf, settings)[0]
+        else:
+            events = read_recording(file, settings).events
+        most = max(most, commonest_count(events, column))
+    return most
+
+
+def join_recordings(parts: list[Recording], files: Sequence[Path]) -> Recording:
+    """Lay runs end to end with a break between them. The list is emptied as they are copied."""
+    first = parts[0]
+    order = [channel.name for channel in first.channels]
+    for part, file in zip(parts, files, strict=True):
+        differing = {(c.name, c.type) for c in part.channels} ^ {
+            (c.name, c.type) for c in first.channels
+        }
+        if part.sfreq != first.sfreq or differing:
+            what = (
+                f"channels ({listed(sorted({name for name, _ in differing}))})"
+                if differing
+                else "rate"
+            )
+            raise RecordingError(
+                f"{file} and {files[0].name} differ in their {what}, so they cannot be joined. "
+                "Run without --concat-runs, or select the runs that match with --run."
+            )
+    data = np.empty((len(order), sum(part.data.shape[1] for part in parts)))
+    joined = replace(first, data=data, events=[], notes=[])
+    start = 0
+    for file in files:
+        part = parts.pop(0)
+        run = entities(file.name).get("run", MISSING)
+        for row, channel in zip(part.data, part.channels, strict=True):
+            index = order.index(channel.name)
+            data[index, start : start + len(row)] = row
+            if channel.bad and not joined.channels[index].bad:
+                joined.channels[index].bad, joined.channels[index].reasons = True, channel.reasons
+        offset = start / first.sfreq
+        joined.events += [marked(offset, 0.0, BOUNDARY)] if start else []
+        joined.events += [
+            Event(e.onset + offset, e.duration, e.columns | {"source_run": run})
+            for e in part.events
+        ]
+        joined.notes += [Note(note.kind, f"Run {run}: {note.text}") for note in part.notes]
+        joined.plausible_scale &= part.plausible_scale
+        start += part.data.shape[1]
+    return joined

@@ -1,0 +1,211 @@
+"""Names, types and states of channels, from the file, channels.tsv and the settings."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+
+from eegprep.config.input import InputSettings
+from eegprep.dataset.tables import MISSING, Table
+from eegprep.errors import RecordingError, listed, suggest
+from eegprep.notes import Note
+from eegprep.readers import names
+from eegprep.readers.formats import VOLTS, Opened
+
+VOLTAGE_TYPES = ("eeg", "eog", "ecg", "emg")
+_STATED_TYPES = {"veog": "eog", "heog": "eog", "ekg": "ecg", "trig": "stim"}
+_STATED_TYPES |= {kind: kind for kind in (*VOLTAGE_TYPES, "resp", "stim")}
+
+
+@dataclass
+class Channel:
+    """What is known about a channel besides its samples."""
+
+    name: str
+    original_name: str
+    type: str
+    volts: bool = True
+    position: list[float] | None = None
+    bad: bool = False
+    interpolated: bool = False
+    reasons: list[str] = field(default_factory=list)
+    scores: dict[str, float] = field(default_factory=dict)
+
+
+def find_names(wanted: Sequence[str], channels: Sequence[Channel], setting: str) -> list[str]:
+    """The present names of channels that the user gave by any of their names, in any case."""
+    known = {channel.original_name.casefold(): channel.name for channel in channels}
+    known |= {channel.name.casefold(): channel.name for channel in channels}
+    known |= {channel.name: channel.name for channel in channels}
+    found = []
+    for name in wanted:
+        spellings = (name, name.casefold(), (names.electrode(name) or "").casefold())
+        match = next((known[key] for key in spellings if key in known), None)
+        if match is None:
+            present = [channel.name for channel in channels]
+            raise RecordingError(
+                f"{setting} names the channel '{name}', which this recording does not have."
+                f"{suggest(name, present)} Its channels are {listed(present, 20)}."
+            )
+        found.append(match)
+    return found
+
+
+def describe_channels(
+    opened: Opened, table: Table | None, settings: InputSettings, located: Collection[str]
+) -> tuple[list[Channel], str | None, list[Note]]:
+    """Settle each channel's name, type and state, and its unit where only the table has it.
+
+    ``located`` are labels that have a position of their own, which marks them as electrodes.
+    Also returns the template that the cap follows, where the user or the numbering says so.
+    """
+    raw = opened.raw
+    channels = [
+        Channel(name, name, kind if kind in _STATED_TYPES else "misc", name in opened.voltages)
+        for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    ]
+    for channel in channels:
+        if channel.name in raw.info["bads"]:
+            channel.bad, channel.reasons = True, ["bad in the source"]
+    notes = _apply_table(channels, table, opened) if table and table.rows else []
+    renamed = find_names(list(settings.rename), channels, "input.rename")
+    new_names = dict(zip(renamed, settings.rename.values(), strict=True))
+    for channel in channels:
+        channel.name = new_names.get(channel.name, channel.name)
+
+    stated = [channel.type for channel in channels]
+    for channel in channels:
+        if channel.type in ("eeg", "misc"):
+            channel.type = names.type_by_name(channel.name) or channel.type
+    labels = [channel.name for channel in channels if channel.type == "eeg"]
+    template = settings.montage
+    if template in ("auto", "none"):
+        template = names.numbered_template(labels) or ""
+    notes += _standardise(channels, template or None, located)
+    typed = find_names(list(settings.types), channels, "input.types")
+    overrides = dict(zip(typed, settings.types.values(), strict=True))
+    changes = []
+    for channel, before in zip(channels, stated, strict=True):
+        if channel.name in overrides:
+            channel.type = overrides[channel.name]
+        elif channel.type != before:
+            changes.append(f"{channel.name} as {channel.type}")
+        channel.volts = channel.type in VOLTAGE_TYPES or (channel.volts and channel.type != "stim")
+    if changes:
+        text = f"Typed by their names: {listed(changes, 30)}. input.types overrides this."
+        notes.append(Note("repair", text))
+    return channels, template or None, notes
+
+
+def _standardise(
+    channels: list[Channel], template: str | None, located: Collection[str]
+) -> list[Note]:
+    eeg = [channel for channel in channels if channel.type == "eeg"]
+    tidy = names.tidy_names([channel.name for channel in eeg], template)
+    on_cap = set(names.template_names(template)) if template else set()
+    known = [name in on_cap or names.electrode(name) is not None for name in tidy]
+    if sum(known) > len(eeg) / 2:
+        for channel, name, is_known in zip(eeg, tidy, known, strict=True):
+            placed = channel.original_name in located and not names.pair(name)
+            channel.type = "eeg" if is_known or placed else "misc"
+
+    # Labels that would collapse into one name, such as T3 and T7, all stay as they are.
+    counts = Counter(tidy + [channel.name for channel in channels if channel not in eeg])
+    changes = []
+    for channel, name in zip(eeg, tidy, strict=True):
+        if name != channel.name and counts[name] == 1:
+            changes.append(f"{channel.name} to {name}")
+            channel.name = name
+    for channel in channels:
+        channel.name = re.sub(r"[\x00-\x1f]", " ", channel.name).strip() or "unnamed"
+    if twice := [name for name, n in Counter(c.name for c in channels).items() if n > 1]:
+        raise RecordingError(
+            f"More than one channel would be called {listed(twice)}. "
+            "Give them different names with input.rename."
+        )
+    return [Note("repair", f"Channels renamed: {listed(changes, 6)}.")] if changes else []
+
+
+def _apply_table(channels: list[Channel], table: Table, opened: Opened) -> list[Note]:
+    left_out = {label.casefold() for label in opened.left_out}
+    table = replace(table, rows=[r for r in table.rows if r["name"].casefold() not in left_out])
+    rows, notes = _match_rows(channels, table)
+    lower, rescaled = False, []
+    for channel, row in zip(channels, rows, strict=True):
+        kind = row.get("type", MISSING)
+        lower |= kind != MISSING and kind != kind.upper()
+        # EEG is often a converter's default, so it does not overrule a specific type in the file.
+        if kind != MISSING and (kind.lower() != "eeg" or channel.type == "misc"):
+            channel.type = _STATED_TYPES.get(kind.lower(), "misc")
+        if "status" in row and row["status"].lower() in ("good", "bad"):
+            why = row.get("status_description", MISSING)
+            channel.bad = row["status"].lower() == "bad"
+            reason = "bad in the source" + ("" if why == MISSING else f" ({why})")
+            channel.reasons = [reason] if channel.bad else []
+        factor = VOLTS.get(row.get("units", MISSING).lower(), 1.0)
+        label = channel.original_name
+        if label in opened.unitless and channel.type in VOLTAGE_TYPES and factor != 1:
+            opened.raw[label, :] = opened.raw[label, :][0] * factor
+            rescaled.append(label)
+    if lower:
+        notes.append(Note("repair", f"{table.path.name} has types in lower case."))
+    if rescaled:
+        text = f"The data file has no unit for {listed(rescaled, 6)}; {table.path.name} gave it."
+        notes.append(Note("repair", text))
+    return table.notes + notes
+
+
+def _match_rows(channels: list[Channel], table: Table) -> tuple[list[dict[str, str]], list[Note]]:
+    """The row for each channel: by name where the names agree, else by place if that is safe."""
+    file = table.path.name
+    # MNE tells apart equal labels in a file by adding -0, -1 and so on.
+    stems = [re.sub(r"-\d+$", "", channel.name) for channel in channels]
+    listed_names = [row["name"] for row in table.rows]
+    keys = [
+        _key(stem if stems.count(stem) > 1 and channel.name not in listed_names else channel.name)
+        for stem, channel in zip(stems, channels, strict=True)
+    ]
+    row_keys = [_key(name) for name in listed_names]
+    twice = sorted({name for name in listed_names if listed_names.count(name) > 1})
+    if keys == row_keys:
+        text = f"{file} lists {listed(twice)} more than once; its rows were taken in order."
+        return table.rows, [Note("repair", text)] if twice else []
+
+    agreed = [key for key in keys if key in row_keys]
+    in_place = all(a == b or a not in row_keys for a, b in zip(keys, row_keys, strict=False))
+    if len(keys) == len(row_keys) and in_place:
+        changes = []
+        for channel, key, name in zip(channels, keys, listed_names, strict=True):
+            if key not in row_keys and name not in twice:
+                changes.append(f"{channel.name} to {name}")
+                channel.name = name
+        text = f"{file} differs from the data file in names; its rows were taken in order"
+        return table.rows, [Note("warning", f"{text} (renamed: {listed(changes, 6) or 'none'}).")]
+
+    by_key: dict[str, dict[str, str]] = {}
+    for key, row in zip(row_keys, table.rows, strict=True):
+        if by_key.setdefault(key, row) != row:
+            raise RecordingError(
+                f"{table.path} has differing rows for channel {row['name']}. Keep one row for "
+                "each channel, in the order of the data file."
+            )
+    if len(agreed) < min(len(keys), len(row_keys)) / 2:
+        raise RecordingError(
+            f"{table.path} lists {len(row_keys)} channels ({listed(listed_names, 4)}), but the "
+            f"data file has {len(keys)} others ({listed([c.name for c in channels], 4)}). "
+            "Correct the table, or check that it belongs to this recording."
+        )
+    unlisted = [c.name for c, key in zip(channels, keys, strict=True) if key not in by_key]
+    absent = [row["name"] for key, row in by_key.items() if key not in keys]
+    faults = {
+        f"lacks {listed(unlisted)}": unlisted,
+        f"lists {listed(absent)}, not in the data file": absent,
+        f"repeats {listed(twice)}": twice,
+    }
+    found = [fault for fault, which in faults.items() if which] or ["is in another order"]
+    text = f"{file} {' and '.join(found)}; its rows were matched by name."
+    return [by_key.get(key, {}) for key in keys], [Note("repair", text)]
+
+
+def _key(label: str) -> str:
+    return (names.electrode(label) or names.bare(label)).casefold()

@@ -1,0 +1,62 @@
+"""Reading our own cleaned data back, without taking the locks that mne-bids would."""
+
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from eegprep.dataset.outputs import Outputs, read_stamped
+from eegprep.dataset.sidecars import stated_number
+from eegprep.dataset.tables import read_table
+from eegprep.readers.channels import Channel
+from eegprep.readers.events import Event
+from eegprep.readers.recording import Description
+
+BIDS_TYPES = {"stim": "TRIG"} | {k: k.upper() for k in ("eeg", "eog", "ecg", "emg", "resp", "misc")}
+
+
+def read_cleaned(header: Path) -> tuple[mne.io.BaseRaw, Description]:
+    """Open a ``_desc-preproc_eeg.vhdr``. The samples stay on disk until they are asked for."""
+    outputs = Outputs.of(header)
+    sidecar = read_stamped(header.with_suffix(".json"))
+    raw = mne.io.read_raw_brainvision(header, eog=(), verbose="error")
+    points = {}
+    electrodes = outputs.path("space-CapTrak_electrodes.tsv")
+    if electrodes.exists():
+        table = read_table(electrodes, ["name"])
+        coordinates = np.array([table.numbers(axis) for axis in "xyz"], dtype=float).T
+        points = {row["name"]: p.tolist() for row, p in zip(table.rows, coordinates, strict=True)}
+    types = {bids: ours for ours, bids in BIDS_TYPES.items()}
+    rows = read_table(outputs.path("desc-preproc_channels.tsv"), ["name"]).rows
+    channels = [
+        Channel(
+            name,
+            row["original_name"],
+            types[row["type"]],
+            position=points[name] if np.isfinite(points.get(name, np.nan)).all() else None,
+            bad=row["status"] == "bad",
+            interpolated=row["interpolated"] == "true",
+        )
+        for name, row in zip(raw.ch_names, rows, strict=True)
+    ]
+    description = Description(
+        raw.info["sfreq"],
+        channels,
+        read_event_table(outputs.path("desc-preproc_events.tsv")),
+        line_freq=stated_number(sidecar, "PowerLineFrequency"),
+        plausible_scale=sidecar["PlausibleScale"],
+        sidecar=sidecar,
+    )
+    return description.describe(raw), description
+
+
+def read_event_table(path: Path) -> list[Event]:
+    """The rows of one of our own tables of onsets and durations; none if it was not written."""
+    if not path.exists():
+        return []
+    table = read_table(path, ["onset", "duration"])
+    others = table.columns[2:]
+    return [
+        Event(float(row["onset"]), duration, {column: row[column] for column in others})
+        for row, duration in zip(table.rows, table.numbers("duration"), strict=True)
+    ]

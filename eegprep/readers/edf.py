@@ -1,0 +1,116 @@
+"""What MNE does not tell about an EDF or BDF file: signal rates, units, gaps and truncation."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from eegprep.readers.limits import check_channels, damaged
+
+_TAL = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\x00]*)\x00")
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One signal of the header."""
+
+    label: str
+    unit: str
+    samples_per_record: int
+
+    @property
+    def is_annotation(self) -> bool:
+        """Whether it holds text instead of samples."""
+        return self.label in ("EDF Annotations", "BDF Annotations")
+
+
+@dataclass(frozen=True)
+class EdfHeader:
+    """The layout of a file."""
+
+    signals: list[Signal]
+    record_s: float
+    records_stated: int
+    records_present: int
+    sample_bytes: int
+    discontinuous: bool
+
+
+def read_header(path: Path) -> EdfHeader:
+    """Parse and check the header."""
+    with path.open("rb") as file:
+        fixed = file.read(256)
+        if len(fixed) < 256:
+            raise damaged(path, "it is shorter than an EDF header")
+        count = int(_number(path, fixed[252:256], "number of signals"))
+        check_channels(path, count)
+        fields = file.read(256 * count)
+    if len(fields) < 256 * count:
+        raise damaged(path, "it ends inside its header")
+    is_bdf = fixed[0] == 0xFF
+    if is_bdf != (path.suffix.lower() == ".bdf"):
+        raise damaged(path, f"its content is {'BDF' if is_bdf else 'not BDF'}")
+
+    def column(offset: int, width: int) -> list[bytes]:
+        start = offset * count
+        return [fields[start + k * width : start + (k + 1) * width].strip() for k in range(count)]
+
+    signals = [
+        Signal(label.decode("latin-1"), unit.decode("latin-1"), int(_number(path, n, "length")))
+        for label, unit, n in zip(column(0, 16), column(96, 8), column(216, 8), strict=True)
+    ]
+    record_s = _number(path, fixed[244:252], "record duration")
+    if record_s <= 0 or any(signal.samples_per_record < 1 for signal in signals):
+        raise damaged(path, "its records have no length")
+    width = 3 if is_bdf else 2
+    record_bytes = width * sum(signal.samples_per_record for signal in signals)
+    present = (path.stat().st_size - 256 * (count + 1)) // record_bytes
+    if present < 1:
+        raise damaged(path, "it holds no complete record")
+    stated = int(_number(path, fixed[236:244], "number of records"))
+    return EdfHeader(signals, record_s, stated, present, width, fixed[195:197] == b"+D")
+
+
+def read_annotations(
+    path: Path, header: EdfHeader
+) -> tuple[list[tuple[float, float, str]], np.ndarray]:
+    """Return the annotations, and when each record starts, in seconds from the first sample."""
+    edges = header.sample_bytes * np.cumsum([0, *(s.samples_per_record for s in header.signals)])
+    places = [edges[k : k + 2] for k, signal in enumerate(header.signals) if signal.is_annotation]
+    starts = np.arange(header.records_present) * header.record_s
+    annotations, origin = [], 0.0
+    with path.open("rb") as file:
+        for record in range(header.records_present if places else 0):
+            for index, (begin, end) in enumerate(places):
+                file.seek(256 * (len(header.signals) + 1) + record * edges[-1] + begin)
+                for position, match in enumerate(_TAL.finditer(file.read(end - begin) + b"\0")):
+                    onset, texts = float(match[1]), match[3].split(b"\x14")
+                    if index == position == 0 and not texts[0]:
+                        origin = onset if record == 0 else origin
+                        if header.discontinuous:
+                            starts[record] = onset - origin
+                    duration = float(match[2] or 0)
+                    annotations += [(onset - origin, duration, _text(t)) for t in texts if t]
+    if np.any(np.diff(starts) <= 0):
+        raise damaged(path, "its records are not in the order of their times")
+    return annotations, starts
+
+
+def _text(content: bytes) -> str:
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode("latin-1")  # EDF+ asks for UTF-8; many recorders ignore that.
+
+
+def _number(path: Path, field: bytes, meaning: str) -> float:
+    text = field.decode("latin-1").split("\0")[0].strip()
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not abs(value) < 1e9:
+        raise damaged(path, f"the {meaning} in its header is {text!r}")
+    return value

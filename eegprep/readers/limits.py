@@ -1,0 +1,41 @@
+"""Sizes past which a header is taken to be damaged, checked before anything is allocated."""
+
+from pathlib import Path
+
+import psutil
+
+from eegprep.errors import RecordingError
+
+MAX_CHANNELS = 4096
+MAX_SFREQ_HZ = 1e6
+MAX_VALUES = 2**36
+
+
+def check_size(path: Path, n_channels: int, n_times: int, sfreq: float) -> None:
+    """Refuse a recording that is empty, past the limits, or larger than this machine's memory."""
+    check_channels(path, n_channels)
+    if not 1 <= sfreq <= MAX_SFREQ_HZ:
+        raise damaged(path, f"it states a sampling rate of {sfreq:g} Hz")
+    if n_times < 1:
+        raise damaged(path, "it holds no samples")
+    if n_channels * n_times > MAX_VALUES:
+        raise damaged(path, f"it states {n_times} samples of {n_channels} channels")
+    if 8 * n_channels * n_times > psutil.virtual_memory().total:
+        raise RecordingError(
+            f"{path} needs {8 * n_channels * n_times / 2**30:.0f} GB of memory to load, more than "
+            "this machine has. Use a larger machine, or split the recording into runs."
+        )
+
+
+def check_channels(path: Path, n_channels: int) -> None:
+    """Refuse an impossible number of channels."""
+    if not 1 <= n_channels <= MAX_CHANNELS:
+        raise damaged(path, f"it states {n_channels} channels, and the limit is {MAX_CHANNELS}")
+
+
+def damaged(path: Path, cause: str) -> RecordingError:
+    """The error for a file whose content makes no sense."""
+    return RecordingError(
+        f"{path} cannot be read: {cause.rstrip('.')}. The file is damaged or not in the format "
+        "that its name says; copy or export it again."
+    )

@@ -1,0 +1,71 @@
+"""A recording in memory, and its view as an MNE object."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import mne
+import numpy as np
+
+from eegprep.notes import Note
+from eegprep.readers.channels import Channel
+from eegprep.readers.events import Event
+
+
+@dataclass
+class Description:
+    """All that is known about a recording besides its samples.
+
+    Times count from the first sample. Bad spans and breaks are events of a type ``BAD_*``.
+    """
+
+    sfreq: float
+    channels: list[Channel]
+    events: list[Event]
+    line_freq: float | None = None
+    plausible_scale: bool = True
+    reference_channel: str | None = None
+    """The recording reference, if it is stored as a channel of zeros."""
+    position_source: str = "none"
+    sidecar: dict[str, Any] = field(default_factory=dict)
+    event_sidecar: dict[str, Any] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+
+    def wrap(self, data: np.ndarray) -> mne.io.RawArray:
+        """These samples for MNE, not copied if they are float64."""
+        info = mne.create_info(
+            [channel.name for channel in self.channels], self.sfreq, verbose="error"
+        )
+        return self.describe(mne.io.RawArray(data, info, verbose="error"))
+
+    def describe(self, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+        """Give a Raw the types, positions and bad channels, and the bad spans as annotations."""
+        types = {channel.name: channel.type for channel in self.channels}
+        raw.set_channel_types(types, on_unit_change="ignore", verbose="error")
+        if points := {c.name: np.array(c.position) for c in self.channels if c.position}:
+            montage = mne.channels.make_dig_montage(points, coord_frame="head")
+            raw.set_montage(montage, on_missing="ignore", verbose="error")
+        raw.info["bads"] = [channel.name for channel in self.channels if channel.bad]
+        raw.info["line_freq"] = self.line_freq
+        bad = [event for event in self.events if event.is_bad]
+        marks = mne.Annotations(
+            [e.onset for e in bad], [e.duration or 0.0 for e in bad], [e.type for e in bad]
+        )
+        return raw.set_annotations(marks, emit_warning=False, verbose="error")
+
+
+@dataclass(kw_only=True)
+class Recording(Description):
+    """A description with its samples: channels × times, in volts where that applies."""
+
+    data: np.ndarray
+
+    def to_raw(self) -> mne.io.RawArray:
+        """The recording for MNE, sharing its samples."""
+        return self.wrap(self.data)
+
+
+def samples(raw: mne.io.BaseRaw) -> np.ndarray:
+    """The array that holds a loaded Raw's samples; `get_data` would copy it."""
+    if not raw.preload:
+        raw.load_data(verbose="error")
+    return raw._data

@@ -1,0 +1,75 @@
+"""A recording's derivatives, read as the sections need them."""
+
+from functools import cached_property
+from typing import Any
+
+import xarray as xr
+
+from eegprep.dataset.outputs import Outputs, read_stamped
+from eegprep.dataset.tables import MISSING, read_table
+from eegprep.notes import Note
+
+
+class Results:
+    """Reads only files that a complete record lists; anything else counts as absent."""
+
+    def __init__(self, outputs: Outputs) -> None:
+        self.outputs = outputs
+        self.name = outputs.name
+        self.records = outputs.records()
+        listed = [
+            n for record in self.records.values() if record["Complete"] for n in record["Files"]
+        ]
+        self.missing = [name for name in listed if not (outputs.folder / name).exists()]
+        self.endings = [n.removeprefix(f"{self.name}_") for n in listed if n not in self.missing]
+
+    def sidecar(self, ending: str) -> dict[str, Any]:
+        """A JSON file, or nothing."""
+        return read_stamped(self.outputs.path(ending)) if ending in self.endings else {}
+
+    def rows(self, ending: str, column: str) -> list[dict[str, str]]:
+        """The rows of a table that has this column, or none."""
+        return (
+            read_table(self.outputs.path(ending), [column]).rows if ending in self.endings else []
+        )
+
+    @cached_property
+    def views(self) -> xr.Dataset | None:
+        """The excerpts and spectra that were saved for the report."""
+        if "desc-qc_views.h5" not in self.endings:
+            return None
+        return xr.load_dataset(self.outputs.path("desc-qc_views.h5"), engine="h5netcdf")
+
+    @cached_property
+    def metrics(self) -> dict[str, float]:
+        """The quality measures that have a value."""
+        rows = self.rows("desc-qc_metrics.tsv", "duration_s")
+        return {key: float(cell) for row in rows for key, cell in row.items() if cell != MISSING}
+
+    @cached_property
+    def bad_channels(self) -> list[dict[str, str]]:
+        """Rows of channels.tsv for the channels that are or were bad."""
+        rows = self.rows("desc-preproc_channels.tsv", "name")
+        return [row for row in rows if row["status"] == "bad" or row["interpolated"] == "true"]
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        """Everything that the stages had to say, and what is amiss with the files."""
+        notes = self.outputs.notes()
+        if self.missing or not all(record["Complete"] for record in self.records.values()):
+            notes.append(
+                Note("warning", "Some derivatives are missing. Run eegprep again to restore them.")
+            )
+        return notes
+
+    @property
+    def failure(self) -> list[str]:
+        """Why the last run did not finish this recording."""
+        return self.records.get("failure", {}).get("Messages", [])
+
+    @property
+    def status(self) -> str:
+        """``failed``, ``check`` if there is a warning, else ``done``."""
+        if self.failure:
+            return "failed"
+        return "check" if any(note.kind == "warning" for note in self.notes) else "done"

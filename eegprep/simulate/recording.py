@@ -1,0 +1,166 @@
+"""A scalp recording whose brain signal is known."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from eegprep.simulate.head import Head, unit
+from eegprep.simulate.signals import Signals
+
+ARTIFACTS = ("blinks", "saccades", "muscle", "heart", "mains", "drift", "broken")
+BREAKAGES = ("flat", "noisy", "loose", "popping", "hissing", "intermittent")
+_EYES = np.array([[-0.33, 0.86, -0.52], [0.33, 0.86, -0.52]])
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A recording, its true brain signal (channels × samples, V) and its broken channels."""
+
+    raw: mne.io.RawArray
+    brain: np.ndarray
+    broken: dict[str, str]
+
+
+def simulate_recording(
+    seed: int,
+    *,
+    montage: str = "biosemi32",
+    duration_s: float = 120.0,
+    sfreq: float = 256.0,
+    artifacts: Collection[str] = ARTIFACTS,
+    evoked: bool = True,
+    line_freq: float = 50.0,
+) -> Simulation:
+    """Simulate EEG through a spherical head model.
+
+    Parameters
+    ----------
+    seed
+        The same seed gives the same brain signal, whatever the artifacts.
+    montage
+        An MNE template, or ``clinical`` for the 19 electrodes of the 10-20 system.
+    artifacts
+        Which of `ARTIFACTS` to add. White sensor noise of 0.6 µV is always added.
+    evoked
+        Add ``standard`` and ``target`` events; targets evoke a larger parietal wave at 350 ms.
+    """
+    head = Head(montage, sfreq)
+    n_times = round(duration_s * sfreq)
+    brain_signals, signals = (
+        Signals(rng, n_times, sfreq) for rng in np.random.default_rng(seed).spawn(2)
+    )
+    brain, annotations = _brain(head, brain_signals, evoked)
+    data = brain.astype(float)
+    for row in data:
+        row += 0.6 * signals.rng.standard_normal(n_times)
+    _add_physiology(data, head, signals, artifacts)
+    _add_equipment(data, signals, artifacts, line_freq)
+    broken = {}
+    if "broken" in artifacts:
+        count = min(len(BREAKAGES), max(1, round(len(data) / 20)))
+        kinds = signals.rng.permutation(BREAKAGES)[:count]
+        for index, kind in zip(signals.rng.permutation(len(data)), kinds, strict=False):
+            data[index] = break_channel(data[index], str(kind), signals)
+            broken[head.info.ch_names[index]] = str(kind)
+    data *= 1e-6
+    raw = mne.io.RawArray(data, head.info, verbose="error")
+    raw.info["line_freq"] = line_freq
+    return Simulation(raw.set_annotations(annotations), brain * np.float32(1e-6), broken)
+
+
+def break_channel(signal_uv: np.ndarray, kind: str, signals: Signals) -> np.ndarray:
+    """Return a channel (µV) with one of `BREAKAGES`, sized against its own activity."""
+    size = max(10.0, 1.4826 * float(np.median(np.abs(signal_uv - np.median(signal_uv)))))
+    if kind == "flat":
+        return np.zeros_like(signal_uv)
+    if kind == "noisy":
+        return signal_uv + 6 * size * signals.pink()
+    if kind == "loose":
+        return size * signals.pink()
+    if kind == "hissing":
+        return signal_uv + 2 * size * signals.rng.standard_normal(len(signal_uv))
+    if kind == "popping":
+        decay = np.exp(-np.arange(round(2 * signals.sfreq)) / (0.3 * signals.sfreq))
+        return signal_uv + 20 * size * signals.pulses(signals.onsets(2.5, 0.5), decay, 0.5)
+    if kind == "intermittent":
+        late = signals.times > 0.7 * signals.times[-1]
+        return signal_uv + 8 * size * signals.pink() * late
+    raise ValueError(f"kind must be one of {BREAKAGES}, not {kind!r}")
+
+
+def _add(data: np.ndarray, pattern: np.ndarray, signal: np.ndarray) -> None:
+    for row, weight in zip(data, pattern, strict=True):
+        row += weight * signal
+
+
+def _brain(head: Head, signals: Signals, evoked: bool) -> tuple[np.ndarray, mne.Annotations]:
+    rng = signals.rng
+    directions = unit(rng.normal(size=(1500, 3)))
+    directions = directions[directions[:, 2] > -0.25][:520]
+    # The first four carry occipital alpha (two), the N1 and the P3.
+    directions[:4] = unit(np.array([[-0.3, -1, 0.2], [0.3, -1, 0.2], [0, 0.2, 1], [0, -0.6, 1]]))
+    moments = unit(directions + 0.6 * rng.normal(size=directions.shape))
+    moments[:4] = directions[:4]
+    depths = rng.uniform(0.45, 0.78, (len(directions), 1))
+    depths[:4] = 0.55
+    patterns = head.brain_patterns(directions * depths, moments)
+
+    # Many weak Gaussian sources are drawn at once, from their covariance at the electrodes.
+    weak = patterns[:, 20:]
+    values, vectors = np.linalg.eigh(weak @ weak.T)
+    mixing = vectors * np.sqrt(np.maximum(values, 0) / values.mean()) * 9
+    courses = np.array([signals.pink().astype(np.float32) for _ in values])
+    brain = mixing.astype(np.float32) @ courses
+    alpha_hz = rng.uniform(9, 11)
+    for pattern in patterns[:, :2].T:
+        _add(brain, 16 * pattern, signals.rhythm(alpha_hz))
+    for pattern in patterns[:, 4:20].T:
+        frequency = rng.choice([6, alpha_hz, alpha_hz + 1, 20])
+        _add(brain, rng.uniform(3, 8) * pattern, signals.rhythm(frequency))
+    if not evoked:
+        return brain, mne.Annotations([], [], [])
+
+    onsets = np.round(signals.onsets(1.3, 1.1) * signals.sfreq) / signals.sfreq
+    target = rng.random(len(onsets)) < 0.3
+    n1, p3 = (patterns[:, k] / np.abs(patterns[:, k]).max() for k in (2, 3))
+    late = signals.bumps(0.8, (1, 0.35, 0.06))
+    _add(brain, -8 * n1, signals.pulses(onsets, signals.bumps(0.3, (1, 0.11, 0.02))))
+    _add(brain, p3, 3 * signals.pulses(onsets, late) + 11 * signals.pulses(onsets[target], late))
+    return brain, mne.Annotations(onsets, 0.0, np.where(target, "target", "standard"))
+
+
+def _add_physiology(data: np.ndarray, head: Head, signals: Signals, kinds: Collection[str]) -> None:
+    rng = signals.rng
+    if "blinks" in kinds:
+        pattern = head.outer_pattern(_EYES, np.array([0, 0.5, 1]))
+        _add(data, rng.uniform(120, 220) * pattern, signals.blinks(signals.onsets(4, 0.8)))
+    if "saccades" in kinds:
+        pattern = head.outer_pattern(_EYES, np.array([1, 0, 0]))
+        _add(data, rng.uniform(20, 40) * pattern, signals.gaze())
+    if "muscle" in kinds:
+        for site in ([-1, 0.15, -0.1], [1, 0.15, -0.1], [0.4, 1, 0.15], [-0.3, -1, -0.35]):
+            direction = unit(np.array(site) + 0.1 * rng.normal(size=3))
+            pattern = head.outer_pattern(0.8 * direction, unit(direction + rng.normal(size=3)))
+            _add(data, rng.uniform(25, 50) * pattern, signals.muscle())
+    if "heart" in kinds:
+        pattern = head.outer_pattern(np.array([-0.3, 0.2, -3.5]), np.array([-1, -0.5, -0.1]))
+        _add(data, rng.uniform(10, 25) * pattern, signals.heart())
+
+
+def _add_equipment(
+    data: np.ndarray, signals: Signals, kinds: Collection[str], line_freq: float
+) -> None:
+    rng = signals.rng
+    if "mains" in kinds:
+        phase = signals.mains_phase(line_freq)
+        swell = 1 + 0.1 * signals.slow(0.05)
+        for harmonic, size in ((1, 8.0), (2, 1.0), (3, 2.0)):
+            if harmonic * line_freq < signals.sfreq / 2:
+                for wave in (np.cos, np.sin):
+                    pattern = size * rng.normal(0.5, 0.6, len(data))
+                    _add(data, pattern, swell * wave(harmonic * phase))
+    if "drift" in kinds:
+        for row in data:
+            row += rng.normal(0, 300) + 15 * signals.slow(0.015)

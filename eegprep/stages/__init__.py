@@ -1,0 +1,1 @@
+"""One short function per node: read files, call the science, write derivatives."""

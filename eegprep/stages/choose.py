@@ -1,0 +1,33 @@
+"""The stage that settles which settings a recording gets."""
+
+from pathlib import Path
+from typing import Any
+
+from eegprep.config.load import pack, resolve, variants
+from eegprep.config.model import Config
+from eegprep.dataset.names import entities
+from eegprep.errors import SettingsError
+from eegprep.readers.bids import most_events
+from eegprep.readers.formats import require
+from eegprep.stages.load import sources
+from eegprep.stages.stage import stage
+
+
+def settings_for(config: Config, files: list[Path]) -> Config:
+    """The settings for one recording, or for runs that are to be joined."""
+    for file in files:
+        require(file)
+    task = entities(files[0].name).get("task", "")
+    return resolve(config, task, lambda each: most_events(files, each.input, each.epochs.column))
+
+
+@stage("packed", watch=sources)
+def choose_settings(eeg_file: list[Path], config: Config) -> dict[str, Any]:
+    """Settle the settings inside a graph that was built before the recording was known."""
+    chosen, built = settings_for(config, eeg_file), variants(config)[0]
+    if (chosen.steps, chosen.save_steps) != (built.steps, built.save_steps):
+        raise SettingsError(
+            f"{eeg_file[0]} needs other steps than this workflow was built with. "
+            "Load settings of its own for this task, and build a workflow from those."
+        )
+    return pack(chosen)

@@ -1,0 +1,140 @@
+"""Stages for references, line noise, the band-pass and bad channels."""
+
+from pathlib import Path
+from typing import Literal
+
+import mne
+
+from eegprep.cleaning.channels import find_bad_channels
+from eegprep.cleaning.filters import filter_raw
+from eegprep.cleaning.interpolate import interpolate_bads
+from eegprep.cleaning.line_noise import remove_line_noise
+from eegprep.cleaning.reference import apply_reference, find_reference
+from eegprep.cleaning.result import StepResult
+from eegprep.config.cleaning import (
+    ChannelSettings,
+    FilterSettings,
+    LineNoiseSettings,
+    ReferenceSettings,
+)
+from eegprep.errors import RecordingError, listed
+from eegprep.notes import Note
+from eegprep.readers.channels import find_names
+from eegprep.stages.stage import stage
+from eegprep.stages.state import CLEANED, State
+
+
+@stage("state_file", copies=2, keys=("initial", "drop"))
+def initial_reference(state_file: Path, settings: ReferenceSettings) -> Path:
+    """Re-reference before cleaning."""
+    state = State.read(state_file)
+    if settings.initial != "none":
+        # Afterwards a dead channel would carry the inverted reference, and look alive.
+        array, rows = state.mapped("data")
+        for channel, row in zip(state.channels, rows, strict=True):
+            dead = channel.type == "eeg" and array[row].min() == array[row].max()
+            if dead and not channel.bad and channel.name != state.reference_channel:
+                channel.bad, channel.reasons = True, ["flat"]
+    return _reference(state, settings, "initial", (*CLEANED, "uncleaned"))
+
+
+@stage("state_file", copies=2, keys=("final", "drop"))
+def final_reference(state_file: Path, settings: ReferenceSettings) -> Path:
+    """Re-reference the cleaned data."""
+    return _reference(State.read(state_file), settings, "final", CLEANED)
+
+
+def _reference(
+    state: State,
+    settings: ReferenceSettings,
+    which: Literal["initial", "final"],
+    streams: tuple[str, ...],
+) -> Path:
+    wanted, named = getattr(settings, which), settings
+    if isinstance(wanted, tuple):
+        names = find_names(wanted, state.channels, f"reference.{which}")
+        named = settings.model_copy(update={which: tuple(names)})
+    result = find_reference(state.header(), named, which)
+    if weights := result.details.pop("weights", None):
+
+        def subtract(raw: mne.io.BaseRaw) -> StepResult:
+            apply_reference(raw, weights)
+            return result
+
+        state.change(streams, subtract)
+        state.reference = weights
+        state.reference_channel = next(iter(weights)) if len(weights) == 1 else None
+        result.details["channels"] = list(weights)
+        if settings.drop and wanted not in ("average", "rest"):
+            state.drop(weights)
+    return state.finish(f"{which}_reference", settings, result, which, "drop")
+
+
+@stage("state_file", copies=3)
+def line_noise(state_file: Path, settings: LineNoiseSettings, threads: int) -> Path:
+    """Remove mains interference."""
+    state = State.read(state_file)
+    if settings.frequency != "auto":
+        state.line_freq = settings.frequency
+    result = state.change(
+        (*CLEANED, "uncleaned"), lambda raw: remove_line_noise(raw, settings, threads)
+    )
+    return state.finish("line_noise", settings, result)
+
+
+@stage("state_file", copies=2.5)
+def band_pass(state_file: Path, settings: FilterSettings, threads: int) -> Path:
+    """Filter the data."""
+    state = State.read(state_file)
+    result = state.change(("data", "uncleaned"), lambda raw: filter_raw(raw, settings, threads))
+    return state.finish("filter", settings, result)
+
+
+_FINDING = ("method", "bad", "ransac", "departures", "correlation", "z")
+
+
+@stage("state_file", copies=4, keys=_FINDING)
+def bad_channels(state_file: Path, settings: ChannelSettings, seed: int, threads: int) -> Path:
+    """Mark bad channels, each with its reasons and scores."""
+    state = State.read(state_file)
+    named = find_names(settings.bad, state.channels, "channels.bad")
+    for channel in state.channels:
+        if channel.name in named:
+            channel.bad = True
+            channel.reasons.append("named in channels.bad")
+    exempt = [state.reference_channel] if state.reference_channel else []
+    found = find_bad_channels(state.open("wide"), settings, seed, threads, exempt)
+    for channel in state.channels:
+        channel.reasons += found.reasons.get(channel.name, [])
+        channel.scores = found.scores.get(channel.name, {})
+        channel.bad |= channel.name in found.reasons
+    eeg = [channel for channel in state.channels if channel.type == "eeg"]
+    bad = [channel.name for channel in eeg if channel.bad]
+    if len(bad) == len(eeg):
+        reasons = listed(sorted({reason for channel in eeg for reason in channel.reasons}))
+        raise RecordingError(
+            f'Every EEG channel is bad ({reasons}). Look at the recording; channels.method = "none" '
+            "turns the search off."
+        )
+    if len(bad) > len(eeg) / 3:
+        text = f"{len(bad)} of {len(eeg)} EEG channels are bad, over a third. Consider excluding this recording."
+        found.notes.append(Note("warning", text))
+    if found.details or bad:
+        found.details["bad"] = bad
+    return state.finish("bad_channels", settings, found, *_FINDING)
+
+
+@stage("state_file", copies=2.5, keys=("action",))
+def interpolate(state_file: Path, settings: ChannelSettings) -> Path:
+    """Repair or drop the bad EEG channels, or leave them marked."""
+    state, result = State.read(state_file), StepResult()
+    bad = [channel for channel in state.channels if channel.bad and channel.type == "eeg"]
+    if bad and settings.action == "drop":
+        result.details["dropped"] = [channel.name for channel in bad]
+        state.drop(result.details["dropped"])
+    elif bad and settings.action == "interpolate":
+        result = state.change(CLEANED, lambda raw: interpolate_bads(raw, settings))
+        for channel in bad:
+            if channel.name in result.details.get("interpolated", ()):
+                channel.bad, channel.interpolated = False, True
+    return state.finish("interpolate", settings, result, "action")

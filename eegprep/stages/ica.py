@@ -1,0 +1,88 @@
+"""Stages for ICA. Fitting stands apart, so that other choices of components do not repeat it."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from eegprep.cleaning.ica import fit, remove, select
+from eegprep.cleaning.ica.iclabel import CLASSES
+from eegprep.cleaning.result import StepResult
+from eegprep.config.cleaning import IcaSettings
+from eegprep.dataset.tables import write_table
+from eegprep.stages.stage import stage
+from eegprep.stages.state import CLEANED, State
+
+_FITTING = (
+    "enabled",
+    "method",
+    "n_components",
+    "reject_uv",
+    "max_samples",
+    "max_iter",
+    "tolerance",
+)
+_REMOVING = ("selector", "classes", "probability", "removal")
+_ARRAYS = ("unmixing", "patterns", "variance", "probabilities")
+
+
+@stage("state_file", copies=4, keys=_FITTING)
+def fit_ica(state_file: Path, settings: IcaSettings, seed: int, threads: int) -> Path:
+    """Decompose the data and label the components."""
+    state, result = State.read(state_file), StepResult()
+    if settings.enabled:
+        found, result = fit.fit_ica(
+            state.open("wide"), settings, seed, threads, state.plausible_scale
+        )
+        if found is not None:
+            arrays = {name: getattr(found, name) for name in _ARRAYS}
+            np.savez("arrays.npz", **{name: a for name, a in arrays.items() if a is not None})
+            found.ica.save("fitted-ica.fif")
+            state.files["ica_arrays"] = str(Path("arrays.npz").absolute())
+            state.files["ica"] = str(Path("fitted-ica.fif").absolute())
+    return state.finish("ica_fit", settings, result, *_FITTING)
+
+
+def read_decomposition(state: State) -> fit.Decomposition:
+    """What `fit_ica` saved."""
+    ica = mne.preprocessing.read_ica(state.files["ica"])
+    with np.load(state.files["ica_arrays"]) as arrays:
+        return fit.Decomposition(
+            ica.ch_names, ica=ica, **{name: arrays.get(name) for name in _ARRAYS}
+        )
+
+
+@stage("state_file", copies=4, keys=_REMOVING)
+def remove_components(state_file: Path, settings: IcaSettings, threads: int) -> Path:
+    """Choose the artifact components and subtract them."""
+    state, result = State.read(state_file), StepResult()
+    if "ica" not in state.files:
+        return state.finish("ica", settings, result, *_REMOVING)
+    found = read_decomposition(state)
+    components, result.notes = select.select_components(
+        state.open("wide"), found, settings, threads
+    )
+    removed = [k for k, component in enumerate(components) if component.removed_as]
+    result.details = {"removed": removed, "removal": settings.removal}
+
+    def subtract(raw: mne.io.BaseRaw) -> StepResult:
+        remove.remove_components(raw, found, components, settings.removal == "targeted", threads)
+        return result
+
+    if removed:
+        state.change(CLEANED, subtract)
+    found.ica.exclude = removed
+    found.ica.save("chosen-ica.fif")
+    rows = [
+        asdict(component) | {"component": k, "removed": k in removed, "variance": found.variance[k]}
+        for k, component in enumerate(components)
+    ]
+    if found.probabilities is not None:
+        for row, chances in zip(rows, found.probabilities.round(4), strict=True):
+            row |= {f"p_{name}": chance for name, chance in zip(CLASSES, chances, strict=True)}
+    columns = ["component", "label", "probability", "removed", "reason", "removed_as", "variance"]
+    write_table(Path("components.tsv"), columns + [f"p_{name}" for name in CLASSES], rows)
+    state.files["ica"] = str(Path("chosen-ica.fif").absolute())
+    state.files["components"] = str(Path("components.tsv").absolute())
+    return state.finish("ica", settings, result, *_REMOVING)

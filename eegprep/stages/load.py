@@ -1,0 +1,118 @@
+"""Stages that read a recording and choose its settings and parts."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from eegprep.cleaning import resample as resampling
+from eegprep.cleaning.result import StepResult
+from eegprep.config.input import InputSettings, PickSettings, ResampleSettings, TrimSettings
+from eegprep.dataset.names import dataset_root, recording_name
+from eegprep.dataset.sidecars import source_files
+from eegprep.errors import RecordingError, listed
+from eegprep.notes import Note
+from eegprep.readers.bids import MIN_DURATION_S, join_recordings, read_recording
+from eegprep.readers.channels import find_names
+from eegprep.readers.events import within
+from eegprep.readers.formats import require
+from eegprep.readers.recording import Description
+from eegprep.stages.stage import stage
+from eegprep.stages.state import STREAMS, State
+
+
+def sources(eeg_file: list[Path], **_: Any) -> list[Path]:
+    """The data files with their companions and inherited sidecars."""
+    return [path for file in eeg_file if file.parent.is_dir() for path in source_files(file)]
+
+
+@stage("state_file", copies=3, watch=sources)
+def load(eeg_file: list[Path], settings: InputSettings) -> Path:
+    """Read a recording, or join several runs."""
+    for file in eeg_file:
+        require(file)
+    name, root = recording_name(eeg_file), dataset_root(eeg_file[0])
+    parts = [read_recording(file, settings) for file in eeg_file]
+    lengths = [part.data.shape[1] / part.sfreq for part in parts]
+    recording = join_recordings(parts, eeg_file) if len(parts) > 1 else parts[0]
+    state = State(
+        **{each.name: getattr(recording, each.name) for each in fields(Description)},
+        name=name,
+        root=str(root),
+        sources=[file.relative_to(root).as_posix() for file in eeg_file],
+        source_starts=[sum(lengths[:k]) for k in range(len(lengths))],
+    )
+    state.store(recording.data, STREAMS)
+    details = {
+        "sfreq_hz": state.sfreq,
+        "duration_s": sum(lengths),
+        "positions": state.position_source,
+    }
+    notes, state.notes = state.notes, []
+    return state.finish("load", settings, StepResult(details, notes))
+
+
+@stage("state_file")
+def trim(state_file: Path, settings: TrimSettings) -> Path:
+    """Keep a stretch of time."""
+    state, result = State.read(state_file), StepResult()
+    length_s = state.n_times / state.sfreq
+    start, stop = (round(t * state.sfreq) for t in (settings.start, settings.stop or length_s))
+    if stop > state.n_times:
+        cause = f"The recording lasts {length_s:g} s"
+        result.notes.append(
+            Note("warning", f"{cause}, less than trim.stop, so it was kept to its end.")
+        )
+        stop = state.n_times
+    if stop - start < MIN_DURATION_S * state.sfreq:
+        raise RecordingError(
+            f"trim.start and trim.stop leave under {MIN_DURATION_S:g} s of this {length_s:g} s "
+            "recording. Widen them."
+        )
+    if stop - start < state.n_times:
+        shift = -start / state.sfreq
+        state.crop(start, stop)
+        moved = [event.moved(shift) for event in state.events]
+        state.events = within(moved, state.n_times / state.sfreq, state.sfreq)
+        state.source_starts = [time + shift for time in state.source_starts]
+        result.details = {"start_s": start / state.sfreq, "stop_s": stop / state.sfreq}
+    return state.finish("trim", settings, result)
+
+
+@stage("state_file")
+def pick(state_file: Path, settings: PickSettings) -> Path:
+    """Keep some channels."""
+    state = State.read(state_file)
+    include = find_names(settings.include, state.channels, "pick.include")
+    exclude = find_names(settings.exclude, state.channels, "pick.exclude")
+    names = [
+        c.name for c in state.channels if c.name in exclude or (include and c.name not in include)
+    ]
+    state.drop(names)
+    return state.finish("pick", settings, StepResult({"dropped": names} if names else {}))
+
+
+@stage("state_file", copies=4)
+def resample(state_file: Path, settings: ResampleSettings, threads: int) -> Path:
+    """Change the sampling rate. Events keep their times."""
+    state, result = State.read(state_file), StepResult()
+    old = state.sfreq
+    if settings.sfreq and settings.sfreq > old and "sfreq" not in settings.model_fields_set:
+        result.notes.append(settings.skip(f"The rate is only {old:g} Hz", "resampling"))
+    elif settings.sfreq and abs(settings.sfreq / old - 1) > 1e-9:
+        if triggers := [channel.name for channel in state.channels if channel.type == "stim"]:
+            state.drop(triggers)
+            text = f"Resampling would blur the codes in {listed(triggers)}, so only their events are kept."
+            result.notes.append(Note("adapted", text))
+        before = State(**vars(state) | {"streams": dict(state.streams)})
+        for group in state.distinct(STREAMS):
+            data, state.sfreq = resampling.resample(before.open(group[0]), settings.sfreq, threads)
+            state.store(data, group)
+        state.events = within(state.events, state.n_times / state.sfreq, state.sfreq)
+        nyquist = min(old, state.sfreq) / 2
+        result.details = {
+            "from_hz": old,
+            "to_hz": state.sfreq,
+            "flat_to_hz": 0.8 * nyquist,
+            "stop_hz": nyquist,
+        }
+    return state.finish("resample", settings, result)

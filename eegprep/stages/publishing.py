@@ -1,0 +1,49 @@
+"""What stages share when they write derivatives."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from eegprep.dataset.outputs import STAMP, Outputs
+from eegprep.dataset.sidecars import write_json
+from eegprep.notes import Note
+
+
+@dataclass
+class Draft:
+    """Derivatives being written in the node's folder, to be published together."""
+
+    outputs: Outputs
+    sources: Sequence[str]
+    """BIDS URIs for every sidecar."""
+    files: list[Path] = field(default_factory=list)
+
+    @classmethod
+    def after(cls, *derivatives: Path) -> "Draft":
+        """A draft of what is made from other derivatives, and so from their raw sources too."""
+        outputs = Outputs.of(derivatives[0])
+        return cls(outputs, [*outputs.sources(), *map(outputs.uri, derivatives)])
+
+    def file(self, ending: str, **sidecar: Any) -> Path:
+        """The path to write a file to. Its sidecar, if any keys are given, is written now."""
+        path = Path(f"{self.outputs.name}_{ending}")
+        if sidecar:
+            write_json(path.with_suffix(".json"), sidecar | {"Sources": list(self.sources)} | STAMP)
+            self.files.append(path.with_suffix(".json"))
+        self.files.append(path)
+        return path
+
+    def publish(self, part: str, notes: Sequence[Note] = (), **facts: Any) -> list[Path]:
+        """Move the files into the output folder, and return their paths there."""
+        return self.outputs.publish(part, self.files, notes, **facts)
+
+
+def described(columns: Mapping[str, str]) -> dict[str, Any]:
+    """The data dictionary of a table, from a sentence for each column."""
+    return {name: {"Description": text} for name, text in columns.items()}
+
+
+def told(notes: Sequence[Note]) -> list[dict[str, str]]:
+    """Notes as a sidecar holds them."""
+    return [asdict(note) for note in notes]

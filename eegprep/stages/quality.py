@@ -1,0 +1,214 @@
+"""Stages that compare the cleaned data with the same data before cleaning."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from eegprep.analysis import erp
+from eegprep.analysis import quality as measures
+from eegprep.analysis.quality import Signals
+from eegprep.cleaning.ica.select import FRONTAL
+from eegprep.cleaning.layout import good_spans, segments
+from eegprep.dataset.outputs import Outputs, read_stamped
+from eegprep.dataset.tables import read_table
+from eegprep.notes import Note
+from eegprep.readers.channels import Channel
+from eegprep.readers.names import pair
+from eegprep.stages.ica import read_decomposition
+from eegprep.stages.publishing import Draft
+from eegprep.stages.stage import stage
+from eegprep.stages.state import STREAMS, State
+
+_EXCERPT_S = 10.0
+_OCCIPITAL = ("O1", "Oz", "O2")
+
+
+@stage("files", copies=2)
+def quality(state_file: Path, preproc_file: Path) -> list[Path]:
+    """Measure what cleaning did, and publish the excerpts and spectra that the report shows."""
+    state = State.read(state_file)
+    header, sfreq = state.header(), state.sfreq
+    eeg = [channel for channel in state.channels if channel.type == "eeg"]
+    intact = _intact(eeg)
+    good = good_spans(header)
+    starts, size = measures.comparison_windows(good, sfreq)
+    frequencies = np.fft.rfftfreq(size, 1 / sfreq)
+    power = {
+        name: measures.mean_spectrum(_signals(state, name, eeg), starts, size, sfreq)
+        for name in STREAMS
+    }
+    back = _region(eeg, _OCCIPITAL, -1)
+    alpha = [
+        measures.band_power(power[name][back], frequencies, 8, 13) for name in ("uncleaned", "data")
+    ]
+    usable = [channel for channel in eeg if not channel.bad]
+    all_eeg = eeg + [
+        channel for channel in state.dropped if channel.type == "eeg" and channel.reasons
+    ]
+    metrics: dict[str, Any] = {
+        "duration_s": state.n_times / sfreq,
+        "time_kept": np.diff(good).sum() / state.n_times,
+        "n_channels": len(all_eeg),
+        "n_bad_channels": len(all_eeg) - int(intact.sum()),
+        "n_interpolated": sum(channel.interpolated for channel in eeg),
+        "channels_kept": intact.sum() / len(all_eeg),
+        "n_bridged_pairs": len(pairs)
+        if (pairs := state.details("bad_channels").get("bridged")) is not None
+        else None,
+        "rank": measures.rank(_signals(state, "data", usable, referenced=False), starts, size),
+        "alpha_kept": alpha[1] / alpha[0] if alpha[0] > 0 else None,
+    }
+    for when, name in (("before", "recorded"), ("after", "wide")):
+        spectra = power[name][intact]
+        metrics[f"line_noise_{when}_db"] = measures.line_noise_db(
+            spectra, frequencies, state.line_freq
+        )
+        metrics[f"muscle_{when}_uv2"] = measures.band_power(
+            spectra, frequencies, 30, 100, state.line_freq
+        )
+    before, after = _signals(state, "uncleaned", eeg), _signals(state, "data", eeg)
+    front = _region(eeg, FRONTAL, 1)
+    if front.any() and state.plausible_scale:
+        weights = front / front.sum()
+        found = measures.blinks(
+            before.mixed(weights), after.mixed(weights), sfreq, segments(header)
+        )
+        metrics |= dict(zip(("n_blinks", "blink_before_uv", "blink_after_uv"), found, strict=True))
+
+    length = min(round(_EXCERPT_S * sfreq), state.n_times)
+    clean = [channel for channel, keep in zip(eeg, intact, strict=True) if keep]
+    pair_of = [_signals(state, name, clean) for name in ("uncleaned", "data")]
+    first = measures.telling_excerpt(pair_of[0], pair_of[1], length)
+    step = max(1, int(sfreq / 250))
+    traces = [signals.piece(first, first + length)[:, ::step] for signals in (before, after)]
+    views = xr.Dataset(
+        {
+            "trace": (("when", "channel", "time"), np.float32(traces), {"units": "uV"}),
+            "power": (
+                ("when", "channel", "frequency"),
+                np.float32([power["recorded"], power["data"]]),
+                {"units": "uV^2/Hz"},
+            ),
+            "position": (
+                ("channel", "axis"),
+                [c.position or [np.nan] * 3 for c in eeg],
+                {"units": "m"},
+            ),
+        },
+        {
+            "when": ["before", "after"],
+            "channel": [channel.name for channel in eeg],
+            "time": np.arange(first, first + length, step) / sfreq,
+            "frequency": frequencies,
+            "axis": ["x", "y", "z"],
+        },
+    )
+    if "components" in state.files:
+        metrics |= _add_components(views, state, starts, size, pair_of)
+    draft = Draft.after(preproc_file)
+    about = (
+        "What the report draws. Traces before are filtered but not otherwise cleaned; spectra before "
+        "are as recorded. Both sides have the same reference."
+    )
+    path = draft.file(
+        "desc-qc_views.h5", Description=about, Units={name: views[name].units for name in views}
+    )
+    path.write_bytes(views.to_netcdf(engine="h5netcdf"))
+    return draft.publish("quality", _doubts(metrics), Metrics=metrics)
+
+
+@stage("files", copies=2)
+def precision(state_file: Path, epochs_file: list[Path]) -> list[Path]:
+    """Measure how precise the averages are, beside those from filtering alone."""
+    state, outputs = State.read(state_file), Outputs.of(epochs_file[0])
+    log = read_stamped(outputs.path("desc-epochs_droplog.json"))
+    if log["Settings"]["kind"] != "events":
+        return outputs.publish("precision", [])
+    first, last = (round(time * state.sfreq) for time in log["EpochTimes"])
+    times = np.arange(first, last + 1) / state.sfreq
+    eeg = [channel for channel in state.channels if channel.type == "eeg"]
+    intact = [channel for channel, keep in zip(eeg, _intact(eeg), strict=True) if keep]
+    trials = read_table(outputs.path("desc-epochs_droplog.tsv"), ["onset"]).rows
+    impossible = ("duplicate", "outside the recording", "BAD_boundary", "BAD_padding")
+    metrics = {}
+    for key, stream, rows in (
+        ("sme_uv", "data", [row for row in trials if row["kept"] == "true"]),
+        (
+            "sme_filter_only_uv",
+            "uncleaned",
+            [row for row in trials if row["reason"] not in impossible],
+        ),
+    ):
+        signals = _signals(state, stream, intact)
+        onsets = (round(float(row["onset"]) * state.sfreq) for row in rows)
+        means = [
+            erp.window_means(signals.piece(k + first, k + last + 1), times, log["Baseline"])
+            for k in onsets
+        ]
+        metrics[key] = erp.measurement_error(np.array(means), [row["condition"] for row in rows])
+    return outputs.publish("precision", [], Metrics=metrics)
+
+
+def _intact(channels: list[Channel]) -> np.ndarray:
+    return np.array([not (channel.bad or channel.interpolated) for channel in channels])
+
+
+def _signals(
+    state: State, stream: str, channels: list[Channel], referenced: bool = True
+) -> Signals:
+    """A stream in the final reference, as far as that can be made from intact channels."""
+    weights = np.array([state.reference.get(c.name, 0.0) for c in channels]) * _intact(channels)
+    common = referenced and abs(weights.sum()) > 0.1 and not any(pair(c.name) for c in channels)
+    array, rows = state.mapped(stream, [channel.name for channel in channels])
+    return Signals(array, rows, weights / weights.sum() if common else 0 * weights)
+
+
+def _region(channels: list[Channel], names: tuple[str, ...], direction: int) -> np.ndarray:
+    """Mask of the intact channels with these names, else of the three furthest front or back."""
+    intact = _intact(channels)
+    mask = intact & np.isin([channel.name for channel in channels], names)
+    reach = np.array([direction * c.position[1] if c.position else 0 for c in channels]) * intact
+    return mask if mask.any() else (reach > 0.06) & (reach >= np.sort(reach)[-3:][0])
+
+
+def _add_components(
+    views: xr.Dataset, state: State, starts: np.ndarray, size: int, before_after: list[Signals]
+) -> dict[str, Any]:
+    found = read_decomposition(state)
+    patterns = 1e6 * (found.patterns - found.patterns.mean(axis=0))
+    maps = xr.DataArray(
+        patterns, {"channel": found.channels, "component": np.arange(len(found.variance))}
+    )
+    views["pattern"] = maps.reindex(channel=views["channel"]).assign_attrs(units="uV")
+    total = removed = 0.0
+    for start in starts:
+        before, after = (signals.piece(start, start + size) for signals in before_after)
+        total, removed = (
+            total + before.var(axis=1).sum(),
+            removed + (before - after).var(axis=1).sum(),
+        )
+    return {
+        "n_components": len(found.variance),
+        "n_components_removed": len(state.details("ica")["removed"]),
+        "variance_removed": removed / total if total else None,
+    }
+
+
+def _doubts(metrics: dict[str, Any]) -> list[Note]:
+    def value(key: str) -> float:
+        return np.nan if metrics.get(key) is None else metrics[key]
+
+    blinks_left = value("blink_after_uv") / value("blink_before_uv")
+    doubts = {
+        f"Only {value('time_kept'):.0%} of the time is free of bad spans.": value("time_kept")
+        < 0.5,
+        f"Cleaning took {1 - value('alpha_kept'):.0%} of the occipital alpha power.": value(
+            "alpha_kept"
+        )
+        < 0.75,
+        f"Blinks keep {blinks_left:.0%} of their amplitude.": blinks_left > 0.5
+        and value("n_blinks") >= 5,
+    }
+    return [Note("warning", text) for text, holds in doubts.items() if holds]

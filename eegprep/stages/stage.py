@@ -1,0 +1,134 @@
+"""Declaring a stage, and running one from plain values.
+
+A stage is a typed function, and its signature says all that a node needs to know:
+
+- a parameter annotated with a settings section gets that section, and one annotated with `Config`
+  gets all of them; nothing else of the settings can make the node run again;
+- ``seed`` and ``threads`` get the random seed and the number of threads;
+- every other parameter is an input of the node: a `Path` or a list of them.
+
+It runs in a folder of its own, and returns a path, a list of paths or None for each output.
+"""
+
+import importlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, get_type_hints
+
+import mne
+from threadpoolctl import threadpool_limits
+
+from eegprep.config.load import pack, unpack
+from eegprep.config.model import Config
+from eegprep.errors import as_output_error
+
+_SECTIONS = {field.annotation: name for name, field in Config.model_fields.items()}
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A stage function and what its node must state."""
+
+    function: Callable[..., Any]
+    outputs: tuple[str, ...]
+    copies: float
+    """Peak memory, in multiples of the recording as float32."""
+    keys: tuple[str, ...]
+    """The keys of its sections that the stage reads, if not all."""
+    watch: Callable[..., Iterable[Path]] | None
+    """Gives further files that the result depends on, from the function's own arguments."""
+
+    @property
+    def name(self) -> str:
+        """The default name of its node."""
+        return self.function.__name__
+
+    @property
+    def address(self) -> str:
+        """What `find` takes."""
+        return f"{self.function.__module__}:{self.name}"
+
+    @cached_property
+    def parameters(self) -> dict[str, Any]:
+        """The function's parameters and their types."""
+        return {k: v for k, v in get_type_hints(self.function).items() if k != "return"}
+
+    @property
+    def inputs(self) -> list[str]:
+        """The parameters that take paths."""
+        return [k for k, kind in self.parameters.items() if kind in (Path, list[Path])]
+
+    def settings(self, config: Config) -> dict[str, Any]:
+        """The stage's slice of the settings, as plain data."""
+        packed, piece = pack(config), dict[str, Any]()
+        for name, kind in self.parameters.items():
+            if name == "seed":
+                piece[name] = config.random_seed
+            elif kind is Config:
+                piece[name] = packed
+            elif name != "threads" and name not in self.inputs:
+                values, chosen = (
+                    packed[key].get(_SECTIONS[kind], {}) for key in ("values", "chosen")
+                )
+                keys = self.keys or tuple(values)
+                piece[name] = {
+                    "values": {key: values[key] for key in keys},
+                    "chosen": {key: chosen[key] for key in keys if chosen.get(key, {}) != {}},
+                }
+        return piece
+
+    def arguments(
+        self, settings: dict[str, Any], threads: int, paths: dict[str, Any]
+    ) -> dict[str, Any]:
+        """The typed arguments of the function."""
+        arguments: dict[str, Any] = {}
+        for name, kind in self.parameters.items():
+            if kind is Path:
+                arguments[name] = Path(paths[name])
+            elif name in self.inputs:
+                arguments[name] = [Path(path) for path in paths[name]]
+            elif name in ("seed", "threads"):
+                arguments[name] = settings.get(name, threads)
+            elif kind is Config:
+                arguments[name] = unpack(settings[name])
+            else:
+                arguments[name] = kind(**settings[name]["values"]).chosen(settings[name]["chosen"])
+        return arguments
+
+
+def stage(
+    *outputs: str,
+    copies: float = 0.0,
+    keys: tuple[str, ...] = (),
+    watch: Callable[..., Iterable[Path]] | None = None,
+) -> Callable[[Callable[..., Any]], Stage]:
+    """Declare a stage with these outputs. The keywords are those of `Stage`."""
+    return lambda function: Stage(function, outputs, copies, keys, watch)
+
+
+def find(address: str) -> Stage:
+    """The stage at ``module:name``."""
+    module, name = address.split(":")
+    return getattr(importlib.import_module(module), name)
+
+
+def execute(address: str, settings: dict[str, Any], threads: int, **paths: Any) -> Any:
+    """Run a stage. This is all that the text of a Function node calls."""
+    found = find(address)
+    # BLAS rounds differently with each number of threads, and ICA would amplify that into other
+    # decisions. Stages share out fixed pieces of work instead.
+    with threadpool_limits(1), mne.use_log_level("warning"):
+        try:
+            return _plain(found.function(**found.arguments(settings, threads, paths)))
+        except OSError as error:
+            if explained := as_output_error(error):
+                raise explained from error
+            raise
+
+
+def _plain(result: Any) -> Any:
+    if isinstance(result, tuple | list):
+        return type(result)(map(_plain, result))
+    return str(result.absolute()) if isinstance(result, Path) else result

@@ -1,0 +1,173 @@
+"""A recording between two cleaning steps: a JSON file that points to arrays in the work folder.
+
+The samples exist in four versions, called streams. They share a file until a step sets them apart.
+
+``data``       what becomes the cleaned recording
+``wide``       the same without the band-pass, for the steps that need high frequencies
+``uncleaned``  the same without ICA, interpolation and final reference, to measure what those did
+``recorded``   as loaded, apart from trimming and resampling
+"""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from pydantic import TypeAdapter
+
+from eegprep.cleaning.filters import set_band
+from eegprep.cleaning.result import StepResult
+from eegprep.config.section import Section
+from eegprep.errors import RecordingError
+from eegprep.notes import Note
+from eegprep.readers.channels import Channel
+from eegprep.readers.events import Event
+from eegprep.readers.recording import Description, samples
+
+STREAMS = ("data", "wide", "uncleaned", "recorded")
+CLEANED = STREAMS[:2]
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Where a stream's samples lie: the rows and columns of a float32 .npy file."""
+
+    file: str
+    channels: tuple[str, ...]
+    start: int
+    stop: int
+
+
+@dataclass
+class StepRecord:
+    """What a step was told, and what it did."""
+
+    name: str
+    settings: dict[str, Any]
+    details: dict[str, Any]
+    notes: list[Note]
+
+
+@dataclass(kw_only=True)
+class State(Description):
+    """A recording and its history."""
+
+    name: str
+    root: str
+    sources: list[str]
+    """Paths of the data files, from the root."""
+    source_starts: list[float]
+    """When each of them starts; negative after trimming."""
+    streams: dict[str, Stream] = field(default_factory=dict)
+    steps: list[StepRecord] = field(default_factory=list)
+    dropped: list[Channel] = field(default_factory=list)
+    reference: dict[str, float] = field(default_factory=dict)
+    """Weights of the last reference."""
+    channel_marks: list[Event] = field(default_factory=list)
+    files: dict[str, str] = field(default_factory=dict)
+    """Other results of the steps, by kind."""
+
+    @staticmethod
+    def read(path: Path) -> "State":
+        """Load the state that a step saved."""
+        return _ADAPTER.validate_json(path.read_bytes())
+
+    def finish(self, step: str, settings: Section, result: StepResult, *keys: str) -> Path:
+        """Record a step, with these keys of its settings or all, and save the state."""
+        values = settings.model_dump(mode="json", include=set(keys) or None)
+        self.steps.append(StepRecord(step, values, result.details, result.notes))
+        path = Path("state.json")
+        path.write_bytes(_ADAPTER.dump_json(self, fallback=lambda value: value.tolist()))
+        return path
+
+    def details(self, step: str) -> dict[str, Any]:
+        """What a step did; empty if it did nothing or has not run."""
+        return next((record.details for record in self.steps if record.name == step), {})
+
+    @property
+    def n_times(self) -> int:
+        """The number of samples."""
+        return self.streams["data"].stop - self.streams["data"].start
+
+    def mapped(
+        self, stream: str, names: Sequence[str] | None = None
+    ) -> tuple[np.ndarray, list[int]]:
+        """A stream's array on disk, and the rows in it of these channels, or of all."""
+        place = self.streams[stream]
+        names = [channel.name for channel in self.channels] if names is None else names
+        array = np.load(place.file, mmap_mode="r")[:, place.start : place.stop]
+        return np.asarray(array), [place.channels.index(name) for name in names]
+
+    def header(self) -> mne.io.BaseRaw:
+        """A Raw of zeros that takes no memory, for what needs only channels and times."""
+        return self.wrap(np.broadcast_to(0.0, (len(self.channels), self.n_times)))
+
+    def open(self, stream: str = "data") -> mne.io.BaseRaw:
+        """Load a stream."""
+        place = self.streams[stream]
+        array = np.load(place.file, mmap_mode="r")
+        data = np.empty((len(self.channels), self.n_times))
+        for row, channel in zip(data, self.channels, strict=True):
+            # Read, not mapped: mapped pages would count as a second copy in memory.
+            first = place.channels.index(channel.name) * array.shape[1] + place.start
+            row[:] = np.fromfile(place.file, np.float32, len(row), offset=array.offset + 4 * first)
+        raw = self.wrap(data)
+        if stream in ("data", "uncleaned"):
+            band = self.details("filter")
+            set_band(raw.info, band.get("highpass_hz"), band.get("lowpass_hz"))
+        return raw
+
+    def store(self, data: np.ndarray, streams: Collection[str]) -> None:
+        """Write samples into the current folder as these streams."""
+        path = Path(f"{next(iter(streams))}.npy").absolute()
+        with path.open("wb") as file:
+            layout = {
+                "descr": np.dtype(np.float32).str,
+                "fortran_order": False,
+                "shape": data.shape,
+            }
+            np.lib.format.write_array_header_1_0(file, layout)
+            for row in data:
+                file.write(row.astype(np.float32).data)
+        place = Stream(
+            str(path), tuple(channel.name for channel in self.channels), 0, data.shape[1]
+        )
+        self.streams |= dict.fromkeys(streams, place)
+
+    def distinct(self, streams: Sequence[str]) -> list[list[str]]:
+        """These streams, grouped by the file that they share."""
+        places = dict.fromkeys(self.streams[stream] for stream in streams)
+        return [[stream for stream in streams if self.streams[stream] == place] for place in places]
+
+    def change(
+        self, streams: Sequence[str], step: Callable[[mne.io.BaseRaw], StepResult]
+    ) -> StepResult:
+        """Run an in-place step once for each file of these streams; return the first result."""
+        results = []
+        for group in self.distinct(streams):
+            raw = self.open(group[0])
+            results.append(step(raw))
+            if not results[0].details:
+                break
+            self.store(samples(raw), group)
+            del raw
+        return results[0]
+
+    def crop(self, start: int, stop: int) -> None:
+        """Keep these samples of every stream."""
+        self.streams = {
+            name: replace(place, start=place.start + start, stop=place.start + stop)
+            for name, place in self.streams.items()
+        }
+
+    def drop(self, names: Collection[str]) -> None:
+        """Leave channels out from here on."""
+        self.dropped += [channel for channel in self.channels if channel.name in names]
+        self.channels = [channel for channel in self.channels if channel.name not in names]
+        if not any(channel.type == "eeg" for channel in self.channels):
+            raise RecordingError("The settings drop every EEG channel. Keep at least one.")
+
+
+_ADAPTER = TypeAdapter(State)

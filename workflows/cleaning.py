@@ -1,0 +1,105 @@
+"""A workflow for each cleaning step. Each takes a ``state_file`` and gives the next one."""
+
+from eegprep.config.model import Config
+from eegprep.stages import cleaning, ica, load, marks
+from eegprep.workflows.node import Resources, stage_workflow
+from eegprep.workflows.offline import Workflow
+
+
+def init_load_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "load_wf"
+) -> Workflow:
+    """Read ``eeg_file``, one path or a list of runs to join, into the first ``state_file``."""
+    return stage_workflow(name, [load.load], config, resources)
+
+
+def init_trim_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "trim_wf"
+) -> Workflow:
+    """Keep a stretch of time."""
+    return stage_workflow(name, [load.trim], config, resources)
+
+
+def init_pick_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "pick_wf"
+) -> Workflow:
+    """Keep some channels."""
+    return stage_workflow(name, [load.pick], config, resources)
+
+
+def init_resample_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "resample_wf"
+) -> Workflow:
+    """Change the sampling rate."""
+    return stage_workflow(name, [load.resample], config, resources)
+
+
+def init_initial_reference_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "initial_reference_wf"
+) -> Workflow:
+    """Re-reference before cleaning."""
+    return stage_workflow(name, [cleaning.initial_reference], config, resources)
+
+
+def init_line_noise_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "line_noise_wf"
+) -> Workflow:
+    """Remove mains interference."""
+    return stage_workflow(name, [cleaning.line_noise], config, resources)
+
+
+def init_filter_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "filter_wf"
+) -> Workflow:
+    """Band-pass the data."""
+    return stage_workflow(name, [cleaning.band_pass], config, resources)
+
+
+def init_bad_channels_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "bad_channels_wf"
+) -> Workflow:
+    """Find bad channels."""
+    return stage_workflow(name, [cleaning.bad_channels], config, resources)
+
+
+def init_ica_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "ica_wf"
+) -> Workflow:
+    """Fit an ICA, and remove the artifact components."""
+    return stage_workflow(name, [ica.fit_ica, ica.remove_components], config, resources)
+
+
+def init_interpolate_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "interpolate_wf"
+) -> Workflow:
+    """Repair or drop bad channels."""
+    return stage_workflow(name, [cleaning.interpolate], config, resources)
+
+
+def init_final_reference_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "final_reference_wf"
+) -> Workflow:
+    """Re-reference the cleaned data."""
+    return stage_workflow(name, [cleaning.final_reference], config, resources)
+
+
+def init_marks_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "marks_wf"
+) -> Workflow:
+    """Mark the artifacts that are left."""
+    return stage_workflow(name, [marks.marks], config, resources)
+
+
+STEP_WORKFLOWS = {
+    "trim": init_trim_wf,
+    "pick": init_pick_wf,
+    "resample": init_resample_wf,
+    "initial_reference": init_initial_reference_wf,
+    "line_noise": init_line_noise_wf,
+    "filter": init_filter_wf,
+    "bad_channels": init_bad_channels_wf,
+    "ica": init_ica_wf,
+    "interpolate": init_interpolate_wf,
+    "final_reference": init_final_reference_wf,
+    "marks": init_marks_wf,
+}

@@ -1,0 +1,163 @@
+"""From stages to Function nodes and stage workflows."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from eegprep.config.load import variants
+from eegprep.config.model import Config
+from eegprep.errors import SettingsError, trace
+from eegprep.stages.stage import Stage, find
+from eegprep.workflows import receipt
+from eegprep.workflows.offline import Function, IdentityInterface, Node, Workflow, offline
+
+_BASE_GB = 0.5
+# Nipype executes this text in an empty namespace.
+_SOURCE = """def run(**inputs):
+    from eegprep.stages.stage import execute
+    return execute(**inputs)
+"""
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What the nodes may use. Neither value changes a result or makes a node run again."""
+
+    threads: int = 1
+    """Threads for each stage that can use more than one."""
+    size_gb: float = 0.1
+    """Size of the recording as float32, from which each node states its memory."""
+
+
+class StageNode(Node):
+    """A Function node that runs a stage, and is cached by its receipt."""
+
+    def __init__(self, stage: Stage, resources: Resources, gather: int = 0) -> None:
+        """``gather`` adds so many inputs, from ``files_0`` on, which together make up ``files``."""
+        self._gathered = [f"files_{index}" for index in range(gather)]
+        threads = resources.threads if "threads" in stage.parameters else 1
+        with offline():
+            inputs = ["address", "settings", "threads", *stage.inputs, *self._gathered]
+            function = Function(inputs, list(stage.outputs), _SOURCE)
+        memory = _BASE_GB + stage.copies * resources.size_gb
+        super().__init__(function, stage.name, n_procs=threads, mem_gb=memory)
+        self.inputs.trait_set(address=stage.address, threads=threads, settings={})
+        # Nipype would delete the arrays that a state file points to.
+        self.config = {"execution": {"remove_unnecessary_outputs": "false"}}
+        self.was_cached = False
+        self.published_parts: tuple[str, ...] = ()
+        self.fault = ""
+
+    @property
+    def stage(self) -> Stage:
+        """The stage that this node runs."""
+        return find(self.inputs.address)
+
+    def is_cached(self, rm_outdated: bool = False) -> tuple[bool, bool]:
+        """Whether there is a result, and whether it is up to date; here the two are one."""
+        valid = receipt.holds(Path(self.output_dir(), "receipt.json"), self._key())
+        return valid, valid
+
+    def run(self, updatehash: bool = False) -> Any:
+        """Run the node unless its receipt holds. The traceback of a failure is kept as ``fault``."""
+        try:
+            return self._run_with_receipt(updatehash)
+        except Exception as error:
+            self.fault = trace(error)
+            raise
+
+    def _run_with_receipt(self, updatehash: bool) -> Any:
+        folder = Path(self.output_dir())
+        key = self._key()  # Taken first, so that an input edited during the run is noticed later.
+        self.was_cached = receipt.holds(folder / "receipt.json", key) and not self.overwrite
+        for place in (folder, folder.parent):
+            if place.is_file():
+                place.unlink()
+        result = super().run(updatehash)
+        made = [Path(path) for path in _paths(list(result.outputs.trait_get().values()))]
+        self.published_parts = tuple(path.stem for path in made if path.parent.parent.name == "log")
+        if not self.was_cached:
+            own = [path for path in folder.iterdir() if not path.name.startswith("_")]
+            receipt.write_receipt(folder / "receipt.json", key, own + made)
+        return result
+
+    def _key(self) -> str:
+        self._get_inputs()
+        stage, paths = self.stage, {}
+        if self._gathered:
+            self.inputs.files = [getattr(self.inputs, name) for name in self._gathered]
+        for name in stage.inputs:
+            # Made absolute here, before Nipype moves into the node's folder.
+            given = [os.path.abspath(path) for path in _paths(getattr(self.inputs, name))]  # noqa: PTH100
+            if not given:
+                raise SettingsError(
+                    f"The node {self.fullname} has no {name}. Set it on the inputnode."
+                )
+            paths[name] = given[0] if stage.parameters[name] is Path else given
+        self.inputs.trait_set(**paths)
+        watched = (
+            list(stage.watch(**stage.arguments(self.inputs.settings, 1, paths)))
+            if stage.watch
+            else []
+        )
+        passed = [Path(path) for path in _paths(list(paths.values())) if Path(path) not in watched]
+        return receipt.make_key(
+            stage.address,
+            self.inputs.settings,
+            paths,
+            [receipt.stamp(path) for path in passed],
+            [(str(path), receipt.content_stamp(path)) for path in watched],
+        )
+
+
+def _paths(value: Any) -> list[str]:
+    if isinstance(value, list | tuple):
+        return [path for item in value for path in _paths(item)]
+    return [os.fspath(value)] if isinstance(value, str | os.PathLike) else []
+
+
+def ports(name: str, fields: Sequence[str]) -> Node:
+    """An ``inputnode`` or ``outputnode``."""
+    with offline():
+        return Node(IdentityInterface(list(fields), mandatory_inputs=False), name)
+
+
+def stage_workflow(
+    name: str, stages: Sequence[Stage], config: Config | None, resources: Resources | None
+) -> Workflow:
+    """Chain stages by the names of their inputs and outputs.
+
+    What no earlier stage gives comes from the ``inputnode``; the last value of each output goes
+    to the ``outputnode``.
+    """
+    workflow, needed = Workflow(name), list[tuple[str, Node]]()
+    latest: dict[str, Node] = {}
+    for stage in stages:
+        node = StageNode(stage, resources or Resources())
+        if config is not None:
+            node.inputs.settings = _settings(stage, config)
+        for port in stage.inputs:
+            if port in latest:
+                workflow.connect(latest[port], port, node, port)
+            else:
+                needed.append((port, node))
+        latest |= dict.fromkeys(stage.outputs, node)
+    inputnode = ports("inputnode", list(dict(needed)))
+    outputnode = ports("outputnode", list(latest))
+    workflow.connect(
+        [(inputnode, node, [(port, port)]) for port, node in needed]
+        + [(node, outputnode, [(port, port)]) for port, node in latest.items()]
+    )
+    return workflow
+
+
+def _settings(stage: Stage, config: Config) -> dict[str, Any]:
+    first, *others = (stage.settings(each) for each in variants(config))
+    if any(other != first for other in others):
+        raise SettingsError(
+            f"The settings of the stage {stage.name} depend on the recording. Load a preset other "
+            "than auto, without [tasks], or use init_preproc_wf."
+        )
+    return first

@@ -1,0 +1,134 @@
+"""The whole workflow of one recording."""
+
+import os
+from pathlib import Path
+
+from eegprep.config.load import variants
+from eegprep.config.model import Config
+from eegprep.stages import choose, continuous, quality, summary
+from eegprep.workflows.analysis import ANALYSES, init_epochs_wf
+from eegprep.workflows.cleaning import STEP_WORKFLOWS, init_load_wf
+from eegprep.workflows.node import Resources, StageNode, ports, stage_workflow
+from eegprep.workflows.offline import Workflow
+from eegprep.workflows.outputs import init_derivatives_wf
+
+_OUTPUTS = ("preproc_file", "epochs_file", "metrics_file")
+
+
+def init_preproc_wf(
+    config: Config,
+    output_dir: str | os.PathLike[str] | None = None,
+    name: str = "preproc_wf",
+    *,
+    resources: Resources | None = None,
+) -> Workflow:
+    """Build the workflow that cleans one recording, analyses it and writes its derivatives.
+
+    Parameters
+    ----------
+    config
+        From `eegprep.config.load_config`. If it depends on the recording, as with the preset
+        ``auto``, a first node settles it; all its outcomes must then have the same steps.
+    output_dir
+        Root of the derivatives. It can also be set or connected as ``inputnode.output_dir``.
+    resources
+        Threads and memory of the nodes.
+
+    Notes
+    -----
+    ``inputnode.eeg_file`` is a BIDS data file, or a list of runs to join. The ``outputnode`` has
+    ``preproc_file``, ``epochs_file`` (a list) and ``metrics_file``.
+    """
+    resources = resources or Resources()
+    outcomes = variants(config)
+    shape = outcomes[0]
+    graph = _Graph(name)
+    if output_dir is not None:
+        graph.inputnode.inputs.output_dir = str(Path(output_dir).absolute())
+
+    graph.add(init_load_wf(shape, resources=resources))
+    for step in shape.steps:
+        if step in STEP_WORKFLOWS:
+            graph.add(STEP_WORKFLOWS[step](shape, resources=resources))
+            if shape.save_steps:
+                graph.add(
+                    stage_workflow(f"save_{step}_wf", [continuous.write_step], None, resources)
+                )
+    graph.add(init_derivatives_wf(resources=resources))
+    graph.add(stage_workflow("quality_wf", [quality.quality], None, resources))
+    if "epochs" in shape.steps:
+        graph.add(init_epochs_wf(shape, resources=resources))
+        graph.add(stage_workflow("precision_wf", [quality.precision], None, resources))
+    for section, factory in ANALYSES.items():
+        if any(getattr(outcome, section).enabled for outcome in outcomes):
+            analysis = factory(shape, resources=resources)
+            if graph.can_feed(analysis):
+                graph.add(analysis)
+    graph.summarise(shape, resources)
+    if not config.decided:
+        graph.settle_at_run_time(config)
+    return graph.close()
+
+
+class _Graph:
+    """Joins stage workflows: each input comes from the last one that has an output of its name."""
+
+    def __init__(self, name: str) -> None:
+        self.workflow = Workflow(name)
+        self.inputnode = ports("inputnode", ["eeg_file", "output_dir"])
+        self.latest = {port: (self.inputnode, port) for port in ("eeg_file", "output_dir")}
+        self.published: list[Workflow] = []
+
+    def can_feed(self, member: Workflow) -> bool:
+        return set(_fields(member, "inputnode")) <= set(self.latest)
+
+    def add(self, member: Workflow) -> None:
+        for port in _fields(member, "inputnode"):
+            self.workflow.connect(*self.latest[port], member, f"inputnode.{port}")
+        for port in _fields(member, "outputnode"):
+            if port == "files":
+                self.published.append(member)
+            else:
+                self.latest[port] = (member, f"outputnode.{port}")
+
+    def summarise(self, config: Config, resources: Resources) -> None:
+        """End with the node that waits for everything that is published."""
+        node = StageNode(summary.summarise, resources, gather=len(self.published))
+        node.inputs.settings = summary.summarise.settings(config)
+        for port in ("state_file", "preproc_file"):
+            self.workflow.connect(*self.latest[port], node, port)
+        for index, member in enumerate(self.published):
+            self.workflow.connect(member, "outputnode.files", node, f"files_{index}")
+        self.latest["metrics_file"] = (node, "metrics_file")
+
+    def settle_at_run_time(self, config: Config) -> None:
+        """Feed each node its slice of the settings that the recording turns out to need."""
+        names = self.workflow.list_node_names()
+        chooser = StageNode(choose.choose_settings, Resources())
+        chooser.inputs.settings = choose.choose_settings.settings(config)
+        self.workflow.connect(self.inputnode, "eeg_file", chooser, "eeg_file")
+        for name in names:
+            node = self.workflow.get_node(name)
+            if isinstance(node, StageNode) and node.inputs.settings:
+                member, _, port = f"{name}.settings".partition(".")
+                source = ("packed", _slice, node.inputs.address)
+                self.workflow.connect(chooser, source, self.workflow.get_node(member), port)
+
+    def close(self) -> Workflow:
+        outputnode = ports("outputnode", _OUTPUTS)
+        for port in _OUTPUTS:
+            if port in self.latest:
+                self.workflow.connect(*self.latest[port], outputnode, port)
+        return self.workflow
+
+
+def _fields(member: Workflow, node: str) -> list[str]:
+    return list(member.get_node(node).inputs.copyable_trait_names())
+
+
+def _slice(packed: dict, address: str) -> dict:
+    # Nipype executes this function's text in an empty namespace.
+    from eegprep.config.load import unpack
+    from eegprep.stages.stage import find
+
+    return find(address).settings(unpack(packed))
