@@ -7,10 +7,9 @@ import numpy as np
 from scipy import signal
 
 from eegprep import intervals
-from eegprep.analysis.spectra import densities
 from eegprep.cleaning.filters import Fir
 from eegprep.cleaning.ica.fit import numerical_rank
-from eegprep.cleaning.numerics import robust_sd
+from eegprep.cleaning.numerics import densities, robust_sd
 
 _MOST_WINDOWS = 150
 _BLOCK = 2**15

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
-from scipy import fft, signal
 
 from eegprep import intervals
 from eegprep.cleaning.layout import eeg_picks, good_spans
+from eegprep.cleaning.numerics import densities
 from eegprep.config.analysis import SpectraSettings
 from eegprep.errors import RecordingError
 from eegprep.notes import Note
@@ -25,16 +25,6 @@ class Spectrum:
     windows: int
     window_s: float
     notes: list[Note]
-
-
-def densities(windows: np.ndarray, sfreq: float) -> np.ndarray:
-    """One-sided power density of each window along the last axis: mean removed, Hann taper."""
-    size = windows.shape[-1]
-    taper = signal.get_window("hann", size).astype(windows.dtype)
-    spectra = fft.rfft((windows - windows.mean(axis=-1, keepdims=True)) * taper)
-    power = spectra.real**2 + spectra.imag**2
-    power[..., 1 : (size + 1) // 2] *= 2
-    return power / (sfreq * (taper**2).sum())
 
 
 def welch(raw: mne.io.BaseRaw, settings: SpectraSettings) -> Spectrum:

@@ -55,16 +55,6 @@ def make_epochs(
         size = round(settings.tmax * sfreq) - first + 1
         trials = _trials(events, settings, sfreq, notes)
         baseline = _baseline(settings, first / sfreq, (first + size - 1) / sfreq, notes)
-    limits = {"p2p": settings.reject_p2p_uv, "abs": settings.reject_abs_uv}
-    if not plausible_scale:
-        keys = tuple(f"reject_{name}_uv" for name, limit in limits.items() if limit)
-        notes += (
-            [settings.adapt(keys, "The unit is in doubt", "no epoch was dropped by amplitude")]
-            if keys
-            else []
-        )
-        limits = dict.fromkeys(limits)
-
     onsets = np.array([round(trial.event.onset * sfreq) for trial in trials])
     _drop_by_time(raw, trials, onsets + first, size)
     _drop_by_marks(raw, trials, onsets + first, size, marks, settings)
@@ -72,7 +62,13 @@ def make_epochs(
     level = (
         None if baseline is None else (times >= baseline[0] - 1e-9) & (times <= baseline[1] + 1e-9)
     )
-    data = _cut(raw, trials, onsets + first, size, limits, level)
+    data = _cut(raw, trials, onsets + first, size)
+    if plausible_scale:
+        data = _drop_by_amplitude(raw, trials, data, level, settings, notes)
+    elif keys := tuple(key for key in ("reject_p2p_uv", "reject_abs_uv") if getattr(settings, key)):
+        notes.append(
+            settings.adapt(keys, "The unit is in doubt", "no epoch was dropped by amplitude")
+        )
     kept = [k for k, trial in enumerate(trials) if trial.reason is None]
     if not kept:
         raise RecordingError(_all_lost(trials))
@@ -212,32 +208,53 @@ def _drop_by_marks(
             trial.channels = bad
 
 
-def _cut(
+def _cut(raw: mne.io.BaseRaw, trials: list[Trial], starts: np.ndarray, size: int) -> np.ndarray:
+    """Read the trials that are left."""
+    left = [start for trial, start in zip(trials, starts.tolist(), strict=True) if not trial.reason]
+    data = np.empty((len(left), len(raw.ch_names), size))
+    for epoch, start in zip(data, left, strict=True):
+        epoch[:] = raw[:, start : start + size][0]
+    return data
+
+
+def _drop_by_amplitude(
     raw: mne.io.BaseRaw,
     trials: list[Trial],
-    starts: np.ndarray,
-    size: int,
-    limits: Mapping[str, float | None],
+    data: np.ndarray,
     level: np.ndarray | None,
+    settings: EpochSettings,
+    notes: list[Note],
 ) -> np.ndarray:
-    """Read the trials that are left, and keep those within the amplitude limits."""
-    eeg = eeg_picks(raw)
-    data = np.empty((sum(trial.reason is None for trial in trials), len(raw.ch_names), size))
-    count = 0
-    for trial, start in zip(trials, starts.tolist(), strict=True):
-        if trial.reason is not None:
+    """Return the epochs within the limits, moved up in place. ``level`` masks the baseline."""
+    eeg, left = eeg_picks(raw), [trial for trial in trials if not trial.reason]
+    if not left:
+        return data
+    high, low = 1e6 * data.max(axis=2)[:, eeg], 1e6 * data.min(axis=2)[:, eeg]
+    zero = (
+        0
+        if level is None
+        else np.array([1e6 * epoch[eeg][:, level].mean(axis=1) for epoch in data])
+    )
+    for name, sizes in (("p2p", high - low), ("abs", np.maximum(high - zero, zero - low))):
+        key = f"reject_{name}_uv"
+        if (limit := getattr(settings, key)) is None:
             continue
-        data[count] = raw[:, start : start + size][0]
-        epoch = 1e6 * data[count, eeg]
-        if level is not None and level.any():
-            epoch -= epoch[:, level].mean(axis=1, keepdims=True)
-        for name, sizes in (("p2p", np.ptp(epoch, axis=1)), ("abs", np.abs(epoch).max(axis=1))):
-            over = np.flatnonzero(sizes > (limits[name] or np.inf))
-            if len(over) and trial.reason is None:
-                trial.reason = f"{name} over {limits[name]:g} uV"
-                trial.channels = [raw.ch_names[eeg[k]] for k in over]
-        count += trial.reason is None
-    return data[:count]
+        limits = np.full(len(eeg), limit)
+        # Strong alpha with eyes closed passes any fixed limit that would catch an artifact.
+        usual = np.median(sizes, axis=0)
+        raised = (usual > limit / 1.5) & (usual < 2 * limit)
+        if raised.any() and key not in settings.model_fields_set:
+            limits[raised] = 1.5 * usual[raised]
+            cause = f"The usual epoch comes near {limit:g} µV in {listed([raw.ch_names[eeg[k]] for k in np.flatnonzero(raised)], 6)}"
+            notes.append(settings.adapt(key, cause, "their limit is 1.5 times their median"))
+        for trial, over in zip(left, sizes > limits, strict=True):
+            if over.any() and not trial.reason:
+                trial.reason = f"{name} over the limit"
+                trial.channels = [raw.ch_names[eeg[k]] for k in np.flatnonzero(over)]
+    kept = [k for k, trial in enumerate(left) if not trial.reason]
+    for place, k in enumerate(kept):
+        data[place] = data[k]
+    return data[: len(kept)]
 
 
 def _metadata(trials: list[Trial]) -> pd.DataFrame:

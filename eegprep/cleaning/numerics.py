@@ -1,10 +1,11 @@
-"""Robust statistics and threading for large arrays."""
+"""Robust statistics, window spectra and threading for large arrays."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import numpy as np
+from scipy import fft, signal
 
 MAD_TO_SD = 1.4826
 IQR_TO_SD = 0.7413
@@ -44,3 +45,13 @@ def standardised(values: np.ndarray) -> np.ndarray:
     """Zero mean and unit length along the last axis, so that dot products are correlations."""
     centred = values - values.mean(axis=-1, keepdims=True)
     return centred / np.maximum(np.linalg.norm(centred, axis=-1, keepdims=True), 1e-30)
+
+
+def densities(windows: np.ndarray, sfreq: float) -> np.ndarray:
+    """One-sided power density of each window along the last axis: mean removed, Hann taper."""
+    size = windows.shape[-1]
+    taper = signal.get_window("hann", size).astype(windows.dtype)
+    spectra = fft.rfft((windows - windows.mean(axis=-1, keepdims=True)) * taper)
+    power = spectra.real**2 + spectra.imag**2
+    power[..., 1 : (size + 1) // 2] *= 2
+    return power / (sfreq * (taper**2).sum())

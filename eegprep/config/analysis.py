@@ -46,7 +46,8 @@ class EpochSettings(Section, title="epochs"):
     split: bool = False
     """Write a file of epochs per condition."""
     reject_p2p_uv: PositiveOrNone = 300.0
-    """Drop an epoch in which an EEG channel has a larger peak-to-peak amplitude."""
+    """Drop an epoch in which an EEG channel has a larger peak-to-peak amplitude. The default is
+    raised for a channel whose usual epoch comes near it; a value that you set is not."""
     reject_abs_uv: PositiveOrNone = None
     """Drop an epoch in which an EEG channel has a larger absolute value."""
     marked_share: Share = 0.3

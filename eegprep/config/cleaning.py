@@ -126,7 +126,11 @@ class IcaSettings(Section, title="ica"):
     n_components: Annotated[Count | None, NoneWord] = None
     """Number of components; "none" is the rank of the data."""
     reject_uv: PositiveOrNone = 500.0
-    """Seconds with a larger peak-to-peak amplitude stay out of the fit."""
+    """Seconds stay out of the fit if a fifth of the channels exceed this peak-to-peak amplitude, or
+    one exceeds three times it."""
+    spare_evoked: bool = True
+    """Fit without the mean response to each event type, so that blinks which follow a stimulus do
+    not take part of the brain's response with them."""
     max_samples: Count = 60_000
     """Most samples to fit on, for up to 64 components; the limit grows with more."""
     max_iter: Count = 500
@@ -143,7 +147,8 @@ class IcaSettings(Section, title="ica"):
         "channel_noise",
     )
     """Classes to remove: eye, muscle, heart, line_noise, channel_noise, other."""
-    probability: Share = 0.8
-    """Least ICLabel probability for removal."""
+    probability: Literal["auto"] | Share = "auto"
+    """Least ICLabel probability for removal. "auto" is 0.8, and with targeted removal also takes
+    less certain components whose time course bears the artifact out."""
     removal: Literal["targeted", "whole"] = "targeted"
     """Subtract a component only where and in the band that its artifact lies, or all of it."""

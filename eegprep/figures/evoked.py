@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from scipy.ndimage import uniform_filter1d
 
 from eegprep.figures.style import AFTER, BEFORE, FLAGGED, SERIES, short, styled
 
@@ -45,7 +46,9 @@ def plot_averages(
     pooled = np.average(
         list(averages.values()), axis=0, weights=[counts[name] for name in averages]
     )
-    strongest = int(np.ptp(pooled, axis=1).argmax())
+    # Smoothed over 100 ms, so that alpha which has not averaged out does not win.
+    slow = uniform_filter1d(pooled, max(1, round(0.1 / (times[1] - times[0]))), axis=1)
+    strongest = int(np.abs(slow).max(axis=1).argmax())
     panels = [figure.add_subplot(grid[k]) for k in range(len(averages) + 1)]
     for k, (name, data) in enumerate(averages.items()):
         colour = SERIES[k % len(SERIES)]

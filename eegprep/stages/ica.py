@@ -1,5 +1,6 @@
 """Stages for ICA. Fitting stands apart, so that other choices of components do not repeat it."""
 
+from collections import defaultdict
 from dataclasses import asdict
 from pathlib import Path
 
@@ -19,12 +20,13 @@ _FITTING = (
     "method",
     "n_components",
     "reject_uv",
+    "spare_evoked",
     "max_samples",
     "max_iter",
     "tolerance",
 )
 _REMOVING = ("selector", "classes", "probability", "removal")
-_ARRAYS = ("unmixing", "patterns", "variance", "probabilities")
+_ARRAYS = ("unmixing", "patterns", "variance", "evoked", "probabilities")
 
 
 @stage("state_file", copies=4, keys=_FITTING)
@@ -32,8 +34,11 @@ def fit_ica(state_file: Path, settings: IcaSettings, seed: int, threads: int) ->
     """Decompose the data and label the components."""
     state, result = State.read(state_file), StepResult()
     if settings.enabled:
+        onsets = defaultdict(list)
+        for event in (event for event in state.events if not event.is_bad):
+            onsets[event.type].append(event.onset)
         found, result = fit.fit_ica(
-            state.open("wide"), settings, seed, threads, state.plausible_scale
+            state.open("wide"), settings, seed, threads, state.plausible_scale, onsets
         )
         if found is not None:
             arrays = {name: getattr(found, name) for name in _ARRAYS}

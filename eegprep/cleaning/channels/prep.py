@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegprep.cleaning.channels import criteria
-from eegprep.cleaning.channels.confirm import confirmed
+from eegprep.cleaning.channels.confirm import confirmed, unconnected
 from eegprep.cleaning.channels.findings import Findings
 from eegprep.cleaning.numerics import each, median, robust_z
 from eegprep.cleaning.spline import Spline
@@ -37,9 +37,12 @@ class Prep:
     def run(self) -> Findings:
         """Alternate between finding bad channels and making a reference without them."""
         confirm = "confirm" in self.settings.departures
-        unusable = np.zeros(len(self.data), dtype=bool)
-        if not confirm:
-            unusable = self.assess(ransac=False).flagged("snr")
+        if confirm:
+            first = unconnected(self.low, self.sfreq, self.threads)
+        else:
+            first = self.assess(ransac=False)
+            first.flags = {"snr": first.flags["snr"]}
+        unusable = first.flagged() & ~first.flagged().all()
         blocks = range(0, self.data.shape[1], 8192)
         middle = [median(self.data[~unusable, k : k + 8192].T.copy()) for k in blocks]
         self._subtract(np.concatenate(middle))
@@ -47,14 +50,13 @@ class Prep:
         for done in range(_MOST_PASSES):
             # The first pass only has to get gross channels out of the reference.
             findings = self.assess(ransac=self.ransac and (done > 0 or not confirm))
-            if confirm:
-                findings = confirmed(findings, self.data, self.low, self.sfreq, self.spline)
             grown = left_out | findings.flagged()
             if (done > 0 and np.array_equal(grown, left_out)) or (~grown).sum() < 2:
                 break
             left_out = grown
             self._subtract(self._average_weights(left_out).astype(np.float32) @ self.data)
-        findings.flags["snr"] |= unusable
+        for name, flags in first.flags.items():
+            findings.add(name, first.scores[name], flags | findings.flagged(name))
         return findings
 
     def assess(self, ransac: bool) -> Findings:
@@ -65,7 +67,8 @@ class Prep:
         if self.sfreq > 100:
             z = robust_z(criteria.noisiness(self.data, self.low, self.threads))
             findings.add("hf_noise", z, z > limit)
-        share = (criteria.best_correlations(self.low, self.sfreq, self.threads) < 0.4).mean(axis=0)
+        best = criteria.best_correlations(self.low, self.sfreq, self.threads)
+        share = (best < 0.4).mean(axis=0)
         findings.add("correlation", share, share > 0.01)
         findings.flags["snr"] = findings.flagged("hf_noise") & findings.flagged("correlation")
         findings.scores["snr"] = np.full(len(self.data), np.nan)
@@ -86,6 +89,8 @@ class Prep:
                 )
                 share = (correlations < 0.75).mean(axis=0)
                 findings.add("ransac", share, share > 0.4, good)
+        if "confirm" in self.settings.departures:
+            return confirmed(findings, self.data, self.low, best, self.sfreq, self.spline)
         return findings
 
     def _average_weights(self, bad: np.ndarray) -> np.ndarray:

@@ -1,19 +1,23 @@
 """Fitting the decomposition."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 
 from eegprep import intervals
 from eegprep.cleaning.filters import Fir, filtered_copy, set_band
+from eegprep.cleaning.ica.evoked import without_evoked
 from eegprep.cleaning.ica.iclabel import class_probabilities
 from eegprep.cleaning.ica.picard import picard
 from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, eeg_picks, good_samples, positions
 from eegprep.cleaning.result import StepResult
 from eegprep.config.cleaning import IcaSettings
 from eegprep.notes import Note
+from eegprep.readers.recording import samples
 
 BAND_HZ = (1.0, 100.0)
 _EXCERPT_S = 1200.0
@@ -32,18 +36,29 @@ class Decomposition:
     """Channels × components, in volts and in the reference of the recording."""
     variance: np.ndarray
     """Each component's share of the variance of the fitted data."""
+    evoked: np.ndarray
+    """The share of each component's variance that is locked to events, beyond chance."""
     probabilities: np.ndarray | None
     """ICLabel's, if the channels have positions."""
     ica: mne.preprocessing.ICA
     """The same decomposition for MNE, to be used on average-referenced data."""
 
+    def source(self, raw: mne.io.BaseRaw, component: int) -> np.ndarray:
+        """The time course of a component in a recording."""
+        weights = np.zeros(len(raw.ch_names))
+        weights[[raw.ch_names.index(name) for name in self.channels]] = self.unmixing[component]
+        return weights @ samples(raw)
 
-def fitting_copy(raw: mne.io.BaseRaw, picks: list[int], threads: int) -> tuple[np.ndarray, float]:
-    """Good samples in µV from 1 to 100 Hz, at the lowest rate that holds the band, and that rate."""
+
+def fitting_copy(
+    raw: mne.io.BaseRaw, picks: list[int], threads: int
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Good samples in µV from 1 to 100 Hz at the lowest rate that holds them, their times, that rate."""
     sfreq = raw.info["sfreq"]
     step = max(1, int(sfreq / 250))
     keep = good_samples(raw, _EXCERPT_S)[::step]
-    return filtered_copy(raw, picks, Fir.band(sfreq, *BAND_HZ), keep, threads), sfreq / step
+    data = filtered_copy(raw, picks, Fir.band(sfreq, *BAND_HZ), keep, threads)
+    return data, keep / sfreq, sfreq / step
 
 
 def numerical_rank(variances: np.ndarray) -> int:
@@ -57,146 +72,162 @@ def fit_ica(
     seed: int = 42,
     threads: int = 1,
     plausible_scale: bool = True,
+    events: Mapping[str, ArrayLike] | None = None,
 ) -> tuple[Decomposition | None, StepResult]:
     """Decompose the good EEG channels, or give None and the reason. Nothing is changed.
 
     Give data that are not yet low-passed: muscle is told from brain by what lies up to 100 Hz.
+    ``events`` holds each event type's onsets in seconds; what they evoke stays out of the fit.
     """
-    picks = eeg_picks(raw, bipolar=False)
+    picks, result = eeg_picks(raw, bipolar=False), StepResult()
     seconds = len(good_samples(raw)) / raw.info["sfreq"]
-    least = MIN_SCALP_CHANNELS
-    if len(picks) < least or seconds < _MIN_DURATION_S:
+    if len(picks) < MIN_SCALP_CHANNELS or seconds < _MIN_DURATION_S:
         cause = (
-            f"ICA needs {least} good referential EEG channels and {_MIN_DURATION_S:g} s of data, "
-            f"and has {len(picks)} and {seconds:.0f} s"
+            f"ICA needs {MIN_SCALP_CHANNELS} good referential EEG channels and {_MIN_DURATION_S:g} s "
+            f"of data, but there are {len(picks)} and {seconds:.0f} s"
         )
-        return None, StepResult(notes=[settings.skip(cause, "it", "enabled", "method")])
-
-    result = StepResult()
-    data, sfreq = fitting_copy(raw, picks, threads)
-    common = data.mean(axis=0)
-    data -= common
-    limit = settings.reject_uv
-    if limit and not plausible_scale:
-        result.notes.append(
-            settings.adapt("reject_uv", "The unit is in doubt", "ICA ignores ica.reject_uv")
-        )
-        limit = None
-    calm = _calm_samples(data, sfreq, limit, result)
-    chosen = intervals.spread(calm, round(settings.max_samples * max(1, len(picks) / 64)))
-    fitted = data[:, chosen].astype(float)
-    mean = fitted.mean(axis=1)
-    fitted -= mean[:, None]
+        return None, StepResult(notes=[settings.skip(cause, "ICA", "enabled", "method")])
+    events = events if events and settings.spare_evoked else {}
+    data, times, sfreq = fitting_copy(raw, picks, threads)
+    calm = _calm_samples(data, sfreq, settings, plausible_scale, result)
+    rest, chance = without_evoked(data[:, calm], times[calm], sfreq, events)
+    chosen = intervals.spread(
+        np.arange(len(calm)), round(settings.max_samples * max(1, len(picks) / 64))
+    )
+    fitted = rest[:, chosen].astype(float)
+    del rest
+    common = fitted.mean(axis=0)
+    mean = (fitted - common).mean(axis=1)
+    fitted -= common + mean[:, None]
     variances, axes = np.linalg.eigh(fitted @ fitted.T / len(chosen))
     variances, axes = np.maximum(variances[::-1], 0), axes[:, ::-1].T
-    count = rank = numerical_rank(variances)
+    rank = numerical_rank(variances)
     if rank < 2:
         return None, StepResult(
             notes=[settings.skip(f"The data have rank {rank}", "ICA", "enabled")]
         )
-    if settings.n_components and settings.n_components > rank:
-        result.notes.append(
-            settings.adapt("n_components", f"The data have rank {rank}", "that was used")
-        )
-    elif settings.n_components:
-        count = settings.n_components
-    if len(calm) < _SAMPLES_PER_WEIGHT * count**2:
-        text = (
-            f"ICA has {len(calm)} samples for {count} components, fewer than the "
-            f"{_SAMPLES_PER_WEIGHT * count**2} that a stable fit needs; small components are unreliable."
-        )
-        result.notes.append(Note("warning", text))
-
+    count = _component_count(rank, len(calm), settings, result)
     whitener = axes[:count] / np.sqrt(variances[:count, None])
-    rotation, iterations, converged = _solve(whitener @ fitted, settings, seed, threads)
-    if not converged:
-        text = f"ICA did not converge in {iterations} iterations. Raise ica.max_iter, or check the components."
-        result.notes.append(Note("warning", text))
-    rotation /= np.linalg.norm(rotation, axis=1, keepdims=True)
-    patterns = np.linalg.pinv(rotation @ whitener)
-    power = (patterns**2).sum(axis=0)
-    order = np.argsort(-power)
-    signs = np.sign(patterns[np.abs(patterns).argmax(axis=0), np.arange(count)])
-    rotation, patterns = (signs[:, None] * rotation)[order], (patterns * signs)[:, order]
+    rotation = _solve(whitener @ fitted, settings, seed, threads, result)
+    rotation = _in_order(rotation, whitener)
     unmixing = rotation @ whitener
+    unmixing -= unmixing.mean(axis=1, keepdims=True)  # So that the reference does not matter.
+    patterns = np.linalg.pinv(unmixing)
 
+    # What each source adds to the average of the channels, which the fit did not see.
+    shared = np.linalg.solve(rotation @ rotation.T, unmixing @ (fitted @ common) / len(chosen))
+    sources = unmixing.astype(np.float32) @ data
+    del data, fitted
+    evoked = np.maximum(1 - 1 / sources[:, calm[chosen]].var(axis=1) - chance, 0)
     points = positions(raw.info, picks)
-    placed = np.isfinite(points[:, 0])
-    probabilities = None
+    placed, probabilities = np.isfinite(points[:, 0]), None
     if placed.sum() >= max(MIN_SCALP_CHANNELS, len(picks) / 2):
-        sizes = np.sqrt((patterns**2).mean(axis=0))
-        sources = (sizes[:, None] * unmixing).astype(np.float32) @ data
+        sources *= np.sqrt((patterns**2).mean(axis=0))[:, None]
         probabilities = class_probabilities(
             patterns[placed], points[placed], sources, sfreq, threads
         )
 
-    # What each source adds to the average of the channels, which the fit did not see.
-    shared = np.linalg.solve(
-        rotation @ rotation.T, unmixing @ (fitted @ common[chosen]) / len(chosen)
-    )
     info = mne.pick_info(raw.info, picks)
     set_band(info, *BAND_HZ)
     ica = _for_mne(info, settings, mean, axes, variances, rotation)
-    ica.n_samples_, ica.n_iter_ = len(chosen), iterations
+    ica.n_samples_, ica.n_iter_ = len(chosen), result.details["iterations"]
     result.details |= {
-        "method": settings.method,
         "rank": rank,
         "components": count,
         "samples": len(chosen),
-        "iterations": iterations,
-        "converged": converged,
+        "evoked_subtracted": chance > 0,
         "fit_band_hz": [info["highpass"], info["lowpass"]],
     }
-    variance = power[order] / variances.sum()
-    found = Decomposition(
-        info.ch_names, 1e6 * unmixing, 1e-6 * (patterns + shared), variance, probabilities, ica
-    )
-    return found, result
+    variance = (patterns**2).sum(axis=0) / variances.sum()
+    arrays = (1e6 * unmixing, 1e-6 * (patterns + shared), variance, evoked, probabilities)
+    return Decomposition(info.ch_names, *arrays, ica), result
+
+
+def _component_count(rank: int, n_samples: int, settings: IcaSettings, result: StepResult) -> int:
+    count = settings.n_components or rank
+    if count > rank:
+        result.notes.append(
+            settings.adapt("n_components", f"The data have rank {rank}", "that was used")
+        )
+        count = rank
+    if n_samples < _SAMPLES_PER_WEIGHT * count**2:
+        text = (
+            f"ICA has under {_SAMPLES_PER_WEIGHT} samples per weight, too few for a stable fit: small "
+            "components are unreliable. Join runs with --concat-runs, or lower ica.n_components."
+        )
+        result.notes.append(Note("warning", text))
+    return count
+
+
+def _in_order(rotation: np.ndarray, whitener: np.ndarray) -> np.ndarray:
+    """Give the sources unit variance, a positive largest weight, and the order of their size."""
+    rotation = rotation / np.linalg.norm(rotation, axis=1, keepdims=True)
+    patterns = np.linalg.pinv(rotation @ whitener)
+    signs = np.sign(patterns[np.abs(patterns).argmax(axis=0), np.arange(len(rotation))])
+    return (signs[:, None] * rotation)[np.argsort(-(patterns**2).sum(axis=0))]
 
 
 def _calm_samples(
-    data: np.ndarray, sfreq: float, limit: float | None, result: StepResult
+    data: np.ndarray, sfreq: float, settings: IcaSettings, plausible_scale: bool, result: StepResult
 ) -> np.ndarray:
     """Indices of the seconds without gross artifacts."""
-    size = int(sfreq)
+    size, limit = int(sfreq), settings.reject_uv
     count = data.shape[1] // size
-    swings = np.max(
-        [np.ptp(row[: count * size].reshape(count, size), axis=1) for row in data], axis=0
-    )
-    if limit is None:
+    common = data.mean(axis=0)
+    by_channel = [
+        np.ptp((row - common)[: count * size].reshape(count, size), axis=1) for row in data
+    ]
+    # Large blinks must stay in, or their component is learnt from the small ones alone. They
+    # reach few channels, so a few may go to three times the limit.
+    swings = np.maximum(np.quantile(by_channel, 0.8, axis=0), np.max(by_channel, axis=0) / 3)
+    if limit and not plausible_scale:
+        action = "ICA left out only seconds ten times the usual size"
+        result.notes.append(settings.adapt("reject_uv", "The unit is in doubt", action))
         limit = 10 * float(np.median(swings))
-    elif np.mean(swings <= limit) < 0.5:
+    elif limit and np.mean(swings <= limit) < 0.5:
         relaxed = float(np.quantile(swings, 0.8))
         text = (
             f"Most seconds exceed ica.reject_uv = {limit:g}, so the fit allowed {relaxed:.0f} µV."
         )
         result.notes.append(Note("adapted", text))
         limit = relaxed
-    result.details["reject_uv"] = round(limit, 1)
-    return np.flatnonzero(np.repeat(swings <= limit, size))
+    result.details["reject_uv"] = limit and round(limit, 1)
+    return np.flatnonzero(np.repeat(swings <= (limit or np.inf), size))
 
 
 def _solve(
-    white: np.ndarray, settings: IcaSettings, seed: int, threads: int
-) -> tuple[np.ndarray, int, bool]:
+    white: np.ndarray, settings: IcaSettings, seed: int, threads: int, result: StepResult
+) -> np.ndarray:
     if settings.method == "picard":
-        return picard(white, settings.tolerance, settings.max_iter, threads)
-    if settings.method == "infomax":
+        rotation, iterations, converged = picard(
+            white, settings.tolerance, settings.max_iter, threads
+        )
+    elif settings.method == "infomax":
         rotation, iterations = mne.preprocessing.infomax(
             white.T, max_iter=settings.max_iter, rng=seed, return_n_iter=True, verbose="error"
         )
-        return rotation, int(iterations), iterations < settings.max_iter
+        converged = iterations < settings.max_iter
+    else:
+        from sklearn.decomposition import FastICA
+        from sklearn.exceptions import ConvergenceWarning
 
-    from sklearn.decomposition import FastICA
-    from sklearn.exceptions import ConvergenceWarning
-
-    solver = FastICA(
-        whiten=False, max_iter=settings.max_iter, tol=settings.tolerance, random_state=seed
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # The caller makes a note of it.
-        solver.fit(white.T)
-    return solver.components_, int(solver.n_iter_), solver.n_iter_ < settings.max_iter
+        solver = FastICA(
+            whiten=False, max_iter=settings.max_iter, tol=settings.tolerance, random_state=seed
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # Noted below.
+            solver.fit(white.T)
+        rotation, iterations = solver.components_, solver.n_iter_
+        converged = iterations < settings.max_iter
+    if not converged:
+        text = f"ICA did not converge in {iterations} iterations. Raise ica.max_iter, or check the components."
+        result.notes.append(Note("warning", text))
+    result.details |= {
+        "method": settings.method,
+        "iterations": int(iterations),
+        "converged": bool(converged),
+    }
+    return rotation
 
 
 def _for_mne(

@@ -4,20 +4,17 @@ from collections.abc import Sequence
 
 import mne
 import numpy as np
-from scipy import ndimage
 
 from eegprep import intervals
 from eegprep.cleaning.filters import Fir
+from eegprep.cleaning.ica.evidence import LOCKED, Component
 from eegprep.cleaning.ica.fit import Decomposition
-from eegprep.cleaning.ica.select import Component
-from eegprep.cleaning.layout import segments
-from eegprep.cleaning.numerics import each, robust_sd
+from eegprep.cleaning.ica.targeted import Blinks, Octaves
+from eegprep.cleaning.layout import good_samples, segments
+from eegprep.cleaning.numerics import each
 from eegprep.readers.recording import samples
 
-_EYE_SLOW_HZ = 2.0
-_EYE_Z = 4.0
-_EYE_PAD_S = 0.2
-_MUSCLE_HZ = 15.0
+_BRAIN_EXAMPLES = 5
 _BLOCK = 8192
 
 
@@ -28,37 +25,42 @@ def remove_components(
     targeted: bool,
     threads: int = 1,
 ) -> None:
-    """Subtract the components that were chosen, in place. The data may have any band or reference.
-
-    Targeted removal takes an eye component whole during blinks and saccades and only its slow part
-    between them, and a muscle or line-noise component only above 15 Hz.
-    """
+    """Subtract the components that were chosen, in place. The data may have any band or reference."""
     chosen = [k for k, component in enumerate(components) if component.removed_as]
-    data, pieces, sfreq = samples(raw), segments(raw), raw.info["sfreq"]
-    rows = [raw.ch_names.index(name) for name in found.channels]
-    unmixing = np.zeros((len(chosen), len(data)))
-    unmixing[:, rows] = found.unmixing[chosen]
-    artifacts = unmixing @ data
+    artifacts = np.empty((len(chosen), raw.n_times), dtype=np.float32)
+    pieces, sfreq = segments(raw), raw.info["sfreq"]
+    octaves = Octaves(sfreq, pieces, intervals.spread(good_samples(raw), 50_000))
+    if targeted and chosen:
+        kept = [k for k in range(len(components)) if k not in chosen]
+        examples = [k for k in kept if components[k].label == "brain"] or kept or chosen
+        levels = np.array(
+            each(
+                lambda k: octaves.levels(found.source(raw, k)),
+                intervals.spread(np.array(examples), _BRAIN_EXAMPLES),
+                threads,
+            )
+        )
+        brain = np.median(levels / levels[:, 2:-1].sum(axis=1, keepdims=True), axis=0)
 
-    def narrow(index: int) -> None:
-        source, kind = artifacts[index], components[chosen[index]].removed_as
-        if kind == "eye":
-            slow = Fir.band(sfreq, None, _EYE_SLOW_HZ)(source, pieces)
-            source[:] = slow + _eye_events(source, sfreq, pieces) * (source - slow)
-        elif kind in ("muscle", "line_noise"):
-            source[:] = Fir.band(sfreq, _MUSCLE_HZ, None)(source, pieces)
+    leads = [k for k, component in enumerate(components) if component.leads_blinks]
+    blinks = Blinks(found.source(raw, leads[0]), sfreq, pieces) if leads else None
 
-    if targeted:
-        each(narrow, range(len(chosen)), threads)
+    def estimate(index: int) -> None:
+        source, kind = found.source(raw, chosen[index]), components[chosen[index]].removed_as
+        artifact = np.zeros_like(source) if kind == "blink" else source
+        if kind == "eye" and found.evoked[chosen[index]] > LOCKED / 2:
+            pass  # Whatever was left of it would not average out.
+        elif targeted and kind in ("eye", "heart", "muscle"):
+            artifact = octaves.artifact(source, kind, brain)
+        elif targeted and kind == "line_noise":
+            artifact = Fir.band(sfreq, 15.0, None)(source, pieces)
+        if blinks is not None and kind in ("eye", "blink"):
+            # Too small to stand out in any one blink, but not in their average.
+            artifact = artifact + blinks.locked(source - artifact)
+        artifacts[index] = artifact
+
+    each(estimate, range(len(chosen)), threads)
+    data, rows = samples(raw), [raw.ch_names.index(name) for name in found.channels]
     for start in range(0, raw.n_times, _BLOCK):
         block = slice(start, start + _BLOCK)
         data[rows, block] -= found.patterns[:, chosen] @ artifacts[:, block]
-
-
-def _eye_events(source: np.ndarray, sfreq: float, pieces: np.ndarray) -> np.ndarray:
-    """A weight that is 1 during blinks and saccades and falls smoothly to 0 around them."""
-    band = Fir.band(sfreq, 1.5, 20.0)(source, pieces)
-    large = np.abs(band) > _EYE_Z * robust_sd(band)
-    spans = intervals.condition(intervals.runs(large), len(band), 0, 0, round(_EYE_PAD_S * sfreq))
-    mask = intervals.to_mask(spans, len(band)).astype(float)
-    return ndimage.uniform_filter1d(mask, max(1, round(0.1 * sfreq)))

@@ -1,10 +1,9 @@
 """Deciding which components are artifacts."""
 
-from dataclasses import dataclass
-
 import mne
 import numpy as np
 
+from eegprep.cleaning.ica.evidence import LOCKED, Component, add_borne_out
 from eegprep.cleaning.ica.fit import Decomposition, fitting_copy
 from eegprep.cleaning.ica.iclabel import CLASSES
 from eegprep.cleaning.layout import positions
@@ -12,16 +11,7 @@ from eegprep.config.cleaning import IcaSettings
 from eegprep.notes import Note
 
 FRONTAL = ("Fp1", "Fp2", "Fpz", "AF7", "AF8")
-
-
-@dataclass
-class Component:
-    """What a component is taken for, and the decision about it."""
-
-    label: str | None = None
-    probability: float | None = None
-    removed_as: str | None = None
-    reason: str | None = None
+_SURE = 0.8
 
 
 def select_components(
@@ -30,13 +20,19 @@ def select_components(
     """Label each component and choose those to remove, given the data that were decomposed."""
     components = [Component() for _ in found.unmixing]
     notes, selector = [], settings.selector
+    least = _SURE if settings.probability == "auto" else settings.probability
     if found.probabilities is not None:
         for component, row in zip(components, found.probabilities, strict=True):
             component.label, component.probability = CLASSES[row.argmax()], float(row.max())
-            sure = component.probability >= settings.probability
+            sure = component.probability >= least
             if selector in ("iclabel", "union") and sure and component.label in settings.classes:
                 component.removed_as = component.label
                 component.reason = f"ICLabel: {component.label} {component.probability:.2f}"
+        if selector in ("iclabel", "union") and (settings.probability, settings.removal) == (
+            "auto",
+            "targeted",
+        ):
+            add_borne_out(raw, found, found.probabilities, components, settings.classes, threads)
     elif selector in ("iclabel", "union"):
         cause = "ICLabel needs electrode positions"
         notes.append(settings.adapt("selector", cause, "MNE's detectors chose the components"))
@@ -47,6 +43,12 @@ def select_components(
             component.label = component.label or kind
             component.removed_as = component.removed_as or kind
             component.reason = f"{component.reason}; {reason}" if component.reason else reason
+    if any(
+        c.removed_as == "eye" and share > LOCKED
+        for c, share in zip(components, found.evoked, strict=True)
+    ):
+        text = "Eye artifacts are locked to the events, so frontal averages rest on how well ICA removed them."
+        notes.append(Note("warning", text))
     return components, notes
 
 
@@ -64,7 +66,7 @@ def _detect(
         for kind in ("eog", "ecg")
     )
     picks = [raw.ch_names.index(name) for name in found.channels + eog + ecg]
-    data, sfreq = fitting_copy(raw, picks, threads)
+    data, _, sfreq = fitting_copy(raw, picks, threads)
     data[: len(found.channels)] -= data[: len(found.channels)].mean(axis=0)
     names = [raw.ch_names[k] for k in picks]
     info = mne.create_info(names, sfreq, [kinds[name] for name in names], verbose="error")
