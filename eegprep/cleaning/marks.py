@@ -15,7 +15,7 @@ from eegprep.config.marks import Flat, MarkSettings, Muscle, PeakToPeak, Slope
 from eegprep.readers.recording import samples
 
 DETECTORS = ("p2p", "slope", "muscle", "flat")
-_MOST_VALUES = 20_000  # Enough for a median and a MAD.
+_MOST_VALUES = 10_000  # Enough for a median and a MAD.
 
 
 @dataclass

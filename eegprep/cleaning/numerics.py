@@ -25,8 +25,11 @@ def each(work: Callable[[Item], Result], items: Iterable[Item], threads: int) ->
 
 
 def median(values: np.ndarray) -> np.ndarray:
-    """Median along the last axis. NumPy's vectorised sort is faster than its `median`."""
-    ordered, count = np.sort(values), values.shape[-1]
+    """Median along the last axis. For short rows, NumPy's vectorised sort beats its `median`."""
+    count = values.shape[-1]
+    if count > 256:
+        return np.median(values, axis=-1)
+    ordered = np.sort(values)
     return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
 
 

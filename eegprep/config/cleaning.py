@@ -135,8 +135,9 @@ class IcaSettings(Section, title="ica"):
     """Most samples to fit on, for up to 64 components; the limit grows with more."""
     max_iter: Count = 500
     """Most iterations of the solver."""
-    tolerance: Positive = 1e-3
-    """Picard and FastICA stop when their gradient or update falls below this."""
+    tolerance: Positive = 4e-3
+    """Picard stops when its gradient falls below this. The default is about the gradient's own
+    sampling error."""
     selector: Literal["iclabel", "mne", "union", "none"] = "iclabel"
     """ICLabel, MNE's EOG, ECG and muscle detectors, or both."""
     classes: Annotated[tuple[ArtifactClass, ...], OneOrMore] = (

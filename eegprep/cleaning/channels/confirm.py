@@ -38,7 +38,7 @@ def unconnected(low: np.ndarray, sfreq: float, threads: int) -> Findings:
         best = criteria.best_correlations(low, 5 * sfreq, threads, 1.0)
         share = (best < np.minimum(_CHANCE, 0.5 * np.median(best, axis=1, keepdims=True))).mean(0)
         findings.add("unconnected", share, share > 0.1)
-    sizes = criteria.amplitudes(low, threads)
+    sizes = criteria.amplitudes(criteria.thinned(low), threads)
     ratios = sizes / np.median(sizes)
     # Channels next to the reference are small too, but by degrees.
     findings.add("faint", ratios, (ratios < 1 / _GROSS) & (sizes < np.quantile(sizes, 0.2) / 3))

@@ -16,6 +16,11 @@ RANSAC_WINDOW_S = 5.0
 _RANSAC_DRAWS = 50
 
 
+def thinned(data: np.ndarray) -> np.ndarray:
+    """A view of enough samples for a median to within 1%. The odd step locks to no rhythm."""
+    return data[:, :: (data.shape[1] // 20_000) | 1]
+
+
 def lowpass(sfreq: float) -> Fir:
     """PREP's split at 50 Hz: 101 taps, run forwards and backwards."""
     if sfreq <= 100:
@@ -33,8 +38,7 @@ def _quantile(ordered: np.ndarray, q: float) -> np.ndarray:
 
 
 def _iqr_sd(values: np.ndarray) -> float:
-    ordered = np.sort(values)
-    return IQR_TO_SD * float(_quantile(ordered, 0.75) - _quantile(ordered, 0.25))
+    return IQR_TO_SD * float(np.ptp(np.quantile(values, (0.25, 0.75), method="hazen")))
 
 
 def amplitudes(data: np.ndarray, threads: int) -> np.ndarray:

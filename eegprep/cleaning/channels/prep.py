@@ -62,10 +62,13 @@ class Prep:
     def assess(self, ransac: bool) -> Findings:
         """Apply each criterion once, to the data as they are referenced now."""
         findings, limit = Findings(len(self.data)), self.settings.z
-        z = criteria.deviation_z(criteria.amplitudes(self.data, self.threads))
+        data, low = self.data, self.low
+        if "excerpt" in self.settings.departures:
+            data, low = criteria.thinned(data), criteria.thinned(low)
+        z = criteria.deviation_z(criteria.amplitudes(data, self.threads))
         findings.add("deviation", z, np.abs(z) > limit)
         if self.sfreq > 100:
-            z = robust_z(criteria.noisiness(self.data, self.low, self.threads))
+            z = robust_z(criteria.noisiness(data, low, self.threads))
             findings.add("hf_noise", z, z > limit)
         best = criteria.best_correlations(self.low, self.sfreq, self.threads)
         share = (best < 0.4).mean(axis=0)

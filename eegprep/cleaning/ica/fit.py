@@ -211,9 +211,7 @@ def _solve(
         from sklearn.decomposition import FastICA
         from sklearn.exceptions import ConvergenceWarning
 
-        solver = FastICA(
-            whiten=False, max_iter=settings.max_iter, tol=settings.tolerance, random_state=seed
-        )
+        solver = FastICA(whiten=False, max_iter=settings.max_iter, random_state=seed)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # Noted below.
             solver.fit(white.T)

@@ -61,20 +61,37 @@ def picard(
     Returns the unmixing matrix, the iterations taken, and whether the gradient met the tolerance.
     """
     count, length = white.shape
-    blocks = [np.array(white[:, k : k + _BLOCK], np.float32) for k in range(0, length, _BLOCK)]
-    shares = [blocks[k::_SHARES] for k in range(min(_SHARES, len(blocks)))]
+    unmixing, taken = np.eye(count), 0
     with ThreadPoolExecutor(threads) as pool:
+        # Most of the way can be gone on a quarter of the samples.
+        if length > 4 * count**2:
+            rough = _Objective(white[:, ::4], pool)
+            unmixing, taken, _ = _descend(rough, unmixing, max(tolerance, 0.02), max_iter // 4)
+        unmixing, more, converged = _descend(
+            _Objective(white, pool), unmixing, tolerance, max_iter - taken
+        )
+    return unmixing, taken + more, converged
 
-        def evaluate(unmixing: np.ndarray) -> _Point:
-            single = unmixing.astype(np.float32)
-            means = np.sum(list(pool.map(lambda share: _sums(single, share), shares)), 0) / length
-            t_y, slope_y2 = means[:, 2 : 2 + count], means[:, 2 + count :]
-            return _Point(unmixing, means[:, 0], means[:, 1], t_y, slope_y2)
 
-        return _descend(evaluate, count, 0.5 / np.sqrt(length), tolerance, max_iter)
+class _Objective:
+    """Evaluates unmixings of some data."""
+
+    def __init__(self, white: np.ndarray, pool: ThreadPoolExecutor) -> None:
+        self.length, self._pool = white.shape[1], pool
+        starts = range(0, self.length, _BLOCK)
+        blocks = [np.array(white[:, k : k + _BLOCK], np.float32, order="C") for k in starts]
+        self._shares = [blocks[k::_SHARES] for k in range(min(_SHARES, len(blocks)))]
+
+    def __call__(self, unmixing: np.ndarray, slope_y2: np.ndarray | None = None) -> _Point:
+        """``slope_y2`` changes slowly and costs a third of the work, so an old one may be given."""
+        single, count = unmixing.astype(np.float32), len(unmixing)
+        sums = self._pool.map(lambda share: _sums(single, share, slope_y2 is None), self._shares)
+        means = np.sum(list(sums), axis=0) / self.length
+        slope_y2 = means[:, 2 + count :] if slope_y2 is None else slope_y2
+        return _Point(unmixing, means[:, 0], means[:, 1], means[:, 2 : 2 + count], slope_y2)
 
 
-def _sums(unmixing: np.ndarray, blocks: list[np.ndarray]) -> np.ndarray:
+def _sums(unmixing: np.ndarray, blocks: list[np.ndarray], curvature: bool) -> np.ndarray:
     count = len(unmixing)
     sums = np.zeros((count, 2 + 2 * count))
     for block in blocks:
@@ -88,14 +105,15 @@ def _sums(unmixing: np.ndarray, blocks: list[np.ndarray]) -> np.ndarray:
         sums[:, 0] += np.subtract(y, term, out=term).sum(axis=1)
         np.subtract(1, np.square(t, out=t), out=t)
         sums[:, 1] += t.sum(axis=1)
-        sums[:, 2 + count :] += t @ np.square(y, out=y).T
+        if curvature:
+            sums[:, 2 + count :] += t @ np.square(y, out=y).T
     return sums
 
 
 def _descend(
-    evaluate: Callable[[np.ndarray], _Point], count: int, doubt: float, tolerance: float, most: int
+    evaluate: _Objective, start: np.ndarray, tolerance: float, most: int
 ) -> tuple[np.ndarray, int, bool]:
-    point, signs = evaluate(np.eye(count)), np.ones(count)
+    point, signs, doubt = evaluate(start), np.ones(len(start)), 0.5 / np.sqrt(evaluate.length)
     history: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_MEMORY)
     for iteration in range(most):
         # A nearly Gaussian source keeps its model until the evidence is beyond sampling doubt;
@@ -109,7 +127,8 @@ def _descend(
             return point.unmixing, iteration, True
         step = -_curved(gradient, history, lambda g: point.precondition(signs, g))  # noqa: B023
         for _ in range(10):
-            trial = evaluate(point.unmixing + step @ point.unmixing)
+            old = point.slope_y2 if iteration > 10 and iteration % 5 else None
+            trial = evaluate(point.unmixing + step @ point.unmixing, old)
             if trial.loss(signs) < point.loss(signs):
                 change = trial.gradient(signs) - gradient
                 if np.vdot(step, change) > 0:

@@ -29,7 +29,7 @@ def remove_components(
     chosen = [k for k, component in enumerate(components) if component.removed_as]
     artifacts = np.empty((len(chosen), raw.n_times), dtype=np.float32)
     pieces, sfreq = segments(raw), raw.info["sfreq"]
-    octaves = Octaves(sfreq, pieces, intervals.spread(good_samples(raw), 50_000))
+    octaves = Octaves(sfreq, pieces, intervals.spread(good_samples(raw), 20_000))
     if targeted and chosen:
         kept = [k for k in range(len(components)) if k not in chosen]
         examples = [k for k in kept if components[k].label == "brain"] or kept or chosen

@@ -1,0 +1,37 @@
+"""Time and peak memory of a command, over all its processes."""
+
+import subprocess
+import time
+from dataclasses import dataclass
+from tempfile import TemporaryFile
+
+import psutil
+
+
+@dataclass
+class Cost:
+    seconds: float
+    peak_gb: float
+    output: str
+
+
+def measure(command, **options):
+    """Run a command. Memory is the largest sum of resident sizes, sampled 20 times a second."""
+    with TemporaryFile("w+") as log:
+        started, peak = time.monotonic(), 0
+        process = psutil.Popen(
+            [str(part) for part in command], stdout=log, stderr=subprocess.STDOUT, **options
+        )
+        while process.poll() is None:
+            try:
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            except psutil.NoSuchProcess:
+                continue  # One ended between being listed and being asked.
+            time.sleep(0.05)
+        seconds = time.monotonic() - started
+        log.seek(0)
+        output = log.read()
+    if process.returncode:
+        raise RuntimeError(f"{command} failed:\n{output[-3000:]}")
+    return Cost(seconds, peak / 1e9, output)

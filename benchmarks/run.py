@@ -1,0 +1,25 @@
+"""Run all benchmarks, or the named ones, and print the tables of docs/benchmarks.md."""
+
+import sys
+import warnings
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import mne
+from indexing import indexing
+from real import channels, real, response
+from speed import scale, speed
+from truth import harm, truth
+
+BENCHMARKS = {
+    f.__name__: f for f in (speed, scale, indexing, truth, harm, real, response, channels)
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"Unknown benchmarks {sorted(unknown)}; there are {list(BENCHMARKS)}.")
+    mne.set_log_level("error")
+    warnings.simplefilter("ignore")  # The peers' remarks would end up in the tables.
+    for name in sys.argv[1:] or BENCHMARKS:
+        with TemporaryDirectory(prefix="eegprep-bench-") as folder:
+            BENCHMARKS[name](Path(folder))
