@@ -16,7 +16,7 @@ class Cost:
 
 
 def measure(command, **options):
-    """Run a command. Memory is the largest sum of resident sizes, sampled 20 times a second."""
+    """Run a command. Memory is the largest sum of resident sizes, sampled 10 times a second."""
     with TemporaryFile("w+") as log:
         started, peak = time.monotonic(), 0
         process = psutil.Popen(
@@ -28,7 +28,7 @@ def measure(command, **options):
                 peak = max(peak, sum(member.memory_info().rss for member in family))
             except psutil.NoSuchProcess:
                 continue  # One ended between being listed and being asked.
-            time.sleep(0.05)
+            time.sleep(0.1)
         seconds = time.monotonic() - started
         log.seek(0)
         output = log.read()

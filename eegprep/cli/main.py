@@ -42,7 +42,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(arguments: list[str]) -> int:
-    commands = {"config": (parser.config_parser, _config), "demo": (parser.demo_parser, _demo)}
+    commands = {
+        "config": (parser.config_parser, _config),
+        "demo": (parser.demo_parser, _demo),
+        "import": (parser.import_parser, _import),
+    }
     if arguments[0] in commands and arguments[2:3] != ["participant"]:
         make_parser, command = commands[arguments[0]]
         return command(make_parser().parse(arguments[1:]))
@@ -69,3 +73,9 @@ def _demo(options: dict[str, Any]) -> int:
     from eegprep.cli.demo import run_demo
 
     return run_demo(**options).exit_code
+
+
+def _import(options: dict[str, Any]) -> int:
+    from eegprep.cli.importing import run_import
+
+    return run_import(**options)

@@ -175,3 +175,36 @@ def demo_parser() -> Parser:
     parser.add_argument("--preset", metavar="NAME", help=_PRESET_HELP)
     _add_resources(parser)
     return parser
+
+
+def import_parser() -> Parser:
+    """``eegprep import``."""
+    parser = Parser(
+        prog="eegprep import",
+        description="Convert loose recordings to BIDS. Nothing is overwritten, and no name or date is\n"
+        "copied from a file's header.",
+    )
+    parser.add_argument(
+        "source", type=Path, metavar="SOURCE", help="a recording, or a folder of them"
+    )
+    parser.add_argument(
+        "bids_dir", type=Path, metavar="BIDS_DIR", help="the dataset to make or add to"
+    )
+    parser.add_argument("--task", required=True, metavar="NAME", help="the task label")
+    parser.add_argument(
+        "--pattern",
+        metavar="REGEX",
+        help="searched for in each path under SOURCE, with the groups subject and optionally session, "
+        r"task and run, as in 'P(?P<subject>\d+)_(?P<run>\d)' (default: sub-, ses- and run- in the "
+        "path, else the letters and digits of the file name as the participant)",
+    )
+    parser.add_argument(
+        "--datatype",
+        choices=["auto", "eeg", "ieeg"],
+        default="auto",
+        help="default: iEEG for Intan and Axona",
+    )
+    parser.add_argument("--line-freq", type=int, choices=[50, 60], help="the mains frequency in Hz")
+    parser.add_argument("--dry-run", action="store_true", help="show the names; write nothing")
+    _add_debug(parser)
+    return parser

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeVar
 
 import mne
 import mne_bids
@@ -27,6 +27,7 @@ from eegprep.text import read_text
 
 VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "microv": 1e-6, "nv": 1e-9}
 _MNE_SCALES = {"uV": 1e-6, "µV": 1e-6, "\x83\xcaV": 1e-6, "mV": 1e-3}
+Content = TypeVar("Content")
 _VIEW_STEM = "sub-x_task-x_eeg"
 
 
@@ -60,7 +61,7 @@ def open_file(path: Path) -> Opened:
         return guarded(path, lambda: opener(path, link))
 
 
-def guarded(path: Path, read: Callable[[], Opened]) -> Opened:
+def guarded(path: Path, read: Callable[[], Content]) -> Content:
     """Run a reader, and report whatever it raises as a fault of the file."""
     try:
         return read()

@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PACKAGING := pyproject.toml setup.cfg constraints.txt
+
+.PHONY: demo test lint docs bench
+
+demo: $(VENV)/.installed
+	$(BIN)/eegprep demo
+
+test: $(VENV)/.installed-test
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+# mypy and import-linter do not follow the package_dir mapping, so they get a tree of links.
+lint: $(VENV)/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/tree && mkdir -p build/tree
+	cp -rs "$(CURDIR)/eegprep" "$(CURDIR)/pyproject.toml" build/tree/
+	cp -rs "$(CURDIR)/workflows" "$(CURDIR)/templates" build/tree/eegprep/
+	cd build/tree && "$(abspath $(BIN))/mypy" --cache-dir ../../.mypy_cache -p eegprep
+	cd build/tree && "$(abspath $(BIN))/lint-imports" --no-cache
+
+docs: $(VENV)/.installed
+	$(BIN)/python -c "from eegprep.config.render import render_reference as r; print(r(), end='')" > docs/settings.md
+
+bench: $(VENV)/.installed-test $(VENV)-pipeline/.installed
+	EEGPREP_PIPELINE_ENV="$(abspath $(VENV)-pipeline)" $(BIN)/python benchmarks/run.py $(ARGS)
+
+$(BIN)/python:
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'eegprep needs Python 3.11 or later: make PYTHON=python3.11')"
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: $(PACKAGING) | $(BIN)/python
+	@echo "Installing eegprep into $(VENV); the first time takes a few minutes."
+	@$(PIP) --editable .
+	@touch $@
+
+$(VENV)/.installed-%: $(PACKAGING) | $(BIN)/python
+	@echo "Installing eegprep and its $* tools into $(VENV); the first time takes a few minutes."
+	@$(PIP) --editable ".[$*]"
+	@touch $@ $(VENV)/.installed
+
+$(VENV)-pipeline/.installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet mne-bids-pipeline==1.10.1 python-picard onnxruntime
+	@touch $@

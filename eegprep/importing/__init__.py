@@ -1,0 +1,1 @@
+"""Loose recordings in, a BIDS dataset out."""

@@ -1,0 +1,76 @@
+import mne
+import numpy as np
+import pytest
+from scipy import signal
+from support import as_raw, noise
+
+from eegprep.analysis import erp, quality
+from eegprep.analysis.spectra import welch
+from eegprep.config.analysis import SpectraSettings
+
+
+@pytest.mark.parametrize("sfreq", [200, 125.5])
+def test_welch_equals_scipy(sfreq):
+    raw = as_raw(noise(3, 30, sfreq), sfreq)
+    raw.info["bads"] = ["F7"]
+    frequencies, power = signal.welch(raw.get_data(), sfreq, nperseg=round(2 * sfreq))
+    spectrum = welch(raw, SpectraSettings())
+    np.testing.assert_allclose(spectrum.frequencies, frequencies[2:111])
+    np.testing.assert_allclose(spectrum.power[:2], power[:2, 2:111], rtol=1e-9)
+    assert np.isnan(spectrum.power[2]).all()
+
+
+def test_a_sinusoid_has_its_power_whatever_lies_in_a_bad_span():
+    data = 2e-5 * np.sin(2 * np.pi * 10 * np.arange(6000) / 200)[None]
+    data[0, 2010:2190] = 1.0
+    raw = as_raw(data, 200).set_annotations(mne.Annotations([10], [1], ["BAD_x"]))
+    assert welch(raw, SpectraSettings()).power.sum() * 0.5 == pytest.approx(2e-5**2 / 2, rel=1e-6)
+
+
+def test_a_condition_is_not_mixed_with_its_tags():
+    events = [[0, 0, 1], [10, 0, 2], [20, 0, 2]]
+    data = np.array([1.0, 2, 4])[:, None, None] * np.ones((1, 5))
+    found = erp.averages(
+        mne.EpochsArray(
+            data, mne.create_info(["Cz"], 100, "eeg"), events, event_id={"a": 1, "a/b": 2}
+        )
+    )
+    assert {name: (each.data[0, 0], each.nave) for name, each in found.items()} == {
+        "a": (1, 1),
+        "a/b": (3, 2),
+    }
+
+
+def test_measurement_error_of_white_noise():
+    times = np.arange(-20, 81) / 100
+    trials = np.random.default_rng(0).normal(0, 10, (400, 5, len(times)))
+    means = np.array([erp.window_means(trial, times, (-0.2, 0)) for trial in trials])
+    assert erp.measurement_error(means, ["a", "b"] * 200) == pytest.approx(
+        10 * np.sqrt((1 / 10 + 1 / 21) / 200), rel=0.04
+    )
+
+
+def test_band_power_line_noise_and_rank():
+    data = noise(6, 120) + 1e-5 * np.sin(2 * np.pi * 50 * np.arange(24000) / 200)
+    starts, size = quality.comparison_windows(np.array([[0, 24000]]), 200)
+    power = quality.mean_spectrum(quality.Signals(data, range(6), np.zeros(6)), starts, size, 200)
+    frequencies = np.arange(201) / 2
+    # 100 µV² of noise over 100 Hz, and 50 µV² in a Hann window's 0.75 Hz.
+    assert quality.band_power(power, frequencies, 10.25, 30.25) == pytest.approx(20, rel=0.03)
+    assert quality.line_noise_db(power, frequencies, 50) == pytest.approx(
+        10 * np.log10(1 + 50 / 0.75), abs=0.3
+    )
+    assert quality.rank(quality.Signals(data, range(6), np.full(6, 1 / 6)), starts, size) == 5
+
+
+def test_blinks_are_counted_and_sized():
+    pulses = np.convolve(np.arange(12000) % 1000 == 500, 200 * np.hanning(41), "same")
+    background = 1e6 * noise(1, 60)[0]
+    count, before, after = quality.blinks(
+        pulses + background, 0.25 * pulses + background, 200, np.array([[0, 12000]])
+    )
+    assert (count, before, after / before) == (
+        12,
+        pytest.approx(200, rel=0.1),
+        pytest.approx(0.25, abs=0.02),
+    )

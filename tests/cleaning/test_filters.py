@@ -1,0 +1,125 @@
+import mne
+import numpy as np
+import pytest
+from scipy import signal
+from support import as_raw, error_db, noise, said
+
+from eegprep.cleaning.filters import filter_raw
+from eegprep.cleaning.line_noise import remove_line_noise
+from eegprep.cleaning.resample import resample
+from eegprep.config import load_config
+from eegprep.config.cleaning import FilterSettings, LineNoiseSettings
+from eegprep.errors import RecordingError
+
+
+def tone(frequency, seconds, sfreq):
+    return 1e-5 * np.sin(2 * np.pi * frequency * np.arange(round(seconds * sfreq)) / sfreq)
+
+
+def with_break(data, sfreq, at):
+    return as_raw(data, sfreq).set_annotations(mne.Annotations([at], [0], ["BAD_boundary"]))
+
+
+@pytest.mark.parametrize("band", [(0.1, 40), (1, None), (None, 30)])
+def test_fir_equals_mne(band):
+    raw = as_raw(noise(3, 60) + 1e-3, 200)
+    expected = raw.copy().filter(*band)
+    details = filter_raw(raw, FilterSettings(highpass=band[0], lowpass=band[1]), threads=2).details
+    np.testing.assert_allclose(raw.get_data(), expected.get_data(), atol=1e-14)
+    assert (raw.info["highpass"], raw.info["lowpass"]) == (
+        expected.info["highpass"],
+        expected.info["lowpass"],
+    )
+    if band == (0.1, 40):
+        assert details["half_amplitude_hz"] == pytest.approx([0.05, 45], rel=0.01)
+
+
+def test_iir_has_the_butterworth_gain_and_no_delay():
+    raw = as_raw([tone(f, 40, 200) for f in (10, 30)], 200)
+    filter_raw(raw, FilterSettings(highpass=1, lowpass=30, method="iir"))
+    expected = np.array([tone(10, 40, 200), 0.5 * tone(30, 40, 200)])
+    np.testing.assert_allclose(raw.get_data()[:, 2000:-2000], expected[:, 2000:-2000], atol=2e-8)
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda raw: filter_raw(raw, FilterSettings(lowpass=40)),
+        lambda raw: filter_raw(raw, FilterSettings(lowpass=40, method="iir")),
+        lambda raw: remove_line_noise(raw, LineNoiseSettings(frequency=50)),
+        lambda raw: remove_line_noise(raw, LineNoiseSettings(frequency=50, method="notch")),
+    ],
+)
+def test_nothing_crosses_a_break(step):
+    data = noise(3, 40) + tone(50, 40, 200)
+    other = np.hstack([data[:, :4000], 1e-2 + 5 * noise(3, 20, seed=1)])
+    first, second = with_break(data, 200, 20), with_break(other, 200, 20)
+    assert step(first).details and step(second).details
+    np.testing.assert_array_equal(first.get_data()[:, :4000], second.get_data()[:, :4000])
+
+
+def test_a_lowpass_past_nyquist_adapts_unless_it_was_chosen():
+    result = filter_raw(as_raw(noise(2, sfreq=128), 128), load_config("rest").filter)
+    assert result.details["lowpass_hz"] is None
+    assert "no room" in said(result, "adapted")
+    with pytest.raises(RecordingError, match=r"filter\.lowpass"):
+        filter_raw(as_raw(noise(2, sfreq=128), 128), FilterSettings(lowpass=100))
+
+
+@pytest.mark.parametrize(("old", "new"), [(512, 256), (500, 256), (200, 300)])
+def test_resampling_keeps_time_and_stops_aliases(old, new):
+    alias = tone(0.52 * new, 20, old) if new < old else 0
+    data = np.array([tone(11, 20, old) + alias + 0.02])
+    data[:, round(7.302 * old) :] += 0.01
+    result, rate = resample(with_break(data, old, round(7.302 * old) / old), new)
+    times = np.arange(20 * new) / new
+    expected = tone(11, 20, new) + 0.02 + 0.01 * (times >= round(7.302 * old) / old)
+    inner = (np.abs(times - 7.3) > 0.3) & (np.abs(times - 10) < 9.7)
+    assert rate == new
+    np.testing.assert_allclose(result[0, inner], expected[inner], atol=1e-8)
+    np.testing.assert_allclose(result[0], expected, atol=3e-5)
+
+
+def mains(seconds, sfreq, channels):
+    rng, times = np.random.default_rng(1), np.arange(seconds * sfreq) / sfreq
+    phase = 2 * np.pi * np.cumsum(50.06 + 0.03 * np.sin(times / 7)) / sfreq
+    waves = [
+        size * np.cos(order * phase + rng.uniform(0, 6, (channels, 1)))
+        for order, size in ((1, 4e-5), (3, 1e-5))
+    ]
+    return sum(waves) * (1 + 0.1 * np.sin(times / 11))
+
+
+def level_db(data, reference, frequency):
+    (frequencies, ours), (_, theirs) = (
+        signal.welch(x, 500, nperseg=1000) for x in (data, reference)
+    )
+    index = np.abs(frequencies - frequency).argmin()
+    return 10 * np.log10(ours[:, index].mean() / theirs[:, index].mean())
+
+
+def test_regression_leaves_neither_peak_nor_hole():
+    background = noise(12, 120, 500) + 0.3 * tone(48, 120, 500)
+    raw = as_raw(background + mains(120, 500, 12), 500)
+    notched = raw.copy()
+    remove_line_noise(raw, LineNoiseSettings(frequency=50), threads=2)
+    for frequency in (48, 49.5, 50, 50.5, 100, 150):
+        assert abs(level_db(raw.get_data(), background, frequency)) < 1
+    assert error_db(raw.get_data(), background) < -25
+    remove_line_noise(notched, LineNoiseSettings(frequency=50, method="notch"))
+    assert level_db(notched.get_data(), background, 50) < -15
+
+
+def test_regression_harms_nothing_without_mains():
+    raw = as_raw(background := noise(12, 60, 500), 500)
+    remove_line_noise(raw, LineNoiseSettings(frequency=50))
+    assert error_db(raw.get_data(), background) < -35
+
+
+def test_harmonics_can_be_left_and_flat_stretches_stay_flat():
+    background = noise(6, 30, 500)
+    data = background + mains(30, 500, 6)
+    data[0, 5000:9000] = 1e-4
+    remove_line_noise(raw := as_raw(data, 500), LineNoiseSettings(frequency=50, harmonics=False))
+    assert level_db(raw.get_data()[1:], background[1:], 150) > 15
+    assert np.ptp(raw.get_data()[0, 5000:9000]) == 0
