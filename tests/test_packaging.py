@@ -32,7 +32,7 @@ def checkout(tmp_path):
 
 
 def install_and_run_demo(requirement, tmp_path, *options):
-    """Install into a new environment that borrows the dependencies, but not the editable eegprep."""
+    """Install into a new environment that borrows the dependencies, but not eegprep itself."""
     venv = tmp_path / "venv"
     call(sys.executable, "-m", "venv", "--without-pip", venv)
     (packages,) = venv.glob("lib/*/site-packages")

@@ -9,7 +9,7 @@ from eegprep.workflows.offline import Workflow
 def init_epochs_wf(
     config: Config, *, resources: Resources | None = None, name: str = "epochs_wf"
 ) -> Workflow:
-    """From ``preproc_file`` to ``epochs_file``, a list with one path unless the epochs are split."""
+    """From ``preproc_file`` to ``epochs_file``, a list of one path unless epochs are split."""
     return stage_workflow(name, [epochs.epochs], config, resources)
 
 

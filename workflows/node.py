@@ -61,7 +61,7 @@ class StageNode(Node):
         return valid, valid
 
     def run(self, updatehash: bool = False) -> Any:
-        """Run the node unless its receipt holds. The traceback of a failure is kept as ``fault``."""
+        """Run the node unless its receipt holds. A failure's traceback is kept as ``fault``."""
         try:
             return self._run_with_receipt(updatehash)
         except Exception as error:

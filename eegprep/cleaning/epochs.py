@@ -98,7 +98,8 @@ def _windows(raw: mne.io.BaseRaw, size: int, settings: EpochSettings) -> list[Tr
     cause = "Epochs are fixed windows here"
     if settings.trial_types or settings.groups:
         raise RecordingError(
-            f'{cause}, so epochs.trial_types and epochs.groups cannot apply. Set epochs.kind = "events".'
+            f"{cause}, so epochs.trial_types and epochs.groups cannot apply. Set "
+            'epochs.kind = "events".'
         )
     starts = intervals.window_starts(segments(raw), size)
     if not len(starts):
@@ -130,7 +131,10 @@ def _trials(
     wanted = [m for name in settings.trial_types for m in settings.groups.get(name, [name])]
     wanted = wanted or list(group_of) or present
     if absent := [name for name in wanted if name not in present]:
-        text = f"No event is of type {listed(absent)}.{suggest(absent[0], present)} The types are {listed(present)}."
+        text = (
+            f"No event is of type {listed(absent)}.{suggest(absent[0], present)} The types are "
+            f"{listed(present)}."
+        )
         if len(absent) == len(wanted):
             raise RecordingError(f"{text} Change epochs.trial_types or epochs.groups.")
         notes.append(Note("warning", text))
@@ -245,7 +249,8 @@ def _drop_by_amplitude(
         raised = (usual > limit / 1.5) & (usual < 2 * limit)
         if raised.any() and key not in settings.model_fields_set:
             limits[raised] = 1.5 * usual[raised]
-            cause = f"The usual epoch comes near {limit:g} µV in {listed([raw.ch_names[eeg[k]] for k in np.flatnonzero(raised)], 6)}"
+            names = listed([raw.ch_names[eeg[k]] for k in np.flatnonzero(raised)], 6)
+            cause = f"The usual epoch comes near {limit:g} µV in {names}"
             notes.append(settings.adapt(key, cause, "their limit is 1.5 times their median"))
         for trial, over in zip(left, sizes > limits, strict=True):
             if over.any() and not trial.reason:

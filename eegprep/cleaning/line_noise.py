@@ -19,6 +19,7 @@ from eegprep.readers.recording import samples
 _BLOCK_S = 0.5
 _MOST_HARMONICS = 20
 _MOST_OFFSET_HZ = 0.4
+_CHANCE_BLOCKS = 3
 # SDs of the smoothing kernels that compete, in blocks.
 _WIDTHS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0)
 
@@ -155,7 +156,9 @@ def _smooth(series: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return np.broadcast_to(np.average(series, 1, weights, keepdims=True), series.shape)
     size = fft.next_fast_len(count + int(5 * _WIDTHS[-1]))
     sums, totals = fft.fft(series * weights, size), fft.fft(weights, size)
+    # Zero gets a head start of what chance alone would let a kernel gain.
     best, least = np.zeros_like(series), (weights * np.abs(series) ** 2).sum(axis=1)
+    least *= 1 - min(_CHANCE_BLOCKS / count, 0.5)
     for width in reversed(_WIDTHS):
         kernel = ndimage.fourier_gaussian(np.ones(size), width)
         own = kernel.mean()

@@ -53,7 +53,10 @@ def run_import(
             console.say(f"  FAILED: {error}")
             continue
         raw = loose.opened.raw
-        sizes = f"{len(raw.ch_names)} channels, {raw.n_times / raw.info['sfreq']:.4g} s, {len(loose.events)} events"
+        sizes = (
+            f"{len(raw.ch_names)} channels, {raw.n_times / raw.info['sfreq']:.4g} s, "
+            f"{len(loose.events)} events"
+        )
         console.say(f"  {'iEEG' if ieeg else 'EEG'}, {sizes}" if is_new else "  already imported")
         for note in loose.notes:
             if is_new and not note.text.startswith(("Channels renamed", "With no events.tsv")):
@@ -63,6 +66,7 @@ def run_import(
         console.say(f"{done} would be imported. Nothing was written.")
     else:
         console.say(
-            f"{done} in {root}, {failed} failed. Participant labels come from file names: check that they name no one."
+            f"{done} in {root}, {failed} failed. Participant labels come from file names: check "
+            "that they name no one."
         )
     return int(failed > 0)

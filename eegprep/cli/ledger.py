@@ -128,7 +128,8 @@ class Ledger:
         if self.total:
             skipped = f", {len(result.skipped)} skipped" if result.skipped else ""
             say(
-                f"{counted(len(result.written), 'recording')} done, {len(result.failed)} failed{skipped}, in {seconds:.0f} s."
+                f"{counted(len(result.written), 'recording')} done, {len(result.failed)} "
+                f"failed{skipped}, in {seconds:.0f} s."
             )
         reports = sorted(result.reports)
         for report in reports if len(reports) <= 5 else [self.places.output_dir / "sub-*.html"]:

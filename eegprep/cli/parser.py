@@ -36,9 +36,8 @@ class Parser(ArgumentParser):
             )
         options, unknown = self.parse_known_args(tidy)
         if unknown:
-            self.error(
-                f"'{unknown[0]}' is not an option.{suggest(unknown[0], self._option_string_actions)}"
-            )
+            hint = suggest(unknown[0], self._option_string_actions)
+            self.error(f"'{unknown[0]}' is not an option.{hint}")
         return vars(options)
 
     def error(self, message: str) -> NoReturn:
@@ -181,7 +180,8 @@ def import_parser() -> Parser:
     """``eegprep import``."""
     parser = Parser(
         prog="eegprep import",
-        description="Convert loose recordings to BIDS. Nothing is overwritten, and no name or date is\n"
+        description="Convert loose recordings to BIDS. Nothing is overwritten, and no name "
+        "or date is\n"
         "copied from a file's header.",
     )
     parser.add_argument(
@@ -194,7 +194,8 @@ def import_parser() -> Parser:
     parser.add_argument(
         "--pattern",
         metavar="REGEX",
-        help="searched for in each path under SOURCE, with the groups subject and optionally session, "
+        help="searched for in each path under SOURCE, with the groups subject and "
+        "optionally session, "
         r"task and run, as in 'P(?P<subject>\d+)_(?P<run>\d)' (default: sub-, ses- and run- in the "
         "path, else the letters and digits of the file name as the participant)",
     )

@@ -113,7 +113,8 @@ def run(
                 groups = _group(find_recordings(root, view, selection), config, result, console)
                 participants = sorted({entities(files[0].name)["sub"] for files in groups})
                 console.say(
-                    f"eegprep {__version__}: {counted(len(groups), 'recording')} of {counted(len(participants), 'participant')}"
+                    f"eegprep {__version__}: {counted(len(groups), 'recording')} of "
+                    f"{counted(len(participants), 'participant')}"
                 )
                 if skip_bids_validation:
                     findings = validation.check_names(
@@ -129,7 +130,8 @@ def run(
             shares = budget.share_out(sizes, nprocs, omp_nthreads, mem_mb)
             if (most_gb := budget.needed_gb(max(sizes))) > shares.memory_gb:
                 console.say(
-                    f"Warning: a recording may need {1024 * most_gb:.0f} MB, over the {1024 * shares.memory_gb:.0f} MB allowed; it will run alone."
+                    f"Warning: a recording may need {1024 * most_gb:.0f} MB, over the "
+                    f"{1024 * shares.memory_gb:.0f} MB allowed; it will run alone."
                 )
             options = {"stop_on_first_crash": stop_on_first_crash, "write_graph": write_graph}
             packed = pack(config)
@@ -219,7 +221,8 @@ def _group(
     outcomes = {task: variants(config, task) for task in set(tasks.values())}
     for label in sorted(set(task_labels(config)) - set(outcomes)):
         console.say(
-            f"Warning: the settings have [tasks.{label}], but the selected tasks are {listed(sorted(outcomes))}."
+            f"Warning: the settings have [tasks.{label}], but the selected tasks are "
+            f"{listed(sorted(outcomes))}."
         )
     for doubt in sorted(
         {d for group in outcomes.values() for each in group for d in doubts(each.steps)}
@@ -233,12 +236,14 @@ def _show_findings(findings: Sequence[validation.Finding], strict: bool, console
     errors = [finding for finding in findings if finding.severity == "error"]
     if errors and strict:
         raise DatasetError(
-            f"The BIDS validator found errors: {'; '.join(map(str, errors))}. Correct them, or leave out --strict-bids."
+            f"The BIDS validator found errors: {'; '.join(map(str, errors))}. Correct them, or "
+            "leave out --strict-bids."
         )
     if findings:
         others = counted(len(findings) - len(errors), "warning")
         console.say(
-            f"BIDS validation: {counted(len(errors), 'error')} and {others} (-v shows all); carrying on."
+            f"BIDS validation: {counted(len(errors), 'error')} and {others} (-v shows all); "
+            "carrying on."
         )
     for finding in findings:
         console.say(f"  {finding.severity} {finding}", int(finding.severity != "error"))

@@ -113,8 +113,13 @@ def _obituary(job: Job, worker: _Worker) -> str:
     worker.stop()
     if code == -signal.SIGKILL:
         return (
-            f"The process working on {job.name} was killed (SIGKILL), most likely because it ran out "
-            "of memory. Lower --nprocs or --mem-mb, or ask for more memory, and run again to resume."
+            f"The process working on {job.name} was killed (SIGKILL), most likely "
+            "because it ran out "
+            "of memory. Lower --nprocs or --mem-mb, or ask for more memory, and run "
+            "again to resume."
         )
     how = f"signal {signal.Signals(-code).name}" if code < 0 else f"exit code {code}"
-    return f"The process working on {job.name} ended with {how}; see {job.places.log_file}. Run again to resume."
+    return (
+        f"The process working on {job.name} ended with {how}; see {job.places.log_file}. Run "
+        "again to resume."
+    )

@@ -57,7 +57,10 @@ def _plan(files: list[Path], config: Config) -> str:
     if len(outcomes) > 1:
         tables = [nearest(file, "events.tsv") for file in files]
         if any(table is None or _empty(table) for table in tables):
-            return f"preset {' or '.join(each.preset for each in outcomes)}, by the events in the data file"
+            return (
+                f"preset {' or '.join(each.preset for each in outcomes)}, by the events in "
+                "the data file"
+            )
         from eegprep.readers.events import commonest_count, read_events
 
         events = [

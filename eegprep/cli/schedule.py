@@ -52,7 +52,7 @@ def run_jobs(
     budget: Budget,
     ledger: Ledger,
 ) -> None:
-    """Run each participant's recordings and then their report, telling the ledger all that happens."""
+    """Run each participant's recordings and then their report, keeping the ledger informed."""
     jobs = defaultdict(list)
     for recording in recordings:
         jobs[recording.participant].append(recording)

@@ -1,4 +1,4 @@
-"""A worker process. It runs one job at a time, each a Nipype workflow, and reports on its stages."""
+"""A worker process. It runs one Nipype workflow at a time, and reports on its stages."""
 
 import os
 import re
@@ -38,7 +38,7 @@ def serve(descriptor: int, parent: int) -> None:
 
 
 def _die_with(parent: int) -> None:
-    """Without this, killing the command would leave us writing into folders that it has unlocked."""
+    """Otherwise, killing the command would leave us writing into folders that it has unlocked."""
     while os.getppid() == parent:
         time.sleep(0.1)
     os._exit(1)
@@ -126,7 +126,8 @@ def _explain(trace: str, job: Job, where: str) -> Fault:
             f"{source}: {where} ran out of memory. Lower --nprocs, or use a larger machine.", trace
         )
     return Fault(
-        f"{source}: {where} met an unexpected {kind}: {message.rstrip('.')}. This is probably a fault "
+        f"{source}: {where} met an unexpected {kind}: {message.rstrip('.')}. This is "
+        "probably a fault "
         f"in eegprep; the traceback is in {job.places.log_file}.",
         trace,
     )

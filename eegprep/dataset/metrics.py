@@ -25,9 +25,11 @@ METRICS = {
     "n_blinks": "Blinks found in the frontal channels before cleaning.",
     "blink_before_uv": "Peak-to-peak of the average blink at 1-10 Hz after filtering alone, in uV.",
     "blink_after_uv": "The same after cleaning.",
-    "line_noise_before_db": "Mains peak over the spectrum 2-5 Hz away as recorded, in dB; median channel.",
+    "line_noise_before_db": "Mains peak over the spectrum 2-5 Hz away as recorded, in dB; "
+    "median channel.",
     "line_noise_after_db": "The same after cleaning, without the band-pass.",
-    "muscle_before_uv2": "Power at 30-100 Hz without the mains as recorded, in uV^2; mean of channels.",
+    "muscle_before_uv2": "Power at 30-100 Hz without the mains as recorded, in uV^2; mean "
+    "of channels.",
     "muscle_after_uv2": "The same after cleaning, without the band-pass.",
     "alpha_kept": "Occipital power at 8-13 Hz after cleaning, over that after filtering alone.",
     "n_epochs": "Epochs that the events or windows offer.",

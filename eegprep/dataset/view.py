@@ -27,7 +27,8 @@ def find_participants(root: Path, labels: Sequence[str]) -> list[str]:
         lack = "dataset_description.json" if known else "sub-* folders"
         raise DatasetError(
             f"{root} is not a BIDS dataset: it has no {lack}. Give the root folder of the "
-            "dataset, or convert loose recordings with 'eegprep import SOURCE BIDS_DIR --task NAME'."
+            "dataset, or convert loose recordings with 'eegprep import SOURCE BIDS_DIR "
+            "--task NAME'."
         )
     try:
         read_json(description)

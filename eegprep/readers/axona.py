@@ -15,7 +15,10 @@ from eegprep.readers.limits import check_size, damaged
 _START, _END = b"data_start", b"\r\ndata_end"
 _MOST_HEADER_BYTES = 2**20
 # The type of a sample, and the count at the converter's full scale.
-_KINDS = {"egf": (np.dtype("<i2"), 32768), "eeg": (np.dtype("i1"), 128)}
+_KINDS: dict[str, tuple[np.dtype, int]] = {
+    "egf": (np.dtype("<i2"), 32768),
+    "eeg": (np.dtype("i1"), 128),
+}
 _POSITION = np.dtype([("counter", ">i4"), ("values", ">i2", 8)])
 _NOT_TRACKED = 1023
 
@@ -98,7 +101,7 @@ def _value(path: Path, fields: dict[str, str], key: str) -> float:
 def _read_records(
     path: Path, record: np.dtype, count_key: str, notes: list[Note]
 ) -> tuple[dict[str, str], np.ndarray]:
-    """The header and the records of a data file. Its size decides how much is read, not its header."""
+    """The header and the records of a data file. Its size, not its header, says how many."""
     require(path)
     content = path.read_bytes()
     start = content.find(_START, 0, _MOST_HEADER_BYTES)

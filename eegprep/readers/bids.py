@@ -39,7 +39,8 @@ def check_montage(name: str) -> None:
     known = ["auto", "none", *mne.channels.get_builtin_montages()]
     if name not in known and name not in ("standard_1005", "standard_1020"):
         raise SettingsError(
-            f"input.montage cannot be '{name}'.{suggest(name, known)} Use one of {listed(known, 50)}."
+            f"input.montage cannot be '{name}'.{suggest(name, known)} Use one of "
+            f"{listed(known, 50)}."
         )
 
 
@@ -190,9 +191,9 @@ def _zero_reference(data: np.ndarray, channels: Sequence[Channel], stated: str) 
         spellings = {channel.name.casefold(), channel.original_name.casefold()}
         vertex = channel.name == "Cz" and any(c.name == "E1" for c in channels)
         # Zero need not be a step of the file's integers, so any tiny constant counts.
-        if channel.type == "eeg" and (named & spellings or vertex) and abs(row[0]) < 1e-6:
-            if not channel.bad and np.ptp(row) == 0:
-                return channel.name
+        candidate = channel.type == "eeg" and not channel.bad and (named & spellings or vertex)
+        if candidate and abs(row[0]) < 1e-6 and np.ptp(row) == 0:
+            return channel.name
     return None
 
 

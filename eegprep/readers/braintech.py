@@ -55,7 +55,10 @@ def read_braintech(path: Path) -> Opened:
     opened = from_mne(path, mne.io.RawArray(data, info, verbose="error"))
     stated = _number(xml, root.findtext("{*}sampleCount", str(length)), "sampleCount")
     if rest or stated != length:
-        text = f"{path.name} holds {length} whole samples, but {xml.name} states {stated:g}; it may be truncated."
+        text = (
+            f"{path.name} holds {length} whole samples, but {xml.name} states {stated:g}; it may "
+            "be truncated."
+        )
         opened.notes.append(Note("warning", text))
     return opened
 

@@ -91,7 +91,8 @@ def check_scale(windows: np.ndarray) -> list[Note]:
         return []
     text = (
         f"The typical amplitude is {size_uv:.3g} µV, implausible for scalp EEG, so the unit is "
-        "probably wrong: do not trust amplitudes. Thresholds in µV are off. input.scale corrects it."
+        "probably wrong: do not trust amplitudes. Thresholds in µV are off. input.scale "
+        "corrects it."
     )
     return [Note("warning", text)]
 
@@ -132,7 +133,8 @@ def compare_sidecar(sidecar: dict[str, Any], sfreq: float, length_s: float) -> l
     rate = stated_number(sidecar, "SamplingFrequency")
     if rate and abs(rate / sfreq - 1) > 1e-3:
         text = (
-            f"The sidecar's SamplingFrequency is {rate:g} Hz and the data file's {sfreq:g} Hz, which "
+            f"The sidecar's SamplingFrequency is {rate:g} Hz and the data file's "
+            f"{sfreq:g} Hz, which "
             "was used. If the file is wrong, so is every time and frequency here."
         )
         notes.append(Note("warning", text))

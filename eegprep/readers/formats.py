@@ -52,7 +52,8 @@ def open_file(path: Path) -> Opened:
     opener = _OPENERS.get(path.suffix.lower())
     if opener is None:
         raise RecordingError(
-            f"{path} is not in a BIDS format ({listed(_OPENERS)}). Convert it with 'eegprep import'."
+            f"{path} is not in a BIDS format ({listed(_OPENERS)}). Convert it with "
+            "'eegprep import'."
         )
     require(path)
     with TemporaryDirectory(prefix="eegprep-read-") as root:

@@ -13,9 +13,11 @@ _TYPE_WORDS = {
     "eog": r"EOG|(?<![A-Z])(LOC|ROC|EYE|PG[12])(?![A-Z])",
     "ecg": r"E[CK]G",
     "emg": r"EMG|CHIN|SUBMENT",
-    "resp": r"RESP(?!ONSE)|AIRFLOW|NASAL|THORA|ABDO|CHEST|BREATH|(?<![A-Z])(FLOW|THOR|ABD)(?![A-Z])",
+    "resp": r"RESP(?!ONSE)|AIRFLOW|NASAL|THORA|ABDO|CHEST|BREATH"
+    r"|(?<![A-Z])(FLOW|THOR|ABD)(?![A-Z])",
     "stim": r"^(STATUS|STI ?\d*|STIM|MARKERS?|EVENTS?)$|TRIG",
-    "misc": r"S[AP]O2|OXIM|PLETH|PULSE|PHOTIC|MARKER|(?<![A-Z])(PPG|GSR|EDA|TEMP|ACC[A-Z]*)(?![A-Z])",
+    "misc": r"S[AP]O2|OXIM|PLETH|PULSE|PHOTIC|MARKER"
+    r"|(?<![A-Z])(PPG|GSR|EDA|TEMP|ACC[A-Z]*)(?![A-Z])",
 }
 
 

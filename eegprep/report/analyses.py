@@ -32,12 +32,13 @@ def epochs(results: Results) -> Iterator[Block]:
     trials = results.rows("desc-epochs_droplog.tsv", "onset")
     dropped = [trial for trial in trials if trial["kept"] == "false"]
     if dropped:
-        onsets = defaultdict(list, kept=[])
+        onsets: dict[str, list[float]] = defaultdict(list, kept=[])
         for trial in trials:
             onsets[trial["reason"].replace(MISSING, "kept")].append(float(trial["onset"]))
         yield Picture.of(
             plot_drops(onsets, "kept"),
-            "Epochs by their fate. Drops that pile up late suggest a tiring participant or a drying electrode.",
+            "Epochs by their fate. Drops that pile up late suggest a tiring participant or a "
+            "drying electrode.",
         )
         table = [
             (f"{float(t['onset']):.3f}", t["condition"], t["reason"], t["channels"])
@@ -84,5 +85,6 @@ def spectrum(results: Results) -> Iterator[Block]:
         if len(power):
             yield Picture.of(
                 plot_welch(table[0], power),
-                "The Welch spectrum of each cleaned channel. One far from the rest may still be bad.",
+                "The Welch spectrum of each cleaned channel. One far from the rest may "
+                "still be bad.",
             )

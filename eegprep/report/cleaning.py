@@ -54,7 +54,8 @@ def signals(results: Results) -> Iterator[Block]:
             bad,
             spans,
         ),
-        "The same seconds before and after cleaning. Blinks and bursts of muscle should be gone and "
+        "The same seconds before and after cleaning. Blinks and bursts of muscle should "
+        "be gone and "
         "rhythms unchanged. Bad channels are orange and starred; bad spans are shaded.",
     )
     if np.isfinite(views["power"].values).all():

@@ -113,11 +113,15 @@ def bad_channels(state_file: Path, settings: ChannelSettings, seed: int, threads
     if len(bad) == len(eeg):
         reasons = listed(sorted({reason for channel in eeg for reason in channel.reasons}))
         raise RecordingError(
-            f'Every EEG channel is bad ({reasons}). Look at the recording; channels.method = "none" '
+            f"Every EEG channel is bad ({reasons}). Look at the recording; "
+            'channels.method = "none" '
             "turns the search off."
         )
     if len(bad) > len(eeg) / 3:
-        text = f"{len(bad)} of {len(eeg)} EEG channels are bad, over a third. Consider excluding this recording."
+        text = (
+            f"{len(bad)} of {len(eeg)} EEG channels are bad, over a third. Consider excluding "
+            "this recording."
+        )
         found.notes.append(Note("warning", text))
     if found.details or bad:
         found.details["bad"] = bad

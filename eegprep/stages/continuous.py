@@ -48,7 +48,8 @@ _MARK_COLUMNS = {
 _FRAME = {
     "EEGCoordinateSystem": "CapTrak",
     "EEGCoordinateUnits": "m",
-    "EEGCoordinateSystemDescription": "x to the right, y to the nose, z up. The positions are those "
+    "EEGCoordinateSystemDescription": "x to the right, y to the nose, z up. The "
+    "positions are those "
     "that cleaning used; ElectrodePositions in a recording's sidecar says where they came from.",
 }
 
@@ -119,7 +120,8 @@ def _write_data(draft: Draft, state: State, desc: str, about: str) -> Path:
     }
     dictionary |= described(
         {
-            "trial_type": "The source's trial_type, else its value. BAD_* marks time that analyses leave out.",
+            "trial_type": "The source's trial_type, else its value. BAD_* marks time that "
+            "analyses leave out.",
             **(
                 {"sample": "The nearest sample of this file, from 0."}
                 if "sample" in columns
@@ -211,7 +213,8 @@ def _write_channels(draft: Draft, state: State, desc: str) -> None:
 def _write_positions(draft: Draft, state: State) -> Path:
     eeg = [channel for channel in state.channels if channel.type == "eeg"]
     rows = [{"name": c.name, **dict(zip("xyz", c.position or (), strict=False))} for c in eeg]
-    write_table(draft.file("space-CapTrak_electrodes.tsv"), ["name", "x", "y", "z"], rows)
+    table = draft.file("space-CapTrak_electrodes.tsv", SpatialReference="orig", Units="m")
+    write_table(table, ["name", "x", "y", "z"], rows)
     # BIDS allows this file no run entity, so the recordings of a session share it.
     session = "_".join(f"{k}-{v}" for k, v in entities(state.name).items() if k in ("sub", "ses"))
     frame = draft.outputs.folder / f"{session}_space-CapTrak_coordsystem.json"

@@ -56,7 +56,7 @@ def epochs(preproc_file: Path, settings: EpochSettings) -> tuple[list[Path], lis
         }
     names = []
     for label, conditions in groups.items():
-        about_file = {"Conditions": {name: counts[name] for name in conditions}}
+        about_file: dict[str, Any] = {"Conditions": {name: counts[name] for name in conditions}}
         about_file |= {"Condition": conditions[0]} if label else {}
         path = draft.file(f"desc-preproc{label}_epo.fif", **facts, **about_file)
         part = (

@@ -1,6 +1,6 @@
 """Stages that read a recording and choose its settings and parts."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -101,9 +101,12 @@ def resample(state_file: Path, settings: ResampleSettings, threads: int) -> Path
     elif settings.sfreq and abs(settings.sfreq / old - 1) > 1e-9:
         if triggers := [channel.name for channel in state.channels if channel.type == "stim"]:
             state.drop(triggers)
-            text = f"Resampling would blur the codes in {listed(triggers)}, so only their events are kept."
+            text = (
+                f"Resampling would blur the codes in {listed(triggers)}, so only their "
+                "events are kept."
+            )
             result.notes.append(Note("adapted", text))
-        before = State(**vars(state) | {"streams": dict(state.streams)})
+        before = replace(state, streams=dict(state.streams))
         for group in state.distinct(STREAMS):
             data, state.sfreq = resampling.resample(before.open(group[0]), settings.sfreq, threads)
             state.store(data, group)

@@ -85,10 +85,10 @@ def quality(state_file: Path, preproc_file: Path) -> list[Path]:
     traces = [signals.piece(first, first + length)[:, ::step] for signals in (before, after)]
     views = xr.Dataset(
         {
-            "trace": (("when", "channel", "time"), np.float32(traces), {"units": "uV"}),
+            "trace": (("when", "channel", "time"), np.array(traces, np.float32), {"units": "uV"}),
             "power": (
                 ("when", "channel", "frequency"),
-                np.float32([power["recorded"], power["data"]]),
+                np.array([power["recorded"], power["data"]], np.float32),
                 {"units": "uV^2/Hz"},
             ),
             "position": (
@@ -109,7 +109,8 @@ def quality(state_file: Path, preproc_file: Path) -> list[Path]:
         metrics |= _add_components(views, state, starts, size, pair_of)
     draft = Draft.after(preproc_file)
     about = (
-        "What the report draws. Traces before are filtered but not otherwise cleaned; spectra before "
+        "What the report draws. Traces before are filtered but not otherwise cleaned; "
+        "spectra before "
         "are as recorded. Both sides have the same reference."
     )
     path = draft.file(

@@ -107,7 +107,8 @@ def test_regression_leaves_neither_peak_nor_hole():
         assert abs(level_db(raw.get_data(), background, frequency)) < 1
     assert error_db(raw.get_data(), background) < -25
     remove_line_noise(notched, LineNoiseSettings(frequency=50, method="notch"))
-    assert level_db(notched.get_data(), background, 50) < -15
+    # A notch rings for a moment at both ends, whatever its depth.
+    assert level_db(notched.get_data()[:, 1000:-1000], background, 50) < -15
 
 
 def test_regression_harms_nothing_without_mains():

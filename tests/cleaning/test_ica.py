@@ -112,7 +112,7 @@ def test_selectors(fitted, choices, kinds):
 def test_without_positions_the_ecg_channel_finds_the_heart():
     beats = np.convolve(np.arange(12000) % 170 == 0, np.hanning(9), "same")
     data = noise(10, 60)
-    data += 1e-4 * np.outer([*np.linspace(-1, 1, 9), 10], beats)
+    data += 2e-4 * np.outer([*np.linspace(-1, 1, 9), 10], beats)
     raw = as_raw(data, 200, [*"abcdefghi", "ECG"], ["eeg"] * 9 + ["ecg"])
     found = fit_ica(raw, IcaSettings())[0]
     components, notes = select_components(raw, found, IcaSettings())

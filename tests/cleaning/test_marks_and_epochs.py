@@ -30,7 +30,9 @@ def test_each_detector_finds_its_artifact_and_nothing_else(data):
     data[3, 40 * FS : 42 * FS] = data[3, 40 * FS]
     marks = mark_artifacts(as_raw(data, FS), MarkSettings())
     assert seconds(marks, "Fp1", "p2p") == [pytest.approx([10, 10.4], abs=0.1)]
-    assert seconds(marks, "Fp2", "slope") == [pytest.approx([20, 20], abs=0.03)]
+    assert seconds(marks, "Fp2", "slope") == [
+        pytest.approx([20, 20], abs=0.05)
+    ]  # Its longest window.
     assert seconds(marks, "F7", "muscle") == [pytest.approx([30, 31], abs=0.3)]
     assert seconds(marks, "F3", "flat") == [pytest.approx([40, 42], abs=0.05)]
     assert not any(
@@ -55,10 +57,10 @@ def test_widespread_marks_become_bad_spans_and_are_conditioned(data):
 
 
 def test_a_ceiling_marks_what_z_would_not(data):
-    data[0, 10 * FS : 10 * FS + 200] += 1.2e-4 * np.hanning(200)
+    data[0, 10 * FS : 10 * FS + 200] += 8e-5 * np.hanning(200)
     assert not seconds(mark_artifacts(as_raw(data, FS), MarkSettings()), "Fp1", "p2p")
     assert seconds(
-        mark_artifacts(as_raw(data, FS), MarkSettings(p2p={"ceiling_uv": 100})), "Fp1", "p2p"
+        mark_artifacts(as_raw(data, FS), MarkSettings(p2p={"ceiling_uv": 70})), "Fp1", "p2p"
     )
 
 

@@ -78,7 +78,7 @@ def refuse(event, _):
     if event in ("socket.connect", "socket.getaddrinfo"):
         os._exit(9)
 sys.addaudithook(refuse)
-state = lambda: (dict(os.environ), logging.root.handlers[:], matplotlib.rcParams.copy()["font.size"])
+state = lambda: (dict(os.environ), logging.root.handlers[:], matplotlib.rcParams["font.size"])
 before = state()
 from eegprep.config import load_config
 from eegprep.workflows import init_preproc_wf
@@ -175,7 +175,7 @@ def test_joined_runs(tmp_path):
 
 def test_odd_names_stay_text(tmp_path):
     names = ["<script>", "=1+1", "../x", "a;b", "$\\frac$", "a,b", '"q', "frequency", "100%"]
-    file = brainvision(tmp_path / "bids", noise(9, 40), names)
+    file = brainvision(tmp_path / "bids", noise(9, 40) + 2 * noise(1, 40, seed=1), names)
     rows = (f"{2 + k}\t0\t{names[k % 6]}\n" for k in range(36))
     sidecar(file, "events.tsv", "onset\tduration\ttrial_type\n" + "".join(rows))
     result = eegprep.run(

@@ -142,7 +142,10 @@ def test_a_file_that_cannot_grow(undisturbed, tmp_path):
 @pytest.mark.parametrize("work_too", [True, False])
 def test_a_full_disk(undisturbed, tmp_path, work_too):
     (disk := tmp_path / "disk").mkdir()
-    script = 'mount -t tmpfs -o size=800k none "$0" || exit 99; "$@"; code=$?; cp -r "$0" "$0.kept"; exit $code'
+    script = (
+        'mount -t tmpfs -o size=800k none "$0" || exit 99; "$@"; code=$?; cp -r "$0" '
+        '"$0.kept"; exit $code'
+    )
     private = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, disk]
     if (
         not shutil.which("unshare")

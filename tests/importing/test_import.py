@@ -36,7 +36,8 @@ def hospital_edf(path, seed=0):
 
 def axona(folder):
     (folder / "a.set").write_bytes(
-        b"trial_date x\r\ncomments \xe9\r\nADC_fullscale_mv 1500\r\nEEG_ch_1 3\r\ngain_ch_2 5000\r\n"
+        b"trial_date x\r\ncomments \xe9\r\nADC_fullscale_mv 1500\r\nEEG_ch_1 "
+        b"3\r\ngain_ch_2 5000\r\n"
     )
     (folder / "a.eeg").write_bytes(
         b"sample_rate 250.0 hz\r\nnum_EEG_samples 4\r\ndata_start"
@@ -64,7 +65,8 @@ def braintech(folder):
         f"{params('calibrationGain', 0.5, 2)}{params('calibrationOffset', 1, 0)}</rawSignal>"
     )
     (folder / "b.tag").write_text(
-        '<tagFile><tagData><tags><tag name="go" position="0.5" length="0.1" channelNumber="1"><k>7</k></tag></tags></tagData></tagFile>'
+        '<tagFile><tagData><tags><tag name="go" position="0.5" length="0.1" '
+        'channelNumber="1"><k>7</k></tag></tags></tagData></tagFile>'
     )
     (folder / "b.raw").write_bytes(struct.pack("<6d", 1, 2, 3, 4, 5, 6))
     return folder / "b.raw"

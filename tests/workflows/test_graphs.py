@@ -27,7 +27,7 @@ from eegprep.workflows.node import ports
 from eegprep.workflows.offline import Workflow
 
 SOURCE = f"bids/sub-01/eeg/{STEM}_eeg.vhdr"
-QUICK = {"ica.enabled": False, "channels.method": "none"}
+QUICK = {"ica.enabled": False, "channels.method": "none", "epochs.reject_p2p_uv": "none"}
 
 
 def run(folder, overrides=None, preset="erp", threads=1, file=SOURCE):

@@ -4,7 +4,7 @@ They match pyprep's, but work on whole blocks and by sorting, which makes them m
 """
 
 import numpy as np
-from scipy import signal
+from scipy import fft, signal
 
 from eegprep import intervals
 from eegprep.cleaning.filters import Fir
@@ -25,7 +25,11 @@ def lowpass(sfreq: float) -> Fir:
     """PREP's split at 50 Hz: 101 taps, run forwards and backwards."""
     if sfreq <= 100:
         return Fir(np.ones(1))
-    kernel = signal.firwin2(101, [0, 45, 50, sfreq / 2], [1, 1, 0, 0], nfreqs=513, fs=sfreq)
+    # Frequency sampling, with the corners on the grid and a smooth step between them.
+    corners = np.round(512 * np.array([0, 90 / sfreq, 100 / sfreq, 1]))
+    rise = np.clip((np.arange(513) - corners[1]) / max(corners[2] - corners[1], 1), 0, 1)
+    gain = 1 - rise**2 * (3 - 2 * rise)
+    kernel = np.roll(fft.irfft(gain), 50)[:101] * np.hamming(101)
     return Fir(np.convolve(kernel, kernel))
 
 

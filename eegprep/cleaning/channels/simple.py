@@ -1,4 +1,4 @@
-"""Methods that need no positions: robust statistics, kurtosis, and checks that all methods share."""
+"""Methods that need no positions: robust statistics, kurtosis, and checks common to all."""
 
 import numpy as np
 from scipy import stats

@@ -53,7 +53,7 @@ class Decomposition:
 def fitting_copy(
     raw: mne.io.BaseRaw, picks: list[int], threads: int
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Good samples in µV from 1 to 100 Hz at the lowest rate that holds them, their times, that rate."""
+    """Good samples in µV at 1 to 100 Hz and the lowest rate for that; their times; the rate."""
     sfreq = raw.info["sfreq"]
     step = max(1, int(sfreq / 250))
     keep = good_samples(raw, _EXCERPT_S)[::step]
@@ -83,7 +83,8 @@ def fit_ica(
     seconds = len(good_samples(raw)) / raw.info["sfreq"]
     if len(picks) < MIN_SCALP_CHANNELS or seconds < _MIN_DURATION_S:
         cause = (
-            f"ICA needs {MIN_SCALP_CHANNELS} good referential EEG channels and {_MIN_DURATION_S:g} s "
+            f"ICA needs {MIN_SCALP_CHANNELS} good referential EEG channels and "
+            f"{_MIN_DURATION_S:g} s "
             f"of data, but there are {len(picks)} and {seconds:.0f} s"
         )
         return None, StepResult(notes=[settings.skip(cause, "ICA", "enabled", "method")])
@@ -152,7 +153,8 @@ def _component_count(rank: int, n_samples: int, settings: IcaSettings, result: S
         count = rank
     if n_samples < _SAMPLES_PER_WEIGHT * count**2:
         text = (
-            f"ICA has under {_SAMPLES_PER_WEIGHT} samples per weight, too few for a stable fit: small "
+            f"ICA has under {_SAMPLES_PER_WEIGHT} samples per weight, too few for a "
+            "stable fit: small "
             "components are unreliable. Join runs with --concat-runs, or lower ica.n_components."
         )
         result.notes.append(Note("warning", text))
@@ -218,7 +220,10 @@ def _solve(
         rotation, iterations = solver.components_, solver.n_iter_
         converged = iterations < settings.max_iter
     if not converged:
-        text = f"ICA did not converge in {iterations} iterations. Raise ica.max_iter, or check the components."
+        text = (
+            f"ICA did not converge in {iterations} iterations. Raise ica.max_iter, or check "
+            "the components."
+        )
         result.notes.append(Note("warning", text))
     result.details |= {
         "method": settings.method,

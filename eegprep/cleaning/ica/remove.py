@@ -25,7 +25,7 @@ def remove_components(
     targeted: bool,
     threads: int = 1,
 ) -> None:
-    """Subtract the components that were chosen, in place. The data may have any band or reference."""
+    """Subtract the chosen components, in place. The data may have any band or reference."""
     chosen = [k for k, component in enumerate(components) if component.removed_as]
     artifacts = np.empty((len(chosen), raw.n_times), dtype=np.float32)
     pieces, sfreq = segments(raw), raw.info["sfreq"]

@@ -47,7 +47,10 @@ def select_components(
         c.removed_as == "eye" and share > LOCKED
         for c, share in zip(components, found.evoked, strict=True)
     ):
-        text = "Eye artifacts are locked to the events, so frontal averages rest on how well ICA removed them."
+        text = (
+            "Eye artifacts are locked to the events, so frontal averages rest on how well ICA "
+            "removed them."
+        )
         notes.append(Note("warning", text))
     return components, notes
 

@@ -37,7 +37,7 @@ class Octaves:
             padded = np.pad(piece, (pad, size - pad - len(piece)), "reflect")
             squares = fft.rfftfreq(size, 1 / self.sfreq).astype(np.float32) ** 2
             spectra.append((fft.rfft(padded), squares**2, size, len(piece)))
-        below = np.float32(0)
+        below = np.zeros(1, dtype=np.float32)
         for edge in (*_EDGES_HZ, np.inf):
             low = np.concatenate(
                 [
