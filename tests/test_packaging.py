@@ -14,6 +14,11 @@ ROOT = Path(__file__).parents[1]
 SOURCES = {"eegprep": "eegprep", "workflows": "eegprep/workflows", "templates": "eegprep/templates"}
 
 
+@pytest.fixture(autouse=True)
+def _no_other_copy(monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+
+
 def call(*arguments, **options):
     result = subprocess.run(list(map(str, arguments)), capture_output=True, text=True, **options)
     assert result.returncode == 0, result.stdout + result.stderr

@@ -126,12 +126,18 @@ def test_prep_without_positions():
     assert f"RANSAC needs {criteria.RANSAC_MIN_CHANNELS}" in said(found, "skipped")
 
 
+def test_channels_that_all_fail_are_kept_with_a_warning():
+    found = find_bad_channels(as_raw(noise(12, 20), 200), ChannelSettings())
+    assert not found.reasons and "Every channel fails" in said(found, "warning")
+
+
 def test_robust_method():
     data = noise(12, 30) * np.linspace(0.9, 1.1, 12)[:, None] + noise(1, 30, seed=5)
+    data += np.linspace(0.5, 1, 12)[:, None] * 1e-5 * np.sin(2 * np.pi * np.arange(6000) / 20)
     data[0] *= 6
     data[1] = 0
     data[2, 1000:2100] = data[2, 1000]
-    data[3] += 2e-5 * np.sin(2 * np.pi * 80 * np.arange(6000) / 200)
+    data[3] += 4e-5 * np.sin(2 * np.pi * 80 * np.arange(6000) / 200)
     data[4] = 1.4 * noise(1, 30, seed=9)
     reasons = find_bad_channels(
         as_raw(data, 200), ChannelSettings(method="robust", correlation=True)

@@ -105,7 +105,7 @@ def test_the_recording_reference_is_cleaned_too():
 )
 def test_selectors(fitted, choices, kinds):
     components = select_components(fitted[0].raw, fitted[1], IcaSettings(**choices))[0]
-    assert {c.removed_as for c in components} - {None, "blink"} == kinds
+    assert {c.removed_as for c in components} - {None} == kinds
     assert all(c.reason for c in components if c.removed_as)
 
 

@@ -160,7 +160,11 @@ def test_a_full_disk(undisturbed, tmp_path, work_too):
     output = result.stdout + result.stderr
     assert result.returncode == 73
     assert "No space left" in output and "Traceback" not in output and "nexpected" not in output
-    assert digests(tmp_path / "disk.kept", RESULTS).items() <= undisturbed[1].items()
+    # The measures of a failed recording are whole, but lack those of the stages that failed.
+    kept = digests(tmp_path / "disk.kept", RESULTS)
+    assert {k: v for k, v in kept.items() if "qc_metrics" not in k}.items() <= undisturbed[
+        1
+    ].items()
 
 
 @pytest.mark.parametrize("labels", [("01", "02"), ("01", "01")])

@@ -101,15 +101,15 @@ def test_inheritance(root):
 
 
 @pytest.mark.parametrize(
-    ("layout", "fact"),
+    ("layout", "rates"),
     [
-        ("eeg_cbm", "200 Hz"),
-        ("eeg_ds003645s_hed_demo", "250 Hz"),
-        ("eeg_matchingpennies", "5000 Hz"),
-        ("eeg_rishikesh", "256 Hz"),
+        ("eeg_cbm", {200}),
+        ("eeg_ds003645s_hed_demo", {250, 1000}),
+        ("eeg_matchingpennies", {5000}),
+        ("eeg_rishikesh", {256}),
     ],
 )
-def test_dry_run_lists_public_layouts(real_data, tmp_path, capsys, layout, fact):
+def test_dry_run_lists_public_layouts(real_data, tmp_path, capsys, layout, rates):
     root = real_data / "layouts" / layout
     eegprep.run(root, tmp_path / "out", dry_run=True, skip_bids_validation=True)
     output = capsys.readouterr().out
@@ -120,6 +120,7 @@ def test_dry_run_lists_public_layouts(real_data, tmp_path, capsys, layout, fact)
     ]
     assert all(str(file.relative_to(root)) in output for file in files)
     assert f"{len(files)} recordings would be processed" in output
-    assert output.count(fact) == len(files)
+    counts = [output.count(f"  {rate} Hz") for rate in rates]
+    assert all(counts) and sum(counts) == len(files)
     assert "would fail" not in output
     assert not (tmp_path / "out").exists()

@@ -58,7 +58,7 @@ def test_it_is_near_the_brain_signal(processed, cleaned):
             simulation.raw.copy(),
         )
     )
-    assert error_db(cleaned.get_data(), truth) < -12 < 0 < error_db(filtered, truth)
+    assert error_db(cleaned.get_data(), truth) < min(-12, error_db(filtered, truth) - 12)
     channels = tsv(derivative(processed[1], "desc-preproc_channels.tsv"))
     assert set(channels.name[channels.interpolated]) == set(simulation.broken)
     assert channels.status_description[channels.interpolated].notna().all()

@@ -70,9 +70,16 @@ def find_bad_channels(
     result.take(dead, [raw.ch_names[k] for k in picks])
     picks = [k for k, is_dead in zip(picks, dead.flagged(), strict=True) if not is_dead]
     if picks:
-        result.take(
-            _compare(raw, picks, settings, seed, threads, result), [raw.ch_names[k] for k in picks]
-        )
+        findings = _compare(raw, picks, settings, seed, threads, result)
+        if findings.flagged().all():
+            failed = listed(name for name, flags in findings.flags.items() if flags.any())
+            text = (
+                f"Every channel fails the comparison with the others ({failed}), so none was "
+                "marked bad for that. This may not be scalp EEG; look at the recording."
+            )
+            result.notes.append(Note("warning", text))
+            findings.flags = {name: flags & False for name, flags in findings.flags.items()}
+        result.take(findings, [raw.ch_names[k] for k in picks])
     return result
 
 

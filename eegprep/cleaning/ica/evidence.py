@@ -11,15 +11,12 @@ import numpy as np
 
 from eegprep import intervals
 from eegprep.cleaning.ica.fit import Decomposition
-from eegprep.cleaning.ica.targeted import Blinks
-from eegprep.cleaning.layout import good_spans, segments
-from eegprep.cleaning.numerics import densities, each
+from eegprep.cleaning.layout import good_spans
+from eegprep.cleaning.numerics import densities
 from eegprep.readers.recording import samples
 
 LOCKED = 0.1
 """A component with more of its variance locked to events may hold a response."""
-_LEAST_BLINKS = 5
-_BLINK_SHARE = 0.015
 
 
 @dataclass
@@ -30,8 +27,6 @@ class Component:
     probability: float | None = None
     removed_as: str | None = None
     reason: str | None = None
-    leads_blinks: bool = False
-    """Whether its blinks give the times of the blink waves in the other components."""
 
 
 def add_borne_out(
@@ -40,7 +35,6 @@ def add_borne_out(
     probabilities: np.ndarray,
     components: list[Component],
     classes: Collection[str],
-    threads: int,
 ) -> None:
     """Choose further components, among those that are more likely not brain than brain."""
     sfreq, size = raw.info["sfreq"], round(raw.info["sfreq"])
@@ -76,36 +70,3 @@ def add_borne_out(
         if kind in classes:
             component.removed_as = kind
             component.reason = f"ICLabel: {component.label} {component.probability:.2f}, {why}"
-    _add_blink_parts(raw, found, components, doubtful, threads)
-
-
-def _add_blink_parts(
-    raw: mne.io.BaseRaw,
-    found: Decomposition,
-    components: list[Component],
-    doubtful: list[int],
-    threads: int,
-) -> None:
-    """A blink is not one fixed pattern, so its late phase ends up in other components."""
-    patterns = np.abs(found.patterns - found.patterns.mean(axis=0))
-    leads = []
-    for k in [k for k, c in enumerate(components) if c.removed_as == "eye"][:4]:
-        source = found.source(raw, k)
-        blinks = Blinks(source, raw.info["sfreq"], segments(raw))
-        if len(blinks.peaks) >= _LEAST_BLINKS:
-            leads.append(
-                (np.ptp(blinks.mean_response(source)[0]) * patterns[:, k].max(), k, blinks)
-            )
-    if not leads:
-        return
-    height, lead, blinks = max(leads, key=lambda item: item[0] * len(item[2].peaks))
-    if found.evoked[lead] > LOCKED / 2:
-        return  # What follows the blinks would include the response to the events.
-    components[lead].leads_blinks = True
-    rest = [k for k in doubtful if not components[k].removed_as]
-    responses = each(lambda k: blinks.mean_response(found.source(raw, k)), rest, threads)
-    for k, (wave, t_value) in zip(rest, responses, strict=True):
-        share = np.ptp(wave) * patterns[patterns[:, lead].argmax(), k] / height
-        if share > _BLINK_SHARE and t_value > 4:
-            components[k].removed_as = "blink"
-            components[k].reason = f"carries {share:.0%} of the blink; only that wave is taken"

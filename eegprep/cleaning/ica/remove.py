@@ -7,9 +7,10 @@ import numpy as np
 
 from eegprep import intervals
 from eegprep.cleaning.filters import Fir
+from eegprep.cleaning.ica.blinks import find_blinks
 from eegprep.cleaning.ica.evidence import LOCKED, Component
 from eegprep.cleaning.ica.fit import Decomposition
-from eegprep.cleaning.ica.targeted import Blinks, Octaves
+from eegprep.cleaning.ica.targeted import Octaves
 from eegprep.cleaning.layout import good_samples, segments
 from eegprep.cleaning.numerics import each
 from eegprep.readers.recording import samples
@@ -42,21 +43,21 @@ def remove_components(
         )
         brain = np.median(levels / levels[:, 2:-1].sum(axis=1, keepdims=True), axis=0)
 
-    leads = [k for k, component in enumerate(components) if component.leads_blinks]
-    blinks = Blinks(found.source(raw, leads[0]), sfreq, pieces) if leads else None
+    eyes = [k for k in chosen if components[k].removed_as == "eye"]
+    blinks = find_blinks(raw, found, eyes) if targeted and eyes else None
+    during = blinks.during(raw.n_times) if blinks else 0.0
 
     def estimate(index: int) -> None:
-        source, kind = found.source(raw, chosen[index]), components[chosen[index]].removed_as
-        artifact = np.zeros_like(source) if kind == "blink" else source
+        kind = components[chosen[index]].removed_as
+        artifact = source = found.source(raw, chosen[index])
         if kind == "eye" and found.evoked[chosen[index]] > LOCKED / 2:
             pass  # Whatever was left of it would not average out.
         elif targeted and kind in ("eye", "heart", "muscle"):
             artifact = octaves.artifact(source, kind, brain)
+            if kind == "eye":
+                artifact += during * Fir.band(sfreq, 0.5, 15.0)(source - artifact, pieces)
         elif targeted and kind == "line_noise":
             artifact = Fir.band(sfreq, 15.0, None)(source, pieces)
-        if blinks is not None and kind in ("eye", "blink"):
-            # Too small to stand out in any one blink, but not in their average.
-            artifact = artifact + blinks.locked(source - artifact)
         artifacts[index] = artifact
 
     each(estimate, range(len(chosen)), threads)
@@ -64,3 +65,6 @@ def remove_components(
     for start in range(0, raw.n_times, _BLOCK):
         block = slice(start, start + _BLOCK)
         data[rows, block] -= found.patterns[:, chosen] @ artifacts[:, block]
+    # With blinks that follow the events, their average would include the brain's response.
+    if blinks and found.evoked[blinks.lead] <= LOCKED / 2:
+        each(lambda row: blinks.subtract_rest(data[row]), rows, threads)

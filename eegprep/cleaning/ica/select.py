@@ -32,7 +32,7 @@ def select_components(
             "auto",
             "targeted",
         ):
-            add_borne_out(raw, found, found.probabilities, components, settings.classes, threads)
+            add_borne_out(raw, found, found.probabilities, components, settings.classes)
     elif selector in ("iclabel", "union"):
         cause = "ICLabel needs electrode positions"
         notes.append(settings.adapt("selector", cause, "MNE's detectors chose the components"))

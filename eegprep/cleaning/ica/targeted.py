@@ -8,17 +8,15 @@ activity would have is counted as artifact, moment by moment (a Wiener gain).
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
-from eegprep.cleaning.filters import Fir
-from eegprep.cleaning.numerics import median, robust_sd
+from eegprep.cleaning.numerics import robust_sd
 
 _EDGES_HZ = (0.5, 1.0, 2.0, 4.0, 8.0, 15.0, 30.0, 60.0)
 _CENTRES_HZ = (0.25, 0.7, 1.4, 2.8, 5.6, 11.0, 21.0, 42.0, 85.0)
 _SLOW_BANDS = 4  # Below 4 Hz.
 _FIRST_MUSCLE_BAND = 6  # From 15 Hz.
 _MARGIN = 2.0  # Power up to this many times the brain's level is left alone.
-_BLINK_WINDOW_S = (-0.5, 0.9)
 
 
 class Octaves:
@@ -83,42 +81,3 @@ class Octaves:
         size = int(max(1.2 / centre_hz, 0.05) * self.sfreq) | 1
         power = ndimage.uniform_filter1d(ndimage.uniform_filter1d(band**2, size), size)
         return 1 - np.float32(_MARGIN * level) / np.maximum(power, np.float32(_MARGIN * level))
-
-
-class Blinks:
-    """The blinks in an eye component, and what else follows them in time."""
-
-    def __init__(self, source: np.ndarray, sfreq: float, pieces: np.ndarray) -> None:
-        band = Fir.band(sfreq, 1.0, 10.0)(source, pieces)
-        band *= np.sign(np.sum(band**3))
-        self.offsets = np.arange(*(round(edge * sfreq) for edge in _BLINK_WINDOW_S))
-        least = max(6 * float(robust_sd(band)), 0.3 * float(np.quantile(band, 0.998)))
-        peaks = signal.find_peaks(band, least, distance=max(1, round(0.4 * sfreq)))[0]
-        ends = np.searchsorted(pieces[:, 0], peaks[:, None] + self.offsets[[0, -1]], "right")
-        self.peaks = peaks[(ends[:, 0] == ends[:, 1]) & (peaks + self.offsets[-1] < len(band))]
-        self.heights = band[self.peaks] / (median(band[self.peaks]) if len(self.peaks) else 1)
-
-    def responses(self, source: np.ndarray) -> np.ndarray:
-        """A signal around each blink, against the line through both ends of the window."""
-        windows = source[self.peaks[:, None] + self.offsets]
-        edge = max(1, len(self.offsets) // 10)
-        first, last = windows[:, :edge].mean(axis=1), windows[:, -edge:].mean(axis=1)
-        ramp = np.linspace(0, 1, len(self.offsets))
-        level = first[:, None] + (last - first)[:, None] * ramp
-        return (windows - level) * signal.get_window(("tukey", 0.3), len(ramp))
-
-    def mean_response(self, source: np.ndarray) -> tuple[np.ndarray, float]:
-        """The wave that goes with a typical blink, and the t-value of its largest point."""
-        responses = self.responses(source)
-        wave = self.heights @ responses / (self.heights @ self.heights)
-        top = np.abs(wave).argmax()
-        spread = np.std(responses[:, top] - self.heights * wave[top], ddof=1)
-        return wave, float(abs(wave[top]) * np.linalg.norm(self.heights) / max(spread, 1e-30))
-
-    def locked(self, source: np.ndarray) -> np.ndarray:
-        """That wave at every blink, scaled by the blink's height."""
-        total = np.zeros(len(source))
-        if len(self.peaks) > 1:
-            waves = np.outer(self.heights, self.mean_response(source)[0])
-            np.add.at(total, self.peaks[:, None] + self.offsets, waves)
-        return total
