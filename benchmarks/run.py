@@ -8,11 +8,11 @@ from tempfile import TemporaryDirectory
 import mne
 from indexing import indexing
 from real import channels, real, response
-from speed import scale, speed
+from speed import ffr, scale, speed
 from truth import harm, truth
 
 BENCHMARKS = {
-    f.__name__: f for f in (speed, scale, indexing, truth, harm, real, response, channels)
+    f.__name__: f for f in (speed, scale, ffr, indexing, truth, harm, real, response, channels)
 }
 
 if __name__ == "__main__":

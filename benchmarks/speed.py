@@ -13,6 +13,8 @@ from common import cleaned, error_db, table, true_signal
 from measure import measure
 
 from eegprep.simulate import simulate_recording, write_recording
+from eegprep.simulate.dataset import write_ffr
+from eegprep.simulate.tagging import simulate_ffr
 
 _PIPELINE_CONFIG = """
 bids_root, deriv_root = {bids!r}, {out!r}
@@ -83,6 +85,14 @@ def _pipeline(folder, header, broken):
         cost.peak_gb,
         raw.interpolate_bads().set_eeg_reference("average").get_data(),
     )
+
+
+def ffr(folder):
+    raw = simulate_ffr(100, (1500, 1500))
+    write_ffr(raw, folder / "bids", "01")
+    cost = _command(folder, "--preset", "ffr")
+    row = (3000, f"{raw.times[-1] / 60:.0f}", f"{cost.seconds:.0f}", f"{cost.peak_gb:.2f}")
+    table("FFR", ["Trials at 16 kHz", "Minutes", "Seconds", "Peak memory (GB)"], [row])
 
 
 def scale(folder):

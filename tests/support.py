@@ -1,6 +1,7 @@
 """Small datasets and ways to run the command, for all tests."""
 
 import hashlib
+import html
 import json
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pybv
 
+import eegprep
 from eegprep.simulate import simulate_recording, write_recording
 
 CLINICAL = [
@@ -105,6 +107,17 @@ def derivative(out, ending, stem=STEM):
 
 def tsv(path):
     return pd.read_csv(path, sep="\t", na_values="n/a", keep_default_na=False)
+
+
+def described(out, ending, stem=STEM):
+    return json.loads(derivative(out, ending, stem).read_text())
+
+
+def process(bids, out, **options):
+    """Run one dataset that must not fail; return the text of its reports."""
+    result = eegprep.run(bids, out, skip_bids_validation=True, quiet=True, **options)
+    assert not result.failed
+    return " ".join(html.unescape(report.read_text()) for report in result.reports)
 
 
 def digests(folder, pattern="**/*"):

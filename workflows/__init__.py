@@ -1,6 +1,14 @@
 """Nipype workflows. Each has an ``inputnode`` and an ``outputnode``, and nests in any other."""
 
-from eegprep.workflows.analysis import init_epochs_wf, init_erp_wf, init_spectra_wf
+from eegprep.workflows.analysis import (
+    init_clusters_wf,
+    init_epochs_wf,
+    init_erp_wf,
+    init_ffr_wf,
+    init_fpvs_wf,
+    init_spectra_wf,
+    init_tfr_wf,
+)
 from eegprep.workflows.cleaning import (
     init_bad_channels_wf,
     init_filter_wf,
@@ -22,11 +30,14 @@ from eegprep.workflows.preproc import init_preproc_wf
 __all__ = [
     "Resources",
     "init_bad_channels_wf",
+    "init_clusters_wf",
     "init_derivatives_wf",
     "init_epochs_wf",
     "init_erp_wf",
+    "init_ffr_wf",
     "init_filter_wf",
     "init_final_reference_wf",
+    "init_fpvs_wf",
     "init_ica_wf",
     "init_initial_reference_wf",
     "init_interpolate_wf",
@@ -38,5 +49,6 @@ __all__ = [
     "init_report_wf",
     "init_resample_wf",
     "init_spectra_wf",
+    "init_tfr_wf",
     "init_trim_wf",
 ]

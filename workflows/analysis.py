@@ -1,7 +1,7 @@
 """Workflows that read derivatives, and publish more beside them as ``files``."""
 
 from eegprep.config.model import Config
-from eegprep.stages import epochs, erp, spectra
+from eegprep.stages import epochs, erp, ffr, fpvs, spectra, tfr
 from eegprep.workflows.node import Resources, stage_workflow
 from eegprep.workflows.offline import Workflow
 
@@ -20,6 +20,34 @@ def init_erp_wf(
     return stage_workflow(name, [erp.erp], config, resources)
 
 
+def init_clusters_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "clusters_wf"
+) -> Workflow:
+    """Test paired conditions in ``epochs_file`` against each other."""
+    return stage_workflow(name, [erp.clusters], config, resources)
+
+
+def init_tfr_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "tfr_wf"
+) -> Workflow:
+    """Time-frequency analysis of the trials of ``epochs_file``, cut from ``preproc_file``."""
+    return stage_workflow(name, [tfr.tfr], config, resources)
+
+
+def init_fpvs_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "fpvs_wf"
+) -> Workflow:
+    """Frequency tagging of the blocks in ``epochs_file``."""
+    return stage_workflow(name, [fpvs.fpvs], config, resources)
+
+
+def init_ffr_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "ffr_wf"
+) -> Workflow:
+    """FFR measures of ``epochs_file``. The stimuli are in the dataset of the raw ``eeg_file``."""
+    return stage_workflow(name, [ffr.ffr], config, resources)
+
+
 def init_spectra_wf(
     config: Config, *, resources: Resources | None = None, name: str = "spectra_wf"
 ) -> Workflow:
@@ -28,4 +56,11 @@ def init_spectra_wf(
 
 
 # Each analysis, by the name of its settings section. It runs if that section is enabled.
-ANALYSES = {"erp": init_erp_wf, "spectra": init_spectra_wf}
+ANALYSES = {
+    "erp": init_erp_wf,
+    "clusters": init_clusters_wf,
+    "tfr": init_tfr_wf,
+    "fpvs": init_fpvs_wf,
+    "ffr": init_ffr_wf,
+    "spectra": init_spectra_wf,
+}

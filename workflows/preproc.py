@@ -21,6 +21,7 @@ def init_preproc_wf(
     name: str = "preproc_wf",
     *,
     resources: Resources | None = None,
+    analyses: bool = True,
 ) -> Workflow:
     """Build the workflow that cleans one recording, analyses it and writes its derivatives.
 
@@ -33,6 +34,8 @@ def init_preproc_wf(
         Root of the derivatives. It can also be set or connected as ``inputnode.output_dir``.
     resources
         Threads and memory of the nodes.
+    analyses
+        If false, stop after the epochs.
 
     Notes
     -----
@@ -42,7 +45,7 @@ def init_preproc_wf(
     resources = resources or Resources()
     outcomes = variants(config)
     shape = outcomes[0]
-    graph = _Graph(name)
+    graph = _Graph(name, "eeg_file", "output_dir")
     if output_dir is not None:
         graph.inputnode.inputs.output_dir = str(Path(output_dir).absolute())
 
@@ -59,35 +62,50 @@ def init_preproc_wf(
     if "epochs" in shape.steps:
         graph.add(init_epochs_wf(shape, resources=resources))
         graph.add(stage_workflow("precision_wf", [quality.precision], None, resources))
-    for section, factory in ANALYSES.items():
-        if any(getattr(outcome, section).enabled for outcome in outcomes):
-            analysis = factory(shape, resources=resources)
-            if graph.can_feed(analysis):
-                graph.add(analysis)
+    graph.analyse(outcomes if analyses else [], resources)
     graph.summarise(shape, resources)
     if not config.decided:
         graph.settle_at_run_time(config)
     return graph.close()
 
 
+def init_reanalysis_wf(config: Config, resources: Resources) -> Workflow:
+    """Cut epochs from a ``preproc_file`` and analyse them, under settled settings.
+
+    ``inputnode.kept`` lists the records of the parts that stay; all others are withdrawn.
+    """
+    graph = _Graph("analysis_wf", "eeg_file", "preproc_file", "kept")
+    graph.published.append((graph.inputnode, "kept"))
+    if "epochs" in config.steps:
+        graph.add(init_epochs_wf(config, resources=resources))
+    graph.analyse([config], resources)
+    graph.summarise(config, resources)
+    return graph.close()
+
+
 class _Graph:
     """Joins stage workflows: each input comes from the last one that has an output of its name."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, *inputs: str) -> None:
         self.workflow = Workflow(name)
-        self.inputnode = ports("inputnode", ["eeg_file", "output_dir"])
-        self.latest = {port: (self.inputnode, port) for port in ("eeg_file", "output_dir")}
-        self.published: list[Workflow] = []
+        self.inputnode = ports("inputnode", inputs)
+        self.latest = {port: (self.inputnode, port) for port in inputs}
+        self.published: list[tuple[Workflow, str]] = []
 
-    def can_feed(self, member: Workflow) -> bool:
-        return set(_fields(member, "inputnode")) <= set(self.latest)
+    def analyse(self, outcomes: list[Config], resources: Resources) -> None:
+        """Add each analysis that some outcome enables, if the steps give its inputs."""
+        for section, factory in ANALYSES.items():
+            if any(getattr(outcome, section).enabled for outcome in outcomes):
+                analysis = factory(outcomes[0], resources=resources)
+                if set(_fields(analysis, "inputnode")) <= set(self.latest):
+                    self.add(analysis)
 
     def add(self, member: Workflow) -> None:
         for port in _fields(member, "inputnode"):
             self.workflow.connect(*self.latest[port], member, f"inputnode.{port}")
         for port in _fields(member, "outputnode"):
             if port == "files":
-                self.published.append(member)
+                self.published.append((member, "outputnode.files"))
             else:
                 self.latest[port] = (member, f"outputnode.{port}")
 
@@ -95,10 +113,10 @@ class _Graph:
         """End with the node that waits for everything that is published."""
         node = StageNode(summary.summarise, resources, gather=len(self.published))
         node.inputs.settings = summary.summarise.settings(config)
-        for port in ("state_file", "preproc_file"):
+        for port in ("eeg_file", "preproc_file"):
             self.workflow.connect(*self.latest[port], node, port)
-        for index, member in enumerate(self.published):
-            self.workflow.connect(member, "outputnode.files", node, f"files_{index}")
+        for index, source in enumerate(self.published):
+            self.workflow.connect(*source, node, f"files_{index}")
         self.latest["metrics_file"] = (node, "metrics_file")
 
     def settle_at_run_time(self, config: Config) -> None:

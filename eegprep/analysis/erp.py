@@ -1,44 +1,138 @@
-"""Averages of epochs, and how precise they are."""
+"""Averages of epochs, their differences, and measures in time windows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import mne
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
+from eegprep.analysis.conditions import good_eeg, within
 from eegprep.cleaning.layout import voltage_picks
+from eegprep.config.evoked import ErpSettings, Window
+from eegprep.errors import listed
+from eegprep.notes import Note
 
 ALL = "all"
+_IMAGE_ROWS = 300
+_IMAGE_COLUMNS = 256
 
 
-def averages(epochs: mne.BaseEpochs) -> dict[str, mne.Evoked]:
-    """The mean of each condition's epochs."""
-    picks = voltage_picks(epochs)
-    by_condition = {}
-    for name, code in epochs.event_id.items():
-        # By code: selecting by name would also take "a/b" for "a".
-        by_condition[name] = epochs[np.flatnonzero(epochs.events[:, 2] == code)].average(picks)
-        by_condition[name].comment = name
-    return by_condition
+@dataclass(frozen=True)
+class Average:
+    """A condition's average, and in µV what its trials say about the sites.
 
-
-def window_means(
-    epoch: np.ndarray, times: np.ndarray, baseline: Sequence[float] | None
-) -> np.ndarray:
-    """Mean amplitude of each channel in consecutive 100 ms windows after the event."""
-    if baseline is not None:
-        level = (times >= baseline[0] - 1e-9) & (times <= baseline[1] + 1e-9)
-        epoch = epoch - epoch[:, level].mean(axis=1, keepdims=True)
-    after = epoch[:, times > 0] if times[-1] > 0 else epoch
-    count = max(1, int(after.shape[1] * (times[1] - times[0]) / 0.1 + 0.5))
-    return np.column_stack([part.mean(axis=1) for part in np.array_split(after, count, axis=1)])
-
-
-def measurement_error(means: np.ndarray, conditions: Sequence[str]) -> float:
-    """Standardized measurement error (Luck et al. 2021) of trials × channels × windows.
-
-    It is SD / sqrt(n) over the trials of a condition, as the RMS over conditions, channels and
-    windows. Conditions with a single trial do not count.
+    The sites are the good EEG channels and then the regions.
     """
-    groups = [means[np.equal(conditions, name)] for name in sorted(set(conditions))]
-    squares = [group.var(axis=0, ddof=1).mean() / len(group) for group in groups if len(group) > 1]
-    return float(np.sqrt(np.mean(squares))) if squares else np.nan
+
+    evoked: mne.Evoked
+    mean: np.ndarray
+    sem: np.ndarray
+    """Standard error of the mean, as sites × times; NaN for a single trial."""
+    sme: dict[str, np.ndarray]
+    """For each window, the standard error of each site's mean amplitude (Luck et al. 2021)."""
+    image: np.ndarray
+    """Sites × trials × times, with neighbours averaged where there are too many to draw."""
+
+
+def usable_windows(
+    settings: ErpSettings, times: np.ndarray, notes: list[Note]
+) -> dict[str, Window]:
+    """The measurement windows that lie within the epochs."""
+    step = times[1] - times[0]
+    inside = {
+        name: window
+        for name, window in settings.windows.items()
+        if times[0] - step <= window[0] and window[1] <= times[-1] + step
+    }
+    if outside := [name for name in settings.windows if name not in inside]:
+        cause = f"The epochs do not cover the window {listed(outside)}"
+        notes.append(settings.adapt("windows", cause, "it is not measured"))
+    return inside
+
+
+def average(
+    name: str,
+    epochs: mne.BaseEpochs,
+    regions: Mapping[str, list[int]],
+    windows: Mapping[str, Window],
+) -> Average:
+    """Average the epochs of one condition. ``regions`` index the good EEG channels."""
+    evoked = epochs.average(voltage_picks(epochs))
+    evoked.comment = name
+    data, picks = epochs.get_data(copy=False), np.array(good_eeg(epochs.info)[0])
+    spans = [within(epochs.times, *window[:2]) for window in windows.values()]
+    means, sems, smes, images = [], [], [], []
+    for rows in [*picks[:, None], *(picks[members] for members in regions.values())]:
+        trials = data[:, rows].mean(axis=1)
+        trials *= 1e6
+        means.append(trials.mean(axis=0))
+        sems.append(_standard_error(trials))
+        smes.append([_standard_error(trials[:, span].mean(axis=1)) for span in spans])
+        images.append(_binned(_binned(trials, _IMAGE_ROWS).T, _IMAGE_COLUMNS).T.astype(np.float32))
+    sme = dict(zip(windows, np.array(smes).T, strict=True))
+    return Average(evoked, np.array(means), np.array(sems), sme, np.array(images))
+
+
+def _standard_error(trials: np.ndarray) -> np.ndarray:
+    if len(trials) < 2:
+        return np.full(trials.shape[1:], np.nan)
+    return trials.std(axis=0, ddof=1) / np.sqrt(len(trials))
+
+
+def _binned(rows: np.ndarray, most: int) -> np.ndarray:
+    if len(rows) <= most:
+        return rows
+    edges = np.linspace(0, len(rows), most + 1).astype(int)
+    return np.add.reduceat(rows, edges[:-1]) / np.diff(edges)[:, None]
+
+
+def combining_weights(averages: Mapping[str, Average], settings: ErpSettings) -> dict[str, float]:
+    """Each condition's weight in the combined average."""
+    sizes = {k: a.evoked.nave if settings.combine == "trials" else 1 for k, a in averages.items()}
+    return {name: size / sum(sizes.values()) for name, size in sizes.items()}
+
+
+def combine(name: str, averages: Mapping[str, Average], weights: Mapping[str, float]) -> Average:
+    """A weighted sum of conditions, whose trials are taken to be independent."""
+    parts, factors = [averages[key] for key in weights], list(weights.values())
+    evoked = mne.combine_evoked([part.evoked for part in parts], factors)
+    evoked.comment, evoked.nave = name, max(1, round(evoked.nave))
+
+    def error(errors: list[np.ndarray]) -> np.ndarray:
+        return np.sqrt(np.tensordot(np.square(factors), np.square(errors), 1))
+
+    return Average(
+        evoked,
+        np.tensordot(factors, [part.mean for part in parts], 1),
+        error([part.sem for part in parts]),
+        {window: error([part.sme[window] for part in parts]) for window in parts[0].sme},
+        np.zeros((len(parts[0].mean), 0, 0)),
+    )
+
+
+def measure(
+    found: Average, sites: Sequence[str], windows: Mapping[str, Window]
+) -> Iterator[dict[str, Any]]:
+    """Mean amplitude, peak and measurement error of each site in each window."""
+    times = found.evoked.times
+    for name, (start, end, sign) in windows.items():
+        span = within(times, start, end)
+        waves = found.mean[:, span]
+        peaks = {"pos": waves, "neg": -waves, "abs": np.abs(waves)}[sign].argmax(axis=1)
+        for site, wave, peak, sme in zip(sites, waves, peaks, found.sme[name], strict=True):
+            yield {
+                "window": name,
+                "channel": site,
+                "mean_uv": wave.mean(),
+                "peak_uv": wave[peak],
+                "latency_ms": 1e3 * times[span][peak],
+                "peak_at_edge": int(peak) in (0, len(wave) - 1),
+                "sme_uv": float(sme),
+            }
+
+
+def strongest_channel(mean: np.ndarray, sfreq: float) -> int:
+    """The row with the largest wave. It is smoothed, so that leftover alpha does not win."""
+    return int(np.abs(uniform_filter1d(mean, max(1, round(0.1 * sfreq)))).max(axis=1).argmax())

@@ -13,7 +13,9 @@ from eegprep.cleaning.result import StepResult
 from eegprep.config.cleaning import FilterSettings
 from eegprep.errors import RecordingError
 from eegprep.notes import Note
-from eegprep.readers.recording import samples
+from eegprep.readers.recording import samples, set_band
+
+_BATCH_SAMPLES = 2**18
 
 
 class Fir:
@@ -35,25 +37,32 @@ class Fir:
             return cls(np.ones(1))
         return cls(mne.filter.create_filter(None, sfreq, highpass, lowpass, verbose="error"))
 
-    def __call__(self, row: np.ndarray, pieces: np.ndarray | None = None) -> np.ndarray:
-        """Filter a signal, each piece on its own."""
-        if pieces is None:
-            return self._filter(row)
-        return np.concatenate([self._filter(row[start:stop]) for start, stop in pieces])
+    def __call__(
+        self, row: np.ndarray, pieces: np.ndarray | None = None, out: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Filter a signal, each piece on its own. ``out`` may be the signal itself."""
+        result = np.empty(len(row)) if out is None else out
+        for start, stop in [(0, len(row))] if pieces is None else pieces:
+            self._filter(row[start:stop], result[start:stop])
+        return result
 
-    def _filter(self, row: np.ndarray) -> np.ndarray:
+    def _filter(self, row: np.ndarray, result: np.ndarray) -> None:
         taps, length = len(self.kernel), len(row)
         # Without the mean, the zeros beyond the mirror image of a short piece make no step.
         offset = row.mean(dtype=float)
         half, hop = taps // 2, self._size - taps + 1
         edge = min(half, length - 1)
         padded = np.zeros(-(-length // hop) * hop + taps - 1)
-        padded[half - edge : half + length + edge] = np.pad(
-            row - offset, edge, "reflect", reflect_type="odd"
-        )
+        end = half + length
+        np.subtract(row, offset, out=padded[half:end])
+        padded[half - edge : half] = 2 * padded[half] - padded[half + 1 : half + 1 + edge][::-1]
+        padded[end : end + edge] = 2 * padded[end - 1] - padded[end - 1 - edge : end - 1][::-1]
         blocks = np.lib.stride_tricks.sliding_window_view(padded, self._size)[::hop]
-        filtered = fft.irfft(fft.rfft(blocks) * self._spectrum, self._size)[:, taps - 1 :]
-        return filtered.ravel()[:length] + offset * self.kernel.sum()
+        batch = max(1, _BATCH_SAMPLES // self._size)
+        for k in range(0, len(blocks), batch):
+            filtered = fft.irfft(fft.rfft(blocks[k : k + batch]) * self._spectrum, self._size)
+            part = result[k * hop : (k + batch) * hop]
+            part[:] = filtered[:, taps - 1 :].ravel()[: len(part)] + offset * self.kernel.sum()
 
 
 def filtered_copy(
@@ -90,7 +99,7 @@ def filter_raw(raw: mne.io.BaseRaw, settings: FilterSettings, threads: int = 1) 
     details: dict[str, Any] = {"highpass_hz": highpass, "lowpass_hz": lowpass, "phase": "zero"}
     if settings.method == "fir":
         fir = Fir.band(sfreq, highpass, lowpass)
-        each(lambda k: np.copyto(data[k], fir(data[k], pieces)), picks, threads)
+        each(lambda k: fir(data[k], pieces, data[k]), picks, threads)
         frequencies, response = signal.freqz(fir.kernel, worN=2**18, fs=sfreq)
         details |= {"type": "FIR, Hamming window", "length_samples": len(fir.kernel)}
     else:
@@ -122,10 +131,3 @@ def both_ways(sos: np.ndarray, row: np.ndarray, pieces: np.ndarray, pad: int) ->
         row[start:stop] = signal.sosfiltfilt(
             sos, row[start:stop], padlen=min(pad, stop - start - 1)
         )
-
-
-def set_band(info: mne.Info, highpass: float | None, lowpass: float | None) -> None:
-    """Narrow the pass band that an Info states. MNE has no public way to do so."""
-    with info._unlock():
-        info["highpass"] = max(info["highpass"], highpass or 0.0)
-        info["lowpass"] = min(info["lowpass"], lowpass or np.inf)

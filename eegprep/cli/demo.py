@@ -14,7 +14,15 @@ from eegprep.errors import SettingsError
 
 def run_demo(folder: Path, preset: str | None, **options: Any) -> RunResult:
     """Simulate a dataset in ``folder/bids``, unless it is there already, and process it."""
-    evoked = any(each.epochs.kind == "events" for each in variants(load_config(preset)))
+    config = variants(load_config(preset))[0]
+    designs = {
+        "ffr": config.ffr.enabled,
+        "tagging": config.fpvs.enabled,
+        "oddball": config.erp.enabled,
+    }
+    task = next((name for name, enabled in designs.items() if enabled), "rest")
+    if task == "oddball":  # To show what the report can hold.
+        options["overrides"] = {"clusters.enabled": True, "tfr.enabled": True}
     from eegprep.simulate.dataset import demo_name, write_demo_dataset
 
     bids, description = folder / "bids", folder / "bids" / "dataset_description.json"
@@ -22,9 +30,9 @@ def run_demo(folder: Path, preset: str | None, **options: Any) -> RunResult:
         check_writable(folder)
         print(f"Simulating two participants in {bids}", flush=True)
         with TemporaryDirectory(dir=folder) as scratch:
-            write_demo_dataset(Path(scratch, "bids"), evoked)
+            write_demo_dataset(Path(scratch, "bids"), task)
             Path(scratch, "bids").rename(bids)
-    elif not description.exists() or read_json(description).get("Name") != demo_name(evoked):
+    elif not description.exists() or read_json(description).get("Name") != demo_name(task):
         raise SettingsError(
             f"{bids} holds other data than this demo's. Name another folder: eegprep demo DIR."
         )

@@ -31,6 +31,7 @@ class RecordingJob:
     threads: int
     stop_on_first_crash: bool = False
     write_graph: bool = False
+    stage: str = "both"
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class Planned:
     toml: str
     stages: int
     graph: str | None
+    kept: tuple[str, ...] = ()
+    """The parts of an earlier run that this one builds on."""
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,7 @@ class Ledger:
         progress = self._progress[job.name]
         if isinstance(message, Planned):
             progress.plan = message
+            progress.parts.update(message.kept)
             self._keep_plan(message)
             self.console.say(f"{job.name}: preset {message.preset}", 1)
         elif isinstance(message, Began):
@@ -167,9 +168,11 @@ class Ledger:
                 Fault("The derivatives of this recording are still those of an earlier run.")
             )
         try:
-            if fresh:  # What did not follow this time would not belong with the new data.
+            if (
+                fresh and progress.plan
+            ):  # What did not follow this time would not belong with the new data.
                 outputs.withdraw(outputs.parts() - progress.parts)
-                publish_metrics(outputs, [], progress.plan.settings if progress.plan else {})
+                publish_metrics(outputs, [], progress.plan.settings)
             sources = [raw_uri(file) for file in job.files]
             outputs.publish(
                 "failure", [], Messages=[fault.message for fault in faults], Sources=sources
@@ -211,7 +214,7 @@ class Ledger:
     def _remove_work(self, name: str) -> None:
         """Remove our own folders only: the work folder may be any folder of the user's."""
         folder = self.places.work_dir / name
-        for ours in ("preproc_wf", "report_wf", "crashes"):
+        for ours in ("preproc_wf", "analysis_wf", "report_wf", "crashes"):
             if (folder / ours).is_dir():
                 shutil.rmtree(folder / ours)
         if folder.is_dir() and not any(folder.iterdir()):

@@ -1,9 +1,11 @@
 """The arguments of each command. Nothing heavy is imported here."""
 
+import re
 from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
 from pathlib import Path
 from typing import Any, NoReturn
 
+from eegprep.cli.shortcuts import add_shortcuts
 from eegprep.errors import SettingsError, suggest
 from eegprep.version import __version__
 
@@ -14,7 +16,10 @@ _EPILOG = """other commands:
 
 exit codes: 0 done; 1 some recordings failed; 2 usage or settings; 16 not usable as BIDS;
 18 the selection matches nothing; 73 cannot write; 130 interrupted"""
-_PRESET_HELP = "auto (default: erp if an event type occurs 5 times or more, else rest), erp or rest"
+_PRESET_HELP = (
+    "erp, rest, fpvs (frequency tagging), ffr, or auto (the default: erp if an event type occurs "
+    "5 times or more, else rest)"
+)
 
 
 class Parser(ArgumentParser):
@@ -25,6 +30,9 @@ class Parser(ArgumentParser):
         super().__init__(
             allow_abbrev=False, formatter_class=RawDescriptionHelpFormatter, **keywords
         )
+
+        # So that -1e-1 and -0.2,0 are values too, as -0.2 is.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def parse(self, arguments: list[str]) -> dict[str, Any]:
         """The options by name."""
@@ -122,13 +130,23 @@ def participant_parser() -> Parser:
     )
 
     group = _add_settings(parser)
-    group.add_argument("--random-seed", type=int, metavar="N", help="seed of RANSAC and ICA")
+    group.add_argument(
+        "--random-seed", type=int, metavar="N", help="seed of RANSAC, ICA and permutations"
+    )
     group.add_argument("--concat-runs", action="store_true", help="join the runs of each task")
     group.add_argument(
         "--save-steps", action="store_true", help="also write the data after each step"
     )
 
+    add_shortcuts(parser)
+
     group = _add_resources(parser)
+    group.add_argument(
+        "--stage",
+        choices=["preprocessing", "analysis", "both"],
+        default="both",
+        help="stop after the epochs, or start from the cleaned data in OUT_DIR (default: both)",
+    )
     group.add_argument(
         "-w", "--work-dir", type=Path, metavar="DIR", help="the cache (default: OUT_DIR/work)"
     )

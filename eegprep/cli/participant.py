@@ -7,6 +7,7 @@ import time
 from collections.abc import Sequence
 from importlib.metadata import distributions
 from pathlib import Path
+from typing import Any
 
 from eegprep.cli import budget
 from eegprep.cli.console import Console, counted
@@ -16,6 +17,7 @@ from eegprep.cli.pool import Pool
 from eegprep.cli.preview import preview
 from eegprep.cli.result import RunResult
 from eegprep.cli.schedule import run_jobs
+from eegprep.cli.shortcuts import as_settings
 from eegprep.config.load import Overrides, as_tree, load_config, pack, task_labels, variants
 from eegprep.config.model import Config
 from eegprep.config.steps import doubts
@@ -60,11 +62,13 @@ def run(
     debug: bool = False,
     verbose: int = 0,
     quiet: bool = False,
+    stage: str = "both",
+    **shortcuts: Any,
 ) -> RunResult:
     """Do what ``eegprep BIDS_DIR OUT_DIR participant`` does.
 
-    The keywords are the command's options. ``overrides`` stands for ``--set`` and takes what
-    `eegprep.config.load_config` does; ``quiet`` prints nothing.
+    The keywords are the command's options, shortcuts such as ``tmin`` included. ``overrides``
+    stands for ``--set`` and takes what `eegprep.config.load_config` does; ``quiet`` prints nothing.
 
     Returns
     -------
@@ -79,7 +83,9 @@ def run(
     """
     started, console, result = time.monotonic(), Console(verbose, quiet), RunResult()
     root, output = _absolute(bids_dir), _absolute(output_dir)
-    flags = as_tree(overrides or {})
+    if stage not in ("preprocessing", "analysis", "both"):
+        raise SettingsError(f"stage cannot be '{stage}'. Use preprocessing, analysis or both.")
+    flags = as_tree(overrides or {}) | as_settings(shortcuts)
     switches = {
         "save_steps": save_steps or None,
         "input.concat_runs": concat_runs or None,
@@ -111,6 +117,8 @@ def run(
             selection = Selection(_labels(session_label), _labels(task), _labels(run), filters)
             with participant_view(root, participants) as view:
                 groups = _group(find_recordings(root, view, selection), config, result, console)
+                if stage == "analysis":
+                    groups = _as_cleaned(groups, root, output)
                 participants = sorted({entities(files[0].name)["sub"] for files in groups})
                 console.say(
                     f"eegprep {__version__}: {counted(len(groups), 'recording')} of "
@@ -133,7 +141,6 @@ def run(
                     f"Warning: a recording may need {1024 * most_gb:.0f} MB, over the "
                     f"{1024 * shares.memory_gb:.0f} MB allowed; it will run alone."
                 )
-            options = {"stop_on_first_crash": stop_on_first_crash, "write_graph": write_graph}
             packed = pack(config)
             recordings = [
                 RecordingJob(
@@ -144,7 +151,9 @@ def run(
                     packed,
                     size,
                     shares.threads,
-                    **options,
+                    stop_on_first_crash,
+                    write_graph,
+                    stage,
                 )
                 for files, size in zip(groups, sizes, strict=True)
             ]
@@ -192,6 +201,13 @@ def _check_resources(config: Config) -> None:
                 read_spans(each.marks.file)
             except RecordingError as error:
                 raise SettingsError(f"marks.file: {error}") from error
+        if each.ffr.stimulus is not None:
+            from eegprep.readers.sound import read_sound
+
+            try:
+                read_sound(each.ffr.stimulus)
+            except RecordingError as error:
+                raise SettingsError(f"ffr.stimulus: {error}") from error
 
 
 def _with_derivatives(output: Path, wanted: list[str]) -> list[str]:
@@ -230,6 +246,20 @@ def _group(
         console.say(f"Warning: {doubt}")
     joined = {file for file in files if outcomes[tasks[file]][0].input.concat_runs}
     return sorted([[file] for file in files if file not in joined] + join_runs(sorted(joined)))
+
+
+def _as_cleaned(groups: list[list[Path]], root: Path, output: Path) -> list[list[Path]]:
+    """Regroup runs that an earlier command joined, so that their derivatives are found."""
+    joined: dict[Path, tuple[Path, ...]] = {}
+    for label in {entities(files[0].name)["sub"] for files in groups}:
+        for outputs in Outputs.of_participant(output, label):
+            files = tuple(root / uri.removeprefix("bids:raw:") for uri in outputs.sources())
+            joined |= dict.fromkeys(files, files) if "preproc" in outputs.parts() else {}
+    if not any(file in joined for files in groups for file in files):
+        raise SelectionError(
+            f"{output} holds no cleaned data of the selection. Run without --stage analysis first."
+        )
+    return [list(g) for g in sorted({joined.get(f, (f,)) for files in groups for f in files})]
 
 
 def _show_findings(findings: Sequence[validation.Finding], strict: bool, console: Console) -> None:

@@ -15,6 +15,7 @@ from typing import Any
 
 from eegprep import errors
 from eegprep.cli.jobs import Began, Ended, Fault, Finished, Job, Message, Planned, RecordingJob
+from eegprep.dataset.outputs import Outputs
 
 Send = Callable[[Message], None]
 
@@ -45,11 +46,13 @@ def _die_with(parent: int) -> None:
 
 
 def _work(job: Job, send: Send) -> list[Fault]:
-    from eegprep.config.load import unpack
+    from eegprep.config.load import pack, unpack
     from eegprep.config.render import render_toml
     from eegprep.report import write_report
     from eegprep.stages.choose import settings_for
+    from eegprep.stages.resume import resume
     from eegprep.workflows import Resources, init_preproc_wf, init_report_wf
+    from eegprep.workflows.preproc import init_reanalysis_wf
 
     with job.places.log_file.open("ab") as log:  # Where libraries may say what they like.
         os.dup2(log.fileno(), 2)
@@ -61,18 +64,28 @@ def _work(job: Job, send: Send) -> list[Fault]:
         workflow.inputs.inputnode.participant_dir = str(job.places.output_dir / job.name)
         return _run(workflow, job, send)
 
-    config = settings_for(unpack(job.config), job.files)
-    resources = Resources(job.threads, job.size_gb)
-    workflow = init_preproc_wf(config, job.places.output_dir, resources=resources)
+    config, resources, kept = unpack(job.config), Resources(job.threads, job.size_gb), list[Path]()
+    if job.stage == "analysis":
+        outputs = Outputs(job.places.output_dir, job.name)
+        config, kept = resume(outputs, config)
+        workflow = init_reanalysis_wf(config, resources)
+        workflow.inputs.inputnode.preproc_file = str(outputs.path("desc-preproc_eeg.vhdr"))
+        workflow.inputs.inputnode.kept = list(map(str, kept))
+    else:
+        config = settings_for(config, job.files)
+        workflow = init_preproc_wf(
+            config, job.places.output_dir, resources=resources, analyses=job.stage == "both"
+        )
     workflow.inputs.inputnode.eeg_file = [str(file) for file in job.files]
     stages = sum(not name.endswith("putnode") for name in workflow.list_node_names())
     send(
         Planned(
             config.preset,
-            config.model_dump(mode="json"),
+            pack(config),
             render_toml(config),
             stages,
             _graph(workflow) if job.write_graph else None,
+            tuple(record.stem for record in kept),
         )
     )
     workflow.config["execution"]["stop_on_first_crash"] = job.stop_on_first_crash

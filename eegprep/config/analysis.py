@@ -1,4 +1,4 @@
-"""Settings for epochs and analyses."""
+"""Settings for epochs and spectra."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -22,14 +22,15 @@ def _prestimulus(value: Any) -> Any:
 class EpochSettings(Section, title="epochs"):
     """Cutting epochs and dropping bad ones."""
 
-    kind: Literal["events", "fixed"] = "fixed"
-    """Epochs around events, or fixed windows."""
+    kind: Literal["events", "fixed", "blocks"] = "fixed"
+    """Epochs around events, fixed windows, or blocks of frequency tagging, which are cut to whole
+    cycles of the rates under [fpvs]."""
     window: Positive = 2.0
     """Length of a fixed window in seconds."""
     tmin: Number = -0.2
     """Start in seconds from the event."""
     tmax: Number = 0.8
-    """End in seconds from the event."""
+    """End in seconds from the event; for blocks, the latest end."""
     baseline: Annotated[
         Literal["prestimulus"] | tuple[Number, Number] | None,
         NoneWord,
@@ -45,6 +46,8 @@ class EpochSettings(Section, title="epochs"):
     """Conditions made of event types, as {face = ["11", "12"]}. A group of one renames it."""
     split: bool = False
     """Write a file of epochs per condition."""
+    channels: Names = ()
+    """Channels to keep in the epochs, after cleaning and referencing; empty keeps all."""
     reject_p2p_uv: PositiveOrNone = 300.0
     """Drop an epoch in which an EEG channel has a larger peak-to-peak amplitude. The default is
     raised for a channel whose usual epoch comes near it; a value that you set is not."""
@@ -71,13 +74,6 @@ class EpochSettings(Section, title="epochs"):
         if twice := sorted({name for name in members if members.count(name) > 1}):
             raise ValueError(f"an event type can be in one group only, but {twice} are in more")
         return self
-
-
-class ErpSettings(Section, title="erp"):
-    """Averages of epochs around events."""
-
-    enabled: bool = True
-    """Average the epochs of each condition, and all together."""
 
 
 class SpectraSettings(Section, title="spectra"):

@@ -49,7 +49,7 @@ def _explain(fault: Mapping[str, Any], preset: str) -> tuple[str, str]:
         return key, f"'{key}' is a section; set one of its keys, as in {key}.KEY=VALUE."
     if fault["type"] == "value_error":
         context = f" (with preset {preset})" if isinstance(value, dict) else ""
-        return key, f"{key}: {fault['ctx']['error']}{context}."
+        return key, f"{key}: {fault['ctx']['error']}{context}.".removeprefix(": ")
     allowed = re.findall(r"'([^']*)'", fault.get("ctx", {}).get("expected", ""))
     cause = fault["msg"].replace("Input should", "it should")
     return key, f"{key} cannot be {value!r}: {cause}.{suggest(str(value), allowed)}"

@@ -48,8 +48,9 @@ class ReferenceSettings(Section, title="reference"):
     """Applied before cleaning."""
     final: Reference = "average"
     """Applied after cleaning."""
-    drop: bool = False
-    """Drop the channels that a mastoid, ear or named reference was made from."""
+    drop: bool | Literal["initial"] = False
+    """Drop the channels that a mastoid, ear or named reference was made from: true, false, or
+    "initial" for that reference alone."""
 
 
 class LineNoiseSettings(Section, title="line_noise"):

@@ -4,7 +4,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from eegprep.config.section import Count, Names, NonNegative, Positive, PositiveOrNone, Section
+from eegprep.config.section import (
+    Count,
+    Names,
+    NoneWord,
+    NonNegative,
+    Positive,
+    PositiveOrNone,
+    Section,
+)
 
 
 def _lower(value: Any) -> Any:
@@ -60,6 +68,8 @@ class PickSettings(Section, title="pick"):
     """Channels to keep; empty keeps all."""
     exclude: Names = ()
     """Channels to drop."""
+    first: Annotated[Count | None, NoneWord] = None
+    """Keep only so many of the EEG channels, in their recorded order."""
 
 
 class ResampleSettings(Section, title="resample"):

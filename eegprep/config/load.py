@@ -17,6 +17,9 @@ from eegprep.version import FORMAT_VERSION
 Tree = dict[str, Any]
 Overrides = Mapping[str, Any] | Iterable[str]
 
+# Settings that name a file. In a settings file, it counts from that file's folder.
+_PATHS = (("marks", "file"), ("ffr", "stimulus"))
+
 
 def load_config(
     preset: str | None = None,
@@ -135,9 +138,11 @@ def _build(request: Tree, task: str | None, preset: str) -> Config:
     )
     if request["adapt_defaults"]:
         file = _changed(file, config, Config.model_validate(base))
-    if config.marks.file is not None:
-        marks = config.marks.model_copy(update={"file": config.marks.file.absolute()})
-        config = config.model_copy(update={"marks": marks})
+    for name, key in _PATHS:
+        section = getattr(config, name)
+        if path := getattr(section, key):
+            section = section.model_copy(update={key: path.absolute()})
+            config = config.model_copy(update={name: section})
     return config.chosen(_merge(file, request["flags"]))
 
 
@@ -210,8 +215,8 @@ def _read_file(path: Path) -> Tree:
     if not isinstance(tree.get("adapt_defaults", False), bool):
         raise SettingsError(f"In {path}, adapt_defaults must be true or false.")
     for table in (tree, *tasks.values()):
-        marks = table.get("marks")
-        spans = marks.get("file") if isinstance(marks, dict) else None
-        if isinstance(spans, str) and spans.lower() != "none":
-            table["marks"]["file"] = str(path.absolute().parent / spans)
+        for name, key in _PATHS:
+            given = table[name].get(key) if isinstance(table.get(name), dict) else None
+            if isinstance(given, str) and given.lower() != "none":
+                table[name][key] = str(path.absolute().parent / given)
     return tree

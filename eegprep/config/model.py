@@ -1,10 +1,10 @@
 """All settings together."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, PrivateAttr, field_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from eegprep.config.analysis import EpochSettings, ErpSettings, SpectraSettings
+from eegprep.config.analysis import EpochSettings, SpectraSettings
 from eegprep.config.cleaning import (
     ChannelSettings,
     FilterSettings,
@@ -12,10 +12,12 @@ from eegprep.config.cleaning import (
     LineNoiseSettings,
     ReferenceSettings,
 )
+from eegprep.config.evoked import ClusterSettings, ErpSettings, TfrSettings
 from eegprep.config.input import InputSettings, PickSettings, ResampleSettings, TrimSettings
 from eegprep.config.marks import MarkSettings
 from eegprep.config.section import OneOrMore, Section
 from eegprep.config.steps import STEPS, Step, check_order
+from eegprep.config.tagging import FfrSettings, FpvsSettings
 
 
 class Config(Section):
@@ -26,7 +28,7 @@ class Config(Section):
     steps: Annotated[tuple[Step, ...], OneOrMore] = STEPS
     """The steps to run, in order."""
     random_seed: Annotated[int, Field(ge=0, lt=2**32)] = 42
-    """Seed of RANSAC and ICA."""
+    """Seed of RANSAC, ICA and the permutations."""
     save_steps: bool = False
     """Also write the data after each step that changes them."""
     input: InputSettings = InputSettings()
@@ -41,6 +43,10 @@ class Config(Section):
     marks: MarkSettings = MarkSettings()
     epochs: EpochSettings = EpochSettings()
     erp: ErpSettings = ErpSettings()
+    clusters: ClusterSettings = ClusterSettings()
+    tfr: TfrSettings = TfrSettings()
+    fpvs: FpvsSettings = FpvsSettings()
+    ffr: FfrSettings = FfrSettings()
     spectra: SpectraSettings = SpectraSettings()
 
     # What the user gave, kept while the outcome still depends on the recording.
@@ -51,6 +57,32 @@ class Config(Section):
     def _possible(cls, steps: tuple[Step, ...]) -> tuple[Step, ...]:
         check_order(steps)
         return steps
+
+    @model_validator(mode="after")
+    def _within_the_epochs(self) -> Self:
+        tmin, tmax = self.epochs.tmin, self.epochs.tmax
+        for name in ("clusters", "tfr", "fpvs", "ffr"):
+            if getattr(self, name).enabled and "epochs" not in self.steps:
+                raise ValueError(f"{name}.enabled needs epochs, so add that to steps")
+        if self.epochs.kind != "events":
+            return self
+        spans: dict[str, Any] = {}
+        if self.erp.enabled and self.erp.windows != ErpSettings().windows:
+            spans |= {f"erp.windows.{name}": span for name, span in self.erp.windows.items()}
+        if self.clusters.enabled:
+            spans["clusters.window"] = self.clusters.window
+        if self.tfr.enabled:
+            self.tfr.check_epochs(tmin, tmax)
+            spans |= {"tfr.baseline": self.tfr.baseline, "tfr.window": self.tfr.window}
+        if self.ffr.enabled:
+            spans |= {"ffr.window": self.ffr.window, "ffr.lags": self.ffr.lags}
+        for key, span in spans.items():
+            if span and not tmin <= span[0] < span[1] <= tmax:
+                raise ValueError(
+                    f"{key} ({span[0]:g} to {span[1]:g} s) must lie within the epochs "
+                    f"({tmin:g} to {tmax:g} s)"
+                )
+        return self
 
     @property
     def decided(self) -> bool:

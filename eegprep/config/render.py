@@ -9,6 +9,7 @@ from pydantic.fields import FieldInfo
 
 from eegprep.config.load import Tree, load_config, variants
 from eegprep.config.model import Config
+from eegprep.config.presets import preset_names, read_preset
 from eegprep.config.section import Section
 from eegprep.version import FORMAT_VERSION
 
@@ -53,12 +54,14 @@ def render_toml(config: Config) -> str:
 
 def render_reference() -> str:
     """Markdown tables of every setting and its default in each preset."""
-    outcomes = {each.preset: each.model_dump(mode="json") for each in variants(load_config())}
+    presets = [name for name in preset_names() if not read_preset(name).choices]
+    outcomes = {name: load_config(name).model_dump(mode="json") for name in presets}
     lines = [
         "# Settings reference",
         "",
         "Generated from the settings models by `make docs`. [Running eegprep](usage.md#settings)",
-        "explains how to give settings and which one wins.",
+        "explains how to give settings and which one wins. A preset's own default "
+        "follows its name.",
     ]
     for path, section in _sections(Config()):
         title = f"`{'.'.join(path)}`" if path else "Top level"
@@ -66,11 +69,11 @@ def render_reference() -> str:
         lines += ["| Key | Default | Meaning |", "|---|---|---|"]
         for key, field in _fields(section):
             values = {name: toml_value(_at(tree, (*path, key))) for name, tree in outcomes.items()}
-            default = ", ".join(f"`{value}` ({name})" for name, value in values.items())
+            usual = toml_value(_at(Config().model_dump(mode="json"), (*path, key)))
+            others = [f"{name}: `{value}`" for name, value in values.items() if value != usual]
+            default = "; ".join([f"`{usual}`", *others])
             if (*path, key) == ("preset",):
                 default = '`"auto"`'
-            elif len(set(values.values())) == 1:
-                default = f"`{values.popitem()[1]}`"
             lines.append(f"| `{key}` | {default} | {_description(field)} |")
     return "\n".join(lines) + "\n"
 

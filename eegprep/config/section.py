@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from eegprep.errors import RecordingError
 from eegprep.notes import Note
@@ -26,6 +26,13 @@ def _names(value: Any) -> Any:
     return tuple(str(item) if type(item) is int else item for item in items)
 
 
+def ordered(pair: Any) -> Any:
+    """Refuse an interval that does not end after it starts."""
+    if pair[0] >= pair[1]:
+        raise ValueError(f"[{pair[0]:g}, {pair[1]:g}] must go from the lower to the higher value")
+    return pair
+
+
 NoneWord = BeforeValidator(_none)
 OneOrMore = BeforeValidator(_names)
 Number = Annotated[float, BeforeValidator(_no_flag)]
@@ -35,6 +42,8 @@ Share = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[int, BeforeValidator(_no_flag), Field(gt=0)]
 PositiveOrNone = Annotated[Positive | None, NoneWord]
 Names = Annotated[tuple[str, ...], OneOrMore]
+Interval = Annotated[tuple[Number, Number], AfterValidator(ordered)]
+Band = Annotated[tuple[Positive, Positive], AfterValidator(ordered)]
 
 
 class Section(BaseModel):
@@ -45,7 +54,11 @@ class Section(BaseModel):
     """
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False
+        frozen=True,
+        validate_default=True,
+        extra="forbid",
+        use_attribute_docstrings=True,
+        allow_inf_nan=False,
     )
 
     def adapt(self, keys: str | tuple[str, ...], cause: str, action: str) -> Note:

@@ -15,7 +15,8 @@ from eegprep.version import __version__
 _IGNORED = (
     *("*.html", "logs", "log", "work"),
     *("*_ica.*", "*_epo.*", "*_epo-*", "*_ave.*", "*_components.*", "*_metrics.*", "*_psd.*"),
-    *("*_views.*", "*_marks.*", "*_droplog.*"),
+    *("*_views.*", "*_marks.*", "*_droplog.*", "*_stat.*", "*_tfr.*", "*_spectrum.*"),
+    *("*_workbook.*", "*_responses.*"),
 )
 
 

@@ -44,7 +44,7 @@ METRICS = {
 def publish_metrics(
     outputs: Outputs, notes: Sequence[Note], settings: dict[str, Any]
 ) -> list[Path]:
-    """Publish the table as the part ``summary``, with the recording's whole settings."""
+    """Publish the table as the part ``summary``, with the recording's packed settings."""
     records = outputs.records()
     row = {
         key: value
@@ -53,7 +53,8 @@ def publish_metrics(
     }
     row = {key: float(f"{v:.6g}") if isinstance(v, float) else v for key, v in row.items()}
     sidecar: dict[str, Any] = {name: {"Description": text} for name, text in METRICS.items()}
-    sidecar |= {"Settings": settings, "Sources": outputs.sources()} | STAMP
+    sidecar |= {"Settings": settings["values"], "ChosenSettings": settings["chosen"]}
+    sidecar |= {"Sources": outputs.sources()} | STAMP
     with TemporaryDirectory(prefix="eegprep-metrics-") as folder:
         table = Path(folder, outputs.path("desc-qc_metrics.tsv").name)
         write_table(table, list(METRICS), [row])

@@ -1,13 +1,26 @@
-"""Dropped epochs and averages."""
+"""Dropped epochs, averages and clusters. Times are in ms and amplitudes in µV."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from scipy.ndimage import uniform_filter1d
+from scipy import signal, stats
 
-from eegprep.figures.style import AFTER, BEFORE, FLAGGED, SERIES, short, styled
+from eegprep.figures.scalp import draw_maps
+from eegprep.figures.style import (
+    AFTER,
+    BEFORE,
+    FLAGGED,
+    SERIES,
+    about_zero,
+    heatmap,
+    name_rows,
+    panels,
+    short,
+    styled,
+)
 
 
 @styled
@@ -29,41 +42,154 @@ def plot_drops(onsets: Mapping[str, Sequence[float]], kept: str) -> Figure:
     return figure
 
 
+def _time_axis(axes: Axes, times: np.ndarray, label: str = "Amplitude (µV)") -> None:
+    axes.axvline(0, color="#333333", lw=0.6)
+    axes.set(xlim=(times[0], times[-1]), xlabel="Time (ms)", ylabel=label)
+
+
 @styled
-def plot_averages(
-    times: np.ndarray,
-    averages: Mapping[str, np.ndarray],
-    counts: Mapping[str, int],
-    names: Sequence[str],
+def plot_joint(
+    times: np.ndarray, averages: np.ndarray, titles: Sequence[str], points: np.ndarray | None
 ) -> Figure:
-    """A butterfly plot of each average (channels × times, µV), and all at the strongest channel."""
-    rows = len(averages) // 3 + 1
-    height = 2.7 * rows
-    figure = Figure((11, height))
-    margins = {"left": 0.06, "right": 0.99, "bottom": 0.5 / height, "top": 1 - 0.3 / height}
-    grid = figure.add_gridspec(rows, min(3, len(averages) + 1), hspace=0.42, **margins)
-    limit = 1.05 * max(np.abs(data).max() for data in averages.values()) or 1.0
-    pooled = np.average(
-        list(averages.values()), axis=0, weights=[counts[name] for name in averages]
-    )
-    # Smoothed over 100 ms, so that alpha which has not averaged out does not win.
-    slow = uniform_filter1d(pooled, max(1, round(0.1 / (times[1] - times[0]))), axis=1)
-    strongest = int(np.abs(slow).max(axis=1).argmax())
-    panels = [figure.add_subplot(grid[k]) for k in range(len(averages) + 1)]
-    for k, (name, data) in enumerate(averages.items()):
-        colour = SERIES[k % len(SERIES)]
-        lines = [np.column_stack([1e3 * times, row]) for row in data]
-        panels[k].add_collection(LineCollection(lines, colors=BEFORE, linewidths=0.5))
-        panels[k].plot(1e3 * times, data[strongest], color=colour)
-        panels[k].set_title(f"{short(name)} (n = {counts[name]})")
-        panels[-1].plot(1e3 * times, data[strongest], color=colour)
-    panels[-1].set_title(f"All conditions at {short(names[strongest])}")
-    for axes in panels:
-        axes.axvline(0, color="#333333", lw=0.6)
-        axes.set(
-            xlim=(1e3 * times[0], 1e3 * times[-1]),
-            ylim=(-limit, limit),
-            xlabel="Time (ms)",
-            ylabel="Amplitude (µV)",
+    """Butterfly plots (averages × channels × times) with global field power and maps at its peaks.
+
+    ``points`` may have NaN for channels without a position.
+    """
+    columns = min(len(titles), 2 if len(titles) in (2, 4) else 3)
+    figure, grid = panels(-(-len(titles) // columns), columns, 2.7 if points is None else 3.3)
+    limit = 1.05 * np.abs(averages).max() or 1.0
+    for axes, data, title in zip(grid.flat, averages, titles, strict=False):
+        lines = [np.column_stack([times, row]) for row in data]
+        many = len(data) > 2
+        axes.add_collection(LineCollection(lines, colors=BEFORE if many else AFTER, linewidths=0.5))
+        axes.set(ylim=(-limit, limit if points is None else 2.1 * limit), title=title)
+        _time_axis(axes, times)
+        power = data.std(axis=0)
+        if many:
+            axes.plot(times, power, color=AFTER, lw=1.8, label="Global field power")
+        if points is None:
+            continue
+        peaks = signal.find_peaks(power * (times > 0), distance=max(1, len(times) // 10))[0]
+        peaks = np.sort(peaks[np.argsort(-power[peaks])[:3]]) if len(peaks) else [power.argmax()]
+        placed, inset = np.isfinite(points[:, 0]), axes.inset_axes((0.25, 0.69, 0.7, 0.31))
+        image, centres = draw_maps(
+            inset, points[placed], data[placed][:, peaks], 3, **about_zero(averages)
         )
+        for centre, peak in zip(centres, peaks, strict=True):
+            inset.text(centre.real, -1.08, f"{times[peak]:.0f} ms", ha="center", size=8)
+            axes.plot([times[peak]] * 2, [-limit, limit], ":", color="#333333", lw=0.7)
+        figure.colorbar(image, axes.inset_axes((0.975, 0.73, 0.012, 0.23)), location="left")
+        axes.text(0.98, 0.975, "µV", transform=axes.transAxes, ha="center", size=8)
+        axes.set_yticks([tick for tick in axes.get_yticks() if abs(tick) <= limit])
+        axes.spines["left"].set_bounds(-limit, limit)
+    if len(averages[0]) > 2:
+        grid[0, 0].legend(loc="lower right")
+    for axes in grid.flat[len(titles) :]:
+        axes.set_axis_off()
+    return figure
+
+
+@styled
+def plot_comparison(
+    times: np.ndarray,
+    means: np.ndarray,
+    sems: np.ndarray,
+    names: Sequence[str],
+    counts: Sequence[int],
+    site: str,
+) -> Figure:
+    """Waves at one site with 95% confidence bands. Those with a count of 0 are differences."""
+    figure, grid = panels(1, 2 if 0 in counts else 1, 3.2)
+    fewest = min(count for count in counts if count)
+    for k, (mean, sem, name, count) in enumerate(zip(means, sems, names, counts, strict=True)):
+        axes, colour = grid[0, int(not count)], SERIES[k % len(SERIES)]
+        half = sem * stats.t.ppf(0.975, max((count or fewest) - 1, 1))
+        axes.fill_between(times, mean - half, mean + half, color=colour, alpha=0.2, lw=0)
+        axes.plot(
+            times,
+            mean,
+            color=colour,
+            label=f"{short(name)} (n = {count})" if count else short(name, 40),
+        )
+    for axes, title in zip(grid[0], ("Conditions", "Difference"), strict=False):
+        _time_axis(axes, times)
+        axes.axhline(0, color="#333333", lw=0.6)
+        axes.set_title(f"{title} at {short(site)}")
+        axes.set_ylim(top=axes.get_ylim()[1] + 0.15 * np.ptp(axes.get_ylim()))
+        axes.legend(loc="upper right", ncols=2, borderaxespad=0)
+    return figure
+
+
+@styled
+def plot_images(
+    times: np.ndarray,
+    trials: Sequence[np.ndarray],
+    averages: np.ndarray,
+    counts: Mapping[str, int],
+    channels: Sequence[str],
+    site: str,
+) -> Figure:
+    """For each condition, its trials at one site and, below, its average at every channel."""
+    figure, grid = panels(1 + (len(channels) > 2), len(counts), 2.7, right=0.9)
+    scales = about_zero(np.concatenate(trials), 0.98), about_zero(averages)
+    for k, (name, count) in enumerate(counts.items()):
+        unit = "µV" if k == len(counts) - 1 else ""
+        edge = (count - 1) / 2 - (count - count / len(trials[k])) / 2
+        rows = np.linspace(1 + edge, count - edge, len(trials[k]))
+        heatmap(grid[0, k], times, rows, trials[k], unit, **scales[0])
+        grid[0, k].set_title(f"{short(name, 16)} at {short(site, 10)}")
+        grid[0, k].yaxis.get_major_locator().set_params(integer=True)
+        _time_axis(grid[0, k], times, "" if k else "Trial")
+        if len(grid) > 1:
+            heatmap(grid[1, k], times, np.arange(len(channels)), averages[k], unit, **scales[1])
+            name_rows(grid[1, k], channels)
+            grid[1, k].set_title(f"{short(name, 16)}, average")
+            _time_axis(grid[1, k], times, "")
+    return figure
+
+
+@styled
+def plot_clusters(
+    times: np.ndarray,
+    t: np.ndarray,
+    significant: np.ndarray,
+    largest: np.ndarray,
+    difference: np.ndarray,
+    channels: Sequence[str],
+    points: np.ndarray | None,
+    title: str,
+) -> Figure:
+    """The t-values (channels × times) with a mask outlined; the largest cluster's difference."""
+    figure, ((image, wave, head),) = panels(1, 3, 3.6, wspace=0.42, right=0.94)
+    heatmap(image, times, np.arange(len(channels)), t, "t", **about_zero(t))
+    if significant.any():
+        mask = np.pad(np.kron(significant, np.ones((4, 4))), 1)
+        image.contour(
+            mask,
+            [0.5],
+            colors="black",
+            linewidths=0.7,
+            origin="lower",
+            extent=image.images[0].get_extent(),
+        )
+    name_rows(image, channels, 24)
+    image.set(xlabel="Time (ms)", title=short(title, 40))
+    head.set_axis_off()
+    if not largest.any():
+        wave.set_axis_off()
+        return figure
+    where, when = largest.any(axis=1), largest.any(axis=0)
+    wave.axvspan(times[when][0], times[when][-1], color=BEFORE, alpha=0.25, lw=0)
+    wave.axhline(0, color="#333333", lw=0.6)
+    wave.plot(times, difference[where].mean(axis=0), color=AFTER)
+    wave.set(
+        xlabel="Time (ms)",
+        ylabel="Difference (µV)",
+        title=f"Largest cluster, {where.sum()} channels",
+    )
+    if points is not None:
+        placed, mean = np.isfinite(points[:, 0]), difference[:, when].mean(axis=1, keepdims=True)
+        drawn = draw_maps(head, points[placed], mean[placed], 1, **about_zero(mean))[0]
+        figure.colorbar(drawn, head.inset_axes((1, 0.2, 0.04, 0.6)), label="µV")
+        head.set_title(f"{times[when][0]:.0f} to {times[when][-1]:.0f} ms")
     return figure

@@ -1,10 +1,13 @@
 """Maps of the head, seen from above with the nose at the top."""
 
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.path import Path
 from scipy.interpolate import RBFInterpolator
 
 from eegprep.figures.style import AFTER, FLAGGED, short, styled
@@ -54,31 +57,66 @@ def plot_sensors(points: np.ndarray, names: Sequence[str], bad: Collection[str])
     return figure
 
 
+def draw_maps(
+    axes: Axes, points: np.ndarray, values: np.ndarray, columns: int, **image: Any
+) -> tuple[AxesImage, np.ndarray]:
+    """Draw a grid of maps (channels × maps), and give their centres as complex numbers.
+
+    All are one image, which draws much faster.
+    """
+    axis = (np.arange(_CELL) - (_CELL - 1) / 2) / _RADIUS
+    grid = np.stack(np.meshgrid(axis, axis[::-1]), axis=-1).reshape(-1, 2)
+    inside, count = np.hypot(*grid.T) <= 1.15, values.shape[1]
+    maps = np.full((_CELL**2, count), np.nan)
+    maps[inside] = RBFInterpolator(_flatten(points), values, smoothing=1e-6)(grid[inside])
+
+    rows = -(-count // columns)
+    sheet = np.full((rows * columns, _CELL, _CELL), np.nan)
+    sheet[:count] = maps.T.reshape(-1, _CELL, _CELL)
+    whole = sheet.reshape(rows, columns, _CELL, _CELL).swapaxes(1, 2).reshape(rows * _CELL, -1)
+    options: dict[str, Any] = {"cmap": "RdBu_r", "interpolation": "bilinear"} | image
+    drawn = axes.imshow(whole, extent=(0, columns, -rows, 0), **options)
+    index = np.arange(count)
+    centres = index % columns + 0.5 - 1j * (index // columns + 0.5)
+    discs = (Path.circle((c.real, c.imag), _RADIUS / _CELL) for c in centres)
+    drawn.set_clip_path(Path.make_compound_path(*discs), axes.transData)
+    _outline(axes, centres, _RADIUS / _CELL)
+    axes.set(xlim=(0, columns), ylim=(-rows - 0.08, 0))
+    return drawn, centres
+
+
+@styled
+def plot_maps(
+    points: np.ndarray, values: np.ndarray, rows: Sequence[str], columns: Sequence[str], unit: str
+) -> Figure:
+    """Maps (rows × columns × channels) on one scale about zero."""
+    cell = min(1.7, 8.6 / len(columns))
+    width, height = cell * len(columns) + 2.4, cell * len(rows) + 0.3
+    figure = Figure((width, height))
+    axes = figure.add_axes((1.4 / width, 0, 1 - 2.4 / width, 1 - 0.3 / height))
+    flat = values.reshape(-1, len(points)).T
+    limit = np.abs(flat).max() or 1.0
+    image = draw_maps(axes, points, flat, len(columns), vmin=-limit, vmax=limit)[0]
+    for k, text in enumerate(columns):
+        axes.text(k + 0.5, 0.02, short(text, 18), ha="center")
+    for k, text in enumerate(rows):
+        axes.text(0, -k - 0.5, short(text, 18), ha="right", va="center")
+    bar = min(1.6, 0.7 * height) / height
+    figure.colorbar(
+        image, figure.add_axes((1 - 0.9 / width, 0.45 - bar / 2, 0.12 / width, bar)), label=unit
+    )
+    return figure
+
+
 @styled
 def plot_components(
     points: np.ndarray, patterns: np.ndarray, titles: Sequence[str], removed: Sequence[bool]
 ) -> Figure:
-    """A grid of scalp maps (channels × components). All are one image, which draws much faster."""
-    axis = (np.arange(_CELL) - (_CELL - 1) / 2) / _RADIUS
-    grid = np.stack(np.meshgrid(axis, axis[::-1]), axis=-1).reshape(-1, 2)
-    inside = np.hypot(*grid.T) <= 1.02
-    maps = np.full((_CELL**2, len(titles)), np.nan)
-    spline = RBFInterpolator(
-        _flatten(points), patterns / np.abs(patterns).max(axis=0), smoothing=1e-6
-    )
-    maps[inside] = spline(grid[inside])
-    rows = -(-len(titles) // _COLUMNS)
-    sheet = np.full((rows * _COLUMNS, _CELL, _CELL), np.nan)
-    sheet[: len(titles)] = maps.T.reshape(-1, _CELL, _CELL)
-    image = sheet.reshape(rows, _COLUMNS, _CELL, _CELL).swapaxes(1, 2).reshape(rows * _CELL, -1)
-
-    figure = Figure((11, 1.1 * rows + 0.1))
+    """A grid of scalp maps (channels × components), each on its own scale."""
+    figure = Figure((11, 1.1 * -(-len(titles) // _COLUMNS) + 0.1))
     axes = figure.add_axes((0, 0, 1, 1))
-    extent = (0, _COLUMNS, -rows, 0)
-    axes.imshow(image, cmap="RdBu_r", vmin=-1, vmax=1, extent=extent, interpolation="bilinear")
-    index = np.arange(len(titles))
-    centres = index % _COLUMNS + 0.5 - 1j * (index // _COLUMNS + 0.5)
-    _outline(axes, centres, _RADIUS / _CELL)
+    scaled = patterns / np.abs(patterns).max(axis=0)
+    centres = draw_maps(axes, points, scaled, _COLUMNS, vmin=-1, vmax=1)[1]
     for centre, title, gone in zip(centres, titles, removed, strict=True):
         colour, weight = (FLAGGED, "bold") if gone else ("#333333", "normal")
         axes.text(
@@ -90,5 +128,4 @@ def plot_components(
             color=colour,
             weight=weight,
         )
-    axes.set(xlim=(0, _COLUMNS), ylim=(-rows - 0.08, 0))
     return figure

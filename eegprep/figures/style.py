@@ -1,11 +1,13 @@
 """The look that all figures share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from io import BytesIO
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # From Okabe and Ito's palette, which stays distinct for colour-blind readers.
@@ -45,6 +47,44 @@ def to_png(figure: Figure) -> bytes:
     buffer = BytesIO()
     figure.savefig(buffer, format="png", dpi="figure", pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
+
+
+def panels(
+    rows: int, columns: int, height: float = 2.5, **spacing: float
+) -> tuple[Figure, np.ndarray]:
+    """A page-wide figure with a grid of axes, each row so many inches high."""
+    total = height * rows + 0.15
+    figure = Figure((11, total))
+    layout = {"left": 0.065, "right": 0.985, "bottom": 0.5 / total, "top": 1 - 0.32 / total}
+    layout |= {"hspace": 0.85 / (height - 0.85), "wspace": 0.08 * columns} | spacing
+    return figure, figure.subplots(rows, columns, squeeze=False, gridspec_kw=layout)
+
+
+def heatmap(
+    axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, unit: str, **image: Any
+) -> None:
+    """Draw values (y × x) on even grids, with a colour bar if ``unit`` is not empty."""
+    half_x, half_y = (np.ptp(v) / max(len(v) - 1, 1) / 2 or 0.5 for v in (x, y))
+    extent = (x[0] - half_x, x[-1] + half_x, y[0] - half_y, y[-1] + half_y)
+    options: dict[str, Any] = {"aspect": "auto", "origin": "lower", "interpolation": "nearest"}
+    drawn = axes.imshow(values, extent=extent, **options | image)
+    if unit:
+        axes.figure.colorbar(drawn, axes.inset_axes((1.025, 0, 0.03, 1)), label=unit)
+
+
+def about_zero(values: np.ndarray, quantile: float = 1.0) -> dict[str, Any]:
+    """The options of a diverging colour scale that covers these values."""
+    sizes = np.abs(values[np.isfinite(values)])
+    limit = (float(np.quantile(sizes, quantile)) if sizes.size else 0.0) or 1.0
+    return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+
+
+def name_rows(axes: Axes, names: Sequence[str], most: int = 16) -> None:
+    """Label the rows of an image, or some of them."""
+    step = -(-len(names) // most)
+    axes.set_yticks(
+        range(0, len(names), step), [short(name, 7) for name in names[::step]], size=7.5
+    )
 
 
 def short(name: str, most: int = 24) -> str:

@@ -7,10 +7,11 @@ import numpy as np
 
 from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.dataset.sidecars import stated_number
+from eegprep.dataset.stimuli import NOT_COPIED
 from eegprep.dataset.tables import read_table
 from eegprep.readers.channels import Channel
 from eegprep.readers.events import Event
-from eegprep.readers.recording import Description
+from eegprep.readers.recording import Description, set_band
 
 BIDS_TYPES = {"stim": "TRIG"} | {k: k.upper() for k in ("eeg", "eog", "ecg", "emg", "resp", "misc")}
 
@@ -20,6 +21,9 @@ def read_cleaned(header: Path) -> tuple[mne.io.BaseRaw, Description]:
     outputs = Outputs.of(header)
     sidecar = read_stamped(header.with_suffix(".json"))
     raw = mne.io.read_raw_brainvision(header, eog=(), verbose="error")
+    filters = sidecar["SoftwareFilters"]
+    band = filters.get("filter", {}) if isinstance(filters, dict) else {}
+    set_band(raw.info, band.get("highpass_hz"), band.get("lowpass_hz"))
     points = {}
     electrodes = outputs.path("space-CapTrak_electrodes.tsv")
     if electrodes.exists():
@@ -55,8 +59,8 @@ def read_event_table(path: Path) -> list[Event]:
     if not path.exists():
         return []
     table = read_table(path, ["onset", "duration"])
-    others = table.columns[2:]
+    others = {"stim_file" if name == NOT_COPIED else name: name for name in table.columns[2:]}
     return [
-        Event(float(row["onset"]), duration, {column: row[column] for column in others})
+        Event(float(row["onset"]), duration, {key: row[column] for key, column in others.items()})
         for row, duration in zip(table.rows, table.numbers("duration"), strict=True)
     ]

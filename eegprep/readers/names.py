@@ -17,7 +17,7 @@ _TYPE_WORDS = {
     r"|(?<![A-Z])(FLOW|THOR|ABD)(?![A-Z])",
     "stim": r"^(STATUS|STI ?\d*|STIM|MARKERS?|EVENTS?)$|TRIG",
     "misc": r"S[AP]O2|OXIM|PLETH|PULSE|PHOTIC|MARKER"
-    r"|(?<![A-Z])(PPG|GSR|EDA|TEMP|ACC[A-Z]*)(?![A-Z])",
+    r"|(?<![A-Z])(EXG|PPG|GSR|EDA|TEMP|ACC[A-Z]*)(?![A-Z])",
 }
 
 

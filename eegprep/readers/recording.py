@@ -69,3 +69,10 @@ def samples(raw: mne.io.BaseRaw) -> np.ndarray:
     if not raw.preload:
         raw.load_data(verbose="error")
     return raw._data
+
+
+def set_band(info: mne.Info, highpass: float | None, lowpass: float | None) -> None:
+    """Narrow the pass band that an Info states. MNE has no public way to do so."""
+    with info._unlock():
+        info["highpass"] = max(info["highpass"], highpass or 0.0)
+        info["lowpass"] = min(info["lowpass"], lowpass or np.inf)

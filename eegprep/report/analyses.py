@@ -1,18 +1,15 @@
-"""Sections on epochs and analyses."""
+"""Sections on the epochs and the spectrum."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 
-import mne
 import numpy as np
 
 from eegprep.dataset.tables import MISSING
-from eegprep.figures.evoked import plot_averages, plot_drops
+from eegprep.figures.evoked import plot_drops
 from eegprep.figures.signals import plot_welch
-from eegprep.report.blocks import Block, Grid, Picture, Text
+from eegprep.report.blocks import Block, Grid, Picture
 from eegprep.report.results import Results
-
-_MOST_CONDITIONS = 8
 
 
 def epochs(results: Results) -> Iterator[Block]:
@@ -47,40 +44,10 @@ def epochs(results: Results) -> Iterator[Block]:
         yield Grid(("Onset (s)", "Condition", "Reason", "Channels"), table, folded="Dropped epochs")
 
 
-def averages(results: Results) -> Iterator[Block]:
-    """The average of each condition."""
-    endings = [e for e in results.endings if e.endswith("_ave.fif") and e != "desc-evoked_ave.fif"]
-    sidecars = {ending: results.sidecar(ending.replace(".fif", ".json")) for ending in endings}
-    largest = sorted(filter(sidecars.get, endings), key=lambda e: -sidecars[e]["AverageCount"])
-    evokeds = {
-        sidecars[ending]["Condition"]: mne.read_evokeds(
-            results.outputs.path(ending), 0, verbose="error"
-        ).pick("eeg", exclude="bads")
-        for ending in sorted(largest[:_MOST_CONDITIONS])
-    }
-    if not evokeds:
-        return
-    first = next(iter(evokeds.values()))
-    data = {name: 1e6 * evoked.data for name, evoked in evokeds.items()}
-    yield Picture.of(
-        plot_averages(
-            first.times, data, {name: e.nave for name, e in evokeds.items()}, first.ch_names
-        ),
-        "Every EEG channel of each average, with the strongest one in colour. The response should "
-        "stand out from the time before the event.",
-    )
-    if len(endings) > len(evokeds):
-        yield Text(
-            f"Shown are the {len(evokeds)} conditions with the most epochs, of {len(endings)}."
-        )
-
-
 def spectrum(results: Results) -> Iterator[Block]:
     """The Welch spectrum."""
     if rows := results.rows("desc-welch_psd.tsv", "frequency"):
-        table = np.array(
-            [[cell.replace(MISSING, "nan") for cell in row.values()] for row in rows], dtype=float
-        ).T
+        table = np.array([results.numbers(rows, column) for column in rows[0]])
         power = table[1:][np.isfinite(table[1:]).all(axis=1)]
         if len(power):
             yield Picture.of(

@@ -1,7 +1,8 @@
 """What a section of the report is made of. The template escapes all text."""
 
+import re
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -26,6 +27,21 @@ class Grid:
     columns: Sequence[str]
     rows: Sequence[Sequence[object]]
     folded: str = ""
+
+    @classmethod
+    def of(
+        cls, headings: Mapping[str, str], rows: Sequence[Mapping[str, str]], folded: str = ""
+    ) -> "Grid":
+        """Some columns of a TSV under these headings, with long numbers rounded."""
+        cells = [[_rounded(row[column], column) for column in headings] for row in rows]
+        return cls(list(headings.values()), cells, folded)
+
+
+def _rounded(cell: str, column: str) -> str:
+    is_name = column in ("condition", "contrast", "response", "window", "channel", "channels")
+    if is_name or not re.fullmatch(r"-?\d+\.\d+(e[+-]\d+)?", cell):
+        return cell
+    return f"{float(cell):.1f}" if abs(float(cell)) >= 100 else f"{float(cell):.3g}"
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from eegprep.dataset.outputs import Outputs, read_stamped, update_text, validation_record
-from eegprep.report import analyses, cleaning
+from eegprep.report import analyses, cleaning, evoked, tagging
 from eegprep.report.blocks import Block
 from eegprep.report.results import Results
 from eegprep.version import __version__
@@ -19,7 +19,11 @@ SECTIONS: dict[str, Callable[[Results], Iterable[Block]]] = {
     "Bad channels": cleaning.channels,
     "Components": cleaning.components,
     "Epochs": analyses.epochs,
-    "Averages": analyses.averages,
+    "Frequency tagging": tagging.tagging,
+    "Frequency-following response": tagging.following,
+    "Averages": evoked.averages,
+    "Cluster test": evoked.clusters,
+    "Time-frequency": evoked.time_frequency,
     "Spectrum": analyses.spectrum,
     "Steps and settings": cleaning.settings,
 }

@@ -1,10 +1,13 @@
 """A recording's derivatives, read as the sections need them."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from eegprep.cleaning.layout import MIN_SCALP_CHANNELS
 from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.dataset.tables import MISSING, read_table
 from eegprep.notes import Note
@@ -33,12 +36,28 @@ class Results:
             read_table(self.outputs.path(ending), [column]).rows if ending in self.endings else []
         )
 
+    @staticmethod
+    def numbers(rows: Sequence[dict[str, str]], column: str) -> np.ndarray:
+        """A column of such rows, with NaN where it is missing."""
+        return np.array([row[column].replace(MISSING, "nan") for row in rows], dtype=float)
+
+    def arrays(self, ending: str) -> xr.Dataset | None:
+        """A netCDF file, or nothing."""
+        if ending not in self.endings:
+            return None
+        return xr.load_dataset(self.outputs.path(ending), engine="h5netcdf")
+
     @cached_property
     def views(self) -> xr.Dataset | None:
         """The excerpts and spectra that were saved for the report."""
-        if "desc-qc_views.h5" not in self.endings:
+        return self.arrays("desc-qc_views.h5")
+
+    def positions(self, channels: Sequence[str]) -> np.ndarray | None:
+        """Where these channels lie, with NaN for some; None if too few for a map are known."""
+        if self.views is None:
             return None
-        return xr.load_dataset(self.outputs.path("desc-qc_views.h5"), engine="h5netcdf")
+        points = self.views["position"].reindex(channel=list(channels)).values
+        return points if np.isfinite(points[:, 0]).sum() >= MIN_SCALP_CHANNELS else None
 
     @cached_property
     def metrics(self) -> dict[str, float]:

@@ -4,8 +4,12 @@ from pathlib import Path
 
 import mne
 import mne_bids
+import numpy as np
+from scipy.io import wavfile
 
+from eegprep.dataset.tables import read_table, write_table
 from eegprep.simulate.recording import simulate_recording
+from eegprep.simulate.tagging import SOUND_RATE, simulate_ffr, simulate_fpvs, vowel
 
 
 def write_recording(raw: mne.io.BaseRaw, root: Path, subject: str, task: str, **more: str) -> Path:
@@ -20,16 +24,36 @@ def write_recording(raw: mne.io.BaseRaw, root: Path, subject: str, task: str, **
     return Path(written.fpath)
 
 
-def demo_name(evoked: bool) -> str:
+def write_ffr(raw: mne.io.BaseRaw, root: Path, subject: str) -> Path:
+    """Add a recording from `simulate_ffr` with its stimulus, and return its header file."""
+    header = write_recording(raw, root, subject, "ffr")
+    (root / "stimuli").mkdir(exist_ok=True)
+    sound = np.round(30_000 * vowel(SOUND_RATE)[0]).astype(np.int16)
+    for name, sign in (("positive", 1), ("negative", -1)):
+        wavfile.write(root / "stimuli" / f"{name}.wav", SOUND_RATE, sign * sound)
+    table = read_table(header.with_name(header.name.replace("eeg.vhdr", "events.tsv")), ["onset"])
+    rows = (row | {"stim_file": f"{row['trial_type']}.wav"} for row in table.rows)
+    write_table(table.path, [*table.columns, "stim_file"], rows)
+    return header
+
+
+def demo_name(task: str) -> str:
     """The name in the description of a demo dataset."""
-    return f"eegprep demo: simulated {'oddball task' if evoked else 'rest'}"
+    return f"eegprep demo: simulated {task}"
 
 
-def write_demo_dataset(root: Path, evoked: bool = True) -> None:
-    """Write two participants, with an oddball task or at rest."""
+def write_demo_dataset(root: Path, task: str) -> None:
+    """Write two participants with the task ``oddball``, ``rest``, ``tagging`` or ``ffr``."""
     for seed, subject in enumerate(("01", "02"), start=1):
-        raw = simulate_recording(seed, duration_s=150, evoked=evoked).raw
-        write_recording(raw, root, subject, "oddball" if evoked else "rest")
+        if task == "ffr":
+            write_ffr(simulate_ffr(seed), root, subject)
+        elif task == "tagging":
+            write_recording(simulate_fpvs(seed), root, subject, task)
+        else:
+            raw = simulate_recording(
+                seed, duration_s=150, evoked=2.0 if task == "oddball" else 0
+            ).raw
+            write_recording(raw, root, subject, task)
     mne_bids.make_dataset_description(
-        path=root, name=demo_name(evoked), overwrite=True, verbose="error"
+        path=root, name=demo_name(task), overwrite=True, verbose="error"
     )

@@ -30,7 +30,7 @@ def simulate_recording(
     duration_s: float = 120.0,
     sfreq: float = 256.0,
     artifacts: Collection[str] = ARTIFACTS,
-    evoked: bool = True,
+    evoked: float = 1.0,
     line_freq: float = 50.0,
 ) -> Simulation:
     """Simulate EEG through a spherical head model.
@@ -44,7 +44,8 @@ def simulate_recording(
     artifacts
         Which of `ARTIFACTS` to add. White sensor noise of 0.6 µV is always added.
     evoked
-        Add ``standard`` and ``target`` events; targets evoke a larger parietal wave at 350 ms.
+        Size of the response to ``standard`` and ``target`` events; 0 adds no events. Targets
+        evoke a larger parietal wave at 350 ms.
     """
     head = Head(montage, sfreq)
     n_times = round(duration_s * sfreq)
@@ -95,7 +96,7 @@ def _add(data: np.ndarray, pattern: np.ndarray, signal: np.ndarray) -> None:
         row += weight * signal
 
 
-def _brain(head: Head, signals: Signals, evoked: bool) -> tuple[np.ndarray, mne.Annotations]:
+def _brain(head: Head, signals: Signals, evoked: float) -> tuple[np.ndarray, mne.Annotations]:
     rng = signals.rng
     directions = unit(rng.normal(size=(1500, 3)))
     directions = directions[directions[:, 2] > -0.25][:520]
@@ -124,7 +125,7 @@ def _brain(head: Head, signals: Signals, evoked: bool) -> tuple[np.ndarray, mne.
 
     onsets = np.round(signals.onsets(1.3, 1.1) * signals.sfreq) / signals.sfreq
     target = rng.random(len(onsets)) < 0.3
-    n1, p3 = (patterns[:, k] / np.abs(patterns[:, k]).max() for k in (2, 3))
+    n1, p3 = (evoked * patterns[:, k] / np.abs(patterns[:, k]).max() for k in (2, 3))
     late = signals.bumps(0.8, (1, 0.35, 0.06))
     _add(brain, -8 * n1, signals.pulses(onsets, signals.bumps(0.3, (1, 0.11, 0.02))))
     _add(brain, p3, 3 * signals.pulses(onsets, late) + 11 * signals.pulses(onsets[target], late))

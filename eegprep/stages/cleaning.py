@@ -52,6 +52,10 @@ def _reference(
 ) -> Path:
     wanted, named = getattr(settings, which), settings
     if isinstance(wanted, tuple):
+        present = {channel.name.casefold() for channel in state.channels}
+        if which not in settings.model_fields_set and {w.casefold() for w in wanted} - present:
+            note = settings.skip(f"The recording lacks {listed(wanted)}", f"the {which} reference")
+            return state.finish(f"{which}_reference", settings, StepResult(notes=[note]), which)
         names = find_names(wanted, state.channels, f"reference.{which}")
         named = settings.model_copy(update={which: tuple(names)})
     result = find_reference(state.header(), named, which)
@@ -65,7 +69,7 @@ def _reference(
         state.reference = weights
         state.reference_channel = next(iter(weights)) if len(weights) == 1 else None
         result.details["channels"] = list(weights)
-        if settings.drop and wanted not in ("average", "rest"):
+        if settings.drop in (True, which) and wanted not in ("average", "rest"):
             state.drop(weights)
     return state.finish(f"{which}_reference", settings, result, which, "drop")
 

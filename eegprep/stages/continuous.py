@@ -12,6 +12,7 @@ from eegprep.dataset.brainvision import write_brainvision
 from eegprep.dataset.description import check_output
 from eegprep.dataset.names import camel_labels, entities, raw_uri
 from eegprep.dataset.outputs import Outputs, update_text
+from eegprep.dataset.stimuli import NOT_COPIED, copy_stimuli
 from eegprep.dataset.tables import MISSING, write_table
 from eegprep.readers.channels import VOLTAGE_TYPES
 from eegprep.readers.derivative import BIDS_TYPES
@@ -39,6 +40,11 @@ _COMPONENT_COLUMNS = {
     "variance": "Its share of the variance of the fitted data.",
     **{f"p_{name}": f"ICLabel's probability of the class {name}." for name in CLASSES},
 }
+_EVENT_COLUMNS = {
+    "trial_type": "The source's trial_type, else its value. BAD_* marks time that analyses omit.",
+    "sample": "The nearest sample of this file, from 0.",
+    "source_run": "The run that the event is from.",
+}
 _MARK_COLUMNS = {
     "onset": "Start in seconds of the cleaned recording.",
     "duration": "Length in seconds.",
@@ -58,9 +64,9 @@ _FRAME = {
 def write_preproc(state_file: Path, output_dir: Path) -> tuple[Path, list[Path]]:
     """Publish the cleaned recording with its channels, events, positions, components and marks."""
     state = State.read(state_file)
-    draft, shared = _draft(state, output_dir), []
+    draft = _draft(state, output_dir)
     if any(channel.position for channel in state.channels):
-        shared.append(_write_positions(draft, state))
+        draft.shared.append(_write_positions(draft, state))
     if "components" in state.files:
         steps = [asdict(step) for step in state.steps if step.name.startswith("ica")]
         about = (
@@ -75,14 +81,14 @@ def write_preproc(state_file: Path, output_dir: Path) -> tuple[Path, list[Path]]
         shutil.copyfile(state.files["components"], table)
     if "detectors" in state.details("marks"):
         steps = [asdict(step) for step in state.steps if step.name == "marks"]
-        table = draft.file("desc-artifacts_marks.tsv", **described(_MARK_COLUMNS), Steps=steps)
         marks = sorted(state.channel_marks, key=lambda mark: mark.onset)
-        write_table(table, list(_MARK_COLUMNS), (asdict(mark) | mark.columns for mark in marks))
+        rows = (asdict(mark) | mark.columns for mark in marks)
+        draft.table("desc-artifacts_marks.tsv", _MARK_COLUMNS, rows, Steps=steps)
     header = _write_data(draft, state, "preproc", "Cleaned continuous EEG.")
     files = draft.publish(
         "preproc", [note for step in state.steps for note in step.notes], Sources=draft.sources
     )
-    return draft.outputs.folder / header.name, files + shared
+    return draft.outputs.folder / header.name, files
 
 
 @stage("files", copies=1)
@@ -103,41 +109,39 @@ def _draft(state: State, output_dir: Path) -> Draft:
     )
 
 
+def _write_events(draft: Draft, state: State, desc: str) -> None:
+    rows: list[dict[str, Any]] = [
+        {"onset": e.onset, "duration": e.duration} | e.columns
+        for e in sorted(state.events, key=lambda event: event.onset)
+    ]
+    names = dict.fromkeys(["trial_type", *(key for event in state.events for key in event.columns)])
+    dictionary = described({k: _EVENT_COLUMNS.get(k, "As in the source's events.") for k in names})
+    dictionary |= {
+        key: entry
+        for key, entry in state.event_sidecar.items()
+        if key in names and key not in _EVENT_COLUMNS and isinstance(entry, dict)
+    }
+    stimuli = {row.get("stim_file", MISSING) for row in rows} - {MISSING}
+    copies = copy_stimuli(Path(state.root), draft.outputs.root, stimuli)
+    draft.shared += copies or []
+    if copies is None:
+        dictionary[NOT_COPIED] = dictionary.pop("stim_file")
+    for row in rows:
+        row["sample"] = round(row["onset"] * state.sfreq)
+        row |= {NOT_COPIED: row.get("stim_file")} if copies is None else {}
+    # Written even without events: mne-bids would otherwise take another recording's.
+    table = draft.file(f"desc-{desc}_events.tsv", **dictionary)
+    write_table(table, ["onset", "duration", *dictionary], rows)
+
+
 def _write_data(draft: Draft, state: State, desc: str, about: str) -> Path:
     _write_channels(draft, state, desc)
-    events = sorted(state.events, key=lambda event: event.onset)
+    _write_events(draft, state, desc)
     markers = [
         (start, min(round((e.duration or 0) * state.sfreq), state.n_times - start), e.type)
-        for e in events
+        for e in sorted(state.events, key=lambda event: event.onset)
         if (start := round(e.onset * state.sfreq)) < state.n_times
     ]
-    columns = list(
-        dict.fromkeys(["trial_type", *(key for event in events for key in event.columns)])
-    )
-    dictionary = described(dict.fromkeys(columns, "As in the source's events."))
-    dictionary |= {
-        k: v for k, v in state.event_sidecar.items() if k in columns and isinstance(v, dict)
-    }
-    dictionary |= described(
-        {
-            "trial_type": "The source's trial_type, else its value. BAD_* marks time that "
-            "analyses leave out.",
-            **(
-                {"sample": "The nearest sample of this file, from 0."}
-                if "sample" in columns
-                else {}
-            ),
-            **(
-                {"source_run": "The run that the event is from."} if "source_run" in columns else {}
-            ),
-        }
-    )
-    # Written even without events: mne-bids would otherwise take another recording's.
-    write_table(
-        draft.file(f"desc-{desc}_events.tsv", **dictionary),
-        ["onset", "duration", *columns],
-        (asdict(e) | e.columns | {"sample": round(e.onset * state.sfreq)} for e in events),
-    )
     array, rows = state.mapped("data")
     channels = [(row, c.name, c.volts) for row, c in zip(rows, state.channels, strict=True)]
     header = draft.file(f"desc-{desc}_eeg.vhdr", Description=about, **_sidecar(state))

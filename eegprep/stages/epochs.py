@@ -1,19 +1,27 @@
-"""The stage for epochs. It reads the cleaned derivative, not the work folder."""
+"""The stage for epochs, and reading them back. It takes the cleaned derivative, not the state."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
-from eegprep.cleaning.epochs import Trial, make_epochs
-from eegprep.cleaning.filters import set_band
+from eegprep.analysis.conditions import by_condition
+from eegprep.cleaning.blocks import make_blocks
+from eegprep.cleaning.epochs import make_epochs
+from eegprep.cleaning.trials import Trial
 from eegprep.config.analysis import EpochSettings
+from eegprep.config.section import Section
+from eegprep.config.tagging import FpvsSettings
 from eegprep.dataset.names import camel_labels
-from eegprep.dataset.tables import write_table
+from eegprep.dataset.outputs import Outputs, read_stamped
+from eegprep.dataset.tables import read_table
+from eegprep.notes import Note
+from eegprep.readers.channels import find_names
 from eegprep.readers.derivative import read_cleaned, read_event_table
-from eegprep.stages.publishing import Draft, described, told
+from eegprep.stages.publishing import Draft, told
 from eegprep.stages.stage import stage
 
 # MNE copies what goes into one file several times, so this bounds the memory for saving.
@@ -28,73 +36,99 @@ _LOG_COLUMNS = {
 
 
 @stage("epochs_file", "files", copies=3)
-def epochs(preproc_file: Path, settings: EpochSettings) -> tuple[list[Path], list[Path]]:
+def epochs(
+    preproc_file: Path, settings: EpochSettings, tagging: FpvsSettings
+) -> tuple[list[Path], list[Path]]:
     """Publish the epochs and the fate of every trial."""
     raw, about = read_cleaned(preproc_file)
-    band = about.sidecar["SoftwareFilters"]
-    band = band.get("filter", {}) if isinstance(band, dict) else {}
-    set_band(raw.info, band.get("highpass_hz"), band.get("lowpass_hz"))
+    if settings.channels:
+        raw.pick(
+            list(dict.fromkeys(find_names(settings.channels, about.channels, "epochs.channels")))
+        )
     draft = Draft.after(preproc_file)
     marks = defaultdict(list)
     for mark in read_event_table(draft.outputs.path("desc-artifacts_marks.tsv")):
         marks[mark.columns["channel"]].append((mark.onset, mark.onset + (mark.duration or 0)))
     spans = {name: np.round(np.array(times) * about.sfreq) for name, times in marks.items()}
-    kept, trials, notes = make_epochs(raw, about.events, spans, settings, about.plausible_scale)
+    arguments = (raw, about.events, spans, settings)
+    if settings.kind == "blocks":
+        sets, trials, notes = make_blocks(*arguments, tagging, about.plausible_scale)
+    else:
+        kept, trials, notes = make_epochs(*arguments, about.plausible_scale)
+        sets = [kept]
 
     facts: dict[str, Any] = {
         "Units": "V",
         "Settings": settings.model_dump(mode="json"),
-        "EpochTimes": [kept.tmin, kept.tmax],
-        "Baseline": kept.baseline,
+        "EpochTimes": [sets[0].tmin, max(each.tmax for each in sets)],
+        "Baseline": sets[0].baseline,
         "Notes": told(notes),
     }
-    counts = _counts(trials)
-    groups = {"": list(counts)}
-    if settings.split:
-        groups = {
-            label: [name] for name, label in camel_labels(counts).items() if name in kept.event_id
-        }
-    names = []
-    for label, conditions in groups.items():
-        about_file: dict[str, Any] = {"Conditions": {name: counts[name] for name in conditions}}
-        about_file |= {"Condition": conditions[0]} if label else {}
-        path = draft.file(f"desc-preproc{label}_epo.fif", **facts, **about_file)
-        part = (
-            kept[np.flatnonzero(kept.events[:, 2] == kept.event_id[conditions[0]])]
-            if label
-            else kept
-        )
-        draft.files[-1:] = _save(part, path)
+    counts = _counts(trials, settings)
+    labels, names = camel_labels(counts), []
+    parts: Iterator[tuple[str | None, mne.BaseEpochs]] = iter([(None, sets[0])])
+    if settings.split or settings.kind == "blocks":
+        parts = (part for each in sets for part in by_condition(each))
+    for name, part in parts:
+        own: dict[str, Any] = {"Conditions": counts, "EpochTimes": [part.tmin, part.tmax]}
+        if name is not None:
+            own |= {"Condition": name, "Conditions": {name: counts[name]}}
+        path = draft.file(f"desc-preproc{labels.get(name or '', '')}_epo.fif", **facts | own)
+        # The file that leads to the others goes last.
+        saved = part.save(path, split_size=_SPLIT_BYTES, verbose="error")
+        draft.files[-1:] = map(Path, reversed(saved))
         names.append(path.name)
+        del part
+
     rows = (
         {"onset": t.event.onset, "condition": t.condition, "kept": t.reason is None}
         | {"reason": t.reason, "channels": ", ".join(t.channels)}
         for t in trials
     )
-    log = draft.file(
-        "desc-epochs_droplog.tsv", **described(_LOG_COLUMNS), **facts, Conditions=counts
-    )
-    write_table(log, list(_LOG_COLUMNS), rows)
-    metrics = {
-        "n_epochs": len(trials),
-        "n_epochs_kept": len(kept),
-        "epochs_kept": len(kept) / len(trials),
-    }
+    draft.table("desc-epochs_droplog.tsv", _LOG_COLUMNS, rows, **facts, Conditions=counts)
+    total = sum(map(len, sets))
+    metrics = {"n_epochs": len(trials), "n_epochs_kept": total, "epochs_kept": total / len(trials)}
     files = draft.publish("epochs", notes, Metrics=metrics)
     return [draft.outputs.folder / name for name in names], files
 
 
-def _counts(trials: list[Trial]) -> dict[str, dict[str, Any]]:
+def _counts(trials: list[Trial], settings: EpochSettings) -> dict[str, dict[str, Any]]:
+    """Every condition that was found or asked for, also one without events."""
+    group_of = {member: name for name, members in settings.groups.items() for member in members}
+    asked = {group_of.get(name, name) for name in settings.trial_types} or set(settings.groups)
     counts = {}
-    for name in sorted({trial.condition for trial in trials}):
+    for name in sorted(asked | {trial.condition for trial in trials}):
         reasons = Counter(trial.reason for trial in trials if trial.condition == name)
         total, kept = reasons.total(), reasons.pop(None, 0)
         counts[name] = {"Total": total, "Kept": kept, "Dropped": dict(reasons)}
     return counts
 
 
-def _save(part: mne.BaseEpochs, path: Path) -> list[Path]:
-    """Save epochs, and return the files with the one that leads to the others last."""
-    return [
-        Path(file) for file in reversed(part.save(path, split_size=_SPLIT_BYTES, verbose="error"))
-    ]
+class Epoched:
+    """The published epochs of a recording, as an analysis needs them."""
+
+    def __init__(self, files: Sequence[Path]) -> None:
+        self.files, self._outputs = files, Outputs.of(files[0])
+        self.log = read_stamped(self._outputs.path("desc-epochs_droplog.json"))
+        self.labels = camel_labels(self.log["Conditions"])
+        self.kept: dict[str, int] = {
+            name: counts["Kept"]
+            for name, counts in self.log["Conditions"].items()
+            if counts["Kept"]
+        }
+
+    def unsuited(self, settings: Section, analysis: str, *kinds: str) -> list[Note]:
+        """A note if the epochs are not of these kinds, or around events where none are given."""
+        kind = self.log["Settings"]["kind"]
+        if kind in (kinds or ("events",)):
+            return []
+        return [settings.skip(f'This recording has epochs.kind = "{kind}"', analysis, "enabled")]
+
+    def conditions(self) -> Iterator[tuple[str, mne.BaseEpochs]]:
+        """Each condition with its epochs. Only one file is loaded at a time."""
+        for file in self.files:
+            yield from by_condition(mne.read_epochs(file))
+
+    def trials(self) -> list[dict[str, str]]:
+        """The rows of the drop log."""
+        return read_table(self._outputs.path("desc-epochs_droplog.tsv"), ["onset"]).rows

@@ -87,6 +87,9 @@ def pick(state_file: Path, settings: PickSettings) -> Path:
     names = [
         c.name for c in state.channels if c.name in exclude or (include and c.name not in include)
     ]
+    if settings.first:
+        eeg = [c.name for c in state.channels if c.type == "eeg" and c.name not in names]
+        names += eeg[settings.first :]
     state.drop(names)
     return state.finish("pick", settings, StepResult({"dropped": names} if names else {}))
 

@@ -1,12 +1,15 @@
 """What stages share when they write derivatives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 from eegprep.dataset.outputs import STAMP, Outputs
 from eegprep.dataset.sidecars import write_json
+from eegprep.dataset.tables import write_table
 from eegprep.notes import Note
 
 
@@ -18,6 +21,8 @@ class Draft:
     sources: Sequence[str]
     """BIDS URIs for every sidecar."""
     files: list[Path] = field(default_factory=list)
+    shared: list[Path] = field(default_factory=list)
+    """Files that are in place already, and that other recordings may need too."""
 
     @classmethod
     def after(cls, *derivatives: Path) -> "Draft":
@@ -25,7 +30,7 @@ class Draft:
         outputs = Outputs.of(derivatives[0])
         return cls(outputs, [*outputs.sources(), *map(outputs.uri, derivatives)])
 
-    def file(self, ending: str, **sidecar: Any) -> Path:
+    def file(self, ending: str, /, **sidecar: Any) -> Path:
         """The path to write a file to. Its sidecar, if any keys are given, is written now."""
         path = Path(f"{self.outputs.name}_{ending}")
         if sidecar:
@@ -34,9 +39,24 @@ class Draft:
         self.files.append(path)
         return path
 
+    def table(
+        self,
+        ending: str,
+        columns: Mapping[str, str],
+        rows: Iterable[Mapping[str, Any]],
+        **sidecar: Any,
+    ) -> None:
+        """Write a table. ``columns`` has a sentence for each, which goes into the sidecar."""
+        write_table(self.file(ending, **described(columns), **sidecar), list(columns), rows)
+
+    def arrays(self, ending: str, arrays: xr.Dataset, **sidecar: Any) -> None:
+        """Write arrays as netCDF-4. Each one's attribute ``units`` goes into the sidecar."""
+        units = {name: arrays[name].units for name in arrays}
+        self.file(ending, Units=units, **sidecar).write_bytes(arrays.to_netcdf(engine="h5netcdf"))
+
     def publish(self, part: str, notes: Sequence[Note] = (), **facts: Any) -> list[Path]:
         """Move the files into the output folder, and return their paths there."""
-        return self.outputs.publish(part, self.files, notes, **facts)
+        return self.outputs.publish(part, self.files, notes, **facts) + self.shared
 
 
 def described(columns: Mapping[str, str]) -> dict[str, Any]:

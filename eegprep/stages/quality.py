@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from eegprep.analysis import erp
 from eegprep.analysis import quality as measures
 from eegprep.analysis.quality import Signals
 from eegprep.cleaning.ica.select import FRONTAL
 from eegprep.cleaning.layout import good_spans, segments
-from eegprep.dataset.outputs import Outputs, read_stamped
-from eegprep.dataset.tables import read_table
+from eegprep.dataset.outputs import Outputs
 from eegprep.notes import Note
 from eegprep.readers.channels import Channel
 from eegprep.readers.names import pair
+from eegprep.stages.epochs import Epoched
 from eegprep.stages.ica import read_decomposition
 from eegprep.stages.publishing import Draft
 from eegprep.stages.stage import stage
@@ -113,10 +112,7 @@ def quality(state_file: Path, preproc_file: Path) -> list[Path]:
         "spectra before "
         "are as recorded. Both sides have the same reference."
     )
-    path = draft.file(
-        "desc-qc_views.h5", Description=about, Units={name: views[name].units for name in views}
-    )
-    path.write_bytes(views.to_netcdf(engine="h5netcdf"))
+    draft.arrays("desc-qc_views.h5", views, Description=about)
     return draft.publish("quality", _doubts(metrics), Metrics=metrics)
 
 
@@ -124,14 +120,15 @@ def quality(state_file: Path, preproc_file: Path) -> list[Path]:
 def precision(state_file: Path, epochs_file: list[Path]) -> list[Path]:
     """Measure how precise the averages are, beside those from filtering alone."""
     state, outputs = State.read(state_file), Outputs.of(epochs_file[0])
-    log = read_stamped(outputs.path("desc-epochs_droplog.json"))
+    epoched = Epoched(epochs_file)
+    log = epoched.log
     if log["Settings"]["kind"] != "events":
         return outputs.publish("precision", [])
     first, last = (round(time * state.sfreq) for time in log["EpochTimes"])
     times = np.arange(first, last + 1) / state.sfreq
     eeg = [channel for channel in state.channels if channel.type == "eeg"]
     intact = [channel for channel, keep in zip(eeg, _intact(eeg), strict=True) if keep]
-    trials = read_table(outputs.path("desc-epochs_droplog.tsv"), ["onset"]).rows
+    trials = epoched.trials()
     impossible = ("duplicate", "outside the recording", "BAD_boundary", "BAD_padding")
     metrics = {}
     for key, stream, rows in (
@@ -145,10 +142,12 @@ def precision(state_file: Path, epochs_file: list[Path]) -> list[Path]:
         signals = _signals(state, stream, intact)
         onsets = (round(float(row["onset"]) * state.sfreq) for row in rows)
         means = [
-            erp.window_means(signals.piece(k + first, k + last + 1), times, log["Baseline"])
+            measures.window_means(signals.piece(k + first, k + last + 1), times, log["Baseline"])
             for k in onsets
         ]
-        metrics[key] = erp.measurement_error(np.array(means), [row["condition"] for row in rows])
+        metrics[key] = measures.measurement_error(
+            np.array(means), [row["condition"] for row in rows]
+        )
     return outputs.publish("precision", [], Metrics=metrics)
 
 

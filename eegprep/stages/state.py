@@ -17,14 +17,13 @@ import mne
 import numpy as np
 from pydantic import TypeAdapter
 
-from eegprep.cleaning.filters import set_band
 from eegprep.cleaning.result import StepResult
 from eegprep.config.section import Section
 from eegprep.errors import RecordingError
 from eegprep.notes import Note
 from eegprep.readers.channels import Channel
 from eegprep.readers.events import Event
-from eegprep.readers.recording import Description, samples
+from eegprep.readers.recording import Description, samples, set_band
 
 STREAMS = ("data", "wide", "uncleaned", "recorded")
 CLEANED = STREAMS[:2]

@@ -2,28 +2,28 @@
 
 from pathlib import Path
 
+from eegprep.config.load import pack
 from eegprep.config.model import Config
 from eegprep.config.steps import doubts
 from eegprep.dataset.description import describe_dataset
 from eegprep.dataset.metrics import publish_metrics
+from eegprep.dataset.names import dataset_root
 from eegprep.dataset.outputs import Outputs
 from eegprep.notes import Note
 from eegprep.stages.stage import stage
-from eegprep.stages.state import State
 
 
 @stage("metrics_file", "files")
 def summarise(
-    state_file: Path, preproc_file: Path, files: list[Path], config: Config
+    eeg_file: list[Path], preproc_file: Path, files: list[Path], config: Config
 ) -> tuple[Path, list[Path]]:
     """Remove what these settings no longer produce, and gather the quality measures.
 
-    ``files`` is everything that the other stages published, their records included.
+    ``files`` is everything that the other stages published or kept, their records included.
     """
     outputs = Outputs.of(preproc_file)
     current = {file.stem for file in files if file.parent == outputs.log_folder}
     outputs.withdraw(outputs.parts() - current)
-    describe_dataset(outputs.root, Path(State.read(state_file).root))
+    describe_dataset(outputs.root, dataset_root(eeg_file[0]))
     notes = [Note("warning", doubt) for doubt in doubts(config.steps)]
-    published = publish_metrics(outputs, notes, config.model_dump(mode="json"))
-    return outputs.path("desc-qc_metrics.tsv"), published
+    return outputs.path("desc-qc_metrics.tsv"), publish_metrics(outputs, notes, pack(config))

@@ -4,7 +4,7 @@ import pytest
 from scipy import signal
 from support import as_raw, noise
 
-from eegprep.analysis import erp, quality
+from eegprep.analysis import quality
 from eegprep.analysis.spectra import welch
 from eegprep.config.analysis import SpectraSettings
 
@@ -27,25 +27,11 @@ def test_a_sinusoid_has_its_power_whatever_lies_in_a_bad_span():
     assert welch(raw, SpectraSettings()).power.sum() * 0.5 == pytest.approx(2e-5**2 / 2, rel=1e-6)
 
 
-def test_a_condition_is_not_mixed_with_its_tags():
-    events = [[0, 0, 1], [10, 0, 2], [20, 0, 2]]
-    data = np.array([1.0, 2, 4])[:, None, None] * np.ones((1, 5))
-    found = erp.averages(
-        mne.EpochsArray(
-            data, mne.create_info(["Cz"], 100, "eeg"), events, event_id={"a": 1, "a/b": 2}
-        )
-    )
-    assert {name: (each.data[0, 0], each.nave) for name, each in found.items()} == {
-        "a": (1, 1),
-        "a/b": (3, 2),
-    }
-
-
 def test_measurement_error_of_white_noise():
     times = np.arange(-20, 81) / 100
     trials = np.random.default_rng(0).normal(0, 10, (400, 5, len(times)))
-    means = np.array([erp.window_means(trial, times, (-0.2, 0)) for trial in trials])
-    assert erp.measurement_error(means, ["a", "b"] * 200) == pytest.approx(
+    means = np.array([quality.window_means(trial, times, (-0.2, 0)) for trial in trials])
+    assert quality.measurement_error(means, ["a", "b"] * 200) == pytest.approx(
         10 * np.sqrt((1 / 10 + 1 / 21) / 200), rel=0.04
     )
 

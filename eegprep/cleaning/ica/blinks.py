@@ -69,6 +69,6 @@ def find_blinks(raw: mne.io.BaseRaw, found: Decomposition, eyes: list[int]) -> B
     windows = windows[(ends[:, 0] == ends[:, 1]) & (windows[:, -1] < len(band))]
     if len(windows) < _LEAST_BLINKS:
         return None
-    mean = sum(gains[k] * source[windows].mean(axis=0) for k, source in sources.items())
+    mean = np.sum([gains[k] * each[windows].mean(axis=0) for k, each in sources.items()], axis=0)
     mean = mean - np.linspace(mean[0], mean[-1], len(mean))
     return Blinks(lead, windows, np.outer(band[windows].max(axis=1) / least, mean / least))

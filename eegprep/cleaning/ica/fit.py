@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eegprep import intervals
-from eegprep.cleaning.filters import Fir, filtered_copy, set_band
+from eegprep.cleaning.filters import Fir, filtered_copy
 from eegprep.cleaning.ica.evoked import without_evoked
 from eegprep.cleaning.ica.iclabel import class_probabilities
 from eegprep.cleaning.ica.picard import picard
@@ -17,7 +17,7 @@ from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, eeg_picks, good_samples,
 from eegprep.cleaning.result import StepResult
 from eegprep.config.cleaning import IcaSettings
 from eegprep.notes import Note
-from eegprep.readers.recording import samples
+from eegprep.readers.recording import samples, set_band
 
 BAND_HZ = (1.0, 100.0)
 _EXCERPT_S = 1200.0

@@ -1,0 +1,1 @@
+"""The frequency-following response. Signals are in µV, and time is along the last axis."""

@@ -1,0 +1,177 @@
+"""Frequency tagging: amplitude spectra, and each harmonic against the bins around it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+from scipy import fft, stats
+
+from eegprep.analysis.conditions import good_eeg
+from eegprep.config.tagging import FpvsSettings
+from eegprep.errors import RecordingError, listed
+from eegprep.notes import Note
+
+_ODDBALL_MAX_HZ = 16.8
+_PLAIN_HARMONICS = 3
+_LEAST_NOISE_BINS = 4
+_ALPHA = 0.05
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A condition's spectrum, as good EEG channels × bins."""
+
+    frequencies: np.ndarray
+    amplitude: np.ndarray
+    """In µV: 2|X|/N, with no taper or padding."""
+    power: np.ndarray
+    """The mean of the squared amplitudes of the independent spectra behind it."""
+    independent: int
+    repetitions: int
+
+    def nearest(self, hz: np.ndarray) -> np.ndarray:
+        """The bins of these frequencies."""
+        return np.round(hz / self.frequencies[1]).astype(int)
+
+
+def spectrum(epochs: mne.BaseEpochs, settings: FpvsSettings) -> Spectrum:
+    """The amplitude spectrum of one condition's repetitions."""
+    data, picks = epochs.get_data(copy=False), good_eeg(epochs.info)[0]
+    size, total, squares = data.shape[2], 0.0, 0.0
+    signals = [data.mean(axis=0)] if settings.average == "time" else data
+    for signal in signals:
+        amplitude = 2e6 * np.abs(fft.rfft(signal[picks])) / size
+        total, squares = total + amplitude, squares + amplitude**2
+    hz, count = fft.rfftfreq(size, 1 / epochs.info["sfreq"]), len(signals)
+    return Spectrum(hz, np.divide(total, count), np.divide(squares, count), count, len(data))
+
+
+def _around(values: np.ndarray, bins: np.ndarray, reach: int) -> np.ndarray:
+    """The noise bins of each target along a new last axis; NaN at 0 Hz and past either end."""
+    offsets = np.r_[-reach:-1, 2 : reach + 1]
+    places = bins[:, None] + offsets
+    inside = (places > 0) & (places < values.shape[-1])
+    return np.where(inside, values[..., np.where(inside, places, 0)], np.nan)
+
+
+def compare(found: Spectrum, bins: np.ndarray, reach: int) -> dict[str, np.ndarray]:
+    """The measures of these bins, each as channels × bins; NaN where there is too little noise.
+
+    The customary z is not normal on noise, so ``p`` comes from the ratio of the target's power to
+    that of all its noise bins, which for Gaussian noise follows an F distribution.
+    """
+    amplitude = found.amplitude[:, bins]
+    mean, sd = _noise(found.amplitude, bins, reach)
+    around = _around(found.power, bins, reach)
+    count = np.maximum(np.isfinite(around).sum(axis=-1), 1)
+    level = np.where(np.isfinite(mean), np.nansum(around, axis=-1) / count, np.nan)
+    freedom = 2 * found.independent
+    return {
+        "amplitude_uv": amplitude,
+        "noise_uv": mean,
+        "snr": amplitude / mean,
+        "bca_uv": amplitude - mean,
+        "z": (amplitude - mean) / sd,
+        "p": stats.f.sf(found.power[:, bins] / level, freedom, freedom * count),
+    }
+
+
+def _noise(amplitude: np.ndarray, bins: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
+    """Mean and SD of the noise bins without the largest and the smallest."""
+    ordered = np.sort(_around(amplitude, bins, reach))  # NaN comes last.
+    count = np.isfinite(ordered).sum(axis=-1, keepdims=True) - 2
+    rank = np.arange(ordered.shape[-1])
+    kept = (rank > 0) & (rank <= count)
+    count = np.where(count >= _LEAST_NOISE_BINS, count, np.nan)
+    mean = np.where(kept, ordered, 0).sum(axis=-1, keepdims=True) / count
+    sd = np.sqrt(np.where(kept, (ordered - mean) ** 2, 0).sum(axis=-1, keepdims=True) / count)
+    return np.where(mean > 0, mean, np.nan)[..., 0], np.where(sd > 0, sd, np.nan)[..., 0]
+
+
+def full_snr(found: Spectrum, top_hz: float, reach: int) -> np.ndarray:
+    """The SNR of every bin from 0 Hz to the first past ``top_hz``."""
+    bins = np.arange(min(int(top_hz / found.frequencies[1]) + 2, len(found.frequencies)))
+    return np.array([row[bins] / _noise(row, bins, reach)[0] for row in found.amplitude])
+
+
+def harmonics(
+    condition: str, settings: FpvsSettings, info: mne.Info, notes: list[Note]
+) -> np.ndarray:
+    """The multiples of a condition's rate that are measured, in Hz."""
+    rate, listed_hz = settings.rate(condition), settings.harmonics
+    top = _ODDBALL_MAX_HZ if settings.oddball_every else _PLAIN_HARMONICS * float(rate)
+    top = top if settings.max_hz == "auto" else settings.max_hz
+    top = max([top, float(rate), *(listed_hz if isinstance(listed_hz, tuple) else ())])
+    hz = np.array([float(k * rate) for k in range(1, int((top + 0.01) / rate) + 1)])
+    low, high = info["highpass"], min(info["lowpass"], 0.49 * info["sfreq"])
+    if not low <= hz[0] <= high:
+        raise RecordingError(
+            f"{hz[0]:g} Hz lies outside the pass band of {low:g} to {high:g} Hz. Change the filter."
+        )
+    if hz[-1] > high:
+        keys = ("max_hz", "harmonics") if isinstance(listed_hz, tuple) else ("max_hz",)
+        notes.append(
+            settings.adapt(keys, f"The pass band ends at {high:g} Hz", "the harmonics end there")
+        )
+    return hz[hz <= high]
+
+
+def is_base(hz: np.ndarray, settings: FpvsSettings) -> np.ndarray:
+    """Which harmonics of an oddball are multiples of the base rate."""
+    cycles = hz / settings.base_hz
+    return (np.abs(cycles - np.round(cycles)) < 1e-6) & bool(settings.oddball_every)
+
+
+def doubts(name: str, found: Spectrum, hz: np.ndarray, settings: FpvsSettings) -> list[Note]:
+    """Warnings for harmonics that lie between bins, or among each other's noise bins."""
+    notes, places = [], hz / found.frequencies[1]
+    if (loss := 1 - np.sinc(places - np.round(places)).min()) > 0.02:
+        text = (
+            f"The harmonics of {name} lie between bins, and lose up to {loss:.0%} of "
+            "their amplitude."
+        )
+        notes.append(Note("warning", text))
+    if round(places[0]) <= settings.noise_bins:
+        text = (
+            f"The blocks of {name} last only {1 / found.frequencies[1]:.3g} s, so other harmonics "
+            "lie among the noise bins, and SNR, BCA and z are too low."
+        )
+        notes.append(Note("warning", text))
+    return notes
+
+
+def summed_harmonics(
+    spectra: Mapping[str, Spectrum],
+    targets: Mapping[str, np.ndarray],
+    settings: FpvsSettings,
+    notes: list[Note],
+) -> dict[str, np.ndarray]:
+    """The frequencies whose responses are added up for each condition."""
+    chosen = {name: hz[~is_base(hz, settings)] for name, hz in targets.items()}
+    if isinstance(settings.harmonics, tuple):
+        wanted = np.array(settings.harmonics)
+        return {
+            k: hz[(np.abs(hz[:, None] - wanted) <= 0.01).any(axis=1)] for k, hz in chosen.items()
+        }
+    if settings.harmonics == "significant":
+        for rate in {settings.rate(name) for name in targets}:
+            names = [name for name in targets if settings.rate(name) == rate]
+            hz = chosen[names[0]]
+            passed = _significant([spectra[name] for name in names], hz, settings.noise_bins)
+            chosen |= dict.fromkeys(names, hz[hz <= hz[passed].max(initial=0)])
+            if not passed.any():
+                text = f"No harmonic is significant in {listed(names)}, so there is no sum."
+                notes.append(Note("warning", text))
+    return chosen
+
+
+def _significant(spectra: list[Spectrum], hz: np.ndarray, reach: int) -> np.ndarray:
+    """Test the average over channels and conditions, with Bonferroni's correction."""
+    means = [(each.amplitude.mean(axis=0), each.nearest(hz)) for each in spectra]
+    # The logarithm takes the skew out of an average of few amplitudes.
+    target = np.log(np.mean([mean[bins] for mean, bins in means], axis=0))
+    noise = np.log(np.mean([_around(mean, bins, reach) for mean, bins in means], axis=0))
+    count = np.isfinite(noise).sum(axis=1)
+    spread = np.nanstd(noise, axis=1, ddof=1) * np.sqrt(1 + 1 / count)
+    return stats.t.sf((target - np.nanmean(noise, axis=1)) / spread, count - 1) < _ALPHA / len(hz)

@@ -1,0 +1,132 @@
+"""Time-frequency power, inter-trial coherence and percent change from baseline.
+
+Trials are cut from the continuous data with a margin. A transform of the bare epochs would lose
+power at their edges, just where the baseline lies, and so show an increase everywhere else.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+from mne.time_frequency import tfr_array_morlet, tfr_array_multitaper
+
+from eegprep.cleaning.layout import good_spans
+from eegprep.cleaning.numerics import each
+from eegprep.config.evoked import TfrSettings
+from eegprep.errors import RecordingError, listed
+from eegprep.notes import Note
+
+_LEAST_RATE_HZ = 64
+
+
+@dataclass(frozen=True)
+class TimeFrequency:
+    """Means over trials, as channels × frequencies × times."""
+
+    times: np.ndarray
+    power: np.ndarray
+    """In µV², scaled as MNE does. Stockwell's gives a sinusoid of amplitude A the power A²/4."""
+    itc: np.ndarray
+    mirrored: int
+    """The trials whose margin met a break or a bad span, and was mirrored from there on."""
+
+
+def frequencies(settings: TfrSettings, info: mne.Info, notes: list[Note]) -> np.ndarray:
+    """The frequencies to analyse, which end with the pass band."""
+    top = min(info["lowpass"], 0.45 * info["sfreq"])
+    if settings.fmax > top:
+        cause = f"The data hold nothing above {top:g} Hz"
+        notes.append(settings.adapt("fmax", cause, "the time-frequency analysis ends there"))
+    found = np.arange(settings.fmin, min(settings.fmax, top) + 1e-9, settings.resolution)
+    if len(found) < 2 or found[-1] < info["highpass"]:
+        raise RecordingError("tfr.fmin and tfr.fmax lie outside the pass band. Change them.")
+    return found
+
+
+def transform(
+    raw: mne.io.BaseRaw,
+    picks: Sequence[int],
+    onsets: np.ndarray,
+    epoch_s: Sequence[float],
+    hz: np.ndarray,
+    settings: TfrSettings,
+    threads: int = 1,
+) -> TimeFrequency:
+    """Analyse the trials at these samples, each of which lies in good time from start to end."""
+    sfreq, good = raw.info["sfreq"], good_spans(raw)
+    first, last = (round(time * sfreq) for time in epoch_s)
+    margin, step = int(settings.longest_s * sfreq / 2) + 1, max(1, int(sfreq / _LEAST_RATE_HZ))
+    data = np.empty((len(onsets), len(picks), last - first + 1 + 2 * margin), dtype=np.float32)
+    mirrored = 0
+    for trial, onset in zip(data, onsets.tolist(), strict=True):
+        start, stop = onset + first - margin, onset + last + 1 + margin
+        low, high = good[np.searchsorted(good[:, 0], onset + first, "right") - 1].tolist()
+        lack = (max(low - start, 0), max(stop - high, 0))
+        piece = 1e6 * raw[list(picks), start + lack[0] : stop - lack[1]][0]
+        trial[:] = np.pad(piece - piece.mean(axis=1, keepdims=True), ((0, 0), lack), "reflect")
+        mirrored += any(lack)
+
+    offsets = np.arange(-(-first // step) * step, last + 1, step)
+    cycles = np.array([settings.cycles_at(f) for f in hz])
+    kept = slice(margin + offsets[0] - first, margin + offsets[-1] - first + 1, step)
+    options = {"zero_mean": True, "decim": kept, "output": "avg_power_itc", "verbose": "error"}
+
+    def one(k: int) -> np.ndarray:
+        trials = data[:, k : k + 1].astype(float)
+        with np.errstate(invalid="ignore"):  # A reference channel of zeros has no phase.
+            if settings.method == "multitaper":
+                return tfr_array_multitaper(
+                    trials, sfreq, hz, cycles, time_bandwidth=settings.time_bandwidth, **options
+                )[0]
+            return tfr_array_morlet(trials, sfreq, hz, cycles, **options)[0]
+
+    found = np.array(each(one, range(len(picks)), threads))
+    power = found.real
+    if settings.method == "stockwell":
+        # The S-transform is a Morlet transform whose window has unit area. MNE's own routine is
+        # not used, because its window's width changes with the length of the signal.
+        power = power / (4 * np.sqrt(np.pi) * settings.width * sfreq / hz)[:, None]
+    return TimeFrequency(offsets / sfreq, power, found.imag, mirrored)
+
+
+def percent_change(power: np.ndarray, times: np.ndarray, settings: TfrSettings) -> np.ndarray:
+    """Change of power along the last axis from its mean in the baseline; negative is ERD."""
+    level = power[..., _mask(times, settings.baseline or (-np.inf, 0))].mean(axis=-1, keepdims=True)
+    return 100 * (power / np.where(level > 0, level, np.nan) - 1)
+
+
+def band_changes(
+    found: TimeFrequency, bands: Mapping[str, np.ndarray], settings: TfrSettings
+) -> dict[str, np.ndarray]:
+    """Each channel's change of power in each band, as a mean over the window."""
+    window = _mask(found.times, settings.window or (0, np.inf))
+    return {
+        name: percent_change(found.power[:, rows].sum(axis=1), found.times, settings)[
+            :, window
+        ].mean(axis=1)
+        for name, rows in bands.items()
+    }
+
+
+def band_rows(settings: TfrSettings, hz: np.ndarray, notes: list[Note]) -> dict[str, np.ndarray]:
+    """A mask of the frequencies in each band that they cover."""
+    step = settings.resolution
+    rows = {
+        name: inside
+        for name, (low, high) in settings.bands.items()
+        if (inside := (hz >= low - 1e-9) & (hz <= high + 1e-9)).any()
+        and hz[0] - step < low
+        and high < hz[-1] + step
+    }
+    if outside := [name for name in settings.bands if name not in rows]:
+        cause = f"The frequencies {hz[0]:g} to {hz[-1]:g} Hz do not cover {listed(outside)}"
+        notes.append(settings.adapt("bands", cause, "that has no ERD/S"))
+    return rows
+
+
+def _mask(times: np.ndarray, span: Sequence[float]) -> np.ndarray:
+    mask = (times >= span[0] - 1e-9) & (times <= span[1] + 1e-9)
+    if not mask.any():
+        raise RecordingError("tfr.baseline or tfr.window holds no time point. Lengthen it.")
+    return mask

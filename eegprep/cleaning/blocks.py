@@ -1,0 +1,166 @@
+"""Blocks of frequency tagging, cut so that every harmonic falls on an FFT bin."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from fractions import Fraction
+
+import mne
+import numpy as np
+
+from eegprep.cleaning.epochs import Span, cut_trials
+from eegprep.cleaning.layout import good_spans
+from eegprep.cleaning.rejection import losses
+from eegprep.cleaning.trials import MISSING, Trial, select_trials
+from eegprep.config.analysis import EpochSettings
+from eegprep.config.tagging import FpvsSettings
+from eegprep.errors import RecordingError, listed
+from eegprep.notes import Note
+from eegprep.readers.events import Event
+
+_LEAST_BLOCK_S = 1.0
+_STIMULUS_GAP_S = 2.0
+
+
+def whole_cycles(available: int, rate: Fraction, sfreq: float) -> tuple[int, bool]:
+    """The longest length in samples that holds whole cycles, and whether it does so exactly.
+
+    If no exact length fits, the nearest to whole cycles is given, which errs by under a sample.
+    """
+    period = Fraction(sfreq).limit_denominator(10_000) / rate
+    if period.numerator <= available:
+        return available // period.numerator * period.numerator, True
+    return round(available // period * period), False
+
+
+def make_blocks(
+    raw: mne.io.BaseRaw,
+    events: Sequence[Event],
+    marks: Mapping[str, np.ndarray],
+    settings: EpochSettings,
+    tagging: FpvsSettings,
+    plausible_scale: bool = True,
+) -> tuple[list[mne.EpochsArray], list[Trial], list[Note]]:
+    """Return each condition's blocks at their common length, the fate of every block, and notes.
+
+    Time 0 of a block is its first sample. The other arguments are those of `make_epochs`.
+    """
+    sfreq, notes = raw.info["sfreq"], list[Note]()
+    if settings.baseline is not None:
+        notes.append(settings.adapt("baseline", "Blocks are analysed whole", "it is not applied"))
+    if not settings.split:
+        notes.append(settings.adapt("split", "Conditions differ in length", "each has its file"))
+    by_type = defaultdict(list)
+    for event in sorted((e for e in events if not e.is_bad), key=lambda event: event.onset):
+        by_type[event.columns.get(settings.column, MISSING)].append(event)
+    markers = _marker_types(by_type, settings, tagging, notes)
+    openers = [e for kind, each in by_type.items() if kind not in markers for e in each]
+    trials = select_trials(openers, settings, sfreq, notes)
+
+    def samples(kinds: Collection[str]) -> np.ndarray:
+        return np.sort([round(e.onset * sfreq) for kind in kinds for e in by_type[kind]])
+
+    known = "tmax" in settings.model_fields_set
+    bounds = sorted(
+        round(e.onset * sfreq) for e in ([t.event for t in trials] if known else openers)
+    )
+    oddballs, stimuli, good = samples(tagging.marker), samples(markers), good_spans(raw)
+    extents, guessed = np.zeros((len(trials), 2), dtype=int), set()
+    for trial, extent in zip(trials, extents, strict=True):
+        onset = round(trial.event.onset * sfreq)
+        start, stop = (onset + round(time * sfreq) for time in (settings.tmin, settings.tmax))
+        if _lasts(trial.event):
+            stop = min(stop, onset + round((trial.event.duration or 0) * sfreq))
+        else:
+            stop = min([stop, *bounds[bisect_right(bounds, onset) :][:1]])
+            inside = np.unique(stimuli[(stimuli >= onset) & (stimuli < stop)])
+            if len(inside) >= 5:
+                stop = min(stop, inside[-1] + round(np.diff(inside).mean()))
+            elif not known:
+                guessed.add(trial.condition)
+        if tagging.marker:
+            first = oddballs[(oddballs >= start) & (oddballs < stop)][:1]
+            trial.reason = trial.reason or (None if len(first) else "no oddball marker")
+            start = first[0] if len(first) else start
+        around = good[(good[:, 0] <= start) & (start < good[:, 1])]
+        extent[:] = start, min(stop, around[0, 1]) if len(around) else start
+    if guessed:
+        text = (
+            f"The events do not say how long {listed(sorted(guessed))} lasted, so each block runs "
+            f"to the next event or for {settings.tmax:g} s. If stimulation ended sooner, the "
+            "amplitudes are too low: set epochs.tmax to its length."
+        )
+        notes.append(Note("warning", text))
+
+    blocks = []
+    for name in sorted({trial.condition for trial in trials}):
+        mine = [k for k, trial in enumerate(trials) if trial.condition == name]
+        group, starts = [trials[k] for k in mine], extents[mine, 0]
+        size = _common_length(group, extents[mine, 1] - starts, tagging.rate(name), sfreq, notes)
+        cut = cut_trials(raw, group, starts, Span(0, size), marks, settings, plausible_scale, notes)
+        blocks += [] if cut is None else [cut]
+    return blocks, trials, notes + losses(trials)
+
+
+def _lasts(event: Event) -> bool:
+    return (event.duration or 0) >= _LEAST_BLOCK_S
+
+
+def _marker_types(
+    by_type: Mapping[str, list[Event]],
+    settings: EpochSettings,
+    tagging: FpvsSettings,
+    notes: list[Note],
+) -> set[str]:
+    """The event types that happen within blocks, and so neither start nor end one."""
+    if absent := [kind for kind in tagging.marker if kind not in by_type]:
+        raise RecordingError(
+            f"fpvs.marker names {listed(absent)}, but the event types are {listed(by_type)}."
+        )
+    chosen = {*settings.trial_types, *(kind for g in settings.groups.values() for kind in g)}
+    timed = {kind for kind, events in by_type.items() if any(map(_lasts, events))}
+    rapid = {
+        kind
+        for kind, events in by_type.items()
+        if len(events) >= 10 and np.median(np.diff([e.onset for e in events])) < _STIMULUS_GAP_S
+    }
+    found = (set(by_type) if timed else rapid) - timed - chosen - {*tagging.frequencies}
+    if by_type and found | {*tagging.marker} == set(by_type):
+        raise RecordingError(
+            f"The events ({listed(by_type)}) all mark single stimuli, and none starts a block. "
+            "Add a row for each block to events.tsv, or name its type in epochs.trial_types."
+        )
+    if unnamed := sorted(found - {*tagging.marker}):
+        text = f"Events of type {listed(unnamed)} are brief or rapid, so they start no block."
+        notes.append(Note("adapted", text))
+    return found | {*tagging.marker}
+
+
+def _common_length(
+    trials: list[Trial], lengths: np.ndarray, rate: Fraction, sfreq: float, notes: list[Note]
+) -> int:
+    """Drop blocks that were cut short, and give the length for the others."""
+    name = trials[0].condition
+    least = max(_LEAST_BLOCK_S * sfreq, sfreq / rate, np.median(lengths) / 2)
+    for trial, length in zip(trials, lengths, strict=True):
+        trial.reason = trial.reason or ("cut short" if length < least else None)
+    left = lengths[[trial.reason is None for trial in trials]]
+    if not len(left):
+        return 1
+    if len(left) < len(trials):
+        text = f"{len(trials) - len(left)} of the {len(trials)} blocks of {name} were left out."
+        notes.append(Note("warning", text))
+    size, exact = whole_cycles(int(left.min()), rate, sfreq)
+    if not exact:
+        text = (
+            f"No length up to {left.min() / sfreq:.4g} s puts {float(rate):g} Hz exactly on a bin, "
+            f"so {name} has whole cycles to the nearest sample, and the nearest bins."
+        )
+        notes.append(Note("adapted", text))
+    if size < 0.75 * left.max():
+        text = (
+            f"Only {size / sfreq:.4g} s of each block of {name} could be used, of up to "
+            f"{left.max() / sfreq:.4g} s."
+        )
+        notes.append(Note("warning", text))
+    return size

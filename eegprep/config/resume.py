@@ -1,0 +1,43 @@
+"""Settings for analysing data that an earlier run has cleaned."""
+
+from eegprep.config.load import Tree, load_config, variants
+from eegprep.config.model import Config
+from eegprep.config.render import toml_value
+from eegprep.errors import RecordingError, listed
+
+_CLEANING = (
+    *("input", "trim", "pick", "resample", "reference"),
+    *("line_noise", "filter", "channels", "ica", "marks"),
+)
+
+
+def resumed(config: Config, task: str, values: Tree, chosen: Tree) -> Config:
+    """What the user gives now, over the preset and choices that the derivatives were made with.
+
+    Raises
+    ------
+    RecordingError
+        If that asks for another cleaning than the data have had.
+    """
+    outcomes, before = variants(config, task), Config.model_validate(values)
+    preset = outcomes[0].preset if len(outcomes) == 1 else before.preset
+    merged = dict(chosen)
+    for key, value in outcomes[0].model_dump(mode="json", exclude_unset=True).items():
+        merged[key] = merged.get(key, {}) | value if isinstance(value, dict) else value
+    settings = load_config(preset, overrides=merged)
+
+    old, new = (each.model_dump(mode="json") for each in (before, settings))
+    differing = [
+        f"{section}.{key} = {toml_value(value)}"
+        for section in _CLEANING
+        for key, value in old[section].items()
+        if value != new[section][key]
+    ]
+    if [s for s in before.steps if s != "epochs"] != [s for s in settings.steps if s != "epochs"]:
+        differing.append("other steps")
+    if differing:
+        raise RecordingError(
+            f"The data were cleaned with {listed(differing, 4)} (preset {before.preset}), which "
+            "--stage analysis cannot change. Run without it to clean them again."
+        )
+    return settings

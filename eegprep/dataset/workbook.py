@@ -1,0 +1,38 @@
+"""Writing spreadsheets."""
+
+import math
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
+
+from eegprep.dataset.tables import MISSING
+
+
+def write_workbook(path: Path, sheets: Mapping[str, Iterable[Iterable[str | float]]]) -> None:
+    """Write an .xlsx file in which text is never a formula, and equal content has equal bytes."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.writer.excel import ExcelWriter
+
+    def cell(sheet: Any, value: str | float) -> Any:
+        if not isinstance(value, str):
+            return value if math.isfinite(value) else MISSING
+        text = WriteOnlyCell(sheet, value)
+        text.data_type = "s"
+        return text
+
+    book, buffer = Workbook(write_only=True), BytesIO()
+    book.properties.creator = "eegprep"
+    book.properties.created = book.properties.modified = datetime(1980, 1, 1)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "B2"
+        for row in rows:
+            sheet.append([cell(sheet, value) for value in row])
+    ExcelWriter(book, ZipFile(buffer, "w")).save()
+    with ZipFile(buffer) as dated, ZipFile(path, "w") as undated:
+        for name in dated.namelist():
+            undated.writestr(ZipInfo(name), dated.read(name), ZIP_DEFLATED)

@@ -1,0 +1,148 @@
+"""Sections on frequency tagging and the frequency-following response."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from eegprep.figures.scalp import plot_maps
+from eegprep.figures.style import short
+from eegprep.figures.tagging import plot_phase_consistency, plot_response, plot_tagged_spectrum
+from eegprep.report.blocks import Block, Grid, Picture, Text
+from eegprep.report.results import Results
+
+_MOST_SHOWN = 8
+_SUMS = {
+    "condition": "Condition",
+    "channel": "Site",
+    "summed_bca_uv": "Summed BCA (µV)",
+    "n_harmonics": "Harmonics",
+    "base_bca_uv": "Base rate BCA (µV)",
+}
+_HARMONICS = {
+    "condition": "Condition",
+    "channel": "Channel",
+    "frequency": "Hz",
+    "role": "Role",
+    "amplitude_uv": "Amplitude (µV)",
+    "snr": "SNR",
+    "bca_uv": "BCA (µV)",
+    "z": "z",
+    "p": "p",
+}
+_FFR = {
+    "response": "Response",
+    "channel": "Channel",
+    "n_trials": "Trials",
+    "rms_snr": "RMS SNR",
+    "f0_hz": "Pitch (Hz)",
+    "h1_uv": "Fundamental (µV)",
+    "stim_r": "Stimulus r",
+    "stim_lag_ms": "Lag (ms)",
+    "stim_part": "With its",
+    "split_half_r": "Split-half r",
+}
+
+
+def tagging(results: Results) -> Iterator[Block]:
+    """Each condition's spectrum where it is strongest, and its summed response over the scalp."""
+    if not (sidecar := results.sidecar("desc-summedBca_metrics.json")):
+        return
+    rows = results.rows("desc-fpvs_metrics.tsv", "condition")
+    sums = results.rows("desc-summedBca_metrics.tsv", "condition")
+    used = [
+        (
+            name,
+            each["Repetitions"],
+            f"{each['Duration']:.5g}",
+            ", ".join(f"{hz:g}" for hz in sidecar["SummedHarmonics"][name]),
+        )
+        for name, each in sidecar["Conditions"].items()
+    ]
+    yield Grid(("Condition", "Repetitions", "Length (s)", "Summed harmonics (Hz)"), used)
+    files = [e for e in results.endings if e.startswith("desc-fpvs") and e.endswith("_spectrum.h5")]
+    table, harmonics, maps = (
+        [row for row in sums if row["kind"] == "region"],
+        list[dict[str, str]](),
+        {},
+    )
+    for ending in files[:_MOST_SHOWN]:
+        name, spectrum = (
+            results.sidecar(ending.replace(".h5", ".json")).get("Condition"),
+            results.arrays(ending),
+        )
+        mine = [row for row in sums if row["condition"] == name and row["kind"] == "channel"]
+        if name is None or spectrum is None or not mine:
+            continue
+        maps[name] = np.nan_to_num(
+            [results.numbers(mine, k) for k in ("summed_bca_uv", "base_bca_uv")]
+        )
+        best = mine[int(maps[name][0].argmax())]
+        at_best = [r for r in rows if (r["condition"], r["channel"]) == (name, best["channel"])]
+        table, harmonics, targets = [*table, best], harmonics + at_best, defaultdict(list)
+        for row in at_best:
+            targets[row["role"]].append(float(row["bin_hz"]))
+        one = spectrum.sel(channel=best["channel"])
+        title = f"{short(name)} at {short(best['channel'], 10)}"
+        yield Picture.of(
+            plot_tagged_spectrum(
+                one["frequency"].values, one["amplitude"].values, one["snr"].values, targets, title
+            ),
+            "The channel with the largest summed response. A response is a peak one bin wide at "
+            "its harmonics, and the SNR elsewhere stays near 1.",
+        )
+    points = results.positions([row["channel"] for row in mine]) if maps else None
+    if points is not None:
+        placed, values = np.isfinite(points[:, 0]), np.array(list(maps.values())).swapaxes(0, 1)
+        kinds = ["Oddball", "Base rate"] if values[1].any() else ["Tagged"]
+        yield Picture.of(
+            plot_maps(
+                points[placed],
+                values[: len(kinds)][..., placed],
+                kinds,
+                list(maps),
+                "Summed BCA (µV)",
+            ),
+            "Baseline-corrected amplitude, summed over the harmonics.",
+        )
+    yield Grid.of(_SUMS, sorted(table, key=lambda row: row["condition"]))
+    yield Grid.of(_HARMONICS, harmonics, "Each harmonic at those channels")
+
+
+def following(results: Results) -> Iterator[Block]:
+    """The measures and curves of each response, at the channel with the best SNR."""
+    curves, sidecar = (
+        results.arrays("desc-ffr_responses.h5"),
+        results.sidecar("desc-ffr_metrics.json"),
+    )
+    rows = results.rows("desc-ffr_metrics.tsv", "response")
+    if curves is None or not sidecar or not rows:
+        return
+    snr = np.nan_to_num(results.numbers(rows, "rms_snr")).reshape(curves.sizes["response"], -1)
+    curves = curves.isel(channel=int(snr.mean(axis=0).argmax()))
+    channel = curves["channel"].item()
+    yield Grid.of(_FFR, [row for row in rows if row["channel"] == channel])
+    recipes = sorted(sidecar["Responses"].items(), key=lambda item: -len(item[1]))[:_MOST_SHOWN]
+    if len(recipes[0][1]) > 1:
+        yield Text(
+            "The combined response is (A + B)/2, and follows the envelope. The "
+            "difference is A − B, "
+            "and follows the fine structure; it is not halved, so its amplitudes are doubled."
+        )
+    for name, weights in recipes:
+        formula = " ".join(f"{weight:+g} × {part}" for part, weight in weights.items()).lstrip("+")
+        yield Picture.of(
+            plot_response(
+                curves.sel(response=name), sidecar["Settings"]["window"], f"{name} at {channel}"
+            ),
+            f"{formula}. "
+            * (len(weights) > 1)
+            + "The pitch should follow the stimulus's. A brainstem response comes 5 to 12 ms after "
+            "the sound; a peak at no delay is an artifact of the earphone.",
+        )
+    yield Picture.of(
+        plot_phase_consistency(
+            curves["phase_consistency"].sel(response=[name for name, _ in recipes])
+        ),
+        "How alike the trials' phases are, from 0 to 1, with equal numbers of each polarity.",
+    )

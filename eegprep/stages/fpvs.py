@@ -1,0 +1,176 @@
+"""The stage for frequency tagging."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from eegprep.analysis import fpvs as science
+from eegprep.analysis.conditions import find_regions, good_eeg
+from eegprep.analysis.fpvs import Spectrum
+from eegprep.config.tagging import FpvsSettings
+from eegprep.dataset.workbook import write_workbook
+from eegprep.errors import RecordingError, listed
+from eegprep.notes import Note
+from eegprep.stages.epochs import Epoched
+from eegprep.stages.publishing import Draft, told
+from eegprep.stages.stage import stage
+
+_COLUMNS = {
+    "condition": "The condition.",
+    "channel": "A good EEG channel.",
+    "frequency": "The harmonic in Hz.",
+    "amplitude_uv": "2|X|/N at its bin, in uV.",
+    "snr": "Amplitude over noise_uv.",
+    "bca_uv": "Baseline-corrected amplitude: amplitude less noise_uv.",
+    "z": "bca_uv over the SD of the noise bins. On pure noise, 13% exceed 1.64; use p.",
+    "p": "Chance that noise alone gives as much power, by an F-test. Not corrected for the "
+    "number of channels and harmonics.",
+    "noise_uv": "Mean of the nearby bins, without the two adjacent, the largest and the smallest.",
+    "bin_hz": "Frequency of the bin that was read.",
+    "role": "oddball, base, or tagged for plain SSVEP; control for another condition's frequency.",
+    "summed": "Whether the harmonic is in the summed response.",
+}
+_SUMS = {
+    "condition": "The condition.",
+    "channel": "A good EEG channel, or a region of fpvs.regions.",
+    "kind": "channel or region. A region is the mean of its channels' sums.",
+    "summed_bca_uv": "Sum of the baseline-corrected amplitudes at SummedHarmonics, in uV.",
+    "base_bca_uv": "The same at the multiples of the base rate, in an oddball design.",
+    "n_harmonics": "The number of harmonics in summed_bca_uv.",
+}
+_SHEETS = {"FFT Amplitude (uV)": "amplitude_uv", "SNR": "snr", "Z Score": "z", "BCA (uV)": "bca_uv"}
+_MOST_SHEET_HZ = 160.0  # A sheet has 16,384 columns.
+
+
+@stage("files", copies=3)
+def fpvs(epochs_file: list[Path], settings: FpvsSettings) -> list[Path]:
+    """Publish each harmonic's measures, their sums, and a spectrum and workbook per condition."""
+    draft, epoched = Draft.after(*epochs_file), Epoched(epochs_file)
+    notes = (
+        epoched.unsuited(settings, "frequency tagging", "blocks", "events")
+        if settings.enabled
+        else []
+    )
+    if notes or not settings.enabled:
+        return draft.publish("fpvs", notes)
+    wanted = _conditions(epoched, settings, notes)
+    spectra, targets = {}, {}
+    for name, epochs in epoched.conditions():
+        if name in wanted:
+            channels = good_eeg(epochs.info)[1]
+            spectra[name] = science.spectrum(epochs, settings)
+            targets[name] = science.harmonics(name, settings, epochs.info, notes)
+            notes += science.doubts(name, spectra[name], targets[name], settings)
+    regions = find_regions(
+        settings.regions, channels, "regions" in settings.model_fields_set, notes
+    )
+    summed = science.summed_harmonics(spectra, targets, settings, notes)
+    notes = list(dict.fromkeys(notes))
+    facts = {
+        "Settings": settings.model_dump(mode="json"),
+        "Conditions": {
+            name: {"Repetitions": each.repetitions, "Duration": 1 / each.frequencies[1]}
+            for name, each in spectra.items()
+        },
+        "SummedHarmonics": summed,
+        "Regions": {region: np.take(channels, members) for region, members in regions.items()},
+        "Notes": told(notes),
+    }
+
+    hz, rows, sums = np.unique(np.concatenate(list(targets.values()))), [], []
+    base = science.is_base(hz, settings)
+    for name, found in spectra.items():
+        bins = found.nearest(hz)
+        values = science.compare(found, bins, settings.noise_bins)
+        own, added = np.isin(hz, targets[name]), np.isin(hz, summed[name])
+        role = np.select(
+            [~own, base], ["control", "base"], "oddball" if settings.oddball_every else "tagged"
+        )
+        rows += [
+            {"condition": name, "channel": channel, "frequency": hz[k], "role": role[k]}
+            | {"bin_hz": found.frequencies[bins[k]], "summed": bool(added[k])}
+            | {key: each[row, k] for key, each in values.items()}
+            for row, channel in enumerate(channels)
+            for k in range(len(hz))
+        ]
+        sums += [
+            {"condition": name} | row
+            for row in _sums(values["bca_uv"], added, base, channels, regions)
+        ]
+        stem = f"desc-fpvs{epoched.labels[name]}"
+        _write_condition(
+            draft, stem, found, channels, hz, values, settings, facts | {"Condition": name}
+        )
+    draft.table("desc-fpvs_metrics.tsv", _COLUMNS, rows, **facts)
+    draft.table("desc-summedBca_metrics.tsv", _SUMS, sums, **facts)
+    return draft.publish("fpvs", notes)
+
+
+def _conditions(epoched: Epoched, settings: FpvsSettings, notes: list[Note]) -> set[str]:
+    wanted = set(settings.frequencies or epoched.kept)
+    if not wanted & set(epoched.kept):
+        raise RecordingError(
+            f"fpvs.frequencies names {listed(sorted(wanted))}, but the conditions with epochs are "
+            f"{listed(epoched.kept)}. Correct the names."
+        )
+    if odd := sorted(wanted ^ set(epoched.kept)):
+        text = (
+            f"{listed(odd)} lacks either epochs or an entry in fpvs.frequencies, and is left out."
+        )
+        notes.append(Note("warning", text))
+    return wanted
+
+
+def _sums(
+    bca: np.ndarray,
+    added: np.ndarray,
+    base: np.ndarray,
+    channels: list[str],
+    regions: Mapping[str, list[int]],
+) -> Iterator[dict[str, Any]]:
+    sites = [("channel", name, [k]) for k, name in enumerate(channels)]
+    for kind, name, members in sites + [("region", *region) for region in regions.items()]:
+        mean = bca[members].mean(axis=0)
+        yield {
+            "channel": name,
+            "kind": kind,
+            "summed_bca_uv": mean[added].sum() if added.any() else None,
+            "base_bca_uv": mean[base].sum() if base.any() else None,
+            "n_harmonics": int(added.sum()),
+        }
+
+
+def _write_condition(
+    draft: Draft,
+    stem: str,
+    found: Spectrum,
+    channels: list[str],
+    hz: np.ndarray,
+    values: Mapping[str, np.ndarray],
+    settings: FpvsSettings,
+    facts: dict[str, Any],
+) -> None:
+    snr = science.full_snr(found, max(40.0, 1.1 * hz[-1]), settings.noise_bins)
+    bins, axes = found.frequencies[: snr.shape[1]], ("channel", "frequency")
+    arrays = {
+        "amplitude": (axes, found.amplitude[:, : len(bins)], {"units": "uV"}),
+        "snr": (axes, snr, {"units": "1"}),
+    }
+    draft.arrays(
+        f"{stem}_spectrum.h5", xr.Dataset(arrays, {"channel": channels, "frequency": bins}), **facts
+    )
+
+    def sheet(columns: np.ndarray, table: np.ndarray) -> list[list[Any]]:
+        rows = [[name, *row] for name, row in zip(channels, table.tolist(), strict=True)]
+        return [["Electrode", *(f"{column:.4f}_Hz" for column in columns)], *rows]
+
+    grid = np.arange(50, round(100 * min(hz[-1], _MOST_SHEET_HZ)) + 1) / 100
+    sheets = {title: sheet(hz, values[key]) for title, key in _SHEETS.items()}
+    sheets["FullSNR"] = sheet(grid, np.array([np.interp(grid, bins, row) for row in snr]))
+    about = "The measures of desc-fpvs_metrics.tsv. FullSNR is interpolated linearly between bins."
+    write_workbook(
+        draft.file(f"{stem}_workbook.xlsx", Description=about, Units="uV", **facts), sheets
+    )

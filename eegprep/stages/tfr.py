@@ -1,0 +1,81 @@
+"""The stage for time-frequency analysis."""
+
+from pathlib import Path
+
+import mne
+import numpy as np
+import xarray as xr
+
+from eegprep.analysis import tfr as science
+from eegprep.analysis.conditions import good_eeg
+from eegprep.config.evoked import TfrSettings
+from eegprep.readers.derivative import read_cleaned
+from eegprep.stages.epochs import Epoched
+from eegprep.stages.publishing import Draft, told
+from eegprep.stages.stage import stage
+
+_COLUMNS = {
+    "condition": "The condition.",
+    "band": "The name of the band in tfr.bands.",
+    "channel": "A good EEG channel.",
+    "n_trials": "The trials behind the value.",
+    "change_percent": "Mean power of the band in tfr.window, as a change from its baseline; "
+    "negative is desynchronisation (ERD). The power includes that of the evoked response.",
+}
+
+
+@stage("files", copies=3)
+def tfr(
+    preproc_file: Path, epochs_file: list[Path], settings: TfrSettings, threads: int
+) -> list[Path]:
+    """Publish power, inter-trial coherence and ERD/S of the kept trials of each condition."""
+    draft, epoched = Draft.after(preproc_file, *epochs_file), Epoched(epochs_file)
+    notes = epoched.unsuited(settings, "time-frequency analysis") if settings.enabled else []
+    if notes or not settings.enabled:
+        return draft.publish("tfr", notes)
+    raw, about = read_cleaned(preproc_file)
+    channels = good_eeg(mne.io.read_info(epochs_file[0]))[1]
+    picks = [raw.ch_names.index(name) for name in channels]
+    hz = science.frequencies(settings, raw.info, notes)
+    bands = science.band_rows(settings, hz, notes)
+
+    results, rows = {}, []
+    kept = [trial for trial in epoched.trials() if trial["kept"] == "true"]
+    for name, count in epoched.kept.items():
+        onsets = np.array(
+            [round(float(t["onset"]) * about.sfreq) for t in kept if t["condition"] == name]
+        )
+        found = science.transform(
+            raw, picks, onsets, epoched.log["EpochTimes"], hz, settings, threads
+        )
+        results[name] = found
+        rows += [
+            {
+                "condition": name,
+                "band": band,
+                "channel": channel,
+                "n_trials": count,
+                "change_percent": change,
+            }
+            for band, changes in science.band_changes(found, bands, settings).items()
+            for channel, change in zip(channels, changes, strict=True)
+        ]
+
+    axes = ("condition", "channel", "frequency", "time")
+    power = np.array([each.power for each in results.values()])
+    arrays = {
+        "power": (axes, power, {"units": "uV^2"}),
+        "itc": (axes, [each.itc for each in results.values()], {"units": "1"}),
+        "change": (axes, science.percent_change(power, found.times, settings), {"units": "%"}),
+    }
+    coordinates = dict(zip(axes, (list(results), channels, hz, found.times), strict=True))
+    facts = {
+        "Settings": settings.model_dump(mode="json"),
+        "Conditions": epoched.kept,
+        "MirroredTrials": {name: each.mirrored for name, each in results.items()},
+        "Notes": told(notes),
+    }
+    maps = xr.Dataset(arrays, coordinates).astype(np.float32)
+    draft.arrays(f"desc-{settings.method}_tfr.h5", maps, **facts)
+    draft.table("desc-erds_metrics.tsv", _COLUMNS, rows, **facts)
+    return draft.publish("tfr", notes)

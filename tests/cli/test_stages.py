@@ -1,0 +1,80 @@
+"""--stage, and the shortcuts for settings."""
+
+import shutil
+
+import mne
+import pytest
+from support import STEM, derivative, described, digests, process, tsv
+
+import eegprep
+from eegprep.cli.parser import participant_parser
+from eegprep.cli.shortcuts import SHORTCUTS, as_settings
+from eegprep.config import load_config
+from eegprep.errors import SelectionError, SettingsError
+from eegprep.simulate import simulate_recording, write_recording
+
+
+def settings_of(line):
+    options = participant_parser().parse(["in", "out", "participant", *line.split()])
+    return load_config("ffr", overrides=as_settings({name: options[name] for name in SHORTCUTS}))
+
+
+def test_shortcuts():
+    config = settings_of(
+        "--ref_channels M1,M2 --high_pass 80 --low_pass 2e3 --tmin -1e-1 --tmax 0.3 "
+        "--baseline -0.1 0 "
+        "--reject-eeg 35e-6 --no-split-by-trial-type --trial-types 1 2 --difference-pairs 2:1 "
+        "--picks Cz,Fz"
+    )
+    assert (config.reference.final, config.erp.differences) == (("M1", "M2"), ("2:1",))
+    assert (config.filter.highpass, config.filter.lowpass) == (80, 2000)
+    assert config.epochs.model_dump(exclude_unset=True) == {
+        "tmin": -0.1,
+        "tmax": 0.3,
+        "baseline": (-0.1, 0),
+        "reject_p2p_uv": 35,
+        "split": False,
+        "trial_types": ("1", "2"),
+        "channels": ("Cz", "Fz"),
+    }
+    config = settings_of("--ref-channels average --baseline none --no-auto-reject")
+    assert (config.reference.final, config.epochs.baseline, config.epochs.reject_p2p_uv) == (
+        "average",
+        None,
+        None,
+    )
+    assert settings_of("--baseline -0.1,0").epochs.baseline == (-0.1, 0)
+    with pytest.raises(SettingsError, match="in volts"):
+        settings_of("--reject-eeg 75")
+
+
+def test_two_stages_give_what_one_run_does(tmp_path):
+    bids, whole, out = tmp_path / "bids", tmp_path / "whole", tmp_path / "out"
+    for run in (1, 2):
+        raw = simulate_recording(run, montage="clinical", duration_s=20, artifacts=()).raw
+        write_recording(raw, bids, "01", "odd", run=str(run))
+    options = {"concat_runs": True, "low_pass": 30, "tmax": 0.7, "picks": "Pz,Cz"}
+    process(bids, whole, **options)
+    with pytest.raises(SelectionError, match="no cleaned data"):
+        process(bids, out, stage="analysis")
+    process(bids, out, stage="preprocessing", **options)
+    assert mne.read_epochs(derivative(out, "desc-preproc_epo.fif")).ch_names == ["Pz", "Cz"]
+    assert not list(out.rglob("*_ave.fif"))
+    shutil.rmtree(out / "work")
+    cleaned = derivative(out, "desc-preproc_eeg.eeg").stat().st_mtime_ns
+    assert "<h3>Averages" in process(bids, out, stage="analysis")
+    assert digests(out, "sub-*/eeg/*") == digests(whole, "sub-*/eeg/*")
+
+    process(bids, out, stage="analysis", tmax=0.6, overrides={"spectra.enabled": False})
+    assert mne.read_evokeds(derivative(out, "desc-evoked_ave.fif"))[0].tmax == pytest.approx(
+        0.6, abs=0.004
+    )
+    assert not derivative(out, "desc-welch_psd.tsv").exists()
+    assert tsv(derivative(out, "desc-qc_metrics.tsv")).sme_uv.isna().all()
+    assert described(out, "desc-qc_metrics.json")["Settings"]["filter"]["lowpass"] == 30
+
+    before = digests(out, "sub-*/eeg/*")
+    result = eegprep.run(bids, out, stage="analysis", low_pass=20, quiet=True)
+    assert "cleaned with filter.lowpass = 30.0" in result.failed[STEM]
+    assert digests(out, "sub-*/eeg/*") == before
+    assert derivative(out, "desc-preproc_eeg.eeg").stat().st_mtime_ns == cleaned
