@@ -10,9 +10,11 @@ from indexing import indexing
 from real import channels, real, response
 from speed import ffr, scale, speed
 from truth import harm, truth
+from weibull import weibull
 
 BENCHMARKS = {
-    f.__name__: f for f in (speed, scale, ffr, indexing, truth, harm, real, response, channels)
+    f.__name__: f
+    for f in (speed, scale, ffr, indexing, weibull, truth, harm, real, response, channels)
 }
 
 if __name__ == "__main__":

@@ -16,6 +16,10 @@ class RecordingError(EegprepError):
     """One recording cannot be read or processed as asked."""
 
 
+class UnsuitableError(RecordingError):
+    """A recording is sound, but not of the kind that the settings are for. It may be skipped."""
+
+
 class SettingsError(EegprepError):
     """The arguments or settings are wrong."""
 

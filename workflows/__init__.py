@@ -8,6 +8,7 @@ from eegprep.workflows.analysis import (
     init_fpvs_wf,
     init_spectra_wf,
     init_tfr_wf,
+    init_wavelets_wf,
 )
 from eegprep.workflows.cleaning import (
     init_bad_channels_wf,
@@ -21,6 +22,7 @@ from eegprep.workflows.cleaning import (
     init_marks_wf,
     init_pick_wf,
     init_resample_wf,
+    init_segments_wf,
     init_trim_wf,
 )
 from eegprep.workflows.node import Resources
@@ -48,7 +50,9 @@ __all__ = [
     "init_preproc_wf",
     "init_report_wf",
     "init_resample_wf",
+    "init_segments_wf",
     "init_spectra_wf",
     "init_tfr_wf",
     "init_trim_wf",
+    "init_wavelets_wf",
 ]

@@ -51,8 +51,15 @@ def init_ffr_wf(
 def init_spectra_wf(
     config: Config, *, resources: Resources | None = None, name: str = "spectra_wf"
 ) -> Workflow:
-    """The Welch spectrum of ``preproc_file``."""
+    """Spectra, band power and the alpha peak of ``preproc_file``."""
     return stage_workflow(name, [spectra.spectra], config, resources)
+
+
+def init_wavelets_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "wavelets_wf"
+) -> Workflow:
+    """Statistics of the wavelet amplitude of ``preproc_file``."""
+    return stage_workflow(name, [spectra.wavelets], config, resources)
 
 
 # Each analysis, by the name of its settings section. It runs if that section is enabled.
@@ -63,4 +70,5 @@ ANALYSES = {
     "fpvs": init_fpvs_wf,
     "ffr": init_ffr_wf,
     "spectra": init_spectra_wf,
+    "wavelets": init_wavelets_wf,
 }

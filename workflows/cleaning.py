@@ -1,7 +1,7 @@
 """A workflow for each cleaning step. Each takes a ``state_file`` and gives the next one."""
 
 from eegprep.config.model import Config
-from eegprep.stages import cleaning, ica, load, marks
+from eegprep.stages import cleaning, ica, load, marks, segments
 from eegprep.workflows.node import Resources, stage_workflow
 from eegprep.workflows.offline import Workflow
 
@@ -55,6 +55,14 @@ def init_filter_wf(
     return stage_workflow(name, [cleaning.band_pass], config, resources)
 
 
+def init_segments_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "segments_wf"
+) -> Workflow:
+    """Export a routine recording's segments under ``output_dir``, and keep the good ones."""
+    stages = [segments.export_segments, segments.keep_segments]
+    return stage_workflow(name, stages, config, resources)
+
+
 def init_bad_channels_wf(
     config: Config, *, resources: Resources | None = None, name: str = "bad_channels_wf"
 ) -> Workflow:
@@ -97,6 +105,7 @@ STEP_WORKFLOWS = {
     "initial_reference": init_initial_reference_wf,
     "line_noise": init_line_noise_wf,
     "filter": init_filter_wf,
+    "segments": init_segments_wf,
     "bad_channels": init_bad_channels_wf,
     "ica": init_ica_wf,
     "interpolate": init_interpolate_wf,

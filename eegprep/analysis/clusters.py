@@ -63,30 +63,33 @@ def find_clusters(
     settings: ClusterSettings,
     seed: int,
 ) -> Clusters:
-    """Test trials × times × channels, two-sided, by the sum of Student's t in each cluster."""
+    """Test trials × times × channels, two-sided, by the sum of Welch's t in each cluster.
+
+    Student's t would reject far too often where the rarer condition is the noisier one.
+    """
     shape, count = first.shape[1:], len(first) + len(second)
     trials = np.concatenate([first, second]).reshape(count, -1)
     trials -= trials.mean(axis=0)
-    squares, size = np.square(trials).sum(axis=0), 1 / len(first) + 1 / len(second)
+    squares, m, n = np.square(trials), len(first), len(second)
+    total = squares.sum(axis=0)
     limit = stats.t.isf(settings.threshold_p / 2, count - 2)
     in_time = sparse.kron(sparse.eye_array(shape[0], k=1), sparse.eye_array(shape[1]))
     in_space = sparse.kron(sparse.eye_array(shape[0]), sparse.triu(adjacency, 1))
     links = np.array((in_time + in_space).nonzero())
 
-    def student(in_first: np.ndarray) -> np.ndarray:
-        # The total sum of squares is the same in every permutation, and the trials add up to zero.
-        difference = size * (in_first @ trials)
-        variance = (squares - difference**2 / size) / (count - 2)
-        return difference / np.sqrt(np.maximum(variance * size, 1e-30))
+    def welch(in_first: np.ndarray) -> np.ndarray:
+        sums, own = in_first @ trials, in_first @ squares  # The second sums are minus the first.
+        variance = (own - sums**2 / m) / (m * (m - 1)) + (total - own - sums**2 / n) / (n * (n - 1))
+        return sums * (1 / m + 1 / n) / np.sqrt(np.maximum(variance, 1e-30))
 
     observed, rng = (np.arange(count) < len(first)).astype(float), np.random.default_rng(seed)
-    t = student(observed)
+    t = welch(observed)
     labels, masses = _group(t, limit, links)
     orders = rng.permuted(np.tile(observed, (settings.permutations - 1, 1)), axis=1)
     largest = [
         np.abs(_group(shuffled, limit, links)[1]).max(initial=0)
         for start in range(0, len(orders), _BATCH)
-        for shuffled in student(orders[start : start + _BATCH])
+        for shuffled in welch(orders[start : start + _BATCH])
     ]
     order = np.argsort(-np.abs(masses))
     masses, numbers = masses[order], np.r_[0, np.argsort(order) + 1]

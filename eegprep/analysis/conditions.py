@@ -48,6 +48,8 @@ def find_regions(
     index = {name.casefold(): k for k, name in enumerate(channels)}
     found, lacks = {}, []
     for region, members in regions.items():
+        if region in channels:
+            raise RecordingError(f"The region {region} has the name of a channel. Rename it.")
         places = {
             m: index.get(m.casefold(), index.get((electrode(m) or "").casefold())) for m in members
         }

@@ -70,10 +70,10 @@ def compare(found: Spectrum, bins: np.ndarray, reach: int) -> dict[str, np.ndarr
     return {
         "amplitude_uv": amplitude,
         "noise_uv": mean,
-        "snr": amplitude / mean,
+        "snr": _ratio(amplitude, mean),
         "bca_uv": amplitude - mean,
-        "z": (amplitude - mean) / sd,
-        "p": stats.f.sf(found.power[:, bins] / level, freedom, freedom * count),
+        "z": _ratio(amplitude - mean, sd),
+        "p": stats.f.sf(_ratio(found.power[:, bins], level), freedom, freedom * count),
     }
 
 
@@ -86,13 +86,18 @@ def _noise(amplitude: np.ndarray, bins: np.ndarray, reach: int) -> tuple[np.ndar
     count = np.where(count >= _LEAST_NOISE_BINS, count, np.nan)
     mean = np.where(kept, ordered, 0).sum(axis=-1, keepdims=True) / count
     sd = np.sqrt(np.where(kept, (ordered - mean) ** 2, 0).sum(axis=-1, keepdims=True) / count)
-    return np.where(mean > 0, mean, np.nan)[..., 0], np.where(sd > 0, sd, np.nan)[..., 0]
+    return mean[..., 0], sd[..., 0]
+
+
+def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """NaN for a reference channel of zeros."""
+    return above / np.where(below > 0, below, np.nan)
 
 
 def full_snr(found: Spectrum, top_hz: float, reach: int) -> np.ndarray:
     """The SNR of every bin from 0 Hz to the first past ``top_hz``."""
     bins = np.arange(min(int(top_hz / found.frequencies[1]) + 2, len(found.frequencies)))
-    return np.array([row[bins] / _noise(row, bins, reach)[0] for row in found.amplitude])
+    return np.array([_ratio(row[bins], _noise(row, bins, reach)[0]) for row in found.amplitude])
 
 
 def harmonics(
@@ -114,7 +119,11 @@ def harmonics(
         notes.append(
             settings.adapt(keys, f"The pass band ends at {high:g} Hz", "the harmonics end there")
         )
-    return hz[hz <= high]
+    hz, mains = hz[hz <= high], info["line_freq"]
+    if mains and (near := hz[np.abs(hz - mains) < 0.2]).size:
+        text = f"The harmonic at {near[0]:g} Hz cannot be told from the mains. Lower fpvs.max_hz."
+        notes.append(Note("warning", text))
+    return hz
 
 
 def is_base(hz: np.ndarray, settings: FpvsSettings) -> np.ndarray:
@@ -132,6 +141,13 @@ def doubts(name: str, found: Spectrum, hz: np.ndarray, settings: FpvsSettings) -
             "their amplitude."
         )
         notes.append(Note("warning", text))
+    elif (true := _true_rate(found, hz, settings)) is not None:
+        text = (
+            f"In {name}, the response peaks beside its bin, as if the stimuli came at "
+            f"{true:.5g} Hz. "
+            "The amplitudes are then too low: set the rate that the screen really had."
+        )
+        notes.append(Note("warning", text))
     if round(places[0]) <= settings.noise_bins:
         text = (
             f"The blocks of {name} last only {1 / found.frequencies[1]:.3g} s, so other harmonics "
@@ -139,6 +155,20 @@ def doubts(name: str, found: Spectrum, hz: np.ndarray, settings: FpvsSettings) -
         )
         notes.append(Note("warning", text))
     return notes
+
+
+def _true_rate(found: Spectrum, hz: np.ndarray, settings: FpvsSettings) -> float | None:
+    """The stimulation rate, if the bin on one side of it is strong too, as on a 59.94 Hz screen."""
+    rate = settings.base_hz if settings.oddball_every else hz[0]
+    power, bins = found.power.mean(axis=0), found.nearest(np.array([rate]))
+    if not 2 < bins[0] < len(power) - 3:
+        return None
+    level = np.nanmedian(_around(power, bins, settings.noise_bins))
+    below, at, above = power[bins[0] - 1 : bins[0] + 2]
+    if (beside := max(below, above)) < max(15 * level, 2 * min(below, above), at / 16):
+        return None
+    offset = np.sign(above - below) / (1 + np.sqrt(at / beside)) if beside else 0
+    return float((bins[0] + offset) * found.frequencies[1]) if offset else None
 
 
 def summed_harmonics(

@@ -1,57 +1,136 @@
-"""Welch spectra that leave out bad time."""
+"""Spectra that leave out bad time, and measures from them."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import mne
 import numpy as np
+from scipy import signal, stats
 
 from eegprep import intervals
 from eegprep.cleaning.layout import eeg_picks, good_spans
-from eegprep.cleaning.numerics import densities
-from eegprep.config.analysis import SpectraSettings
-from eegprep.errors import RecordingError
+from eegprep.cleaning.numerics import densities, refined
+from eegprep.config.spectra import SpectraSettings
+from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 
 _BATCH_VALUES = 2**21
+_MOST_COLUMNS = 600
+_PEAK_CHANCE = 1e-3
+_PEAK_MARGIN = 1.25  # For a background that is not quite a power law.
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Power density in V²/Hz, as EEG channels × frequencies; NaN for a bad channel."""
+    """Power density in V²/Hz from 0 Hz to Nyquist, as EEG channels × Hz; NaN for a bad channel."""
 
     frequencies: np.ndarray
     power: np.ndarray
     channels: list[str]
     windows: int
-    window_s: float
-    notes: list[Note]
+    times: np.ndarray
+    spectrogram: np.ndarray
+    """The mean of the good channels, as times × Hz; NaN in bad time."""
 
 
-def welch(raw: mne.io.BaseRaw, settings: SpectraSettings) -> Spectrum:
+def spectrum(raw: mne.io.BaseRaw, settings: SpectraSettings, multitaper: bool = False) -> Spectrum:
     """Average half-overlapping windows that each lie wholly in good, unbroken time."""
-    sfreq, notes = raw.info["sfreq"], []
+    sfreq, picks = raw.info["sfreq"], eeg_picks(raw, bad=True)
     size = max(2, round(sfreq / settings.resolution))
-    hop = size - size // 2
-    frequencies = np.arange(size // 2 + 1) * sfreq / size
-    band = (frequencies >= settings.fmin - 1e-6) & (frequencies <= settings.fmax + 1e-6)
-    if settings.fmax > sfreq / 2:
-        cause = f"A sampling rate of {sfreq:g} Hz holds nothing above {sfreq / 2:g} Hz"
-        notes.append(settings.adapt("fmax", cause, "the spectrum ends there"))
-    picks = eeg_picks(raw, bad=True)
-    total, count = np.zeros((len(picks), len(frequencies))), 0
-    batch = max(1, _BATCH_VALUES // (len(picks) * size))
-    for span in good_spans(raw):
-        starts = intervals.window_starts(span, size, hop).tolist()
-        for k in range(0, len(starts), batch):
-            block = raw[picks, starts[k] : starts[k : k + batch][-1] + size][0]
-            windows = np.lib.stride_tricks.sliding_window_view(block, size, axis=1)[:, ::hop]
-            total += densities(windows, sfreq).sum(axis=1)
-        count += len(starts)
-    if not count or not band.any():
+    hz, names = np.arange(size // 2 + 1) * sfreq / size, [raw.ch_names[k] for k in picks]
+    bad, width = np.isin(names, raw.info["bads"]), max(size, -(-raw.n_times // _MOST_COLUMNS))
+    total, picture = np.zeros((len(picks), len(hz))), np.zeros((-(-raw.n_times // width), len(hz)))
+    counts = np.zeros(len(picture))
+    for starts, windows in _windows(raw, picks, size):
+        if multitaper:
+            power = mne.time_frequency.psd_array_multitaper(
+                windows, sfreq, bandwidth=settings.bandwidth, normalization="full", verbose="error"
+            )[0]
+        else:
+            power = densities(windows, sfreq)
+        total += power.sum(axis=1)
+        columns = (starts + size // 2) // width
+        np.add.at(picture, columns, power[~bad].sum(axis=0) / max((~bad).sum(), 1))
+        np.add.at(counts, columns, 1)
+    if not counts.any():
         raise RecordingError(
-            f"No good stretch lasts the {size / sfreq:g} s that the spectrum needs, or it has no "
-            "frequency in range. Raise spectra.resolution, or lower spectra.fmin."
+            f"No good stretch lasts the {size / sfreq:g} s that the spectrum needs. "
+            "Raise spectra.resolution."
         )
-    names = [raw.ch_names[k] for k in picks]
-    total[np.isin(names, raw.info["bads"])] = np.nan
-    return Spectrum(frequencies[band], total[:, band] / count, names, count, size / sfreq, notes)
+    total[bad] = np.nan
+    times = (np.arange(len(picture)) + 0.5) * width / sfreq
+    picture /= np.where(counts > 0, counts, np.nan)[:, None]
+    return Spectrum(hz, total / counts.sum(), names, int(counts.sum()), times, picture)
+
+
+def _windows(
+    raw: mne.io.BaseRaw, picks: list[int], size: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Batches of first samples, and their windows as channels × windows × samples."""
+    hop, batch = size - size // 2, max(1, _BATCH_VALUES // (len(picks) * size))
+    for span in good_spans(raw):
+        starts = intervals.window_starts(span, size, hop)
+        for part in (starts[k : k + batch] for k in range(0, len(starts), batch)):
+            block = raw[picks, int(part[0]) : int(part[-1]) + size][0]
+            yield part, np.lib.stride_tricks.sliding_window_view(block, size, axis=1)[:, ::hop]
+
+
+def in_range(
+    hz: np.ndarray, power: np.ndarray, settings: SpectraSettings, notes: list[Note]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The wanted frequencies of densities along the last axis, in even or log-spaced bins."""
+    if settings.fmax > hz[-1] + hz[1] / 2:
+        cause = f"The sampling rate holds nothing above {hz[-1]:g} Hz"
+        notes.append(settings.adapt("fmax", cause, "the spectrum ends there"))
+    inside = (hz >= settings.fmin - 1e-6) & (hz <= settings.fmax + 1e-6)
+    if inside.sum() < 2:
+        raise RecordingError("The spectrum has no frequencies in range. Lower spectra.fmin.")
+    if not settings.log_frequencies:
+        return hz[inside], power[..., inside]
+    centres = np.geomspace(settings.fmin, min(settings.fmax, hz[-1]), settings.log_frequencies)
+    half = np.sqrt(centres[1] / centres[0])
+    edges = [(centre / half, min(centre * half, hz[-1])) for centre in centres]
+    return centres, np.stack([integral(hz, power, a, b) / (b - a) for a, b in edges], axis=-1)
+
+
+def integral(hz: np.ndarray, power: np.ndarray, low: float, high: float) -> np.ndarray:
+    """The power between two frequencies. A bin on an edge counts with the part that is inside."""
+    widths = np.minimum(hz + hz[1] / 2, high) - np.maximum(hz - hz[1] / 2, low)
+    return power @ np.maximum(widths, 0)
+
+
+def band_powers(
+    found: Spectrum, passband: tuple[float, float], settings: SpectraSettings, notes: list[Note]
+) -> tuple[Mapping[str, np.ndarray], np.ndarray]:
+    """Each channel's power in V² in the bands that the data hold, and over their whole range."""
+    bands = {k: b for k, b in settings.bands.items() if passband[0] <= b[0] and b[1] <= passband[1]}
+    if outside := [name for name in settings.bands if name not in bands]:
+        cause = (
+            f"The pass band of {passband[0]:g} to {passband[1]:g} Hz does not cover "
+            f"{listed(outside)}"
+        )
+        notes.append(settings.adapt("bands", cause, "that is left out, also of the relative power"))
+    edges = [edge for band in bands.values() for edge in band] or [0.0]
+    powers = {name: integral(found.frequencies, found.power, *b) for name, b in bands.items()}
+    return powers, integral(found.frequencies, found.power, min(edges), max(edges))
+
+
+def alpha_peak(
+    found: Spectrum, power: np.ndarray, passband: tuple[float, float], settings: SpectraSettings
+) -> float:
+    """The frequency of the peak that stands highest above the aperiodic background; else NaN.
+
+    The background is a power law through the spectrum on both sides of the range.
+    """
+    hz, (low, high) = found.frequencies, settings.alpha_hz
+    below = (hz >= max(low / 3, passband[0])) & (hz < low)
+    above = (hz > high) & (hz <= min(2 * high, passband[1]))
+    if not below.any() or not above.any() or not (power[1:-1] > 0).all():
+        return np.nan
+    logs, places = np.log(power + 1e-300), np.log(np.maximum(hz, hz[1]))
+    xs, ys = ([np.median(x[side]) for side in (below, above)] for x in (places, logs))
+    excess = logs - np.interp(places, xs, ys)
+    freedom = 2 * max(1, 0.9 * found.windows)  # Overlapping windows are not quite independent.
+    least = np.log(_PEAK_MARGIN * stats.chi2.isf(_PEAK_CHANCE, freedom) / freedom)
+    peaks = [k for k in signal.find_peaks(logs)[0] if low <= hz[k] <= high and excess[k] > least]
+    return hz[1] * refined(logs, max(peaks, key=lambda k: excess[k]))[0] if peaks else np.nan

@@ -26,7 +26,7 @@ class TimeFrequency:
 
     times: np.ndarray
     power: np.ndarray
-    """In µV², scaled as MNE does. Stockwell's gives a sinusoid of amplitude A the power A²/4."""
+    """A density in µV²/Hz. Stockwell's is in µV², and A²/4 for a sinusoid of amplitude A."""
     itc: np.ndarray
     mirrored: int
     """The trials whose margin met a break or a bad span, and was mirrored from there on."""
@@ -82,11 +82,13 @@ def transform(
             return tfr_array_morlet(trials, sfreq, hz, cycles, **options)[0]
 
     found = np.array(each(one, range(len(picks)), threads))
-    power = found.real
-    if settings.method == "stockwell":
+    power = found.real / sfreq  # MNE's own scale grows with the sampling rate.
+    if settings.method == "multitaper":
+        power /= 2  # MNE's is twice that of its Morlet transform.
+    elif settings.method == "stockwell":
         # The S-transform is a Morlet transform whose window has unit area. MNE's own routine is
         # not used, because its window's width changes with the length of the signal.
-        power = power / (4 * np.sqrt(np.pi) * settings.width * sfreq / hz)[:, None]
+        power = power / (4 * np.sqrt(np.pi) * settings.width / hz)[:, None]
     return TimeFrequency(offsets / sfreq, power, found.imag, mirrored)
 
 

@@ -12,7 +12,7 @@ from eegprep.cleaning.epochs import Span, cut_trials
 from eegprep.cleaning.layout import good_spans
 from eegprep.cleaning.rejection import losses
 from eegprep.cleaning.trials import MISSING, Trial, select_trials
-from eegprep.config.analysis import EpochSettings
+from eegprep.config.epochs import EpochSettings
 from eegprep.config.tagging import FpvsSettings
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
@@ -66,12 +66,14 @@ def make_blocks(
     )
     oddballs, stimuli, good = samples(tagging.marker), samples(markers), good_spans(raw)
     extents, guessed = np.zeros((len(trials), 2), dtype=int), set()
+    intended: dict[str, int] = defaultdict(int)
     for trial, extent in zip(trials, extents, strict=True):
         onset = round(trial.event.onset * sfreq)
         start, stop = (onset + round(time * sfreq) for time in (settings.tmin, settings.tmax))
         if _lasts(trial.event):
             stop = min(stop, onset + round((trial.event.duration or 0) * sfreq))
-        else:
+        meant = stop if known or _lasts(trial.event) else 0
+        if not _lasts(trial.event):
             stop = min([stop, *bounds[bisect_right(bounds, onset) :][:1]])
             inside = np.unique(stimuli[(stimuli >= onset) & (stimuli < stop)])
             if len(inside) >= 5:
@@ -82,6 +84,7 @@ def make_blocks(
             first = oddballs[(oddballs >= start) & (oddballs < stop)][:1]
             trial.reason = trial.reason or (None if len(first) else "no oddball marker")
             start = first[0] if len(first) else start
+        intended[trial.condition] = max(intended[trial.condition], max(meant, stop) - start)
         around = good[(good[:, 0] <= start) & (start < good[:, 1])]
         extent[:] = start, min(stop, around[0, 1]) if len(around) else start
     if guessed:
@@ -97,6 +100,13 @@ def make_blocks(
         mine = [k for k, trial in enumerate(trials) if trial.condition == name]
         group, starts = [trials[k] for k in mine], extents[mine, 0]
         size = _common_length(group, extents[mine, 1] - starts, tagging.rate(name), sfreq, notes)
+        if 1 < size < 0.75 * intended[name]:
+            text = (
+                f"Only {size / sfreq:.4g} s of each block of {name} were used, of up to "
+                f"{intended[name] / sfreq:.4g} s: a bad span, a break, another event or the need "
+                "for whole cycles ended them. Check the events, or name the conditions."
+            )
+            notes.append(Note("warning", text))
         cut = cut_trials(raw, group, starts, Span(0, size), marks, settings, plausible_scale, notes)
         blocks += [] if cut is None else [cut]
     return blocks, trials, notes + losses(trials)
@@ -157,10 +167,4 @@ def _common_length(
             f"so {name} has whole cycles to the nearest sample, and the nearest bins."
         )
         notes.append(Note("adapted", text))
-    if size < 0.75 * left.max():
-        text = (
-            f"Only {size / sfreq:.4g} s of each block of {name} could be used, of up to "
-            f"{left.max() / sfreq:.4g} s."
-        )
-        notes.append(Note("warning", text))
     return size

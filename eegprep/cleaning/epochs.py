@@ -11,7 +11,7 @@ from eegprep import intervals
 from eegprep.cleaning.layout import segments
 from eegprep.cleaning.rejection import drop_by_amplitude, drop_by_marks, drop_by_time, losses
 from eegprep.cleaning.trials import MISSING, Trial, select_trials
-from eegprep.config.analysis import EpochSettings
+from eegprep.config.epochs import EpochSettings
 from eegprep.errors import RecordingError
 from eegprep.notes import Note
 from eegprep.readers.events import Event

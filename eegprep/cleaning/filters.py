@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from scipy import fft, signal
 
-from eegprep.cleaning.layout import good_spans, segments, voltage_picks
+from eegprep.cleaning.layout import good_spans, segments
 from eegprep.cleaning.numerics import each
 from eegprep.cleaning.result import StepResult
 from eegprep.config.cleaning import FilterSettings
@@ -80,7 +80,7 @@ def filtered_copy(
 
 
 def filter_raw(raw: mne.io.BaseRaw, settings: FilterSettings, threads: int = 1) -> StepResult:
-    """Band-pass the EEG, EOG, ECG and EMG channels in place."""
+    """Band-pass the EEG, and the other types that are set, in place."""
     sfreq, notes = raw.info["sfreq"], []
     highpass, lowpass = settings.highpass, settings.lowpass
     if highpass and highpass >= 0.49 * sfreq:
@@ -95,8 +95,10 @@ def filter_raw(raw: mne.io.BaseRaw, settings: FilterSettings, threads: int = 1) 
     if highpass is None and lowpass is None:
         return StepResult(notes=notes)
 
-    data, pieces, picks = samples(raw), segments(raw), voltage_picks(raw)
+    data, pieces, types = samples(raw), segments(raw), list(dict.fromkeys(("eeg", *settings.types)))
+    picks = [k for k, kind in enumerate(raw.get_channel_types()) if kind in types]
     details: dict[str, Any] = {"highpass_hz": highpass, "lowpass_hz": lowpass, "phase": "zero"}
+    details["channel_types"] = types
     if settings.method == "fir":
         fir = Fir.band(sfreq, highpass, lowpass)
         each(lambda k: fir(data[k], pieces, data[k]), picks, threads)

@@ -58,3 +58,13 @@ def densities(windows: np.ndarray, sfreq: float) -> np.ndarray:
     power = spectra.real**2 + spectra.imag**2
     power[..., 1 : (size + 1) // 2] *= 2
     return power / (sfreq * (taper**2).sum())
+
+
+def refined(values: np.ndarray, peak: int) -> tuple[float, float]:
+    """Place and height of the parabola through a peak and its neighbours."""
+    if not 0 < peak < len(values) - 1:
+        return float(peak), float(values[peak])
+    left, middle, right = values[peak - 1 : peak + 2]
+    curve = left - 2 * middle + right
+    shift = 0.5 * (left - right) / curve if curve < 0 else 0.0
+    return peak + shift, middle - 0.25 * (left - right) * shift

@@ -63,10 +63,17 @@ def find_reference(
     return StepResult({"description": description, "weights": by_name}, notes)
 
 
-def apply_reference(raw: mne.io.BaseRaw, weights: dict[str, float]) -> None:
-    """Subtract a reference in place from every EEG channel that is not a bipolar pair."""
+def apply_reference(
+    raw: mne.io.BaseRaw, weights: dict[str, float], instead: dict[str, np.ndarray] | None = None
+) -> None:
+    """Subtract a reference in place from every EEG channel that is not a bipolar pair.
+
+    ``instead`` has signals to use in place of some of the reference's channels.
+    """
     data = samples(raw)
     reference = np.array([weights.get(name, 0.0) for name in raw.ch_names]) @ data
+    for name, row in (instead or {}).items():
+        reference += weights[name] * (row - data[raw.ch_names.index(name)])
     for k in eeg_picks(raw, bad=True, bipolar=False):
         data[k] -= reference
 

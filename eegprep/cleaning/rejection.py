@@ -9,7 +9,7 @@ import numpy as np
 from eegprep import intervals
 from eegprep.cleaning.layout import annotated, eeg_picks
 from eegprep.cleaning.trials import Trial
-from eegprep.config.analysis import EpochSettings
+from eegprep.config.epochs import EpochSettings
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 

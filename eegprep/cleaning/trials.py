@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from eegprep.config.analysis import EpochSettings
+from eegprep.config.epochs import EpochSettings
 from eegprep.errors import RecordingError, listed, suggest
 from eegprep.notes import Note
 from eegprep.readers.events import Event

@@ -16,6 +16,7 @@ def run_demo(folder: Path, preset: str | None, **options: Any) -> RunResult:
     """Simulate a dataset in ``folder/bids``, unless it is there already, and process it."""
     config = variants(load_config(preset))[0]
     designs = {
+        "routine": config.segments.enabled,
         "ffr": config.ffr.enabled,
         "tagging": config.fpvs.enabled,
         "oddball": config.erp.enabled,
@@ -28,7 +29,7 @@ def run_demo(folder: Path, preset: str | None, **options: Any) -> RunResult:
     bids, description = folder / "bids", folder / "bids" / "dataset_description.json"
     if not bids.exists():
         check_writable(folder)
-        print(f"Simulating two participants in {bids}", flush=True)
+        print(f"Simulating a dataset in {bids}", flush=True)
         with TemporaryDirectory(dir=folder) as scratch:
             write_demo_dataset(Path(scratch, "bids"), task)
             Path(scratch, "bids").rename(bids)

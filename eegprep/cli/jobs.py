@@ -86,6 +86,7 @@ class Fault:
     message: str
     traceback: str = ""
     exit_code: int = 1
+    unsuitable: bool = False
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,8 @@ class Finished:
     """The job is over."""
 
     faults: tuple[Fault, ...] = ()
+    skipped: str = ""
+    """Why the recording was left out, which is no failure."""
 
 
 Message = Planned | Began | Ended | Finished

@@ -9,7 +9,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from eegprep.cli.console import Console, counted
-from eegprep.cli.jobs import Began, Ended, Fault, Job, Message, Places, Planned, RecordingJob
+from eegprep.cli.jobs import (
+    Began,
+    Ended,
+    Fault,
+    Finished,
+    Job,
+    Message,
+    Places,
+    Planned,
+    RecordingJob,
+)
 from eegprep.cli.result import RunResult
 from eegprep.dataset.metrics import publish_metrics
 from eegprep.dataset.names import raw_uri
@@ -86,7 +96,7 @@ class Ledger:
             for fault in message.faults:
                 self.console.say(fault.traceback, 0 if self.debug else 9)
             if isinstance(job, RecordingJob):
-                self._close_recording(job, message.faults, progress)
+                self._close_recording(job, message, progress)
             elif message.faults:
                 self._fail(job.name, message.faults)
             else:
@@ -122,8 +132,10 @@ class Ledger:
         if len(shown) > _MOST_NOTES:
             say(f"{len(shown) - _MOST_NOTES} more notes are in the reports and the log.")
         say("")
-        for name, reason in result.skipped.items():
-            say(f"Skipped {name}: {reason}")
+        for count, (name, reason) in enumerate(result.skipped.items()):
+            say(f"Skipped {name}: {reason}", int(count >= _MOST_NOTES))
+        if len(result.skipped) > _MOST_NOTES:
+            say(f"{len(result.skipped) - _MOST_NOTES} more skipped recordings are in the log.")
         for name, reason in result.failed.items():
             say(f"FAILED {name}: {reason}")
         if self.total:
@@ -137,22 +149,26 @@ class Ledger:
             say(f"Report: {report}")
         say(f"Log: {self.places.log_file}")
 
-    def _close_recording(
-        self, job: RecordingJob, faults: Sequence[Fault], progress: _Progress
-    ) -> None:
+    def _close_recording(self, job: RecordingJob, outcome: Finished, progress: _Progress) -> None:
         outputs = Outputs(self.places.output_dir, job.name)
         self._finished += 1
-        if faults:
-            self._record_failure(job, outputs, list(faults), progress)
+        if outcome.faults:
+            outputs.withdraw(["skipped"])
+            self._record_failure(job, outputs, list(outcome.faults), progress)
             state = "FAILED"
+        elif outcome.skipped:
+            outputs.withdraw(outputs.parts() - progress.parts - {"skipped"})
+            sources = [raw_uri(file) for file in job.files]
+            outputs.publish("skipped", [], Reason=outcome.skipped, Sources=sources)
+            self.result.skipped[job.name], state = outcome.skipped, "skipped"
         else:
             outputs.withdraw(["failure"])
             self.result.written[job.name] = outputs.files()
             preset = progress.plan.preset if progress.plan else ""
             seconds = time.monotonic() - progress.started
             state = f"done ({preset}, {seconds:.0f} s)" if progress.computed else "up to date"
-            if self.clean_workdir:
-                self._remove_work(job.name)
+        if self.clean_workdir and not outcome.faults:
+            self._remove_work(job.name)
         for note in outputs.notes() if "preproc" in progress.parts else ():
             self._notes[note].append(job.name)
         self.console.say(f"[{self._finished}/{self.total}] {job.name}: {state}")

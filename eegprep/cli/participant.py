@@ -118,7 +118,7 @@ def run(
             with participant_view(root, participants) as view:
                 groups = _group(find_recordings(root, view, selection), config, result, console)
                 if stage == "analysis":
-                    groups = _as_cleaned(groups, root, output)
+                    groups = _as_cleaned(groups, root, output, result)
                 participants = sorted({entities(files[0].name)["sub"] for files in groups})
                 console.say(
                     f"eegprep {__version__}: {counted(len(groups), 'recording')} of "
@@ -248,13 +248,18 @@ def _group(
     return sorted([[file] for file in files if file not in joined] + join_runs(sorted(joined)))
 
 
-def _as_cleaned(groups: list[list[Path]], root: Path, output: Path) -> list[list[Path]]:
+def _as_cleaned(
+    groups: list[list[Path]], root: Path, output: Path, result: RunResult
+) -> list[list[Path]]:
     """Regroup runs that an earlier command joined, so that their derivatives are found."""
     joined: dict[Path, tuple[Path, ...]] = {}
     for label in {entities(files[0].name)["sub"] for files in groups}:
         for outputs in Outputs.of_participant(output, label):
             files = tuple(root / uri.removeprefix("bids:raw:") for uri in outputs.sources())
             joined |= dict.fromkeys(files, files) if "preproc" in outputs.parts() else {}
+            if "skipped" in outputs.parts() and list(files) in groups:
+                result.skipped[outputs.name] = outputs.records()["skipped"]["Reason"]
+                groups.remove(list(files))
     if not any(file in joined for files in groups for file in files):
         raise SelectionError(
             f"{output} holds no cleaned data of the selection. Run without --stage analysis first."

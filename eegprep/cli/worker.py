@@ -15,6 +15,7 @@ from typing import Any
 
 from eegprep import errors
 from eegprep.cli.jobs import Began, Ended, Fault, Finished, Job, Message, Planned, RecordingJob
+from eegprep.dataset.names import entities
 from eegprep.dataset.outputs import Outputs
 
 Send = Callable[[Message], None]
@@ -35,7 +36,18 @@ def serve(descriptor: int, parent: int) -> None:
             faults = _work(job, connection.send)
         except Exception as error:  # noqa: BLE001 (the command reports it, and goes on with the rest)
             faults = [_explain(errors.trace(error), job, "the workflow")]
-        connection.send(Finished(tuple(faults)))
+        connection.send(_outcome(job, faults))
+
+
+def _outcome(job: Job, faults: list[Fault]) -> Finished:
+    from eegprep.config.load import unpack, variants
+
+    if isinstance(job, RecordingJob) and faults and all(fault.unsuitable for fault in faults):
+        settings = variants(unpack(job.config), entities(job.name).get("task", ""))[0]
+        if settings.input.unsuitable == "skip":
+            reason = faults[0].message.replace(f"{job.files[0]}: ", "")
+            return Finished(skipped=reason.replace(str(job.files[0]), "It"))
+    return Finished(tuple(faults))
 
 
 def _die_with(parent: int) -> None:
@@ -133,7 +145,8 @@ def _explain(trace: str, job: Job, where: str) -> Fault:
     if kind.startswith("eegprep.errors."):
         named = job.name in message or Path(source).stem[:-4] in message
         code = errors.OutputError.exit_code if kind.endswith("OutputError") else 1
-        return Fault(message if named else f"{source}: {message}", trace, code)
+        unsuitable = kind.endswith("UnsuitableError")
+        return Fault(message if named else f"{source}: {message}", trace, code, unsuitable)
     if kind.endswith("MemoryError"):
         return Fault(
             f"{source}: {where} ran out of memory. Lower --nprocs, or use a larger machine.", trace

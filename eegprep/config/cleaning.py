@@ -77,6 +77,13 @@ class FilterSettings(Section, title="filter"):
     """Hamming-window FIR, or Butterworth run forwards and backwards."""
     iir_order: Count = 4
     """Order of the Butterworth filter in one direction."""
+    types: Annotated[tuple[Literal["eeg", "eog", "ecg", "emg"], ...], OneOrMore] = (
+        "eeg",
+        "eog",
+        "ecg",
+        "emg",
+    )
+    """The types of channel to filter; EEG always is."""
 
     @field_validator("highpass", mode="before")
     @classmethod
@@ -149,6 +156,12 @@ class IcaSettings(Section, title="ica"):
         "channel_noise",
     )
     """Classes to remove: eye, muscle, heart, line_noise, channel_noise, other."""
+    detectors: Annotated[tuple[Literal["eye", "heart", "muscle"], ...], OneOrMore] = (
+        "eye",
+        "heart",
+        "muscle",
+    )
+    """Which of MNE's detectors the selectors mne and union run, among those classes."""
     probability: Literal["auto"] | Share = "auto"
     """Least ICLabel probability for removal. "auto" is 0.8, and with targeted removal also takes
     less certain components whose time course bears the artifact out."""

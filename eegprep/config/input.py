@@ -9,6 +9,7 @@ from eegprep.config.section import (
     Names,
     NoneWord,
     NonNegative,
+    OneOrMore,
     Positive,
     PositiveOrNone,
     Section,
@@ -44,6 +45,11 @@ class InputSettings(Section, title="input"):
     """Bits of a trigger channel that hold the event code."""
     concat_runs: bool = False
     """Join the runs of a task, for one set of bad channels, one ICA and pooled epochs."""
+    max_duration: PositiveOrNone = None
+    """A recording that lasts more seconds is unsuitable."""
+    unsuitable: Literal["fail", "skip"] = "fail"
+    """Whether it is a failure if a recording is too short or too long, lacks an electrode of
+    pick.electrodes, has no EEG signal, or has no good segment."""
 
 
 class TrimSettings(Section, title="trim"):
@@ -68,6 +74,13 @@ class PickSettings(Section, title="pick"):
     """Channels to keep; empty keeps all."""
     exclude: Names = ()
     """Channels to drop."""
+    electrodes: Names = ()
+    """The EEG channels to keep, in any spelling; empty keeps all. A recording that lacks one is
+    unsuitable."""
+    types: Annotated[tuple[ChannelType, ...], OneOrMore] = ()
+    """The types of channel to keep; empty keeps all."""
+    extra: Names = ()
+    """Channels that are kept in spite of electrodes and types, as misc, if they are there."""
     first: Annotated[Count | None, NoneWord] = None
     """Keep only so many of the EEG channels, in their recorded order."""
 
@@ -77,3 +90,5 @@ class ResampleSettings(Section, title="resample"):
 
     sfreq: PositiveOrNone = None
     """New rate in Hz; "none" keeps the recorded one."""
+    upsample: bool = False
+    """Raise a lower rate to a preset's sfreq too. One that you set is always met."""

@@ -4,7 +4,6 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from eegprep.config.analysis import EpochSettings, SpectraSettings
 from eegprep.config.cleaning import (
     ChannelSettings,
     FilterSettings,
@@ -12,10 +11,13 @@ from eegprep.config.cleaning import (
     LineNoiseSettings,
     ReferenceSettings,
 )
+from eegprep.config.epochs import EpochSettings
 from eegprep.config.evoked import ClusterSettings, ErpSettings, TfrSettings
 from eegprep.config.input import InputSettings, PickSettings, ResampleSettings, TrimSettings
 from eegprep.config.marks import MarkSettings
 from eegprep.config.section import OneOrMore, Section
+from eegprep.config.segments import SegmentSettings
+from eegprep.config.spectra import SpectraSettings, WaveletSettings
 from eegprep.config.steps import STEPS, Step, check_order
 from eegprep.config.tagging import FfrSettings, FpvsSettings
 
@@ -38,6 +40,7 @@ class Config(Section):
     reference: ReferenceSettings = ReferenceSettings()
     line_noise: LineNoiseSettings = LineNoiseSettings()
     filter: FilterSettings = FilterSettings()
+    segments: SegmentSettings = SegmentSettings()
     channels: ChannelSettings = ChannelSettings()
     ica: IcaSettings = IcaSettings()
     marks: MarkSettings = MarkSettings()
@@ -48,6 +51,7 @@ class Config(Section):
     fpvs: FpvsSettings = FpvsSettings()
     ffr: FfrSettings = FfrSettings()
     spectra: SpectraSettings = SpectraSettings()
+    wavelets: WaveletSettings = WaveletSettings()
 
     # What the user gave, kept while the outcome still depends on the recording.
     _request: dict[str, Any] | None = PrivateAttr(default=None)
@@ -59,18 +63,27 @@ class Config(Section):
         return steps
 
     @model_validator(mode="after")
+    def _has_its_steps(self) -> Self:
+        needs = dict.fromkeys(("clusters", "tfr", "fpvs", "ffr"), "epochs") | {
+            "segments": "segments"
+        }
+        for name, step in needs.items():
+            if getattr(self, name).enabled and step not in self.steps:
+                raise ValueError(f"{name}.enabled needs {step}, so add that to steps")
+        if self.segments.enabled and self.input.concat_runs:
+            raise ValueError("segments are timed on one source, so runs cannot be joined for them")
+        return self
+
+    @model_validator(mode="after")
     def _within_the_epochs(self) -> Self:
         tmin, tmax = self.epochs.tmin, self.epochs.tmax
-        for name in ("clusters", "tfr", "fpvs", "ffr"):
-            if getattr(self, name).enabled and "epochs" not in self.steps:
-                raise ValueError(f"{name}.enabled needs epochs, so add that to steps")
         if self.epochs.kind != "events":
             return self
         spans: dict[str, Any] = {}
         if self.erp.enabled and self.erp.windows != ErpSettings().windows:
             spans |= {f"erp.windows.{name}": span for name, span in self.erp.windows.items()}
         if self.clusters.enabled:
-            spans["clusters.window"] = self.clusters.window
+            spans["clusters.window"] = self.clusters.window or (max(tmin, 0), tmax)
         if self.tfr.enabled:
             self.tfr.check_epochs(tmin, tmax)
             spans |= {"tfr.baseline": self.tfr.baseline, "tfr.window": self.tfr.window}

@@ -10,6 +10,7 @@ Step = Literal[
     "initial_reference",
     "line_noise",
     "filter",
+    "segments",
     "bad_channels",
     "ica",
     "interpolate",
@@ -22,6 +23,7 @@ STEPS: tuple[Step, ...] = get_args(Step)
 _REQUIRED = (
     ("bad_channels", "interpolate", "channels must be found bad before they are repaired"),
     ("initial_reference", "final_reference", "the final reference is the last one"),
+    ("trim", "segments", "trim counts in seconds of the source"),
     *((step, "epochs", "every other step works on continuous data") for step in STEPS[:-1]),
 )
 _ADVISED = (

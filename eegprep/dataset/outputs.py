@@ -108,7 +108,8 @@ class Outputs:
     def sources(self) -> list[str]:
         """The BIDS URIs of the raw files behind these outputs."""
         records = self.records()
-        return (records.get("preproc") or records.get("failure", {})).get("Sources", [])
+        parts = (part for part in ("preproc", "failure", "skipped") if part in records)
+        return next((records[part].get("Sources", []) for part in parts), [])
 
     def files(self) -> list[Path]:
         """The derivatives that exist."""

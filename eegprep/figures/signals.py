@@ -68,20 +68,3 @@ def plot_spectra(frequencies: np.ndarray, power: np.ndarray) -> Figure:
     axes.set_ylim(max(middle[0].min() - 12, top - 90), top)
     axes.legend(loc="upper right")
     return figure
-
-
-@styled
-def plot_welch(frequencies: np.ndarray, power: np.ndarray) -> Figure:
-    """The spectrum of every channel (channels × Hz, V²/Hz), and their median."""
-    figure = Figure((11, 3.0))
-    axes = figure.add_axes((0.07, 0.16, 0.92, 0.81))
-    decibels = 10 * np.log10(1e12 * power + 1e-30)
-    lines = [np.column_stack([frequencies, row]) for row in decibels]
-    axes.add_collection(LineCollection(lines, colors=BEFORE, linewidths=0.4))
-    axes.plot(
-        frequencies, np.median(decibels, axis=0), color=AFTER, lw=2, label="Median of channels"
-    )
-    axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB re 1 µV²/Hz)")
-    axes.set_ylim(max(decibels.min(), decibels.max() - 60) - 2, decibels.max() + 2)
-    axes.legend(loc="upper right")
-    return figure

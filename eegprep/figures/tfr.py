@@ -16,12 +16,18 @@ def plot_time_frequency(
     change: np.ndarray,
     itc: np.ndarray,
     titles: Sequence[str],
+    power_unit: str,
 ) -> Figure:
-    """Power (µV²), its change (%) and coherence, each as conditions × Hz × ms, in a row."""
+    """Power, its change (%) and coherence, each as conditions × Hz × ms, in a row."""
     figure, grid = panels(len(titles), 3, 2.6, wspace=0.62, right=0.93)
     decibels = 10 * np.log10(power + 1e-30)
     views = (
-        ("power", decibels, "dB re 1 µV²", {"vmin": decibels.min(), "vmax": decibels.max()}),
+        (
+            "power",
+            decibels,
+            f"dB re 1 {power_unit}",
+            {"vmin": decibels.min(), "vmax": decibels.max()},
+        ),
         ("ERD/S", change, "Change from baseline (%)", about_zero(change, 0.98)),
         (
             "coherence",

@@ -12,9 +12,9 @@ from eegprep.config.input import InputSettings
 from eegprep.dataset.names import entities
 from eegprep.dataset.sidecars import metadata, nearest
 from eegprep.dataset.tables import MISSING, read_table
-from eegprep.errors import RecordingError, SettingsError, listed, suggest
+from eegprep.errors import RecordingError, SettingsError, UnsuitableError, listed, suggest
 from eegprep.notes import Note
-from eegprep.readers import checks, names
+from eegprep.readers import checks, edf, names
 from eegprep.readers.channels import VOLTAGE_TYPES, Channel, describe_channels
 from eegprep.readers.events import (
     BOUNDARY,
@@ -26,7 +26,7 @@ from eegprep.readers.events import (
     trigger_events,
     within,
 )
-from eegprep.readers.formats import Opened, open_file
+from eegprep.readers.formats import Opened, open_file, require
 from eegprep.readers.positions import place, read_measured
 from eegprep.readers.recording import Recording, samples
 from eegprep.text import read_text
@@ -58,14 +58,14 @@ def read_recording(file: Path, settings: InputSettings | None = None) -> Recordi
     check_montage(settings.montage)
     file = Path(file).absolute()
     sidecar = metadata(file)
+    if settings.max_duration and file.suffix.lower() in (".edf", ".bdf"):
+        require(file)
+        header = edf.read_header(file)  # A day-long record may not fit into memory.
+        _check_length(file, header.records_present * header.record_s, settings)
     opened = open_file(file)
     data, sfreq = samples(opened.raw), float(opened.raw.info["sfreq"])
     length_s = data.shape[1] / sfreq
-    if length_s < MIN_DURATION_S:
-        raise RecordingError(
-            f"{file} is too short: it lasts {length_s:.3g} s, and cleaning needs "
-            f"{MIN_DURATION_S:g} s or more. Leave it out of the selection."
-        )
+    _check_length(file, length_s, settings)
     notes = opened.notes + checks.compare_sidecar(sidecar, sfreq, length_s)
     table_file = nearest(file, "channels.tsv")
     table = read_table(table_file, ["name"]) if table_file else None
@@ -74,7 +74,7 @@ def read_recording(file: Path, settings: InputSettings | None = None) -> Recordi
     notes += found
     eeg = [k for k, channel in enumerate(channels) if channel.type == "eeg"]
     if not eeg:
-        raise RecordingError(
+        raise UnsuitableError(
             f"{file} has no EEG channel among {listed(c.name for c in channels)}. "
             "Correct the types in channels.tsv, or set input.types."
         )
@@ -112,6 +112,19 @@ def read_recording(file: Path, settings: InputSettings | None = None) -> Recordi
         event_sidecar=metadata(file, "events.json"),
         notes=notes,
     )
+
+
+def _check_length(file: Path, length_s: float, settings: InputSettings) -> None:
+    if length_s < MIN_DURATION_S:
+        raise UnsuitableError(
+            f"{file} is too short: it lasts {length_s:.3g} s, and cleaning needs "
+            f"{MIN_DURATION_S:g} s or more. Leave it out of the selection."
+        )
+    if settings.max_duration and length_s > settings.max_duration:
+        raise UnsuitableError(
+            f"{file} is too long: it lasts {length_s:.0f} s, and input.max_duration is "
+            f"{settings.max_duration:g}. Raise that to include it."
+        )
 
 
 def gather_events(

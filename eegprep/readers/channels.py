@@ -32,23 +32,28 @@ class Channel:
     scores: dict[str, float] = field(default_factory=dict)
 
 
-def find_names(wanted: Sequence[str], channels: Sequence[Channel], setting: str) -> list[str]:
-    """The present names of channels that the user gave by any of their names, in any case."""
+def match_names(wanted: Sequence[str], channels: Sequence[Channel]) -> dict[str, str | None]:
+    """The present name of each channel that was given by any of its names, in any case."""
     known = {channel.original_name.casefold(): channel.name for channel in channels}
     known |= {channel.name.casefold(): channel.name for channel in channels}
     known |= {channel.name: channel.name for channel in channels}
-    found = []
+    found = {}
     for name in wanted:
         spellings = (name, name.casefold(), (names.electrode(name) or "").casefold())
-        match = next((known[key] for key in spellings if key in known), None)
-        if match is None:
-            present = [channel.name for channel in channels]
-            raise RecordingError(
-                f"{setting} names the channel '{name}', which this recording does not have."
-                f"{suggest(name, present)} Its channels are {listed(present, 20)}."
-            )
-        found.append(match)
+        found[name] = next((known[key] for key in spellings if key in known), None)
     return found
+
+
+def find_names(wanted: Sequence[str], channels: Sequence[Channel], setting: str) -> list[str]:
+    """The same for the names in a setting, all of which must be there."""
+    found = match_names(wanted, channels)
+    for name in (name for name, match in found.items() if match is None):
+        present = [channel.name for channel in channels]
+        raise RecordingError(
+            f"{setting} names the channel '{name}', which this recording does not have."
+            f"{suggest(name, present)} Its channels are {listed(present, 20)}."
+        )
+    return [match for name in wanted if (match := found[name])]
 
 
 def describe_channels(

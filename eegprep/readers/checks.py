@@ -7,7 +7,7 @@ import numpy as np
 
 from eegprep import intervals
 from eegprep.dataset.sidecars import stated_number
-from eegprep.errors import RecordingError, listed
+from eegprep.errors import UnsuitableError, listed
 from eegprep.notes import Note
 from eegprep.readers.channels import VOLTAGE_TYPES, Channel
 from eegprep.readers.events import Event, marked
@@ -56,7 +56,7 @@ def find_constant(
     for k in eeg:
         still &= data[k, 1:] == data[k, :-1]
     if still.all():
-        raise RecordingError("Every EEG channel is constant. Check the export of this recording.")
+        raise UnsuitableError("Every EEG channel is constant. Check the export of this recording.")
     spans = intervals.runs(still) + np.array([0, 1])
     lengths = spans[:, 1] - spans[:, 0]
     at_end = (spans[:, 0] == 0) | (spans[:, 1] == data.shape[1])

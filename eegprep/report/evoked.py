@@ -135,10 +135,11 @@ def time_frequency(results: Results) -> Iterator[Block]:
     )
     one = maps.isel(channel=int(strengths.argmax()))
     titles = [f"{short(name, 14)} at {short(one['channel'].item(), 8)}" for name in names]
+    unit = maps["power"].units.replace("uV^2", "µV²")
     power, change, itc = (one[key].values for key in ("power", "change", "itc"))
     yield Picture.of(
         plot_time_frequency(
-            1e3 * maps["time"].values, maps["frequency"].values, power, change, itc, titles
+            1e3 * maps["time"].values, maps["frequency"].values, power, change, itc, titles, unit
         ),
         f"The {settings['method']} transform at the channel that changes most. Blue is "
         "desynchronisation. With few trials, coherence is high by chance.",

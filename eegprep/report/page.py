@@ -7,24 +7,26 @@ from pathlib import Path
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from eegprep.dataset.outputs import Outputs, read_stamped, update_text, validation_record
-from eegprep.report import analyses, cleaning, evoked, tagging
+from eegprep.report import cleaning, epochs, evoked, spectra, tagging
 from eegprep.report.blocks import Block
 from eegprep.report.results import Results
 from eegprep.version import __version__
 
 # A section that yields nothing is left out.
 SECTIONS: dict[str, Callable[[Results], Iterable[Block]]] = {
+    "Segments": epochs.segments,
     "Did cleaning help?": cleaning.quality,
     "Before and after": cleaning.signals,
     "Bad channels": cleaning.channels,
     "Components": cleaning.components,
-    "Epochs": analyses.epochs,
+    "Epochs": epochs.epochs,
     "Frequency tagging": tagging.tagging,
     "Frequency-following response": tagging.following,
     "Averages": evoked.averages,
     "Cluster test": evoked.clusters,
     "Time-frequency": evoked.time_frequency,
-    "Spectrum": analyses.spectrum,
+    "Spectrum": spectra.spectrum,
+    "Wavelet amplitude": spectra.wavelets,
     "Steps and settings": cleaning.settings,
 }
 

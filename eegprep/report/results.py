@@ -87,8 +87,15 @@ class Results:
         return self.records.get("failure", {}).get("Messages", [])
 
     @property
+    def skipped(self) -> str:
+        """Why the last run left this recording out."""
+        return self.records.get("skipped", {}).get("Reason", "")
+
+    @property
     def status(self) -> str:
-        """``failed``, ``check`` if there is a warning, else ``done``."""
+        """``failed``, ``skipped``, ``check`` if there is a warning, else ``done``."""
+        if self.skipped:
+            return "skipped"
         if self.failure:
             return "failed"
         return "check" if any(note.kind == "warning" for note in self.notes) else "done"

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.io import wavfile
 
 from eegprep.dataset.tables import read_table, write_table
+from eegprep.simulate.clinical import simulate_routine
 from eegprep.simulate.recording import simulate_recording
 from eegprep.simulate.tagging import SOUND_RATE, simulate_ffr, simulate_fpvs, vowel
 
@@ -43,10 +44,15 @@ def demo_name(task: str) -> str:
 
 
 def write_demo_dataset(root: Path, task: str) -> None:
-    """Write two participants with the task ``oddball``, ``rest``, ``tagging`` or ``ffr``."""
+    """Write two participants with task ``oddball``, ``rest``, ``tagging``, ``ffr`` or ``routine``.
+
+    The last has a third, whose recording is too short.
+    """
     for seed, subject in enumerate(("01", "02"), start=1):
         if task == "ffr":
             write_ffr(simulate_ffr(seed), root, subject)
+        elif task == "routine":
+            write_recording(simulate_routine(seed), root, subject, task)
         elif task == "tagging":
             write_recording(simulate_fpvs(seed), root, subject, task)
         else:
@@ -54,6 +60,8 @@ def write_demo_dataset(root: Path, task: str) -> None:
                 seed, duration_s=150, evoked=2.0 if task == "oddball" else 0
             ).raw
             write_recording(raw, root, subject, task)
+    if task == "routine":
+        write_recording(simulate_routine(3, 600), root, "03", task)
     mne_bids.make_dataset_description(
         path=root, name=demo_name(task), overwrite=True, verbose="error"
     )

@@ -1,9 +1,12 @@
 """Stages for references, line noise, the band-pass and bad channels."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 import mne
+import numpy as np
 
 from eegprep.cleaning.channels import find_bad_channels
 from eegprep.cleaning.filters import filter_raw
@@ -19,7 +22,8 @@ from eegprep.config.cleaning import (
 )
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
-from eegprep.readers.channels import find_names
+from eegprep.readers.channels import VOLTAGE_TYPES, find_names
+from eegprep.readers.recording import samples
 from eegprep.stages.stage import stage
 from eegprep.stages.state import CLEANED, State
 
@@ -62,7 +66,7 @@ def _reference(
     if weights := result.details.pop("weights", None):
 
         def subtract(raw: mne.io.BaseRaw) -> StepResult:
-            apply_reference(raw, weights)
+            apply_reference(raw, weights, _caught_up(raw, state, weights))
             return result
 
         state.change(streams, subtract)
@@ -72,6 +76,31 @@ def _reference(
         if settings.drop in (True, which) and wanted not in ("average", "rest"):
             state.drop(weights)
     return state.finish(f"{which}_reference", settings, result, which, "drop")
+
+
+def _caught_up(raw: mne.io.BaseRaw, state: State, names: Collection[str]) -> dict[str, np.ndarray]:
+    """Reference channels of another type, such as EXG1, after what the EEG has been through.
+
+    As they are, they would bring their drift and their mains back into every channel.
+    """
+    signals = {}
+    for channel in (c for c in state.channels if c.name in names and c.type != "eeg"):
+        if state.reference:
+            raise RecordingError(
+                f"{channel.name} is no EEG channel, so it missed the initial reference and cannot "
+                f'be the final one. Set input.types = {{{channel.name} = "eeg"}}, or use '
+                "one reference."
+            )
+        alone = replace(state, channels=[replace(channel, type="eeg", bad=False)])
+        copy = alone.wrap(raw.get_data([raw.ch_names.index(channel.name)]))
+        for step in (step for step in state.steps if step.details):
+            if step.name == "line_noise" and channel.type not in VOLTAGE_TYPES:
+                remove_line_noise(copy, LineNoiseSettings(**step.settings))
+            narrowed = (raw.info["highpass"], raw.info["lowpass"]) != (0, state.sfreq / 2)
+            if step.name == "filter" and narrowed and not any(state.band(channel.type)):
+                filter_raw(copy, FilterSettings(**step.settings).chosen({}))
+        signals[channel.name] = samples(copy)[0]
+    return signals
 
 
 @stage("state_file", copies=3)

@@ -2,34 +2,21 @@
 
 import json
 import shutil
-from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from eegprep.cleaning.ica.iclabel import CLASSES
 from eegprep.dataset.brainvision import write_brainvision
-from eegprep.dataset.description import check_output
-from eegprep.dataset.names import camel_labels, entities, raw_uri
-from eegprep.dataset.outputs import Outputs, update_text
+from eegprep.dataset.names import camel_labels, entities
+from eegprep.dataset.outputs import update_text
 from eegprep.dataset.stimuli import NOT_COPIED, copy_stimuli
 from eegprep.dataset.tables import MISSING, write_table
-from eegprep.readers.channels import VOLTAGE_TYPES
-from eegprep.readers.derivative import BIDS_TYPES
-from eegprep.stages.publishing import Draft, described, told
+from eegprep.stages.describing import continuous_sidecar, draft_of, write_channels
+from eegprep.stages.publishing import Draft, described
 from eegprep.stages.stage import stage
 from eegprep.stages.state import State
 
-# Facts about the acquisition, which cleaning leaves true.
-_INHERITED = (
-    *("TaskName", "TaskDescription", "Instructions", "CogAtlasID", "CogPOID", "Manufacturer"),
-    *("ManufacturersModelName", "CapManufacturer", "CapManufacturersModelName", "EEGGround"),
-    *("EEGPlacementScheme", "InstitutionName", "InstitutionAddress", "SoftwareVersions"),
-)
-_CHANNEL_COLUMNS = {
-    "interpolated": "Whether the channel was replaced by a spherical spline of the good ones.",
-    "original_name": "The channel's label in the source file.",
-}
 _COMPONENT_COLUMNS = {
     "component": "Index in the decomposition, from 0, in order of variance.",
     "label": "ICLabel's most likely class; without positions, that of the detector that fired.",
@@ -38,6 +25,8 @@ _COMPONENT_COLUMNS = {
     "reason": "Why it was.",
     "removed_as": "The class of artifact that it was removed as.",
     "variance": "Its share of the variance of the fitted data.",
+    "r_eog": "Absolute correlation with the EOG or frontal channels, if MNE's detector ran.",
+    "r_ecg": "The same with the ECG channel.",
     **{f"p_{name}": f"ICLabel's probability of the class {name}." for name in CLASSES},
 }
 _EVENT_COLUMNS = {
@@ -64,7 +53,7 @@ _FRAME = {
 def write_preproc(state_file: Path, output_dir: Path) -> tuple[Path, list[Path]]:
     """Publish the cleaned recording with its channels, events, positions, components and marks."""
     state = State.read(state_file)
-    draft = _draft(state, output_dir)
+    draft = draft_of(state, output_dir)
     if any(channel.position for channel in state.channels):
         draft.shared.append(_write_positions(draft, state))
     if "components" in state.files:
@@ -95,18 +84,11 @@ def write_preproc(state_file: Path, output_dir: Path) -> tuple[Path, list[Path]]
 def write_step(state_file: Path, output_dir: Path) -> list[Path]:
     """Publish the data as the last step left them, if it changed them."""
     state = State.read(state_file)
-    draft, step = _draft(state, output_dir), state.steps[-1]
+    draft, step = draft_of(state, output_dir), state.steps[-1]
     if step.details:
         label = camel_labels([step.name])[step.name]
         _write_data(draft, state, f"after{label}", f"Continuous EEG after the step {step.name}.")
     return draft.publish(f"step_{step.name}")
-
-
-def _draft(state: State, output_dir: Path) -> Draft:
-    check_output(output_dir, Path(state.root))
-    return Draft(
-        Outputs(output_dir, state.name), [raw_uri(Path(state.root, s)) for s in state.sources]
-    )
 
 
 def _write_events(draft: Draft, state: State, desc: str) -> None:
@@ -135,7 +117,7 @@ def _write_events(draft: Draft, state: State, desc: str) -> None:
 
 
 def _write_data(draft: Draft, state: State, desc: str, about: str) -> Path:
-    _write_channels(draft, state, desc)
+    write_channels(draft, state, desc)
     _write_events(draft, state, desc)
     markers = [
         (start, min(round((e.duration or 0) * state.sfreq), state.n_times - start), e.type)
@@ -144,74 +126,10 @@ def _write_data(draft: Draft, state: State, desc: str, about: str) -> Path:
     ]
     array, rows = state.mapped("data")
     channels = [(row, c.name, c.volts) for row, c in zip(rows, state.channels, strict=True)]
-    header = draft.file(f"desc-{desc}_eeg.vhdr", Description=about, **_sidecar(state))
+    header = draft.file(f"desc-{desc}_eeg.vhdr", Description=about, **continuous_sidecar(state))
     # The header goes last, so that it is never there without its data.
     draft.files[-1:] = write_brainvision(header, array, state.sfreq, channels, markers)
     return header
-
-
-def _sidecar(state: State) -> dict[str, Any]:
-    source = state.sidecar
-    counts = Counter(channel.type for channel in state.channels)
-    references = [
-        step.details["description"] for step in state.steps if "description" in step.details
-    ]
-    earlier = source.get("SoftwareFilters")
-    filters = (
-        {f"source: {k}": v for k, v in earlier.items() if isinstance(v, dict)}
-        if isinstance(earlier, dict)
-        else {}
-    )
-    filters |= {
-        name: state.details(name)
-        for name in ("resample", "line_noise", "filter")
-        if state.details(name)
-    }
-    broken = any(event.type == "BAD_boundary" for event in state.events)
-    return {
-        "TaskName": entities(state.name).get("task", MISSING),
-        **{key: source[key] for key in _INHERITED if isinstance(source.get(key), str)},
-        "SamplingFrequency": state.sfreq,
-        "RecordingDuration": state.n_times / state.sfreq,
-        "RecordingType": "discontinuous" if broken else "continuous",
-        "PowerLineFrequency": state.line_freq or MISSING,
-        "EEGReference": references[-1] if references else str(source.get("EEGReference", MISSING)),
-        "SoftwareFilters": filters or MISSING,
-        **{f"{kind.upper()}ChannelCount": counts[kind] for kind in VOLTAGE_TYPES},
-        "MISCChannelCount": counts["misc"],
-        "TriggerChannelCount": counts["stim"],
-        "Units": "uV",
-        "PlausibleScale": state.plausible_scale,
-        "SourceStartTimes": state.source_starts,
-        "ElectrodePositions": state.position_source,
-        "DroppedChannels": {c.name: c.reasons for c in state.dropped},
-        "Steps": [asdict(step) for step in state.steps],
-        "Notes": told([note for step in state.steps for note in step.notes]),
-    }
-
-
-def _write_channels(draft: Draft, state: State, desc: str) -> None:
-    band = state.details("filter")
-    scores = list(dict.fromkeys(name for channel in state.channels for name in channel.scores))
-    extra = _CHANNEL_COLUMNS | {
-        f"score_{name}": f"Score of the bad-channel criterion {name}." for name in scores
-    }
-    rows = [
-        {
-            "name": c.name,
-            "type": BIDS_TYPES[c.type],
-            "units": "µV" if c.volts else None,
-            "low_cutoff": band.get("highpass_hz") if c.type in VOLTAGE_TYPES else None,
-            "high_cutoff": band.get("lowpass_hz") if c.type in VOLTAGE_TYPES else None,
-            "status": "bad" if c.bad else "good",
-            "status_description": ", ".join(c.reasons) or None,
-            "interpolated": c.interpolated,
-            "original_name": c.original_name,
-            **{f"score_{name}": c.scores.get(name) for name in scores},
-        }
-        for c in state.channels
-    ]
-    write_table(draft.file(f"desc-{desc}_channels.tsv", **described(extra)), list(rows[0]), rows)
 
 
 def _write_positions(draft: Draft, state: State) -> Path:

@@ -1,9 +1,11 @@
 """The stage for epochs, and reading them back. It takes the cleaned derivative, not the state."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import mne
 import numpy as np
@@ -12,7 +14,7 @@ from eegprep.analysis.conditions import by_condition
 from eegprep.cleaning.blocks import make_blocks
 from eegprep.cleaning.epochs import make_epochs
 from eegprep.cleaning.trials import Trial
-from eegprep.config.analysis import EpochSettings
+from eegprep.config.epochs import EpochSettings
 from eegprep.config.section import Section
 from eegprep.config.tagging import FpvsSettings
 from eegprep.dataset.names import camel_labels
@@ -74,6 +76,7 @@ def epochs(
         if name is not None:
             own |= {"Condition": name, "Conditions": {name: counts[name]}}
         path = draft.file(f"desc-preproc{labels.get(name or '', '')}_epo.fif", **facts | own)
+        part.event_id = {_storable(key): code for key, code in part.event_id.items()}
         # The file that leads to the others goes last.
         saved = part.save(path, split_size=_SPLIT_BYTES, verbose="error")
         draft.files[-1:] = map(Path, reversed(saved))
@@ -90,6 +93,17 @@ def epochs(
     metrics = {"n_epochs": len(trials), "n_epochs_kept": total, "epochs_kept": total / len(trials)}
     files = draft.publish("epochs", notes, Metrics=metrics)
     return [draft.outputs.folder / name for name in names], files
+
+
+def _storable(condition: str) -> str:
+    """MNE cannot read back a name with a semicolon or a character outside Latin-1."""
+    plain = all(ord(character) < 256 and character != ";" for character in condition)
+    return condition if plain else quote(condition)
+
+
+def _unescaped(channel: str) -> str:
+    """A FIF file has such characters of a channel's name as numbers."""
+    return re.sub(r"&#(\d{3,6});", lambda match: chr(int(match[1])), channel)
 
 
 def _counts(trials: list[Trial], settings: EpochSettings) -> dict[str, dict[str, Any]]:
@@ -126,8 +140,18 @@ class Epoched:
 
     def conditions(self) -> Iterator[tuple[str, mne.BaseEpochs]]:
         """Each condition with its epochs. Only one file is loaded at a time."""
+        names = {_storable(name): name for name in self.kept}
         for file in self.files:
-            yield from by_condition(mne.read_epochs(file))
+            for key, part in by_condition(mne.read_epochs(file)):
+                mne.rename_channels(part.info, _unescaped)
+                yield names[key], part
+                del part
+
+    def info(self) -> mne.Info:
+        """The channels of the epochs."""
+        info = mne.io.read_info(self.files[0])
+        mne.rename_channels(info, _unescaped)
+        return info
 
     def trials(self) -> list[dict[str, str]]:
         """The rows of the drop log."""

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import mne
 import numpy as np
 import xarray as xr
 
@@ -34,7 +33,7 @@ _MEASURES = {
 _CLUSTERS = {
     "contrast": "The conditions, as A - B.",
     "cluster": "Number of the cluster in its contrast, in order of mass.",
-    "mass": "Sum of Student's t over the cluster; positive where A is larger.",
+    "mass": "Sum of Welch's t over the cluster; positive where A is larger.",
     "p": "Share of the permutations whose largest cluster is as large, in either direction.",
     "significant": "Whether p is under clusters.alpha. Contrasts are not corrected for each other.",
     "start_ms": "First time in the cluster. The test says nothing about where an effect begins.",
@@ -150,10 +149,14 @@ def clusters(
         )
         return draft.publish("clusters", [Note("warning", text)])
 
-    data, info = {}, mne.Info()
+    if lost := set(averages.differences) - {f"{a}:{b}" for a, b in pairs}:
+        text = f"{listed(sorted(lost))} was not tested: each condition needs 4 trials."
+        notes.append(Note("warning", text))
+
+    data, info = {}, epoched.info()
     for name, epochs in epoched.conditions():
         if any(name in pair for pair in pairs):
-            (data[name], times), info = testing.tested_part(epochs, settings), epochs.info
+            data[name], times = testing.tested_part(epochs, settings)
     channels, adjacency = good_eeg(info)[1], testing.neighbours(info, notes)
     names = [f"{a} - {b}" for a, b in pairs]
     tests = [testing.find_clusters(data[a], data[b], adjacency, settings, seed) for a, b in pairs]

@@ -41,7 +41,8 @@ _COLUMNS = {
     "rms_uv": "RMS in ffr.window, in uV.",
     "band_power": "Mean power density in ffr.band_hz and ffr.window, in uV^2/Hz.",
     "trial_r": "Mean r over all pairs of trials in ffr.window; B is inverted for a difference.",
-    "split_half_r": "r between the responses of the odd and of the even trials in ffr.window.",
+    "split_half_r": "r between the responses of two interleaved halves of the trials "
+    "in ffr.window.",
     "harmonics_f0_hz": "The fundamental of the following columns, in Hz.",
     **{
         f"h{k}_uv": f"Amplitude in ffr.window at {k} times that, in uV; n/a past the low-pass."
@@ -80,7 +81,7 @@ def ffr(
     paired = {name for pair in pairs for name in pair}
     fewest = min((epoched.kept[name] for name in paired), default=0)
 
-    polarities, stimuli, files = {}, {}, {}
+    polarities, stimuli, files, lengths_s = {}, {}, {}, []
     for name, epochs in epoched.conditions():
         info, times = epochs.info, epochs.times
         study.check(info, times, settings)
@@ -98,8 +99,10 @@ def ffr(
             notes.append(
                 Note("warning", f"The stimulus correlation of {name} was skipped. {error}")
             )
+        stated_s = float(np.nan_to_num(epochs.metadata["duration"].astype(float).median()))
+        lengths_s.append(len(stimuli[name].wave) / info["sfreq"] if name in stimuli else stated_s)
         del epochs
-    notes += _overlap(epoched, settings, times[0])
+    notes += _timing(epoched, settings, times[0], max(lengths_s))
 
     recipes = responses.recipes(list(polarities), pairs)
     made = {name: responses.weighted(polarities, weights) for name, weights in recipes.items()}
@@ -129,13 +132,21 @@ def _named_sound(eeg_file: Path, cells: Iterable[Any]) -> Path:
     return path
 
 
-def _overlap(epoched: Epoched, settings: FfrSettings, tmin: float) -> list[Note]:
-    """Warn if the baseline holds the response to the stimulus before."""
+def _timing(epoched: Epoched, settings: FfrSettings, tmin: float, sound_s: float) -> list[Note]:
+    """Warn if the window holds silence, or the baseline the response to the stimulus before."""
+    notes, end_s = [], sound_s + settings.lags[1]
+    # An event's duration of a few samples is that of its trigger.
+    if sound_s > 0.02 and end_s < settings.window[1]:
+        text = (
+            f"The stimulus lasts {sound_s:.3g} s, so ffr.window, which ends at "
+            f"{settings.window[1]:g} s, measures the silence after it. Move the window."
+        )
+        notes.append(Note("warning", text))
     gaps = np.diff([float(trial["onset"]) for trial in epoched.trials()])
-    if not len(gaps) or np.median(gaps) + tmin >= settings.window[1]:
-        return []
-    text = (
-        f"Stimuli come every {np.median(gaps):.3g} s, so the baseline from {tmin:g} s holds the "
-        "response to the one before, and rms_snr is too low. Bring epochs.tmin nearer to 0."
-    )
-    return [Note("warning", text)]
+    if len(gaps) and np.median(gaps) + tmin < (end_s if sound_s > 0.02 else settings.window[1]):
+        text = (
+            f"Stimuli come every {np.median(gaps):.3g} s, so the baseline from {tmin:g} s holds "
+            "the response to the one before, and rms_snr is too low. Bring epochs.tmin nearer to 0."
+        )
+        notes.append(Note("warning", text))
+    return notes

@@ -25,7 +25,7 @@ _FITTING = (
     "max_iter",
     "tolerance",
 )
-_REMOVING = ("selector", "classes", "probability", "removal")
+_REMOVING = ("selector", "classes", "detectors", "probability", "removal")
 _ARRAYS = ("unmixing", "patterns", "variance", "evoked", "probabilities")
 
 
@@ -87,6 +87,7 @@ def remove_components(state_file: Path, settings: IcaSettings, threads: int) -> 
         for row, chances in zip(rows, found.probabilities.round(4), strict=True):
             row |= {f"p_{name}": chance for name, chance in zip(CLASSES, chances, strict=True)}
     columns = ["component", "label", "probability", "removed", "reason", "removed_as", "variance"]
+    columns += ["r_eog", "r_ecg"]
     write_table(Path("components.tsv"), columns + [f"p_{name}" for name in CLASSES], rows)
     state.files["ica"] = str(Path("chosen-ica.fif").absolute())
     state.files["components"] = str(Path("components.tsv").absolute())

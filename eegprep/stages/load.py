@@ -9,10 +9,10 @@ from eegprep.cleaning.result import StepResult
 from eegprep.config.input import InputSettings, PickSettings, ResampleSettings, TrimSettings
 from eegprep.dataset.names import dataset_root, recording_name
 from eegprep.dataset.sidecars import source_files
-from eegprep.errors import RecordingError, listed
+from eegprep.errors import RecordingError, UnsuitableError, listed
 from eegprep.notes import Note
 from eegprep.readers.bids import MIN_DURATION_S, join_recordings, read_recording
-from eegprep.readers.channels import find_names
+from eegprep.readers.channels import find_names, match_names
 from eegprep.readers.events import within
 from eegprep.readers.formats import require
 from eegprep.readers.recording import Description
@@ -84,9 +84,22 @@ def pick(state_file: Path, settings: PickSettings) -> Path:
     state = State.read(state_file)
     include = find_names(settings.include, state.channels, "pick.include")
     exclude = find_names(settings.exclude, state.channels, "pick.exclude")
-    names = [
-        c.name for c in state.channels if c.name in exclude or (include and c.name not in include)
-    ]
+    electrodes = match_names(settings.electrodes, [c for c in state.channels if c.type == "eeg"])
+    if absent := [name for name, match in electrodes.items() if match is None]:
+        raise UnsuitableError(
+            f"It lacks the electrode {listed(absent)}, which pick.electrodes requires. Change that "
+            "list, or give a channel the name with input.rename."
+        )
+    extra, names = match_names(settings.extra, state.channels).values(), []
+    for channel in state.channels:
+        unlisted = channel.type == "eeg" and electrodes and channel.name not in electrodes.values()
+        unwanted = unlisted or (settings.types and channel.type not in settings.types)
+        if channel.name in exclude or (include and channel.name not in include):
+            names.append(channel.name)
+        elif unwanted and channel.name in extra:
+            channel.type, channel.position = "misc", None
+        elif unwanted:
+            names.append(channel.name)
     if settings.first:
         eeg = [c.name for c in state.channels if c.type == "eeg" and c.name not in names]
         names += eeg[settings.first :]
@@ -99,7 +112,8 @@ def resample(state_file: Path, settings: ResampleSettings, threads: int) -> Path
     """Change the sampling rate. Events keep their times."""
     state, result = State.read(state_file), StepResult()
     old = state.sfreq
-    if settings.sfreq and settings.sfreq > old and "sfreq" not in settings.model_fields_set:
+    asked = settings.upsample or "sfreq" in settings.model_fields_set
+    if settings.sfreq and settings.sfreq > old and not asked:
         result.notes.append(settings.skip(f"The rate is only {old:g} Hz", "resampling"))
     elif settings.sfreq and abs(settings.sfreq / old - 1) > 1e-9:
         if triggers := [channel.name for channel in state.channels if channel.type == "stim"]:

@@ -23,7 +23,7 @@ def marks(state_file: Path, settings: MarkSettings, threads: int) -> Path:
     state, notes = State.read(state_file), list[Note]()
     length_s = state.n_times / state.sfreq
     users = _user_spans(state, settings.file, notes) if settings.file else []
-    state.events = within(state.events + users, length_s, state.sfreq)
+    state.events = within(state.events + state.carried(users), length_s, state.sfreq)
     found = mark_artifacts(state.open("wide"), settings, threads, state.plausible_scale)
     state.events += [
         marked(start / state.sfreq, (stop - start) / state.sfreq, f"BAD_{kind}")

@@ -24,7 +24,11 @@ def resume(outputs: Outputs, config: Config) -> tuple[Config, list[Path]]:
     before = read_stamped(outputs.path("desc-qc_metrics.json"))
     task = entities(outputs.name).get("task", "")
     config = resumed(config, task, before["Settings"], before["ChosenSettings"])
-    parts = [part for part in records if part in ("preproc", "quality") or part.startswith("step_")]
+    parts = [
+        part
+        for part in records
+        if part in ("preproc", "quality", "segments") or part.startswith("step_")
+    ]
     # The measurement error of filtering alone needs the uncleaned data, so it cannot be made anew.
     same = config.epochs.model_dump(mode="json") == before["Settings"]["epochs"]
     parts += ["precision"] if same and "precision" in records and "epochs" in config.steps else []

@@ -22,7 +22,7 @@ from eegprep.config.section import Section
 from eegprep.errors import RecordingError
 from eegprep.notes import Note
 from eegprep.readers.channels import Channel
-from eegprep.readers.events import Event
+from eegprep.readers.events import Event, within
 from eegprep.readers.recording import Description, samples, set_band
 
 STREAMS = ("data", "wide", "uncleaned", "recorded")
@@ -59,6 +59,8 @@ class State(Description):
     """Paths of the data files, from the root."""
     source_starts: list[float]
     """When each of them starts; negative after trimming."""
+    pieces: list[tuple[float, float]] = field(default_factory=list)
+    """If only segments were kept, their starts and ends on the clock of ``source_starts``."""
     streams: dict[str, Stream] = field(default_factory=dict)
     steps: list[StepRecord] = field(default_factory=list)
     dropped: list[Channel] = field(default_factory=list)
@@ -77,6 +79,10 @@ class State(Description):
         """Record a step, with these keys of its settings or all, and save the state."""
         values = settings.model_dump(mode="json", include=set(keys) or None)
         self.steps.append(StepRecord(step, values, result.details, result.notes))
+        return self.save()
+
+    def save(self) -> Path:
+        """Write the state into the current folder."""
         path = Path("state.json")
         path.write_bytes(_ADAPTER.dump_json(self, fallback=lambda value: value.tolist()))
         return path
@@ -84,6 +90,21 @@ class State(Description):
     def details(self, step: str) -> dict[str, Any]:
         """What a step did; empty if it did nothing or has not run."""
         return next((record.details for record in self.steps if record.name == step), {})
+
+    def band(self, kind: str) -> tuple[float | None, float | None]:
+        """The edges of the band-pass that a type of channel has had."""
+        done = self.details("filter")
+        had = kind in done.get("channel_types", ())
+        return (done["highpass_hz"], done["lowpass_hz"]) if had else (None, None)
+
+    def carried(self, events: list[Event]) -> list[Event]:
+        """Events from before segments were kept, in the time that is left."""
+        kept, offset = [], 0.0
+        for start, stop in self.pieces:
+            inside = within([event.moved(-start) for event in events], stop - start, self.sfreq)
+            kept += [event.moved(offset) for event in inside]
+            offset += stop - start
+        return kept if self.pieces else events
 
     @property
     def n_times(self) -> int:
@@ -114,8 +135,7 @@ class State(Description):
             row[:] = np.fromfile(place.file, np.float32, len(row), offset=array.offset + 4 * first)
         raw = self.wrap(data)
         if stream in ("data", "uncleaned"):
-            band = self.details("filter")
-            set_band(raw.info, band.get("highpass_hz"), band.get("lowpass_hz"))
+            set_band(raw.info, *self.band("eeg"))
         return raw
 
     def store(self, data: np.ndarray, streams: Collection[str]) -> None:

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import mne
 import numpy as np
 import xarray as xr
 
@@ -34,7 +33,7 @@ def tfr(
     if notes or not settings.enabled:
         return draft.publish("tfr", notes)
     raw, about = read_cleaned(preproc_file)
-    channels = good_eeg(mne.io.read_info(epochs_file[0]))[1]
+    channels = good_eeg(epoched.info())[1]
     picks = [raw.ch_names.index(name) for name in channels]
     hz = science.frequencies(settings, raw.info, notes)
     bands = science.band_rows(settings, hz, notes)
@@ -64,7 +63,7 @@ def tfr(
     axes = ("condition", "channel", "frequency", "time")
     power = np.array([each.power for each in results.values()])
     arrays = {
-        "power": (axes, power, {"units": "uV^2"}),
+        "power": (axes, power, {"units": "uV^2" if settings.method == "stockwell" else "uV^2/Hz"}),
         "itc": (axes, [each.itc for each in results.values()], {"units": "1"}),
         "change": (axes, science.percent_change(power, found.times, settings), {"units": "%"}),
     }

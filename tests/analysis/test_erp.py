@@ -1,5 +1,7 @@
 """Averages, the cluster test and time-frequency analysis."""
 
+from functools import partial
+
 import mne
 import numpy as np
 import pytest
@@ -142,28 +144,29 @@ def test_the_clusters_are_those_of_mne():
     found = clusters.find_clusters(
         a, b, clusters.neighbours(INFO, []), ClusterSettings(permutations=100), 0
     )
-    np.testing.assert_allclose(found.t, stats.ttest_ind(a, b).statistic.T)
+    np.testing.assert_allclose(found.t, stats.ttest_ind(a, b, equal_var=False).statistic.T)
     t, theirs, *_ = mne.stats.spatio_temporal_cluster_test(
         [a, b],
         stats.t.isf(0.025, 28),
         2,
-        stat_fun=mne.stats.ttest_ind_no_p,
+        stat_fun=partial(mne.stats.ttest_ind_no_p, equal_var=False),
         adjacency=clusters.neighbours(INFO, []),
     )
     np.testing.assert_allclose(np.sort(found.masses), np.sort([t[each].sum() for each in theirs]))
     assert found.t[found.labels == 1].sum() == pytest.approx(max(found.masses, key=abs))
 
 
-def test_the_cluster_test_holds_its_error_rate():
+@pytest.mark.parametrize("ratio", [1, 1.5])
+def test_the_cluster_test_holds_its_error_rate(ratio):
     rng, adjacency = np.random.default_rng(1), clusters.neighbours(INFO, [])
     smallest = []
-    for seed in range(300):
-        trials = rng.normal(size=(24, 6, 19)).cumsum(axis=1) + rng.normal(size=(24, 6, 1))
+    for seed in range(200):
+        trials = rng.normal(size=(100, 6, 19)).cumsum(axis=1) + rng.normal(size=(100, 6, 1))
         found = clusters.find_clusters(
-            trials[:8], trials[8:], adjacency, ClusterSettings(permutations=100), seed
+            ratio * trials[:25], trials[25:], adjacency, ClusterSettings(permutations=100), seed
         )
         smallest.append(found.p_values.min(initial=1))
-    assert stats.binomtest(int(np.sum(np.array(smallest) <= 0.05)), 300, 0.05).pvalue > 0.01
+    assert stats.binomtest(int(np.sum(np.array(smallest) <= 0.05)), 200, 0.05).pvalue > 0.01
 
 
 @pytest.mark.parametrize("method", ["morlet", "multitaper", "stockwell"])
@@ -197,6 +200,15 @@ def test_a_planted_power_drop_comes_back(method):
         assert found.power[1, 2] == pytest.approx(10**2 / 4, rel=1e-3)
 
 
+@pytest.mark.parametrize("method", ["morlet", "multitaper"])
+def test_power_is_a_density(method):
+    onsets, settings = 500 * np.arange(2, 200, 2), TfrSettings(method=method)
+    found = tfr.transform(
+        as_raw(noise(1, 202, 500), 500), [0], onsets, (-1, 1), np.arange(10.0, 30, 4), settings
+    )
+    assert found.power.mean() == pytest.approx(100 / 250, rel=0.05)
+
+
 def test_transforms_equal_mne_and_stop_at_bad_spans():
     data = noise(2, 30, 128)
     onsets, hz = np.array([640, 1280, 1920]), np.arange(8.0, 20)
@@ -206,7 +218,8 @@ def test_transforms_equal_mne_and_stop_at_bad_spans():
     expected = {
         "morlet": mne.time_frequency.tfr_array_morlet(long, 128, hz, hz / 2, output="avg_power")[
             ..., 256
-        ],
+        ]
+        / 128,
         "stockwell": mne.time_frequency.tfr_array_stockwell(short, 128, 8, 20)[0][..., 64],
     }
     for method, power in expected.items():
@@ -218,7 +231,7 @@ def test_transforms_equal_mne_and_stop_at_bad_spans():
     data[:, 780:900] = 1.0
     raw = as_raw(data, 128).set_annotations(mne.Annotations([6.05], [1], ["BAD_x"]))
     found = tfr.transform(raw, [0, 1], onsets, (-1, 1), hz, TfrSettings())
-    assert found.mirrored == 1 and found.power.max() < 5000
+    assert found.mirrored == 1 and found.power.max() < 50
 
 
 @pytest.mark.parametrize(

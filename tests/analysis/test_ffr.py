@@ -70,6 +70,10 @@ def test_a_missing_stimulus_skips_only_the_correlation(tmp_path):
     write_ffr(simulate_ffr(1, (20, 20), noise_uv=1, sfreq=8000), bids := tmp_path / "bids", "01")
     process(bids, out := tmp_path / "out", preset="ffr")
     before = metrics(out)
+    late = process(
+        bids, tmp_path / "late", preset="ffr", tmin=-0.7, overrides={"ffr.window": [0.3, 0.4]}
+    )
+    assert "measures the silence" in late and "rms_snr is too low" in late
     shutil.rmtree(bids / "stimuli")
     page = process(bids, out, preset="ffr")
     assert (
@@ -81,9 +85,10 @@ def test_a_missing_stimulus_skips_only_the_correlation(tmp_path):
     assert after.f0_hz.notna().all()
 
     failed = eegprep.run(
-        bids, out, preset="erp", overrides={"ffr.enabled": True}, quiet=True
+        bids, tmp_path / "other", preset="erp", overrides={"ffr.enabled": True}, quiet=True
     ).failed
     assert "0.1 to 40 Hz" in failed[STEM]
+    assert validator_errors(tmp_path / "other") == []
 
 
 def test_band_power_resolves_its_band_and_harmonics_have_their_size():
@@ -110,7 +115,10 @@ def test_pitch_has_no_bias_and_no_octave_error(f0):
     assert np.abs(track.hz - f0).max() < 1.5
 
 
-def test_noise_has_no_pitch():
+def test_noise_and_a_tone_above_the_range_have_no_pitch():
+    assert np.isnan(
+        pitch.track(np.sin(2 * np.pi * 220 * TIMES), TIMES, FS, 0, FfrSettings()).median()
+    )
     wave = mne.filter.filter_data(noise(1, len(TIMES) / FS, FS)[0], FS, 70, 1000)
     assert np.isnan(pitch.track(wave, TIMES, FS, wave.std(), FfrSettings()).median())
 
@@ -144,7 +152,7 @@ def test_consistency_of_trials_and_phases():
     trials = np.vstack([data["a"], -data["b"]])[:, 600:801]
     expected = np.mean([np.corrcoef(x, y)[0, 1] for x, y in itertools.combinations(trials, 2)])
     assert both["difference"].trial_consistency() == pytest.approx([expected])
-    halves = [data["a"][k::2, 600:801].mean(axis=0) for k in (0, 1)]
+    halves = [data["a"][np.arange(60) // 2 % 2 == k, 600:801].mean(axis=0) for k in (0, 1)]
     assert both["a"].split_half(slice(600, 801)) == pytest.approx([np.corrcoef(*halves)[0, 1]])
 
     maps = {

@@ -182,6 +182,22 @@ def test_harmonics_between_bins_are_reported():
     assert "lose up to 24%" in fpvs.doubts("a", found, HARMONICS, FpvsSettings())[0].text
 
 
+def test_a_screen_that_is_slightly_slow_is_noticed():
+    for rate, expected in ((5.994, ["5.994"]), (6, [])):
+        data = noise(8, 120, 64) + 3e-6 * np.sin(2 * np.pi * rate * np.arange(64 * 120) / 64)
+        notes = fpvs.doubts(
+            "a", fpvs.spectrum(epochs_of(data[None]), FpvsSettings()), HARMONICS, FpvsSettings()
+        )
+        assert [note.text.split("came at ")[1][:5] for note in notes] == expected
+
+
+def test_a_reference_of_zeros_has_no_response():
+    values = fpvs.compare(
+        fpvs.spectrum(epochs_of(np.zeros((1, 1, 640))), FpvsSettings()), np.array([12]), 10
+    )
+    assert values["bca_uv"] == 0 and np.isnan([values[key] for key in ("snr", "z", "p")]).all()
+
+
 @given(
     st.integers(300, 40_000),
     st.fractions(1, 30, max_denominator=125),
@@ -214,6 +230,8 @@ def test_where_blocks_start_and_end():
     found, said = blocks(timed, bad=[135])
     assert found == {"a": ([256, 10240], 27.5), "b": ([20480], 40)}
     assert "cut short" in said and "press are brief" in said
+
+    assert "Only 15 s of each block of a" in blocks([(1, 120, "a")], bad=[16])[1]
 
     untimed = [(1, 0, "a"), (70, 0, "b")]
     found, said = blocks(untimed)

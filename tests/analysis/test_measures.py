@@ -1,30 +1,8 @@
-import mne
 import numpy as np
 import pytest
-from scipy import signal
-from support import as_raw, noise
+from support import noise
 
 from eegprep.analysis import quality
-from eegprep.analysis.spectra import welch
-from eegprep.config.analysis import SpectraSettings
-
-
-@pytest.mark.parametrize("sfreq", [200, 125.5])
-def test_welch_equals_scipy(sfreq):
-    raw = as_raw(noise(3, 30, sfreq), sfreq)
-    raw.info["bads"] = ["F7"]
-    frequencies, power = signal.welch(raw.get_data(), sfreq, nperseg=round(2 * sfreq))
-    spectrum = welch(raw, SpectraSettings())
-    np.testing.assert_allclose(spectrum.frequencies, frequencies[2:111])
-    np.testing.assert_allclose(spectrum.power[:2], power[:2, 2:111], rtol=1e-9)
-    assert np.isnan(spectrum.power[2]).all()
-
-
-def test_a_sinusoid_has_its_power_whatever_lies_in_a_bad_span():
-    data = 2e-5 * np.sin(2 * np.pi * 10 * np.arange(6000) / 200)[None]
-    data[0, 2010:2190] = 1.0
-    raw = as_raw(data, 200).set_annotations(mne.Annotations([10], [1], ["BAD_x"]))
-    assert welch(raw, SpectraSettings()).power.sum() * 0.5 == pytest.approx(2e-5**2 / 2, rel=1e-6)
 
 
 def test_measurement_error_of_white_noise():

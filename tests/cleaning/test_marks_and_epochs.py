@@ -6,7 +6,7 @@ from support import CLINICAL, as_raw, noise
 
 from eegprep.cleaning.epochs import make_epochs
 from eegprep.cleaning.marks import mark_artifacts
-from eegprep.config.analysis import EpochSettings
+from eegprep.config.epochs import EpochSettings
 from eegprep.config.marks import MarkSettings
 from eegprep.errors import RecordingError
 from eegprep.readers.events import Event

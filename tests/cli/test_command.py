@@ -174,7 +174,7 @@ def test_joined_runs(tmp_path):
 
 
 def test_odd_names_stay_text(tmp_path):
-    names = ["<script>", "=1+1", "../x", "a;b", "$\\frac$", "a,b", '"q', "frequency", "100%"]
+    names = ["<script>", "=1+1", "../x", "a;b", "$\\frac$", "лицо,b", '"q', "frequency", "100%"]
     file = brainvision(tmp_path / "bids", noise(9, 40) + 2 * noise(1, 40, seed=1), names)
     rows = (f"{2 + k}\t0\t{names[k % 6]}\n" for k in range(36))
     sidecar(file, "events.tsv", "onset\tduration\ttrial_type\n" + "".join(rows))

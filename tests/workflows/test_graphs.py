@@ -228,6 +228,17 @@ def test_references_and_what_becomes_of_bad_channels(tmp_path, action):
     assert tsv(derivative(tmp_path / "out", "desc-qc_metrics.tsv")).n_bad_channels[0] == 1
 
 
+def test_a_reference_that_is_no_eeg_is_filtered_like_the_eeg(tmp_path):
+    data = noise(3, 20) + 1e-4 * np.sin(2 * np.pi * 80 * np.arange(4000) / 200) + [[0], [0], [0.01]]
+    brainvision(tmp_path / "bids", data, ["Cz", "Pz", "EXG1"])
+    run(
+        tmp_path,
+        {"steps": ["filter", "final_reference"], "reference.final": ["exg1"], "filter.highpass": 1},
+    )
+    expected = mne.filter.filter_data(data[:2] - data[2], 200, 1, 40)
+    np.testing.assert_allclose(cleaned(tmp_path).get_data()[:2], expected, atol=2e-9)
+
+
 def test_steps_run_in_the_order_given(tmp_path):
     write_dataset(tmp_path / "bids")
     steps = [

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, signal
 
 from eegprep.analysis.conditions import within
-from eegprep.analysis.ffr.pitch import refined
+from eegprep.cleaning.numerics import refined
 from eegprep.config.tagging import FfrSettings
 
 HARMONICS = 10

@@ -6,11 +6,13 @@ import numpy as np
 from scipy import signal
 
 from eegprep.analysis.ffr.responses import FRAME_S
+from eegprep.cleaning.numerics import refined
 from eegprep.config.tagging import FfrSettings
 
 _STEP_S = 0.01
 _OCTAVE_COST = 0.1
 _OVER_NOISE = 1.5
+_LEAST_FRAMES = 3
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Pitch:
     def median(self, start: float = 0.0, end: float = np.inf) -> float:
         """The median pitch of the frames in this time that stand out."""
         kept = self.stands_out & np.isfinite(self.hz) & (self.times >= start) & (self.times <= end)
-        return float(np.median(self.hz[kept])) if kept.any() else np.nan
+        return float(np.median(self.hz[kept])) if kept.sum() >= _LEAST_FRAMES else np.nan
 
 
 def autocorrelation(wave: np.ndarray) -> np.ndarray:
@@ -35,16 +37,6 @@ def autocorrelation(wave: np.ndarray) -> np.ndarray:
     products = signal.correlate(wave, wave, method="fft")[len(wave) - 1 :]
     energies = np.cumsum(wave**2)[::-1] * np.cumsum(wave[::-1] ** 2)[::-1]
     return products / np.sqrt(np.maximum(energies, 1e-60))
-
-
-def refined(values: np.ndarray, peak: int) -> tuple[float, float]:
-    """Place and height of the parabola through a peak and its neighbours."""
-    if not 0 < peak < len(values) - 1:
-        return float(peak), float(values[peak])
-    left, middle, right = values[peak - 1 : peak + 2]
-    curve = left - 2 * middle + right
-    shift = 0.5 * (left - right) / curve if curve < 0 else 0.0
-    return peak + shift, middle - 0.25 * (left - right) * shift
 
 
 def track(
@@ -58,10 +50,12 @@ def track(
     for k, start in enumerate(starts):
         r = autocorrelation(wave[start : start + size])[: int(sfreq / low) + 3]
         peaks = [refined(r, peak) for peak in signal.find_peaks(r)[0]]
-        if peaks := [(lag, top) for lag, top in peaks if 0.99 * low <= sfreq / lag <= 1.01 * high]:
+        if inside := [(lag, top) for lag, top in peaks if 0.99 * low <= sfreq / lag <= 1.01 * high]:
             # Twice the period fits as well as the period, so longer lags have a handicap.
-            lag, strength[k] = max(peaks, key=lambda p: p[1] - _OCTAVE_COST * np.log2(p[0]))
-            hz[k] = sfreq / lag if strength[k] >= settings.pitch_strength else np.nan
+            lag, strength[k] = max(inside, key=lambda p: p[1] - _OCTAVE_COST * np.log2(p[0]))
+            halves = [top for shorter, top in peaks if abs(lag / shorter - 2) < 0.05]
+            too_high = max(halves, default=-1) > strength[k] - 0.03
+            hz[k] = np.nan if too_high or strength[k] < settings.pitch_strength else sfreq / lag
     sizes = np.array([wave[start : start + size].std() for start in starts])
-    least = np.fmax(_OVER_NOISE * noise, 0.1 * sizes.max(initial=0))
+    least = np.maximum(_OVER_NOISE * noise, 0.1 * sizes.max(initial=0))
     return Pitch(times[starts] + (size - 1) / 2 / sfreq, hz, strength, sizes > least)

@@ -42,7 +42,7 @@ class Response:
     count: int
     mean: np.ndarray
     halves: np.ndarray
-    """The means of the even and of the odd trials, along the second axis."""
+    """The means of two interleaved halves of the trials, along the second axis."""
     shapes: np.ndarray
     """The sum of the trials in the response window, each with zero mean and unit length."""
     phasors: np.ndarray
@@ -84,8 +84,11 @@ def polarity(epochs: mne.BaseEpochs, window: Sequence[float], phase_count: int) 
 
     mean = 1e6 * data.mean(axis=0)[picks]
     halves = np.full((len(picks), 2, data.shape[2]), np.nan)
-    for first in range(2 if len(data) > 1 else 0):
-        halves[:, first] = 1e6 * data[first::2].mean(axis=0)[picks]
+    # In twos, so that polarities which alternate under one name fall into both halves.
+    in_second = np.arange(len(data)) // 2 % 2
+    for half in range(2 if len(data) > 2 else 0):
+        weights = (in_second == half) / np.sum(in_second == half)
+        halves[:, half] = 1e6 * np.tensordot(weights, data, 1)[picks]
     shapes = np.array([standardised(1e6 * data[:, k, span]).sum(axis=0) for k in picks])
     return Response(len(data), mean, halves, shapes, phasors / len(chosen), len(chosen))
 

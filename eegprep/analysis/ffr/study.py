@@ -78,11 +78,7 @@ def study(
         consistency, split = response.trial_consistency(), response.split_half(window)
         for k, wave in enumerate(response.mean):
             track, signal, baseline = tracks[name][k], wave[window], measures.rms(wave[times < 0])
-            f0 = (
-                tracks[leader][k].median(*settings.window)
-                if settings.f0_hz == "auto"
-                else settings.f0_hz
-            )
+            f0 = _fundamental(tracks[leader][k], track, settings)
             hz = f0 * np.arange(1, measures.HARMONICS + 1)
             sizes = np.where(hz <= info["lowpass"], measures.amplitudes(signal, sfreq, hz), np.nan)
             row = {
@@ -99,7 +95,9 @@ def study(
                 **{f"h{order}_uv": size for order, size in enumerate(sizes, 1)},
             }
             curves = dict.fromkeys(("waveform_r", "envelope_r"), np.full(len(lags), np.nan))
-            if stimulus is not None:
+            if not np.ptp(wave):  # The reference itself.
+                row |= dict.fromkeys(("trial_r", "split_half_r"))
+            elif stimulus is not None:
                 fits = {"waveform": measures.match(wave, times, stimulus.wave, settings, False)}
                 if combined:
                     fits["envelope"] = measures.match(
@@ -150,10 +148,21 @@ def study(
     return rows, xr.Dataset(variables, coordinates), _doubts(rows, edges)
 
 
+def _fundamental(combined: pitch.Pitch, own: pitch.Pitch, settings: FfrSettings) -> float:
+    if settings.f0_hz != "auto":
+        return settings.f0_hz
+    shared, alone = (track.median(*settings.window) for track in (combined, own))
+    # Of a response that inverts with the polarity, the sum keeps nothing, or its octave.
+    return alone if np.isnan(shared) or abs(shared / alone - 2) < 0.1 else shared
+
+
 def _doubts(rows: list[dict[str, Any]], edges: set[str]) -> list[Note]:
     notes = []
     if not any(np.isfinite(row["f0_hz"]) for row in rows):
-        text = "No response stands out from the noise, so there is no pitch and no harmonics."
+        text = "No response with a pitch in ffr.pitch_hz stands out from the noise."
+        notes.append(Note("warning", text))
+    elif not any(np.isfinite(row["harmonics_f0_hz"]) for row in rows):
+        text = "No pitch stands out in ffr.window, so there are no harmonics. Is it the right time?"
         notes.append(Note("warning", text))
     if edges:
         text = (

@@ -27,6 +27,9 @@ class Component:
     probability: float | None = None
     removed_as: str | None = None
     reason: str | None = None
+    r_eog: float | None = None
+    r_ecg: float | None = None
+    """The size of its correlation with those channels, if MNE's detectors ran."""
 
 
 def add_borne_out(

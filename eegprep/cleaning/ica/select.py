@@ -12,6 +12,7 @@ from eegprep.notes import Note
 
 FRONTAL = ("Fp1", "Fp2", "Fpz", "AF7", "AF8")
 _SURE = 0.8
+_LEAST_R = 0.15  # Among very small correlations, some small one is always an outlier.
 
 
 def select_components(
@@ -38,7 +39,7 @@ def select_components(
         notes.append(settings.adapt("selector", cause, "MNE's detectors chose the components"))
         selector = "mne"
     if selector in ("mne", "union"):
-        for index, kind, reason in _detect(raw, found, settings, threads, notes):
+        for index, kind, reason in _detect(raw, found, components, settings, threads, notes):
             component = components[index]
             component.label = component.label or kind
             component.removed_as = component.removed_as or kind
@@ -58,11 +59,12 @@ def select_components(
 def _detect(
     raw: mne.io.BaseRaw,
     found: Decomposition,
+    components: list[Component],
     settings: IcaSettings,
     threads: int,
     notes: list[Note],
 ) -> list[tuple[int, str, str]]:
-    """Run MNE's detectors for the wanted classes."""
+    """Run MNE's detectors for the wanted classes, and give the components their correlations."""
     kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
     eog, ecg = (
         [name for name in kinds if kinds[name] == kind and name not in raw.info["bads"]]
@@ -76,22 +78,28 @@ def _detect(
     info.set_montage(found.ica.info.get_montage(), on_missing="ignore", verbose="error")
     copy, ica = mne.io.RawArray(1e-6 * data.astype(float), info, verbose="error"), found.ica.copy()
 
-    hits = []
+    hits, wanted = [], {*settings.classes} & {*settings.detectors}
     eyes = eog or [name for name in FRONTAL if name in found.channels][:2]
     # Among few components no z-score can reach MNE's default of 3, so r itself is the test.
-    if "eye" in settings.classes and eyes:
+    if "eye" in wanted and eyes:
         limits = {} if len(found.unmixing) >= 15 else {"measure": "correlation", "threshold": 0.7}
         indices, scores = ica.find_bads_eog(copy, eyes, verbose="error", **limits)
         sizes = np.abs(np.atleast_2d(scores)).max(axis=0)
+        for component, size in zip(components, sizes, strict=True):
+            component.r_eog = round(float(size), 4)
+        indices = [k for k in indices if sizes[k] >= _LEAST_R]
         hits += [(int(k), "eye", f"r = {sizes[k]:.2f} with {'/'.join(eyes)}") for k in indices]
-    if "heart" in settings.classes and ecg:
+    if "heart" in wanted and ecg:
         limits = {} if len(found.unmixing) >= 15 else {"measure": "correlation", "threshold": 0.5}
         indices, scores = ica.find_bads_ecg(
             copy, ecg[0], method="correlation", verbose="error", **limits
         )
+        for component, score in zip(components, scores, strict=True):
+            component.r_ecg = round(abs(float(score)), 4)
+        indices = [k for k in indices if abs(scores[k]) >= _LEAST_R]
         hits += [(int(k), "heart", f"r = {abs(scores[k]):.2f} with {ecg[0]}") for k in indices]
     placed = np.isfinite(positions(info, list(range(len(found.channels))))).all()
-    if "muscle" in settings.classes and placed:
+    if "muscle" in wanted and placed:
         indices, scores = ica.find_bads_muscle(copy, h_freq=min(45, 0.45 * sfreq), verbose="error")
         hits += [(int(k), "muscle", f"muscle score {scores[k]:.2f}") for k in indices]
     needs = {
@@ -102,6 +110,6 @@ def _detect(
     notes += [
         Note("skipped", f"The recording has {lack}, so MNE's {kind} detector was skipped.")
         for kind, (present, lack) in needs.items()
-        if kind in settings.classes and not present
+        if kind in wanted and not present
     ]
     return hits

@@ -1,15 +1,33 @@
-"""Sections on the epochs and the spectrum."""
+"""Sections on the parts of a recording that were kept: segments and epochs."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 
-import numpy as np
-
 from eegprep.dataset.tables import MISSING
 from eegprep.figures.evoked import plot_drops
-from eegprep.figures.signals import plot_welch
+from eegprep.figures.timeline import plot_timeline
 from eegprep.report.blocks import Block, Grid, Picture
 from eegprep.report.results import Results
+
+
+def segments(results: Results) -> Iterator[Block]:
+    """What was exported and what was excluded."""
+    if not (sidecar := results.sidecar("desc-segments_events.json")):
+        return
+    tables = [results.rows(f"desc-{desc}_events.tsv", "onset") for desc in ("segments", "excluded")]
+    spans: list[dict[str, list[tuple[float, float]]]] = [defaultdict(list) for _ in tables]
+    for kinds, rows in zip(spans, tables, strict=True):
+        for row in rows:
+            kinds[row["trial_type"]].append((float(row["onset"]), float(row["duration"])))
+    yield Picture.of(
+        plot_timeline(sidecar["SourceSpan"], *spans),
+        "What was kept and excluded, and why. Times in the other sections count through the good "
+        "segments alone.",
+    )
+    headings = {"trial_type": "Segment", "onset": "Onset (s)", "duration": "Duration (s)"}
+    if tables[0]:
+        yield Grid.of(headings | {"flash_rates": "Flash rates", "edf_file": "File"}, tables[0])
+    yield Grid.of(headings | {"trial_type": "Reason"}, tables[1], "Excluded time")
 
 
 def epochs(results: Results) -> Iterator[Block]:
@@ -42,16 +60,3 @@ def epochs(results: Results) -> Iterator[Block]:
             for t in dropped
         ]
         yield Grid(("Onset (s)", "Condition", "Reason", "Channels"), table, folded="Dropped epochs")
-
-
-def spectrum(results: Results) -> Iterator[Block]:
-    """The Welch spectrum."""
-    if rows := results.rows("desc-welch_psd.tsv", "frequency"):
-        table = np.array([results.numbers(rows, column) for column in rows[0]])
-        power = table[1:][np.isfinite(table[1:]).all(axis=1)]
-        if len(power):
-            yield Picture.of(
-                plot_welch(table[0], power),
-                "The Welch spectrum of each cleaned channel. One far from the rest may "
-                "still be bad.",
-            )

@@ -1,4 +1,4 @@
-"""Settings for epochs and spectra."""
+"""Settings for epochs."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -73,25 +73,4 @@ class EpochSettings(Section, title="epochs"):
         members = [name for group in self.groups.values() for name in group]
         if twice := sorted({name for name in members if members.count(name) > 1}):
             raise ValueError(f"an event type can be in one group only, but {twice} are in more")
-        return self
-
-
-class SpectraSettings(Section, title="spectra"):
-    """The Welch spectrum of the cleaned data."""
-
-    enabled: bool = True
-    """Compute the spectrum."""
-    fmin: Positive = 1.0
-    """Lowest frequency in Hz."""
-    fmax: Positive = 55.0
-    """Highest frequency in Hz."""
-    resolution: Positive = 0.5
-    """Frequency step in Hz; the window lasts its inverse."""
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.fmin + self.resolution > self.fmax:
-            raise ValueError(
-                f"fmax ({self.fmax:g} Hz) must be at least one step above fmin ({self.fmin:g} Hz)"
-            )
         return self

@@ -1,0 +1,40 @@
+"""The exponentiated Weibull fit beside SciPy's, on the wavelet amplitudes of real recordings."""
+
+import time
+
+import numpy as np
+from common import real_recordings, table
+from scipy import stats
+
+from eegprep.analysis import wavelets
+from eegprep.analysis.weibull import fit
+
+
+def weibull(_folder):
+    rows = []
+    for name, raw in real_recordings().items():
+        if not name.endswith(("fist_run-1", "attention", "rest", "closed")):
+            continue
+        seconds, gains = np.zeros(2), []
+        for row in raw.get_data(["Fz", "O1"]):
+            for values in wavelets.amplitudes([row], raw.info["sfreq"], np.geomspace(1, 40, 5)):
+                scores = []
+                for k, method in enumerate((stats.exponweib.fit, lambda x: fit(np.sort(x)))):
+                    started = time.perf_counter()
+                    parameters = method(values)
+                    seconds[k] += time.perf_counter() - started
+                    scores.append(stats.exponweib.logpdf(values, *parameters).mean())
+                gains.append(scores[1] - scores[0])
+        times = (f"{1e3 * each / len(gains):.1f}" for each in seconds)
+        rows.append(
+            (name, raw.n_times, *times, f"{seconds[0] / seconds[1]:.0f}", f"{np.min(gains):+.5f}")
+        )
+    columns = [
+        "Recording",
+        "Samples",
+        "SciPy (ms)",
+        "eegprep (ms)",
+        "Ratio",
+        "Worst log-likelihood per sample, less SciPy's",
+    ]
+    table("Weibull fit", columns, rows)

@@ -1,0 +1,69 @@
+"""Settings for spectra and wavelet statistics."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from eegprep.config.section import Band, Count, NoneWord, Positive, Section
+
+Several = Annotated[Count, Field(ge=2)]
+
+
+class SpectraSettings(Section, title="spectra"):
+    """Spectra of the cleaned data, band power and the peak alpha frequency."""
+
+    enabled: bool = True
+    """Compute the Welch spectrum, and the measures from it."""
+    fmin: Positive = 1.0
+    """Lowest frequency in Hz."""
+    fmax: Positive = 55.0
+    """Highest frequency in Hz."""
+    resolution: Positive = 0.5
+    """Frequency step in Hz; the window lasts its inverse."""
+    log_frequencies: Annotated[Several | None, NoneWord] = None
+    """Average the spectra into so many log-spaced bins; "none" keeps the even steps."""
+    multitaper: bool = False
+    """Also compute a multitaper spectrum, on the same windows."""
+    bandwidth: Positive = 2.0
+    """Full width in Hz over which the multitaper spectrum is smoothed."""
+    bands: dict[str, Band] = {
+        "delta": (1, 4),
+        "theta": (4, 8),
+        "alpha": (8, 13),
+        "beta": (13, 30),
+        "gamma": (30, 40),
+    }
+    """Bands in Hz. Relative power is over that from the lowest edge to the highest."""
+    alpha_hz: Band = (7.0, 14.0)
+    """The range in which the alpha peak is looked for."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.fmin + self.resolution > self.fmax:
+            raise ValueError(
+                f"fmax ({self.fmax:g} Hz) must be at least one step above fmin ({self.fmin:g} Hz)"
+            )
+        if self.multitaper and self.bandwidth < 2 * self.resolution:
+            raise ValueError("bandwidth must be at least twice the resolution")
+        return self
+
+
+class WaveletSettings(Section, title="wavelets"):
+    """Statistics of the wavelet amplitude of each z-scored channel."""
+
+    enabled: bool = False
+    """Compute them."""
+    fmin: Positive = 1.0
+    """Lowest frequency in Hz."""
+    fmax: Positive = 55.0
+    """Highest frequency in Hz."""
+    n_frequencies: Several = 50
+    """Number of frequencies, which are log-spaced."""
+    fit: bool = True
+    """Also fit an exponentiated Weibull distribution."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.fmin >= self.fmax:
+            raise ValueError(f"fmax ({self.fmax:g} Hz) must be above fmin ({self.fmin:g} Hz)")
+        return self

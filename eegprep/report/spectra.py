@@ -1,0 +1,94 @@
+"""Sections on spectra and wavelet statistics."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from eegprep.figures.spectra import plot_bands, plot_spectrum, plot_statistics
+from eegprep.report.blocks import Block, Grid, Picture, Text
+from eegprep.report.results import Results
+
+_STATISTICS = {
+    "median": "Median amplitude (z units)",
+    "skew": "Skewness",
+    "ew_c": "Weibull shape c",
+}
+
+
+def _psd(results: Results, desc: str) -> np.ndarray | None:
+    """The frequencies, and below them the good channels."""
+    rows = results.rows(f"desc-{desc}_psd.tsv", "frequency")
+    table = np.array([results.numbers(rows, column) for column in rows[0]]) if rows else None
+    return None if table is None else table[np.isfinite(table).all(axis=1)]
+
+
+def spectrum(results: Results) -> Iterator[Block]:
+    """The spectra, the spectrogram, band power and the alpha peak."""
+    welch, multitaper = _psd(results, "welch"), _psd(results, "multitaper")
+    picture = results.arrays("desc-spectrogram_views.h5")
+    if welch is None or len(welch) < 2 or picture is None:
+        return
+    other = None if multitaper is None else multitaper[1:]
+    yield Picture.of(
+        plot_spectrum(welch[0], welch[1:], other, picture["time"].values, picture["power"].values),
+        "A channel far from the rest may still be bad. In the spectrogram, bad time is white, and "
+        "a bright vertical stripe is an artifact that was not marked.",
+    )
+    if peaks := results.rows("desc-alphaPeak_metrics.tsv", "channel"):
+        hz = results.numbers(peaks, "peak_alpha_hz")
+        found = hz[np.isfinite(hz)]
+        yield Text(
+            f"{len(found)} of {len(hz)} channels have an alpha peak; their median is "
+            f"{np.median(found):.1f} Hz."
+            if len(found)
+            else "No channel has an alpha peak that stands out from the background."
+        )
+    rows = results.rows("desc-bands_metrics.tsv", "channel")
+    if not rows or not (sidecar := results.sidecar("desc-bands_metrics.json")):
+        return
+    edges = sidecar["Settings"]["bands"]
+    names = [
+        "{} {:g}–{:g} Hz".format(band, *edges[band])
+        for band in dict.fromkeys(r["band"] for r in rows)
+    ]
+    power, share = (
+        results.numbers(rows, key).reshape(len(names), -1)
+        for key in ("power_uv2", "relative_power")
+    )
+    if not (good := np.isfinite(share).all(axis=0)).any():
+        return
+    points = results.positions([row["channel"] for row in rows[: len(good)]])
+    if points is not None and (placed := good & np.isfinite(points[:, 0])).sum() >= 4:
+        yield Picture.of(
+            plot_bands(
+                points[placed],
+                *(dict(zip(names, x[:, placed], strict=True)) for x in (power, share)),
+            ),
+            "Band power over the scalp. Each map runs from dark to bright over the range below it.",
+        )
+    medians = zip(
+        names, np.median(power[:, good], axis=1), np.median(share[:, good], axis=1), strict=True
+    )
+    table = [(name, f"{size:.4g}", f"{part:.1%}") for name, size, part in medians]
+    yield Grid(("Band", "Power of the median channel (µV²)", "Relative"), table)
+
+
+def wavelets(results: Results) -> Iterator[Block]:
+    """Some of the statistics by frequency."""
+    rows = results.rows("desc-wavelets_metrics.tsv", "channel")
+    hz = np.unique(results.numbers(rows, "frequency"))
+    tables = {
+        label: results.numbers(rows, key).reshape(-1, max(len(hz), 1))
+        for key, label in _STATISTICS.items()
+    }
+    tables = {
+        k: table[kept]
+        for k, table in tables.items()
+        if (kept := np.isfinite(table).any(axis=1)).any()
+    }
+    if tables and len(hz) > 1:
+        yield Picture.of(
+            plot_statistics(hz, tables),
+            "The wavelet amplitude of each channel. Gaussian noise has a skewness of 0.63 and a "
+            "shape of 2; bursts and artifacts raise the one and lower the other.",
+        )

@@ -1,0 +1,101 @@
+"""What is said about continuous data wherever they are published."""
+
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from eegprep.dataset.description import check_output
+from eegprep.dataset.names import entities, raw_uri
+from eegprep.dataset.outputs import Outputs
+from eegprep.dataset.tables import MISSING, write_table
+from eegprep.readers.channels import VOLTAGE_TYPES
+from eegprep.readers.derivative import BIDS_TYPES
+from eegprep.stages.publishing import Draft, described, told
+from eegprep.stages.state import State
+
+# Facts about the acquisition, which cleaning leaves true.
+_INHERITED = (
+    *("TaskName", "TaskDescription", "Instructions", "CogAtlasID", "CogPOID", "Manufacturer"),
+    *("ManufacturersModelName", "CapManufacturer", "CapManufacturersModelName", "EEGGround"),
+    *("EEGPlacementScheme", "InstitutionName", "InstitutionAddress", "SoftwareVersions"),
+)
+_CHANNEL_COLUMNS = {
+    "interpolated": "Whether the channel was replaced by a spherical spline of the good ones.",
+    "original_name": "The channel's label in the source file.",
+}
+
+
+def draft_of(state: State, output_dir: Path) -> Draft:
+    """A draft of derivatives that come straight from the raw files."""
+    check_output(output_dir, Path(state.root))
+    return Draft(
+        Outputs(output_dir, state.name), [raw_uri(Path(state.root, s)) for s in state.sources]
+    )
+
+
+def continuous_sidecar(state: State) -> dict[str, Any]:
+    """The true ``_eeg.json`` of the data as they are now."""
+    source = state.sidecar
+    counts = Counter(channel.type for channel in state.channels)
+    references = [
+        step.details["description"] for step in state.steps if "description" in step.details
+    ]
+    earlier = source.get("SoftwareFilters")
+    filters = (
+        {f"source: {k}": v for k, v in earlier.items() if isinstance(v, dict)}
+        if isinstance(earlier, dict)
+        else {}
+    )
+    filters |= {
+        name: state.details(name)
+        for name in ("resample", "line_noise", "filter")
+        if state.details(name)
+    }
+    skipped = state.pieces[0][0] if state.pieces else 0.0
+    broken = any(event.type == "BAD_boundary" for event in state.events)
+    return {
+        "TaskName": entities(state.name).get("task", MISSING),
+        **{key: source[key] for key in _INHERITED if isinstance(source.get(key), str)},
+        "SamplingFrequency": state.sfreq,
+        "RecordingDuration": state.n_times / state.sfreq,
+        "RecordingType": "discontinuous" if broken else "continuous",
+        "PowerLineFrequency": state.line_freq or MISSING,
+        "EEGReference": references[-1] if references else str(source.get("EEGReference", MISSING)),
+        "SoftwareFilters": filters or MISSING,
+        **{f"{kind.upper()}ChannelCount": counts[kind] for kind in VOLTAGE_TYPES},
+        "MISCChannelCount": counts["misc"],
+        "TriggerChannelCount": counts["stim"],
+        "Units": "uV",
+        "PlausibleScale": state.plausible_scale,
+        "SourceStartTimes": [start - skipped for start in state.source_starts],
+        "SourceSegments": [[a - state.source_starts[0], b - a] for a, b in state.pieces] or MISSING,
+        "ElectrodePositions": state.position_source,
+        "DroppedChannels": {c.name: c.reasons for c in state.dropped},
+        "Steps": [asdict(step) for step in state.steps],
+        "Notes": told([note for step in state.steps for note in step.notes]),
+    }
+
+
+def write_channels(draft: Draft, state: State, desc: str) -> None:
+    """Their ``_channels.tsv``."""
+    scores = list(dict.fromkeys(name for channel in state.channels for name in channel.scores))
+    extra = _CHANNEL_COLUMNS | {
+        f"score_{name}": f"Score of the bad-channel criterion {name}." for name in scores
+    }
+    rows = [
+        {
+            "name": c.name,
+            "type": BIDS_TYPES[c.type],
+            "units": "µV" if c.volts else None,
+            "low_cutoff": state.band(c.type)[0],
+            "high_cutoff": state.band(c.type)[1],
+            "status": "bad" if c.bad else "good",
+            "status_description": ", ".join(c.reasons) or None,
+            "interpolated": c.interpolated,
+            "original_name": c.original_name,
+            **{f"score_{name}": c.scores.get(name) for name in scores},
+        }
+        for c in state.channels
+    ]
+    write_table(draft.file(f"desc-{desc}_channels.tsv", **described(extra)), list(rows[0]), rows)
