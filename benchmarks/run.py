@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import mne
+from group import group
 from indexing import indexing
 from real import channels, real, response
 from speed import ffr, scale, speed
@@ -14,7 +15,7 @@ from weibull import weibull
 
 BENCHMARKS = {
     f.__name__: f
-    for f in (speed, scale, ffr, indexing, weibull, truth, harm, real, response, channels)
+    for f in (speed, scale, ffr, indexing, group, weibull, truth, harm, real, response, channels)
 }
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-"""Jinja pages and their styles."""
+"""Jinja pages with their styles and scripts."""

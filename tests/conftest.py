@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import mne
@@ -26,12 +27,39 @@ def _quiet_and_single_threaded():
         yield
 
 
+def lacking(reason):
+    (pytest.fail if os.environ.get("EEGPREP_NO_SKIPS") else pytest.skip)(reason)
+
+
+@pytest.fixture
+def open_page():
+    """Opens a file in Chromium. The test fails if the page logs an error or asks for anything."""
+    from playwright.sync_api import sync_playwright
+
+    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
+        lacking("chromium is not installed")
+    faults = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program)
+
+        def opened(path, width=1300):
+            page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+            local = (path.as_uri(), "data:", "blob:")
+            page.on("request", lambda r: r.url.startswith(local) or faults.append(r.url))
+            page.on("console", lambda message: faults.append(message.text))
+            page.on("pageerror", faults.append)
+            page.goto(path.as_uri())
+            return page
+
+        yield opened
+        browser.close()
+    assert not faults
+
+
 @pytest.fixture(scope="session")
 def real_data():
     if "EEGPREP_TEST_DATA" not in os.environ:
-        if os.environ.get("EEGPREP_NO_SKIPS"):
-            pytest.fail("EEGPREP_TEST_DATA is not set")
-        pytest.skip("EEGPREP_TEST_DATA does not name the folder of real recordings")
+        lacking("EEGPREP_TEST_DATA does not name the folder of real recordings")
     return Path(os.environ["EEGPREP_TEST_DATA"]).absolute()
 
 

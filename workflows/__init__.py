@@ -26,7 +26,7 @@ from eegprep.workflows.cleaning import (
     init_trim_wf,
 )
 from eegprep.workflows.node import Resources
-from eegprep.workflows.outputs import init_derivatives_wf, init_report_wf
+from eegprep.workflows.outputs import init_derivatives_wf, init_group_wf, init_report_wf
 from eegprep.workflows.preproc import init_preproc_wf
 
 __all__ = [
@@ -40,6 +40,7 @@ __all__ = [
     "init_filter_wf",
     "init_final_reference_wf",
     "init_fpvs_wf",
+    "init_group_wf",
     "init_ica_wf",
     "init_initial_reference_wf",
     "init_interpolate_wf",

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from eegprep.config.load import variants
 from eegprep.config.model import Config
-from eegprep.stages import choose, continuous, quality, summary
+from eegprep.errors import UnsuitableError
+from eegprep.stages import choose, continuous, quality, review, summary
 from eegprep.workflows.analysis import ANALYSES, init_epochs_wf
 from eegprep.workflows.cleaning import STEP_WORKFLOWS, init_load_wf
 from eegprep.workflows.node import Resources, StageNode, ports, stage_workflow
@@ -42,6 +43,8 @@ def init_preproc_wf(
     ``inputnode.eeg_file`` is a BIDS data file, or a list of runs to join. The ``outputnode`` has
     ``preproc_file``, ``epochs_file`` (a list) and ``metrics_file``.
     """
+    if config.decisions.exclude:
+        raise UnsuitableError("The decisions exclude this recording, so there is nothing to run.")
     resources = resources or Resources()
     outcomes = variants(config)
     shape = outcomes[0]
@@ -49,14 +52,21 @@ def init_preproc_wf(
     if output_dir is not None:
         graph.inputnode.inputs.output_dir = str(Path(output_dir).absolute())
 
-    graph.add(init_load_wf(shape, resources=resources))
-    for step in shape.steps:
-        if step in STEP_WORKFLOWS:
-            graph.add(STEP_WORKFLOWS[step](shape, resources=resources))
-            if shape.save_steps:
-                graph.add(
-                    stage_workflow(f"save_{step}_wf", [continuous.write_step], None, resources)
-                )
+    # Decisions about channels hold from when they are found, whichever of those steps there are.
+    early = "bad_channels" if "bad_channels" in shape.steps else "load"
+    order = ["load", *(step for step in shape.steps if step in STEP_WORKFLOWS)]
+    late = max(early, "ica" if "ica" in order else early, key=order.index)
+    for step in order:
+        graph.add((STEP_WORKFLOWS | {"load": init_load_wf})[step](shape, resources=resources))
+        if shape.save_steps:
+            graph.add(stage_workflow(f"save_{step}_wf", [continuous.write_step], None, resources))
+        for place, applies in (
+            (early, review.channels_before_ica),
+            (late, review.channels_after_ica),
+            (order[-1], review.spans),
+        ):
+            if step == place:
+                graph.add(stage_workflow(f"review_{applies.name}_wf", [applies], shape, resources))
     graph.add(init_derivatives_wf(resources=resources))
     graph.add(stage_workflow("quality_wf", [quality.quality], None, resources))
     if "epochs" in shape.steps:

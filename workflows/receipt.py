@@ -33,7 +33,7 @@ def code_version() -> str:
     digest = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
     for package in ("eegprep", "eegprep.workflows", "eegprep.templates"):
         for path in sorted(Path(str(files(package))).rglob("*")):
-            if path.suffix in (".py", ".toml", ".j2", ".css"):
+            if path.suffix in (".py", ".toml", ".j2", ".css", ".js"):
                 digest.update(path.read_bytes())
     return digest.hexdigest()
 

@@ -47,12 +47,15 @@ def spectrum(epochs: mne.BaseEpochs, settings: FpvsSettings) -> Spectrum:
     return Spectrum(hz, np.divide(total, count), np.divide(squares, count), count, len(data))
 
 
-def _around(values: np.ndarray, bins: np.ndarray, reach: int) -> np.ndarray:
-    """The noise bins of each target along a new last axis; NaN at 0 Hz and past either end."""
-    offsets = np.r_[-reach:-1, 2 : reach + 1]
-    places = bins[:, None] + offsets
+def neighbourhoods(values: np.ndarray, bins: np.ndarray, reach: int) -> np.ndarray:
+    """Each target amid the bins around it, along a new last axis; NaN at 0 Hz and past the ends."""
+    places = bins[:, None] + np.arange(-reach, reach + 1)
     inside = (places > 0) & (places < values.shape[-1])
     return np.where(inside, values[..., np.where(inside, places, 0)], np.nan)
+
+
+def _around(values: np.ndarray, bins: np.ndarray, reach: int) -> np.ndarray:
+    return np.delete(neighbourhoods(values, bins, reach), [reach - 1, reach, reach + 1], axis=-1)
 
 
 def compare(found: Spectrum, bins: np.ndarray, reach: int) -> dict[str, np.ndarray]:
@@ -62,7 +65,7 @@ def compare(found: Spectrum, bins: np.ndarray, reach: int) -> dict[str, np.ndarr
     that of all its noise bins, which for Gaussian noise follows an F distribution.
     """
     amplitude = found.amplitude[:, bins]
-    mean, sd = _noise(found.amplitude, bins, reach)
+    mean, sd = noise(found.amplitude, bins, reach)
     around = _around(found.power, bins, reach)
     count = np.maximum(np.isfinite(around).sum(axis=-1), 1)
     level = np.where(np.isfinite(mean), np.nansum(around, axis=-1) / count, np.nan)
@@ -77,7 +80,7 @@ def compare(found: Spectrum, bins: np.ndarray, reach: int) -> dict[str, np.ndarr
     }
 
 
-def _noise(amplitude: np.ndarray, bins: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
+def noise(amplitude: np.ndarray, bins: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
     """Mean and SD of the noise bins without the largest and the smallest."""
     ordered = np.sort(_around(amplitude, bins, reach))  # NaN comes last.
     count = np.isfinite(ordered).sum(axis=-1, keepdims=True) - 2
@@ -97,7 +100,7 @@ def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
 def full_snr(found: Spectrum, top_hz: float, reach: int) -> np.ndarray:
     """The SNR of every bin from 0 Hz to the first past ``top_hz``."""
     bins = np.arange(min(int(top_hz / found.frequencies[1]) + 2, len(found.frequencies)))
-    return np.array([_ratio(row[bins], _noise(row, bins, reach)[0]) for row in found.amplitude])
+    return np.array([_ratio(row[bins], noise(row, bins, reach)[0]) for row in found.amplitude])
 
 
 def harmonics(
@@ -178,30 +181,41 @@ def summed_harmonics(
     notes: list[Note],
 ) -> dict[str, np.ndarray]:
     """The frequencies whose responses are added up for each condition."""
-    chosen = {name: hz[~is_base(hz, settings)] for name, hz in targets.items()}
-    if isinstance(settings.harmonics, tuple):
-        wanted = np.array(settings.harmonics)
-        return {
-            k: hz[(np.abs(hz[:, None] - wanted) <= 0.01).any(axis=1)] for k, hz in chosen.items()
-        }
-    if settings.harmonics == "significant":
-        for rate in {settings.rate(name) for name in targets}:
-            names = [name for name in targets if settings.rate(name) == rate]
-            hz = chosen[names[0]]
-            passed = _significant([spectra[name] for name in names], hz, settings.noise_bins)
-            chosen |= dict.fromkeys(names, hz[hz <= hz[passed].max(initial=0)])
-            if not passed.any():
-                text = f"No harmonic is significant in {listed(names)}, so there is no sum."
-                notes.append(Note("warning", text))
+    chosen: dict[str, np.ndarray] = {}
+    for rate in sorted({settings.rate(name) for name in targets}):
+        names = [name for name in targets if settings.rate(name) == rate]
+        hz = targets[names[0]][~is_base(targets[names[0]], settings)]
+        around = [
+            neighbourhoods(each.amplitude.mean(axis=0), each.nearest(hz), settings.noise_bins)
+            for each in map(spectra.__getitem__, names)
+        ]
+        summed = select(hz, significant(average_p(np.mean(around, axis=0))), settings)
+        chosen |= dict.fromkeys(names, hz[summed])
+        if not summed.any():
+            text = f"No harmonic is significant or listed for {listed(names)}, so there is no sum."
+            notes.append(Note("warning", text))
     return chosen
 
 
-def _significant(spectra: list[Spectrum], hz: np.ndarray, reach: int) -> np.ndarray:
-    """Test the average over channels and conditions, with Bonferroni's correction."""
-    means = [(each.amplitude.mean(axis=0), each.nearest(hz)) for each in spectra]
+def select(hz: np.ndarray, passed: np.ndarray, settings: FpvsSettings) -> np.ndarray:
+    """A mask of the harmonics to sum, given which of them are significant."""
+    if isinstance(settings.harmonics, tuple):
+        return (np.abs(hz[:, None] - np.array(settings.harmonics)) <= 0.01).any(axis=1)
+    return hz <= (hz[passed].max(initial=0) if settings.harmonics == "significant" else np.inf)
+
+
+def average_p(around: np.ndarray) -> np.ndarray:
+    """The one-sided p of each target in `neighbourhoods` of an average of amplitude spectra."""
+    reach = around.shape[1] // 2
     # The logarithm takes the skew out of an average of few amplitudes.
-    target = np.log(np.mean([mean[bins] for mean, bins in means], axis=0))
-    noise = np.log(np.mean([_around(mean, bins, reach) for mean, bins in means], axis=0))
-    count = np.isfinite(noise).sum(axis=1)
-    spread = np.nanstd(noise, axis=1, ddof=1) * np.sqrt(1 + 1 / count)
-    return stats.t.sf((target - np.nanmean(noise, axis=1)) / spread, count - 1) < _ALPHA / len(hz)
+    logs = np.ma.log(np.ma.masked_invalid(around))
+    others = logs[:, np.abs(np.arange(-reach, reach + 1)) > 1]
+    count = others.count(axis=1)
+    spread = others.std(axis=1, ddof=1) * np.sqrt(1 + 1 / np.maximum(count, 1))
+    t = (logs[:, reach] - others.mean(axis=1)) / spread
+    return stats.t.sf(t.filled(np.nan), count - 1)
+
+
+def significant(p: np.ndarray) -> np.ndarray:
+    """With Bonferroni's correction."""
+    return p < _ALPHA / max(len(p), 1)

@@ -25,9 +25,9 @@ class Signals:
     reference: np.ndarray
     """A weight for each row; zeros leave the reference as it is."""
 
-    def piece(self, start: int, stop: int) -> np.ndarray:
+    def piece(self, start: int, stop: int, step: int = 1) -> np.ndarray:
         """Channels × samples."""
-        block = 1e6 * self.data[self.rows, start:stop].astype(float)
+        block = 1e6 * self.data[self.rows, start:stop:step].astype(float)
         return block - self.reference @ block
 
     def mixed(self, weights: np.ndarray) -> np.ndarray:

@@ -10,8 +10,9 @@ import numpy as np
 
 from eegprep.cleaning.epochs import Span, cut_trials
 from eegprep.cleaning.layout import good_spans
-from eegprep.cleaning.rejection import losses
+from eegprep.cleaning.rejection import decide, losses
 from eegprep.cleaning.trials import MISSING, Trial, select_trials
+from eegprep.config.decisions import Choices
 from eegprep.config.epochs import EpochSettings
 from eegprep.config.tagging import FpvsSettings
 from eegprep.errors import RecordingError, listed
@@ -40,6 +41,7 @@ def make_blocks(
     settings: EpochSettings,
     tagging: FpvsSettings,
     plausible_scale: bool = True,
+    choices: Choices | None = None,
 ) -> tuple[list[mne.EpochsArray], list[Trial], list[Note]]:
     """Return each condition's blocks at their common length, the fate of every block, and notes.
 
@@ -56,6 +58,8 @@ def make_blocks(
     markers = _marker_types(by_type, settings, tagging, notes)
     openers = [e for kind, each in by_type.items() if kind not in markers for e in each]
     trials = select_trials(openers, settings, sfreq, notes)
+
+    decide(trials, choices or Choices())
 
     def samples(kinds: Collection[str]) -> np.ndarray:
         return np.sort([round(e.onset * sfreq) for kind in kinds for e in by_type[kind]])

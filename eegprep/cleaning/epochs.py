@@ -9,8 +9,15 @@ import pandas as pd
 
 from eegprep import intervals
 from eegprep.cleaning.layout import segments
-from eegprep.cleaning.rejection import drop_by_amplitude, drop_by_marks, drop_by_time, losses
+from eegprep.cleaning.rejection import (
+    decide,
+    drop_by_amplitude,
+    drop_by_marks,
+    drop_by_time,
+    losses,
+)
 from eegprep.cleaning.trials import MISSING, Trial, select_trials
+from eegprep.config.decisions import Choices
 from eegprep.config.epochs import EpochSettings
 from eegprep.errors import RecordingError
 from eegprep.notes import Note
@@ -33,6 +40,7 @@ def make_epochs(
     marks: Mapping[str, np.ndarray],
     settings: EpochSettings,
     plausible_scale: bool = True,
+    choices: Choices | None = None,
 ) -> tuple[mne.EpochsArray, list[Trial], list[Note]]:
     """Return the kept epochs, the fate of every trial, and notes.
 
@@ -53,6 +61,7 @@ def make_epochs(
         trials = select_trials(events, settings, sfreq, notes)
         baseline = _baseline(settings, first / sfreq, (first + size - 1) / sfreq, notes)
     onsets = np.array([round(trial.event.onset * sfreq) for trial in trials])
+    decide(trials, choices or Choices())
     span = Span(first, size, baseline)
     epochs = cut_trials(raw, trials, onsets, span, marks, settings, plausible_scale, notes)
     notes += losses(trials)

@@ -98,23 +98,22 @@ def filter_raw(raw: mne.io.BaseRaw, settings: FilterSettings, threads: int = 1) 
     data, pieces, types = samples(raw), segments(raw), list(dict.fromkeys(("eeg", *settings.types)))
     picks = [k for k, kind in enumerate(raw.get_channel_types()) if kind in types]
     details: dict[str, Any] = {"highpass_hz": highpass, "lowpass_hz": lowpass, "phase": "zero"}
-    details["channel_types"] = types
+    details |= {"channel_types": types, "sfreq_hz": sfreq}
     if settings.method == "fir":
         fir = Fir.band(sfreq, highpass, lowpass)
         each(lambda k: fir(data[k], pieces, data[k]), picks, threads)
-        frequencies, response = signal.freqz(fir.kernel, worN=2**18, fs=sfreq)
         details |= {"type": "FIR, Hamming window", "length_samples": len(fir.kernel)}
     else:
-        edges = [edge for edge in (highpass, lowpass) if edge]
-        kind = "bandpass" if len(edges) == 2 else "highpass" if highpass else "lowpass"
-        sos = signal.butter(settings.iir_order, np.squeeze(edges), kind, fs=sfreq, output="sos")
-        pad = round(3 * sfreq / edges[0])
+        sos = _butterworth(settings.iir_order, highpass, lowpass, sfreq)
+        pad = round(3 * sfreq / (highpass or lowpass or 1))
         each(lambda k: both_ways(sos, data[k], pieces, pad), picks, threads)
-        frequencies, one_way = signal.freqz_sos(sos, worN=2**18, fs=sfreq)
-        response = one_way**2
         details |= {"type": "IIR, Butterworth, both directions", "order": settings.iir_order}
-    crossings = np.flatnonzero(np.diff(np.abs(response) > 0.5))
-    details["half_amplitude_hz"] = [float(f"{f:.3g}") for f in frequencies[crossings]]
+    frequencies, gain = frequency_response(details)
+    crossings = np.flatnonzero(np.diff(gain > 0.5))
+    halves = (
+        frequencies[crossings] + frequencies[1] * (0.5 - gain[crossings]) / np.diff(gain)[crossings]
+    )
+    details["half_amplitude_hz"] = [float(f"{f:.3g}") for f in halves]
 
     longest_s = np.diff(good_spans(raw)).max(initial=0) / sfreq
     if highpass and longest_s < 1 / highpass:
@@ -125,6 +124,24 @@ def filter_raw(raw: mne.io.BaseRaw, settings: FilterSettings, threads: int = 1) 
         notes.append(Note("warning", text))
     set_band(raw.info, highpass, lowpass)
     return StepResult(details, notes)
+
+
+def _butterworth(
+    order: int, highpass: float | None, lowpass: float | None, sfreq: float
+) -> np.ndarray:
+    edges = [edge for edge in (highpass, lowpass) if edge]
+    kind = "bandpass" if len(edges) == 2 else "highpass" if highpass else "lowpass"
+    return signal.butter(order, np.squeeze(edges), kind, fs=sfreq, output="sos")
+
+
+def frequency_response(details: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The frequencies and gain of the filter that `filter_raw` described with these details."""
+    sfreq, edges = details["sfreq_hz"], (details["highpass_hz"], details["lowpass_hz"])
+    if "order" in details:
+        hz, gain = signal.freqz_sos(_butterworth(details["order"], *edges, sfreq), 2**18, fs=sfreq)
+        return hz, np.abs(gain) ** 2
+    hz, gain = signal.freqz(Fir.band(sfreq, *edges).kernel, worN=2**18, fs=sfreq)
+    return hz, np.abs(gain)
 
 
 def both_ways(sos: np.ndarray, row: np.ndarray, pieces: np.ndarray, pad: int) -> None:

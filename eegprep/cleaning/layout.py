@@ -12,6 +12,11 @@ MIN_SCALP_CHANNELS = 8
 _BREAKS = ("bad_boundary", "bad boundary", "edge", "bad_padding", "bad_dropout", "bad_acq_skip")
 
 
+def is_break(mark: str) -> bool:
+    """Whether a mark is of time that has no signal, as against one with an artifact."""
+    return mark.lower().startswith((*_BREAKS, "bad_nan"))
+
+
 def voltage_picks(raw: mne.io.BaseRaw) -> list[int]:
     """EEG, EOG, ECG and EMG channels, good or bad."""
     return [k for k, kind in enumerate(raw.get_channel_types()) if kind in VOLTAGE_TYPES]

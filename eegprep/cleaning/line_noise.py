@@ -44,16 +44,22 @@ def remove_line_noise(
     details = {"method": settings.method, "frequencies_hz": (orders * mains).tolist()}
     data, picks, pieces = samples(raw), voltage_picks(raw), segments(raw)
     if settings.method == "notch":
-        notches = [signal.iirnotch(f, f / settings.notch_width, sfreq) for f in orders * mains]
-        sos = np.array([np.concatenate(notch) for notch in notches])
+        sos = notch_sections(orders * mains, settings.notch_width, sfreq)
         each(lambda k: both_ways(sos, data[k], pieces, round(sfreq)), picks, threads)
-        return StepResult(details | {"width_hz": settings.notch_width, "phase": "zero"})
+        return StepResult(
+            details | {"width_hz": settings.notch_width, "phase": "zero", "sfreq_hz": sfreq}
+        )
 
     guides = eeg_picks(raw) or picks
     for start, stop in pieces:
         if stop - start >= _BLOCK_S * sfreq:
             _regress(data[:, start:stop], picks, guides, sfreq, mains, orders, threads)
     return StepResult(details)
+
+
+def notch_sections(frequencies: np.ndarray, width: float, sfreq: float) -> np.ndarray:
+    """A second-order section for each notch."""
+    return np.array([np.concatenate(signal.iirnotch(hz, hz / width, sfreq)) for hz in frequencies])
 
 
 def _regress(

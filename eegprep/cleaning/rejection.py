@@ -7,11 +7,24 @@ import mne
 import numpy as np
 
 from eegprep import intervals
-from eegprep.cleaning.layout import annotated, eeg_picks
+from eegprep.cleaning.layout import annotated, eeg_picks, is_break
 from eegprep.cleaning.trials import Trial
+from eegprep.config.decisions import Choices
 from eegprep.config.epochs import EpochSettings
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
+
+IMPOSSIBLE = (
+    *("duplicate", "outside the recording", "cut short", "no oddball marker"),
+    *("BAD_boundary", "BAD_padding", "BAD_dropout", "BAD_nan"),
+)
+
+
+def decide(trials: list[Trial], choices: Choices) -> None:
+    """Spare or drop the trials that a review names by their place in this list."""
+    for k, trial in enumerate(trials):
+        trial.spared = k in choices.keep
+        trial.reason = trial.reason or ("dropped in review" if k in choices.remove else None)
 
 
 def drop_by_time(raw: mne.io.BaseRaw, trials: list[Trial], starts: np.ndarray, size: int) -> None:
@@ -24,8 +37,10 @@ def drop_by_time(raw: mne.io.BaseRaw, trials: list[Trial], starts: np.ndarray, s
         hits = np.flatnonzero((spans[:, 0] < start + size) & (spans[:, 1] > start))
         if start < 0 or start + size > raw.n_times:
             trial.reason = trial.reason or "outside the recording"
-        elif len(hits):
-            trial.reason = trial.reason or str(names[hits[0]])
+        else:
+            reasons = sorted((str(names[k]) for k in hits), key=lambda name: not is_break(name))
+            reasons = [name for name in reasons if is_break(name) or not trial.spared]
+            trial.reason = trial.reason or next(iter(reasons), None)
 
 
 def drop_by_marks(
@@ -49,7 +64,11 @@ def drop_by_marks(
                 lengths.sum() > settings.marked_share * size or lengths.max() >= run
             ):
                 bad.append(name)
-        if trial.reason is None and len(bad) > settings.channel_share * len(good):
+        if (
+            trial.reason is None
+            and not trial.spared
+            and len(bad) > settings.channel_share * len(good)
+        ):
             trial.reason, trial.channels = "marks", bad
         elif trial.reason and trial.reason.startswith("BAD_"):
             trial.channels = bad
@@ -87,7 +106,7 @@ def drop_by_amplitude(
             cause = f"The usual epoch comes near {limit:g} µV in {names}"
             notes.append(settings.adapt(key, cause, "their limit is 1.5 times their median"))
         for trial, over in zip(left, sizes > limits, strict=True):
-            if over.any() and not trial.reason:
+            if over.any() and not trial.reason and not trial.spared:
                 trial.reason = f"{name} over the limit"
                 trial.channels = [raw.ch_names[eeg[k]] for k in np.flatnonzero(over)]
     kept = [k for k, trial in enumerate(left) if not trial.reason]

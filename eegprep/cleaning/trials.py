@@ -20,6 +20,8 @@ class Trial:
     condition: str
     reason: str | None = None
     channels: list[str] = field(default_factory=list)
+    spared: bool = False
+    """Whether it was kept in review, so that only a reason that makes it impossible counts."""
 
 
 def select_trials(

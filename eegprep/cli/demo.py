@@ -37,4 +37,6 @@ def run_demo(folder: Path, preset: str | None, **options: Any) -> RunResult:
         raise SettingsError(
             f"{bids} holds other data than this demo's. Name another folder: eegprep demo DIR."
         )
-    return run(bids, folder / "derivatives", preset=preset, work_dir=folder / "work", **options)
+    result = run(bids, folder / "derivatives", preset=preset, work_dir=folder / "work", **options)
+    run(bids, folder / "derivatives", "group")
+    return result

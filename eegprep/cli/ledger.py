@@ -159,7 +159,10 @@ class Ledger:
         elif outcome.skipped:
             outputs.withdraw(outputs.parts() - progress.parts - {"skipped"})
             sources = [raw_uri(file) for file in job.files]
-            outputs.publish("skipped", [], Reason=outcome.skipped, Sources=sources)
+            decisions = job.config["values"]["decisions"]
+            outputs.publish(
+                "skipped", [], Reason=outcome.skipped, Sources=sources, Decisions=decisions
+            )
             self.result.skipped[job.name], state = outcome.skipped, "skipped"
         else:
             outputs.withdraw(["failure"])

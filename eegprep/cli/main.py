@@ -47,7 +47,7 @@ def _dispatch(arguments: list[str]) -> int:
         "demo": (parser.demo_parser, _demo),
         "import": (parser.import_parser, _import),
     }
-    if arguments[0] in commands and arguments[2:3] != ["participant"]:
+    if arguments[0] in commands and arguments[2:3] not in (["participant"], ["group"]):
         make_parser, command = commands[arguments[0]]
         return command(make_parser().parse(arguments[1:]))
     return _participant(parser.participant_parser().parse(arguments))
@@ -56,7 +56,6 @@ def _dispatch(arguments: list[str]) -> int:
 def _participant(options: dict[str, Any]) -> int:
     from eegprep.cli.participant import run
 
-    del options["level"]
     return run(**options).exit_code
 
 

@@ -100,17 +100,19 @@ def _add_debug(group: Any) -> None:
 
 
 def participant_parser() -> Parser:
-    """``eegprep BIDS_DIR OUT_DIR participant``."""
+    """``eegprep BIDS_DIR OUT_DIR participant|group``."""
     parser = Parser(
         prog="eegprep",
-        usage="eegprep BIDS_DIR OUT_DIR participant [options]",
+        usage="eegprep BIDS_DIR OUT_DIR participant|group [options]",
         description="Clean the EEG of a BIDS dataset, and write derivatives and a report.\n"
         "Options can be spelt with - or _.",
         epilog=_EPILOG,
     )
     parser.add_argument("bids_dir", type=Path, metavar="BIDS_DIR", help="root of the raw dataset")
     parser.add_argument("output_dir", type=Path, metavar="OUT_DIR", help="root of the derivatives")
-    parser.add_argument("level", choices=["participant"], help="the level of analysis")
+    parser.add_argument(
+        "level", choices=["participant", "group"], help="group summarises what participant wrote"
+    )
     parser.add_argument("--version", action="version", version=f"eegprep {__version__}")
 
     group = parser.add_argument_group("selection")
@@ -133,6 +135,12 @@ def participant_parser() -> Parser:
     group = _add_settings(parser)
     group.add_argument(
         "--random-seed", type=int, metavar="N", help="seed of RANSAC, ICA and permutations"
+    )
+    group.add_argument(
+        "--decisions",
+        type=Path,
+        metavar="FILE_OR_DIR",
+        help="review decisions saved from the reports",
     )
     group.add_argument("--concat-runs", action="store_true", help="join the runs of each task")
     group.add_argument(

@@ -1,4 +1,4 @@
-"""The participant level, for the command and for `eegprep.run`."""
+"""`eegprep.run`, which is what the command does, and its participant level."""
 
 import os
 import platform
@@ -11,6 +11,7 @@ from typing import Any
 
 from eegprep.cli import budget
 from eegprep.cli.console import Console, counted
+from eegprep.cli.group import run_group
 from eegprep.cli.jobs import Places, RecordingJob, ReportJob
 from eegprep.cli.ledger import Ledger
 from eegprep.cli.pool import Pool
@@ -18,6 +19,7 @@ from eegprep.cli.preview import preview
 from eegprep.cli.result import RunResult
 from eegprep.cli.schedule import run_jobs
 from eegprep.cli.shortcuts import as_settings
+from eegprep.config.decisions import read_decisions
 from eegprep.config.load import Overrides, as_tree, load_config, pack, task_labels, variants
 from eegprep.config.model import Config
 from eegprep.config.steps import doubts
@@ -36,6 +38,7 @@ Labels = str | int | Sequence[str | int]
 def run(
     bids_dir: PathLike,
     output_dir: PathLike,
+    level: str = "participant",
     *,
     participant_label: Labels = (),
     session_label: Labels = (),
@@ -62,10 +65,11 @@ def run(
     debug: bool = False,
     verbose: int = 0,
     quiet: bool = False,
+    decisions: PathLike | None = None,
     stage: str = "both",
     **shortcuts: Any,
 ) -> RunResult:
-    """Do what ``eegprep BIDS_DIR OUT_DIR participant`` does.
+    """Do what ``eegprep BIDS_DIR OUT_DIR participant|group`` does.
 
     The keywords are the command's options, shortcuts such as ``tmin`` included. ``overrides``
     stands for ``--set`` and takes what `eegprep.config.load_config` does; ``quiet`` prints nothing.
@@ -91,9 +95,9 @@ def run(
         "input.concat_runs": concat_runs or None,
         "random_seed": random_seed,
     }
-    config = load_config(
-        preset, config_file, flags | {k: v for k, v in switches.items() if v is not None}
-    )
+    flags |= {key: value for key, value in switches.items() if value is not None}
+    config = load_config(preset, config_file, flags)
+    decided = read_decisions(decisions) if decisions is not None else {}
     _check_resources(config)
     stamp = f"{time.strftime('%Y%m%dT%H%M%S')}-{os.urandom(2).hex()}"
     places = Places(
@@ -102,6 +106,14 @@ def run(
     description.check_output(output, root)
     description.check_place(places.work_dir, root, "work")
     wanted = _labels(participant_label)
+    filters = _absolute(bids_filter_file) if bids_filter_file else None
+    selection = Selection(_labels(session_label), _labels(task), _labels(run), filters)
+    if level == "group":
+        if decided:
+            raise SettingsError("--decisions applies at the participant level. Run that first.")
+        return run_group(root, output, wanted, selection, config, dry_run, console)
+    if level != "participant":
+        raise SettingsError(f"level cannot be '{level}'. Use participant or group.")
 
     with Pool() as pool:
         recordings: list[RecordingJob] = []
@@ -113,8 +125,6 @@ def run(
             participants = find_participants(root, wanted)
             if not dry_run:
                 pool.warm_up()
-            filters = _absolute(bids_filter_file) if bids_filter_file else None
-            selection = Selection(_labels(session_label), _labels(task), _labels(run), filters)
             with participant_view(root, participants) as view:
                 groups = _group(find_recordings(root, view, selection), config, result, console)
                 if stage == "analysis":
@@ -141,14 +151,21 @@ def run(
                     f"Warning: a recording may need {1024 * most_gb:.0f} MB, over the "
                     f"{1024 * shares.memory_gb:.0f} MB allowed; it will run alone."
                 )
-            packed = pack(config)
+            packed = dict.fromkeys(map(recording_name, groups), pack(config))
+            for name, entry in decided.items():
+                if name in packed:
+                    packed[name] = pack(
+                        load_config(preset, config_file, flags | {"decisions": entry})
+                    )
+                elif entry and entities(name).get("sub") in participants:
+                    console.say(f"Warning: the decisions about {name} match no selected recording.")
             recordings = [
                 RecordingJob(
                     places,
                     entities(files[0].name)["sub"],
                     recording_name(files),
                     files,
-                    packed,
+                    packed[recording_name(files)],
                     size,
                     shares.threads,
                     stop_on_first_crash,

@@ -32,6 +32,9 @@ def serve(descriptor: int, parent: int) -> None:
             job = connection.recv()
         except EOFError:
             return
+        if isinstance(job, RecordingJob) and job.config["values"]["decisions"]["exclude"]:
+            connection.send(Finished(skipped="It was excluded in review."))
+            continue
         try:
             faults = _work(job, connection.send)
         except Exception as error:  # noqa: BLE001 (the command reports it, and goes on with the rest)
@@ -60,7 +63,7 @@ def _die_with(parent: int) -> None:
 def _work(job: Job, send: Send) -> list[Fault]:
     from eegprep.config.load import pack, unpack
     from eegprep.config.render import render_toml
-    from eegprep.report import write_report
+    from eegprep.report.page import write_report
     from eegprep.stages.choose import settings_for
     from eegprep.stages.resume import resume
     from eegprep.workflows import Resources, init_preproc_wf, init_report_wf

@@ -209,6 +209,8 @@ def _read_file(path: Path) -> Tree:
             f"{path} has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade eegprep."
         )
+    if "decisions" in tree:
+        raise SettingsError(f"{path} cannot hold decisions. Give them with --decisions.")
     tasks = tree.get("tasks", {})
     if not isinstance(tasks, dict) or not all(isinstance(t, dict) for t in tasks.values()):
         raise SettingsError(f"In {path}, write each task as a table, such as [tasks.rest].")

@@ -11,6 +11,7 @@ from eegprep.config.cleaning import (
     LineNoiseSettings,
     ReferenceSettings,
 )
+from eegprep.config.decisions import Decisions
 from eegprep.config.epochs import EpochSettings
 from eegprep.config.evoked import ClusterSettings, ErpSettings, TfrSettings
 from eegprep.config.input import InputSettings, PickSettings, ResampleSettings, TrimSettings
@@ -52,6 +53,8 @@ class Config(Section):
     ffr: FfrSettings = FfrSettings()
     spectra: SpectraSettings = SpectraSettings()
     wavelets: WaveletSettings = WaveletSettings()
+    decisions: Decisions = Decisions()
+    """Those about one recording, from its report. They are no part of a settings file."""
 
     # What the user gave, kept while the outcome still depends on the recording.
     _request: dict[str, Any] | None = PrivateAttr(default=None)

@@ -83,7 +83,7 @@ def _sections(
 ) -> Iterator[tuple[tuple[str, ...], Section]]:
     yield path, section
     for name, value in section:
-        if isinstance(value, Section):
+        if isinstance(value, Section) and name != "decisions":
             yield from _sections(value, (*path, name))
 
 

@@ -24,6 +24,8 @@ def resumed(config: Config, task: str, values: Tree, chosen: Tree) -> Config:
     merged = dict(chosen)
     for key, value in outcomes[0].model_dump(mode="json", exclude_unset=True).items():
         merged[key] = merged.get(key, {}) | value if isinstance(value, dict) else value
+    if "decisions" in outcomes[0].model_fields_set:  # A file has all of a recording's decisions.
+        merged["decisions"] = outcomes[0].decisions.model_dump(mode="json", exclude_defaults=True)
     settings = load_config(preset, overrides=merged)
 
     old, new = (each.model_dump(mode="json") for each in (before, settings))
@@ -35,6 +37,10 @@ def resumed(config: Config, task: str, values: Tree, chosen: Tree) -> Config:
     ]
     if [s for s in before.steps if s != "epochs"] != [s for s in settings.steps if s != "epochs"]:
         differing.append("other steps")
+    parts = ("channels", "components", "spans")
+    differing += [
+        f"other decisions about {k}" for k in parts if old["decisions"][k] != new["decisions"][k]
+    ]
     if differing:
         raise RecordingError(
             f"The data were cleaned with {listed(differing, 4)} (preset {before.preset}), which "

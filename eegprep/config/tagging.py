@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -57,6 +57,10 @@ class FpvsSettings(Section, title="fpvs"):
         if self.frequencies or self.oddball_hz is None:
             return None
         return round(self.base_hz / self.oddball_hz)
+
+    def for_group(self) -> dict[str, Any]:
+        """What the user chose of the two settings that the group level can apply afterwards."""
+        return self.model_dump(include={"harmonics", "regions"}, exclude_unset=True)
 
     def rate(self, condition: str) -> Fraction:
         """The frequency in Hz whose harmonics a condition is measured at."""

@@ -13,7 +13,7 @@ from eegprep.version import __version__
 # What BIDS has no name for yet. The validator wants folders without a trailing slash, and a
 # sidecar ignored along with its data file.
 _IGNORED = (
-    *("*.html", "logs", "log", "work"),
+    *("*.html", "logs", "log", "work", "group"),
     *("*_ica.*", "*_epo.*", "*_epo-*", "*_ave.*", "*_components.*", "*_metrics.*", "*_psd.*"),
     *("*_views.*", "*_marks.*", "*_droplog.*", "*_stat.*", "*_tfr.*", "*_spectrum.*"),
     *("*_workbook.*", "*_responses.*"),

@@ -40,6 +40,13 @@ def find_recordings(root: Path, view: Path, selection: Selection) -> list[Path]:
             f"{root} holds no EEG recording for the selected participants. Expected are files "
             f"such as sub-01/eeg/sub-01_task-rest_eeg.edf, in {listed(DATA_EXTENSIONS)} format."
         )
+    files = select(files, selection)
+    _check_identity(root, files)
+    return files
+
+
+def select(files: list[Path], selection: Selection) -> list[Path]:
+    """The files whose names match; an error if there are none."""
     flags = {"ses": selection.sessions, "task": selection.tasks, "run": selection.runs}
     found = {file: _describe(file) for file in files}
     for key, labels in flags.items():
@@ -59,8 +66,7 @@ def find_recordings(root: Path, view: Path, selection: Selection) -> list[Path]:
             if found[file].get(key) in allowed or ("*" in allowed and key in found[file])
         ]
     if not files:
-        raise SelectionError(f"No recording in {root} matches the whole selection. Widen it.")
-    _check_identity(root, files)
+        raise SelectionError("No recording matches the whole selection. Widen it.")
     return files
 
 

@@ -4,11 +4,13 @@ Each stage that writes derivatives owns one *part* of a recording's outputs. The
 lists its files, so that those which it no longer makes can be removed and nothing else is.
 """
 
+import json
 import os
 import shutil
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +56,11 @@ def read_stamped(path: Path) -> dict[str, Any]:
     return content
 
 
+def digest(value: Any) -> str:
+    """A short name for plain data, which changes when they do."""
+    return sha256(json.dumps(value).encode()).hexdigest()[:12]
+
+
 def validation_record(root: Path, participant: str) -> Path:
     """Where the validator's findings about a participant's input are kept."""
     return root / f"sub-{participant}" / "log" / "validation.json"
@@ -74,8 +81,8 @@ class Outputs:
 
     @classmethod
     def of_participant(cls, root: Path, label: str) -> list["Outputs"]:
-        """Every recording of a participant that has a record."""
-        records = (root / f"sub-{label}" / "log").glob("sub-*/*.json")
+        """Every recording of a participant that has a record; the label ``*`` takes all."""
+        records = root.glob(f"sub-{label}/log/sub-*/*.json")
         return [cls(root, name) for name in sorted({path.parent.name for path in records})]
 
     @property
@@ -100,9 +107,9 @@ class Outputs:
         """The record of every part."""
         return {path.stem: read_stamped(path) for path in sorted(self.log_folder.glob("*.json"))}
 
-    def notes(self) -> list[Note]:
-        """What the stages had to say, the cleaning first."""
-        records = sorted(self.records().items(), key=lambda item: item[0] != "preproc")
+    def notes(self, known: dict[str, dict[str, Any]] | None = None) -> list[Note]:
+        """What the stages had to say, the cleaning first. ``known`` spares reading the records."""
+        records = sorted((known or self.records()).items(), key=lambda item: item[0] != "preproc")
         return [Note(**note) for _, record in records for note in record.get("Notes", [])]
 
     def sources(self) -> list[str]:

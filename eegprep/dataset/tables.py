@@ -17,6 +17,7 @@ _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ":
 _BIDS_COLUMNS = {
     *("onset", "duration", "trial_type", "value", "sample", "response_time", "stim_file"),
     *("name", "type", "units", "status", "status_description", "x", "y", "z", "recording"),
+    "participant_id",
 }
 _NO_NUMBER = {MISSING, "na", "nan", "none", "null", "#n/a"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -107,7 +108,7 @@ def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple
             names = [_column_name(cell) for cell in _split(line, delimiter)]
             # Any title may hold the word "name" or "onset", but hardly two column names.
             prose = delimiter != "\t" and len(_BIDS_COLUMNS & set(names)) < 2
-            if set(required) <= set(names) and not prose:
+            if set(required) <= set(names) and (not prose or "participant_id" in names):
                 return index, delimiter
     raise RecordingError(
         f"{path} has no header with the column {listed(required)}. Add one as the first line."

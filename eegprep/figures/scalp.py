@@ -15,7 +15,6 @@ from eegprep.readers.positions import fit_sphere
 
 _CELL = 56  # Pixels of a map with its margins; the head has a radius of 20.
 _RADIUS = 20
-_COLUMNS = 10
 
 
 def _flatten(points: np.ndarray) -> np.ndarray:
@@ -57,6 +56,16 @@ def plot_sensors(points: np.ndarray, names: Sequence[str], bad: Collection[str])
     return figure
 
 
+def interpolate_maps(points: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Values (channels × maps) as square images with a margin around the head."""
+    axis = (np.arange(_CELL) - (_CELL - 1) / 2) / _RADIUS
+    grid = np.stack(np.meshgrid(axis, axis[::-1]), axis=-1).reshape(-1, 2)
+    inside, count = np.hypot(*grid.T) <= 1.15, values.shape[1]
+    maps = np.full((_CELL**2, count), np.nan)
+    maps[inside] = RBFInterpolator(_flatten(points), values, smoothing=1e-6)(grid[inside])
+    return maps.T.reshape(-1, _CELL, _CELL)
+
+
 def draw_maps(
     axes: Axes, points: np.ndarray, values: np.ndarray, columns: int, **image: Any
 ) -> tuple[AxesImage, np.ndarray]:
@@ -64,15 +73,10 @@ def draw_maps(
 
     All are one image, which draws much faster.
     """
-    axis = (np.arange(_CELL) - (_CELL - 1) / 2) / _RADIUS
-    grid = np.stack(np.meshgrid(axis, axis[::-1]), axis=-1).reshape(-1, 2)
-    inside, count = np.hypot(*grid.T) <= 1.15, values.shape[1]
-    maps = np.full((_CELL**2, count), np.nan)
-    maps[inside] = RBFInterpolator(_flatten(points), values, smoothing=1e-6)(grid[inside])
-
+    count = values.shape[1]
     rows = -(-count // columns)
     sheet = np.full((rows * columns, _CELL, _CELL), np.nan)
-    sheet[:count] = maps.T.reshape(-1, _CELL, _CELL)
+    sheet[:count] = interpolate_maps(points, values)
     whole = sheet.reshape(rows, columns, _CELL, _CELL).swapaxes(1, 2).reshape(rows * _CELL, -1)
     options: dict[str, Any] = {"cmap": "RdBu_r", "interpolation": "bilinear"} | image
     drawn = axes.imshow(whole, extent=(0, columns, -rows, 0), **options)
@@ -105,27 +109,4 @@ def plot_maps(
     figure.colorbar(
         image, figure.add_axes((1 - 0.9 / width, 0.45 - bar / 2, 0.12 / width, bar)), label=unit
     )
-    return figure
-
-
-@styled
-def plot_components(
-    points: np.ndarray, patterns: np.ndarray, titles: Sequence[str], removed: Sequence[bool]
-) -> Figure:
-    """A grid of scalp maps (channels × components), each on its own scale."""
-    figure = Figure((11, 1.1 * -(-len(titles) // _COLUMNS) + 0.1))
-    axes = figure.add_axes((0, 0, 1, 1))
-    scaled = patterns / np.abs(patterns).max(axis=0)
-    centres = draw_maps(axes, points, scaled, _COLUMNS, vmin=-1, vmax=1)[1]
-    for centre, title, gone in zip(centres, titles, removed, strict=True):
-        colour, weight = (FLAGGED, "bold") if gone else ("#333333", "normal")
-        axes.text(
-            centre.real,
-            centre.imag - 0.5,
-            "× " * gone + title,
-            ha="center",
-            size=7.5,
-            color=colour,
-            weight=weight,
-        )
     return figure

@@ -102,3 +102,15 @@ def plot_statistics(hz: np.ndarray, statistics: Mapping[str, np.ndarray]) -> Fig
         axes.set_ylabel(label)
     grid[0, 0].legend(loc="upper right")
     return figure
+
+
+@styled
+def plot_grand_spectrum(hz: np.ndarray, decibels: np.ndarray) -> Figure:
+    """The level of each channel (channels × Hz)."""
+    figure, ((axes,),) = panels(1, 1, 2.9)
+    if len(decibels):
+        _channels(axes, hz, decibels)
+        axes.set_ylim(max(decibels.min(), decibels.max() - 60) - 2, decibels.max() + 2)
+        axes.legend(loc="upper right")
+    axes.set_ylabel(_DECIBELS)
+    return figure

@@ -1,6 +1,6 @@
 """Frequency tagging and the frequency-following response."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -120,4 +120,25 @@ def plot_phase_consistency(maps: xr.DataArray) -> Figure:
         )
         axes.set(xlabel="Time (ms)", ylabel="" if k % columns else "Frequency (Hz)")
         axes.set_title(short(str(maps["response"].values[k])))
+    return figure
+
+
+@styled
+def plot_sums(sums: np.ndarray, conditions: Sequence[str], regions: Sequence[str]) -> Figure:
+    """Summed responses in µV, as participants × conditions × regions."""
+    figure, ((axes,),) = panels(1, 1, 3.2)
+    width, jitter = 0.8 / len(conditions), (np.arange(len(sums)) * 0.618 % 1)[:, None] - 0.5
+    for k, name in enumerate(conditions):
+        places = np.arange(len(regions)) + (k + 0.5) * width - 0.4
+        means = np.ma.masked_invalid(sums[:, k]).mean(axis=0).filled(np.nan)
+        axes.bar(
+            places, means, 0.9 * width, color=SERIES[k % len(SERIES)], alpha=0.6, label=short(name)
+        )
+        axes.plot(
+            (places + 0.5 * width * jitter).ravel(), sums[:, k].ravel(), ".", color="#333333", ms=4
+        )
+    axes.axhline(0, color="#333333", lw=0.6)
+    axes.set_xticks(range(len(regions)), [short(region) for region in regions])
+    axes.set(xlabel="Region", ylabel="Summed BCA (µV)")
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 0.98), ncols=6)
     return figure

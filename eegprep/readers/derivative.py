@@ -1,5 +1,6 @@
 """Reading our own cleaned data back, without taking the locks that mne-bids would."""
 
+import re
 from pathlib import Path
 
 import mne
@@ -64,3 +65,8 @@ def read_event_table(path: Path) -> list[Event]:
         Event(float(row["onset"]), duration, {key: row[column] for key, column in others.items()})
         for row, duration in zip(table.rows, table.numbers("duration"), strict=True)
     ]
+
+
+def stored_name(channel: str) -> str:
+    """A channel's true name. A FIF file has the characters outside Latin-1 as numbers."""
+    return re.sub(r"&#(\d{3,6});", lambda match: chr(int(match[1])), channel)

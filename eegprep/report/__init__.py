@@ -1,5 +1,5 @@
 """Derivatives in, HTML out."""
 
-from eegprep.report.page import write_report
+from eegprep.report.additions import add_to_report
 
-__all__ = ["write_report"]
+__all__ = ["add_to_report"]

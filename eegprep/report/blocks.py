@@ -4,7 +4,7 @@ import re
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from matplotlib.figure import Figure
 
@@ -58,4 +58,66 @@ class Picture:
         return cls("data:image/png;base64," + b64encode(to_png(figure)).decode(), caption)
 
 
-Block = Text | Grid | Picture
+@dataclass(frozen=True)
+class Quote:
+    """A paragraph to copy."""
+
+    kind: ClassVar[str] = "quote"
+    text: str
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A decision that a person can flip. It is on for what is bad, removed or dropped."""
+
+    kind: str
+    key: str
+    text: str
+    on: bool
+    why: str = ""
+    fixed: bool = False
+
+
+@dataclass(frozen=True)
+class Switches:
+    """Such decisions under a heading."""
+
+    kind: ClassVar[str] = "switches"
+    title: str
+    switches: Sequence[Switch]
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Card:
+    """A component: its map as an image, and its spectrum and time course as SVG paths."""
+
+    switch: Switch
+    title: str
+    text: str
+    image: str
+    spectrum: str
+    spectrum_size: int
+    course: str
+    course_size: int
+
+
+@dataclass(frozen=True)
+class Cards:
+    """Cards to show, cards to open on a click, and the length of their time courses."""
+
+    kind: ClassVar[str] = "cards"
+    first: Sequence[Card]
+    rest: Sequence[Card]
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Viewer:
+    """The data of the trace viewer, as viewer.js takes them."""
+
+    kind: ClassVar[str] = "viewer"
+    data: Mapping[str, Any]
+
+
+Block = Text | Grid | Picture | Quote | Switches | Cards | Viewer

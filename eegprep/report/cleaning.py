@@ -1,18 +1,15 @@
 """Sections on the cleaning."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from eegprep.config.render import toml_value
 from eegprep.dataset.tables import MISSING
-from eegprep.figures.scalp import plot_components, plot_sensors
+from eegprep.figures.scalp import plot_sensors
 from eegprep.figures.signals import plot_spectra, plot_traces
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
 
-_MOST_MAPS = 40
 _COMPARED = (
     ("Average blink (µV)", "blink_before_uv", "blink_after_uv"),
     ("Mains peak over the background (dB)", "line_noise_before_db", "line_noise_after_db"),
@@ -109,67 +106,9 @@ def _reasons(row: dict[str, str]) -> str:
 
 
 def components(results: Results) -> Iterator[Block]:
-    """Maps and labels of the independent components."""
-    if not (rows := results.rows("desc-ica_components.tsv", "component")):
-        return
-    chance = [
-        MISSING if r["probability"] == MISSING else f"{float(r['probability']):.2f}" for r in rows
-    ]
-    table = [
-        (
-            r["component"],
-            r["label"],
-            p,
-            f"{float(r['variance']):.1%}",
-            r["reason"].replace(MISSING, "kept"),
+    """How many independent components were removed."""
+    if rows := results.rows("desc-ica_components.tsv", "component"):
+        removed = sum(row["removed"] == "true" for row in rows)
+        yield Text(
+            f"{removed} of {len(rows)} components were removed. Those and the largest come first."
         )
-        for r, p in zip(rows, chance, strict=True)
-    ]
-    columns = ("Component", "Label", "Probability", "Variance", "Removed because")
-    removed = [k for k, row in enumerate(rows) if row["removed"] == "true"]
-    yield Text(f"{len(removed)} of {len(rows)} components were removed.")
-    if removed:
-        yield Grid(columns, [table[k] for k in removed])
-    views = results.views
-    if views is not None and "pattern" in views:
-        points, patterns = views["position"].values, views["pattern"].values
-        usable = np.isfinite(points[:, 0]) & np.isfinite(patterns[:, 0])
-        shown = sorted({*removed, *range(min(len(rows), _MOST_MAPS))})
-        titles = [
-            f"{k} {rows[k]['label'].split('_')[0]} {chance[k]}".replace(f" {MISSING}", "")
-            for k in shown
-        ]
-        if usable.sum() >= 4:
-            yield Picture.of(
-                plot_components(
-                    points[usable],
-                    patterns[usable][:, shown],
-                    titles,
-                    [k in removed for k in shown],
-                ),
-                "Maps of the largest and of all removed components (×). Eyes lie at the front edge "
-                "and muscles in small spots at the rim; the brain gives broad, smooth maps.",
-            )
-    yield Grid(columns, table, folded="All components")
-
-
-def settings(results: Results) -> Iterator[Block]:
-    """What each step did, and every setting."""
-    if steps := results.sidecar("desc-preproc_eeg.json").get("Steps"):
-        done = [
-            (s["name"], "; ".join(f"{k} = {v}" for k, v in _flat(s["details"])) or "nothing")
-            for s in steps
-        ]
-        yield Grid(("Step", "What it did"), done)
-    if values := results.sidecar("desc-qc_metrics.json").get("Settings"):
-        yield Grid(("Setting", "Value"), list(_flat(values)), folded="All settings")
-
-
-def _flat(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in tree.items():
-        if isinstance(value, dict) and value:
-            yield from _flat(value, f"{prefix}{key}.")
-        elif isinstance(value, list) and len(value) > 20:
-            yield prefix + key, f"({len(value)} items)"
-        else:
-            yield prefix + key, toml_value(value)

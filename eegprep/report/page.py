@@ -1,61 +1,74 @@
 """A participant's page."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
-from importlib.resources import files
 from pathlib import Path
 
-from jinja2 import Environment, FunctionLoader, StrictUndefined
-
 from eegprep.dataset.outputs import Outputs, read_stamped, update_text, validation_record
-from eegprep.report import cleaning, epochs, evoked, spectra, tagging
+from eegprep.report import cleaning, epochs, evoked, methods, review, spectra, steps, tagging
+from eegprep.report.additions import additions
 from eegprep.report.blocks import Block
+from eegprep.report.references import bibtex
+from eegprep.report.rendering import render
 from eegprep.report.results import Results
-from eegprep.version import __version__
 
 # A section that yields nothing is left out.
-SECTIONS: dict[str, Callable[[Results], Iterable[Block]]] = {
-    "Segments": epochs.segments,
-    "Did cleaning help?": cleaning.quality,
-    "Before and after": cleaning.signals,
-    "Bad channels": cleaning.channels,
-    "Components": cleaning.components,
-    "Epochs": epochs.epochs,
-    "Frequency tagging": tagging.tagging,
-    "Frequency-following response": tagging.following,
-    "Averages": evoked.averages,
-    "Cluster test": evoked.clusters,
-    "Time-frequency": evoked.time_frequency,
-    "Spectrum": spectra.spectrum,
-    "Wavelet amplitude": spectra.wavelets,
-    "Steps and settings": cleaning.settings,
+SECTIONS: dict[str, list[Callable[[Results], Iterable[Block]]]] = {
+    "Segments": [epochs.segments],
+    "Did cleaning help?": [cleaning.quality],
+    "Before and after": [review.viewer, cleaning.signals],
+    "Bad channels": [cleaning.channels, review.channel_switches],
+    "Components": [cleaning.components, review.component_cards],
+    "Epochs": [epochs.epochs, review.epoch_switches],
+    "Frequency tagging": [tagging.tagging],
+    "Frequency-following response": [tagging.following],
+    "Averages": [evoked.averages],
+    "Cluster test": [evoked.clusters],
+    "Time-frequency": [evoked.time_frequency],
+    "Spectrum": [spectra.spectrum],
+    "Wavelet amplitude": [spectra.wavelets],
+    "Steps and settings": [steps.filters, steps.each_step, steps.settings],
+    "Methods": [methods.section],
 }
 
 
-def write_report(output_dir: Path, participant: str) -> Path:
-    """Write ``sub-<participant>.html`` from the derivatives alone, and return its path."""
-    recordings = [Results(outputs) for outputs in Outputs.of_participant(output_dir, participant)]
-    sections = {
-        results.name: {
-            title: blocks for title, make in SECTIONS.items() if (blocks := list(make(results)))
-        }
-        for results in recordings
+def _sections(results: Results) -> dict[str, list[Block]]:
+    found = {
+        title: [b for make in makers for b in make(results)] for title, makers in SECTIONS.items()
     }
+    for title, block in additions(results.outputs):
+        found.setdefault(title, []).append(block)
+    return {title: blocks for title, blocks in found.items() if blocks}
+
+
+def write_report(output_dir: Path, participant: str) -> list[Path]:
+    """Write ``sub-<participant>.html`` and the methods from the derivatives; return their paths."""
+    recordings = [Results(outputs) for outputs in Outputs.of_participant(output_dir, participant)]
     record = validation_record(output_dir, participant)
-    templates = files("eegprep.templates")
-    environment = Environment(
-        loader=FunctionLoader(lambda name: templates.joinpath(name).read_text(encoding="utf-8")),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = environment.get_template("participant.html.j2").render(
+    texts = {each.name: block.text for each in recordings for block in methods.section(each)}
+    references = bibtex(texts.values())
+    reasons = defaultdict(list)
+    for each in recordings:
+        for reason in each.reasons:
+            reasons[reason].append(each)
+    page = render(
+        "participant.html.j2",
+        ("review.js", "viewer.js"),
         participant=participant,
         recordings=recordings,
-        sections=sections,
+        reasons=reasons,
+        sections={each.name: _sections(each) for each in recordings},
+        states={each.name: review.state(each) for each in recordings},
         validation=read_stamped(record) if record.exists() else None,
-        version=__version__,
+        references=references,
     )
-    path = output_dir / f"sub-{participant}.html"
-    update_text(path, page)
-    return path
+    contents = {
+        f"sub-{participant}.html": page,
+        f"logs/sub-{participant}_methods.txt": "\n".join(
+            f"{k}\n{text}\n" for k, text in texts.items()
+        ),
+        f"logs/sub-{participant}_methods.bib": references,
+    }
+    for name, content in contents.items():
+        update_text(output_dir / name, content)
+    return [output_dir / name for name in contents]

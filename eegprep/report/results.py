@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 
 from eegprep.cleaning.layout import MIN_SCALP_CHANNELS
+from eegprep.config.decisions import Decisions
+from eegprep.dataset.names import entities
 from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.dataset.tables import MISSING, read_table
 from eegprep.notes import Note
@@ -19,7 +21,13 @@ class Results:
     def __init__(self, outputs: Outputs) -> None:
         self.outputs = outputs
         self.name = outputs.name
-        self.records = outputs.records()
+        labels = entities(self.name)
+        self.session = labels.get("ses", "")
+        others = (
+            v if k == "task" else f"{k} {v}" for k, v in labels.items() if k not in ("sub", "ses")
+        )
+        self.title = ", ".join(others) or "recording"
+        self.records, self._sidecars = outputs.records(), dict[str, dict[str, Any]]()
         listed = [
             n for record in self.records.values() if record["Complete"] for n in record["Files"]
         ]
@@ -28,7 +36,27 @@ class Results:
 
     def sidecar(self, ending: str) -> dict[str, Any]:
         """A JSON file, or nothing."""
-        return read_stamped(self.outputs.path(ending)) if ending in self.endings else {}
+        if ending in self.endings and ending not in self._sidecars:
+            self._sidecars[ending] = read_stamped(self.outputs.path(ending))
+        return self._sidecars.get(ending, {})
+
+    def step(self, name: str) -> dict[str, Any]:
+        """What a cleaning step did; empty if nothing."""
+        steps = self.sidecar("desc-preproc_eeg.json").get("Steps", [])
+        return next((step["details"] for step in steps if step["name"] == name), {})
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All settings of the recording."""
+        return self.sidecar("desc-qc_metrics.json").get("Settings", {})
+
+    @property
+    def decisions(self) -> dict[str, Any]:
+        """The review decisions in force, without empty parts."""
+        given = self.records.get("skipped", {}).get("Decisions") or self.settings.get(
+            "decisions", {}
+        )
+        return Decisions(**given).model_dump(mode="json", exclude_defaults=True)
 
     def rows(self, ending: str, column: str) -> list[dict[str, str]]:
         """The rows of a table that has this column, or none."""
@@ -74,7 +102,7 @@ class Results:
     @cached_property
     def notes(self) -> list[Note]:
         """Everything that the stages had to say, and what is amiss with the files."""
-        notes = self.outputs.notes()
+        notes = self.outputs.notes(self.records)
         if self.missing or not all(record["Complete"] for record in self.records.values()):
             notes.append(
                 Note("warning", "Some derivatives are missing. Run eegprep again to restore them.")
@@ -99,3 +127,9 @@ class Results:
         if self.failure:
             return "failed"
         return "check" if any(note.kind == "warning" for note in self.notes) else "done"
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why the status is not ``done``."""
+        warnings = [note.text for note in self.notes if note.kind == "warning"]
+        return [self.skipped] if self.skipped else self.failure or warnings

@@ -9,7 +9,7 @@ from typing import Any
 from eegprep.cleaning.ica.iclabel import CLASSES
 from eegprep.dataset.brainvision import write_brainvision
 from eegprep.dataset.names import camel_labels, entities
-from eegprep.dataset.outputs import update_text
+from eegprep.dataset.outputs import digest, update_text
 from eegprep.dataset.stimuli import NOT_COPIED, copy_stimuli
 from eegprep.dataset.tables import MISSING, write_table
 from eegprep.stages.describing import continuous_sidecar, draft_of, write_channels
@@ -66,7 +66,13 @@ def write_preproc(state_file: Path, output_dir: Path) -> tuple[Path, list[Path]]
             state.files["ica"],
             draft.file("desc-preproc_ica.fif", Description=about, Units="V", Steps=steps),
         )
-        table = draft.file("desc-ica_components.tsv", **described(_COMPONENT_COLUMNS), Steps=steps)
+        table = draft.file(
+            "desc-ica_components.tsv",
+            **described(_COMPONENT_COLUMNS),
+            Steps=steps,
+            Decomposition=state.details("ica")["decomposition"],
+            FittedWith=state.fitted_with,
+        )
         shutil.copyfile(state.files["components"], table)
     if "detectors" in state.details("marks"):
         steps = [asdict(step) for step in state.steps if step.name == "marks"]
@@ -74,9 +80,10 @@ def write_preproc(state_file: Path, output_dir: Path) -> tuple[Path, list[Path]]
         rows = (asdict(mark) | mark.columns for mark in marks)
         draft.table("desc-artifacts_marks.tsv", _MARK_COLUMNS, rows, Steps=steps)
     header = _write_data(draft, state, "preproc", "Cleaned continuous EEG.")
-    files = draft.publish(
-        "preproc", [note for step in state.steps for note in step.notes], Sources=draft.sources
-    )
+    notes = [note for step in state.steps for note in step.notes]
+    array, kept = state.mapped("data")
+    sample = array[kept, :: state.n_times // 200 + 1].tolist()
+    files = draft.publish("preproc", notes, Sources=draft.sources, Digest=digest(sample))
     return draft.outputs.folder / header.name, files
 
 

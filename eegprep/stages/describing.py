@@ -70,6 +70,7 @@ def continuous_sidecar(state: State) -> dict[str, Any]:
         "PlausibleScale": state.plausible_scale,
         "SourceStartTimes": [start - skipped for start in state.source_starts],
         "SourceSegments": [[a - state.source_starts[0], b - a] for a, b in state.pieces] or MISSING,
+        "Clock": state.clock,
         "ElectrodePositions": state.position_source,
         "DroppedChannels": {c.name: c.reasons for c in state.dropped},
         "Steps": [asdict(step) for step in state.steps],

@@ -1,6 +1,5 @@
 """The stage for epochs, and reading them back. It takes the cleaned derivative, not the state."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -14,15 +13,17 @@ from eegprep.analysis.conditions import by_condition
 from eegprep.cleaning.blocks import make_blocks
 from eegprep.cleaning.epochs import make_epochs
 from eegprep.cleaning.trials import Trial
+from eegprep.config.decisions import Choices
 from eegprep.config.epochs import EpochSettings
 from eegprep.config.section import Section
 from eegprep.config.tagging import FpvsSettings
 from eegprep.dataset.names import camel_labels
-from eegprep.dataset.outputs import Outputs, read_stamped
+from eegprep.dataset.outputs import Outputs, digest, read_stamped
 from eegprep.dataset.tables import read_table
+from eegprep.errors import listed
 from eegprep.notes import Note
 from eegprep.readers.channels import find_names
-from eegprep.readers.derivative import read_cleaned, read_event_table
+from eegprep.readers.derivative import read_cleaned, read_event_table, stored_name
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.stage import stage
 
@@ -37,9 +38,14 @@ _LOG_COLUMNS = {
 }
 
 
-@stage("epochs_file", "files", copies=3)
+@stage(
+    "epochs_file",
+    "files",
+    copies=3,
+    decided=lambda decisions: decisions.epochs.model_dump(mode="json"),
+)
 def epochs(
-    preproc_file: Path, settings: EpochSettings, tagging: FpvsSettings
+    preproc_file: Path, settings: EpochSettings, tagging: FpvsSettings, decided: dict[str, Any]
 ) -> tuple[list[Path], list[Path]]:
     """Publish the epochs and the fate of every trial."""
     raw, about = read_cleaned(preproc_file)
@@ -52,14 +58,24 @@ def epochs(
     for mark in read_event_table(draft.outputs.path("desc-artifacts_marks.tsv")):
         marks[mark.columns["channel"]].append((mark.onset, mark.onset + (mark.duration or 0)))
     spans = {name: np.round(np.array(times) * about.sfreq) for name, times in marks.items()}
+    choices = Choices(**decided)
     arguments = (raw, about.events, spans, settings)
     if settings.kind == "blocks":
-        sets, trials, notes = make_blocks(*arguments, tagging, about.plausible_scale)
+        sets, trials, notes = make_blocks(*arguments, tagging, about.plausible_scale, choices)
     else:
-        kept, trials, notes = make_epochs(*arguments, about.plausible_scale)
+        kept, trials, notes = make_epochs(*arguments, about.plausible_scale, choices)
         sets = [kept]
 
+    cut = [settings.window] if settings.kind == "fixed" else [settings.tmin, settings.tmax]
+    epoching = digest([about.sidecar["Clock"], cut, [(t.event.onset, t.condition) for t in trials]])
+    choices.check(epoching, len(trials), "epochs")
+    if lost := [k for k in choices.keep if trials[k].reason]:
+        text = f"The epochs {listed(lost)} cannot be kept as the review asks: they lack data."
+        notes.append(Note("warning", text))
+    limits = {"reject_p2p_uv", "reject_abs_uv"} if about.plausible_scale else set()
     facts: dict[str, Any] = {
+        "Epoching": epoching,
+        "Limits": settings.model_dump(include=limits, exclude_none=True),
         "Units": "V",
         "Settings": settings.model_dump(mode="json"),
         "EpochTimes": [sets[0].tmin, max(each.tmax for each in sets)],
@@ -101,11 +117,6 @@ def _storable(condition: str) -> str:
     return condition if plain else quote(condition)
 
 
-def _unescaped(channel: str) -> str:
-    """A FIF file has such characters of a channel's name as numbers."""
-    return re.sub(r"&#(\d{3,6});", lambda match: chr(int(match[1])), channel)
-
-
 def _counts(trials: list[Trial], settings: EpochSettings) -> dict[str, dict[str, Any]]:
     """Every condition that was found or asked for, also one without events."""
     group_of = {member: name for name, members in settings.groups.items() for member in members}
@@ -143,14 +154,14 @@ class Epoched:
         names = {_storable(name): name for name in self.kept}
         for file in self.files:
             for key, part in by_condition(mne.read_epochs(file)):
-                mne.rename_channels(part.info, _unescaped)
+                mne.rename_channels(part.info, stored_name)
                 yield names[key], part
                 del part
 
     def info(self) -> mne.Info:
         """The channels of the epochs."""
         info = mne.io.read_info(self.files[0])
-        mne.rename_channels(info, _unescaped)
+        mne.rename_channels(info, stored_name)
         return info
 
     def trials(self) -> list[dict[str, str]]:

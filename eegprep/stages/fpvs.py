@@ -75,6 +75,7 @@ def fpvs(epochs_file: list[Path], settings: FpvsSettings) -> list[Path]:
             name: {"Repetitions": each.repetitions, "Duration": 1 / each.frequencies[1]}
             for name, each in spectra.items()
         },
+        "Harmonics": targets,
         "SummedHarmonics": summed,
         "Regions": {region: np.take(channels, members) for region, members in regions.items()},
         "Notes": told(notes),

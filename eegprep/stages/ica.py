@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
@@ -11,6 +12,8 @@ from eegprep.cleaning.ica import fit, remove, select
 from eegprep.cleaning.ica.iclabel import CLASSES
 from eegprep.cleaning.result import StepResult
 from eegprep.config.cleaning import IcaSettings
+from eegprep.config.decisions import ComponentChoices
+from eegprep.dataset.outputs import digest
 from eegprep.dataset.tables import write_table
 from eegprep.stages.stage import stage
 from eegprep.stages.state import CLEANED, State
@@ -26,7 +29,7 @@ _FITTING = (
     "tolerance",
 )
 _REMOVING = ("selector", "classes", "detectors", "probability", "removal")
-_ARRAYS = ("unmixing", "patterns", "variance", "evoked", "probabilities")
+_ARRAYS = ("unmixing", "patterns", "variance", "evoked", "probabilities", "power", "excerpt")
 
 
 @stage("state_file", copies=4, keys=_FITTING)
@@ -58,18 +61,38 @@ def read_decomposition(state: State) -> fit.Decomposition:
         )
 
 
-@stage("state_file", copies=4, keys=_REMOVING)
-def remove_components(state_file: Path, settings: IcaSettings, threads: int) -> Path:
+@stage(
+    "state_file",
+    copies=4,
+    keys=_REMOVING,
+    decided=lambda decisions: decisions.components.model_dump(mode="json"),
+)
+def remove_components(
+    state_file: Path, settings: IcaSettings, decided: dict[str, Any], threads: int
+) -> Path:
     """Choose the artifact components and subtract them."""
     state, result = State.read(state_file), StepResult()
+    choices = ComponentChoices(**decided)
     if "ica" not in state.files:
+        choices.check("", 0, "components")
         return state.finish("ica", settings, result, *_REMOVING)
     found = read_decomposition(state)
     components, result.notes = select.select_components(
         state.open("wide"), found, settings, threads
     )
+    name = digest([found.channels, np.round(1e6 * found.patterns, 2).tolist()])
+    choices.check(name, len(components), "components")
+    for k in choices.keep:
+        components[k].removed_as, components[k].reason = None, "kept in review"
+    for k in choices.remove:
+        components[k].removed_as, components[k].reason = "other", "removed whole in review"
     removed = [k for k, component in enumerate(components) if component.removed_as]
-    result.details = {"removed": removed, "removal": settings.removal}
+    result.details = {"removed": removed, "removal": settings.removal, "decomposition": name}
+    labelled = found.probabilities is not None
+    used = {"iclabel": ["iclabel"], "mne": ["mne"], "union": ["iclabel", "mne"], "none": []}[
+        settings.selector
+    ]
+    result.details["selectors"] = used if labelled or not used else ["mne"]
 
     def subtract(raw: mne.io.BaseRaw) -> StepResult:
         remove.remove_components(raw, found, components, settings.removal == "targeted", threads)

@@ -8,8 +8,10 @@ import xarray as xr
 
 from eegprep.analysis import quality as measures
 from eegprep.analysis.quality import Signals
+from eegprep.analysis.traces import LEVELS_PER_GAP, sketch
 from eegprep.cleaning.ica.select import FRONTAL
 from eegprep.cleaning.layout import good_spans, segments
+from eegprep.cleaning.rejection import IMPOSSIBLE
 from eegprep.dataset.outputs import Outputs
 from eegprep.notes import Note
 from eegprep.readers.channels import Channel
@@ -113,6 +115,8 @@ def quality(state_file: Path, preproc_file: Path) -> list[Path]:
         "are as recorded. Both sides have the same reference."
     )
     draft.arrays("desc-qc_views.h5", views, Description=about)
+    about = "The traces of the report's viewer: thinned, rounded, and each page without its median."
+    draft.arrays("desc-traces_views.h5", _traces(before, after, sfreq, eeg), Description=about)
     return draft.publish("quality", _doubts(metrics), Metrics=metrics)
 
 
@@ -129,14 +133,13 @@ def precision(state_file: Path, epochs_file: list[Path]) -> list[Path]:
     eeg = [channel for channel in state.channels if channel.type == "eeg"]
     intact = [channel for channel, keep in zip(eeg, _intact(eeg), strict=True) if keep]
     trials = epoched.trials()
-    impossible = ("duplicate", "outside the recording", "BAD_boundary", "BAD_padding")
     metrics = {}
     for key, stream, rows in (
         ("sme_uv", "data", [row for row in trials if row["kept"] == "true"]),
         (
             "sme_filter_only_uv",
             "uncleaned",
-            [row for row in trials if row["reason"] not in impossible],
+            [row for row in trials if row["reason"] not in IMPOSSIBLE],
         ),
     ):
         signals = _signals(state, stream, intact)
@@ -149,6 +152,25 @@ def precision(state_file: Path, epochs_file: list[Path]) -> list[Path]:
             np.array(means), [row["condition"] for row in rows]
         )
     return outputs.publish("precision", [], Metrics=metrics)
+
+
+def _traces(before: Signals, after: Signals, sfreq: float, channels: list[Channel]) -> xr.Dataset:
+    levels, starts, step, gap_uv = sketch(before, after, sfreq)
+    return xr.Dataset(
+        {
+            "level": (
+                ("when", "page", "channel", "sample"),
+                levels,
+                {"units": f"{gap_uv / LEVELS_PER_GAP:g} uV"},
+            )
+        },
+        {
+            "when": ["before", "after"],
+            "page": starts / sfreq,
+            "channel": [c.name for c in channels],
+        },
+        {"rate_hz": sfreq / step, "gap_uv": gap_uv, "levels_per_gap": LEVELS_PER_GAP},
+    )
 
 
 def _intact(channels: list[Channel]) -> np.ndarray:
@@ -182,6 +204,15 @@ def _add_components(
         patterns, {"channel": found.channels, "component": np.arange(len(found.variance))}
     )
     views["pattern"] = maps.reindex(channel=views["channel"]).assign_attrs(units="uV")
+    views["source_power"] = (("component", "source_hz"), found.power, {"units": "1/Hz"})
+    views["source"] = (
+        ("component", "source_time"),
+        found.excerpt[1:].astype(np.float32),
+        {"units": "SD"},
+    )
+    views.coords.update(
+        {"source_hz": 1 + np.arange(found.power.shape[1]), "source_time": found.excerpt[0]}
+    )
     total = removed = 0.0
     for start in starts:
         before, after = (signals.piece(start, start + size) for signals in before_after)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from eegprep.dataset.outputs import Outputs
-from eegprep.report import write_report
+from eegprep.report.page import write_report
 from eegprep.stages.stage import stage
 
 
@@ -16,7 +16,8 @@ def _derivatives(participant_dir: Path, **_: Any) -> list[Path]:
     return records + [file for outputs in recordings for file in outputs.files()]
 
 
-@stage("report_file", watch=_derivatives)
-def report(participant_dir: Path) -> Path:
+@stage("report_file", "methods_files", watch=_derivatives)
+def report(participant_dir: Path) -> tuple[Path, list[Path]]:
     """Write the report from a participant's folder of derivatives."""
-    return write_report(participant_dir.parent, participant_dir.name.removeprefix("sub-"))
+    page, *methods = write_report(participant_dir.parent, participant_dir.name.removeprefix("sub-"))
+    return page, methods

@@ -5,6 +5,7 @@ A stage is a typed function, and its signature says all that a node needs to kno
 - a parameter annotated with a settings section gets that section, and one annotated with `Config`
   gets all of them; nothing else of the settings can make the node run again;
 - ``seed`` and ``threads`` get the random seed and the number of threads;
+- ``decided`` gets the part of the review decisions that the stage selects, as plain data;
 - every other parameter is an input of the node: a `Path` or a list of them.
 
 It runs in a folder of its own, and returns a path, a list of paths or None for each output.
@@ -20,6 +21,7 @@ from typing import Any, get_type_hints
 import mne
 from threadpoolctl import threadpool_limits
 
+from eegprep.config.decisions import Decisions
 from eegprep.config.load import pack, unpack
 from eegprep.config.model import Config
 from eegprep.errors import as_output_error
@@ -39,6 +41,7 @@ class Stage:
     """The keys of its sections that the stage reads, if not all."""
     watch: Callable[..., Iterable[Path]] | None
     """Gives further files that the result depends on, from the function's own arguments."""
+    decided: Callable[[Decisions], dict[str, Any]] | None
 
     @property
     def name(self) -> str:
@@ -66,6 +69,8 @@ class Stage:
         for name, kind in self.parameters.items():
             if name == "seed":
                 piece[name] = config.random_seed
+            elif name == "decided" and self.decided:
+                piece[name] = self.decided(config.decisions)
             elif kind is Config:
                 piece[name] = packed
             elif name != "threads" and name not in self.inputs:
@@ -89,7 +94,7 @@ class Stage:
                 arguments[name] = Path(paths[name])
             elif name in self.inputs:
                 arguments[name] = [Path(path) for path in paths[name]]
-            elif name in ("seed", "threads"):
+            elif name in ("seed", "decided", "threads"):
                 arguments[name] = settings.get(name, threads)
             elif kind is Config:
                 arguments[name] = unpack(settings[name])
@@ -103,9 +108,10 @@ def stage(
     copies: float = 0.0,
     keys: tuple[str, ...] = (),
     watch: Callable[..., Iterable[Path]] | None = None,
+    decided: Callable[[Decisions], dict[str, Any]] | None = None,
 ) -> Callable[[Callable[..., Any]], Stage]:
     """Declare a stage with these outputs. The keywords are those of `Stage`."""
-    return lambda function: Stage(function, outputs, copies, keys, watch)
+    return lambda function: Stage(function, outputs, copies, keys, watch, decided)
 
 
 def find(address: str) -> Stage:

@@ -19,6 +19,7 @@ from pydantic import TypeAdapter
 
 from eegprep.cleaning.result import StepResult
 from eegprep.config.section import Section
+from eegprep.dataset.outputs import digest
 from eegprep.errors import RecordingError
 from eegprep.notes import Note
 from eegprep.readers.channels import Channel
@@ -67,6 +68,10 @@ class State(Description):
     reference: dict[str, float] = field(default_factory=dict)
     """Weights of the last reference."""
     channel_marks: list[Event] = field(default_factory=list)
+    found_bad: dict[str, bool] = field(default_factory=dict)
+    """For channels that were decided on in review, whether they were bad before."""
+    fitted_with: dict[str, str] = field(default_factory=dict)
+    """Those decisions, as they were when the ICA was fitted."""
     files: dict[str, str] = field(default_factory=dict)
     """Other results of the steps, by kind."""
 
@@ -105,6 +110,17 @@ class State(Description):
             kept += [event.moved(offset) for event in inside]
             offset += stop - start
         return kept if self.pieces else events
+
+    @property
+    def clock(self) -> str:
+        """A name for how our times relate to those of the sources."""
+        return digest(
+            [
+                self.sources,
+                np.round(self.source_starts, 2).tolist(),
+                np.round(self.pieces, 2).tolist(),
+            ]
+        )
 
     @property
     def n_times(self) -> int:

@@ -186,7 +186,7 @@ def test_odd_names_stay_text(tmp_path):
     )
     assert not result.failed
     page = result.reports[0].read_text()
-    assert "<script" not in page and "&lt;script&gt;" in page
+    assert page.count("<script>") == 1 and "&lt;script&gt;" in page
     assert all(
         re.fullmatch(r"[\w.-]+", path.name) and path.parent == out / "sub-01" / "eeg"
         for path in result.written["sub-01_task-odd"]

@@ -116,6 +116,7 @@ def test_only_our_outdated_outputs_are_removed(tmp_path):
         "desc-preproc_events",
         "desc-qc_metrics",
         "desc-qc_views",
+        "desc-traces_views",
         "space-CapTrak_electrodes",
         "coordsystem",
     }

@@ -116,6 +116,7 @@ def _compare(
         else:
             result.notes.append(settings.adapt("method", cause, action))
         return simple.gross(data)
+    result.details["compared"] = True
     if settings.method == "robust":
         return simple.robust(data, sfreq, settings, threads)
     if settings.method == "kurtosis":

@@ -14,6 +14,7 @@ from eegprep.cleaning.ica.evoked import without_evoked
 from eegprep.cleaning.ica.iclabel import class_probabilities
 from eegprep.cleaning.ica.picard import picard
 from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, eeg_picks, good_samples, positions
+from eegprep.cleaning.numerics import densities
 from eegprep.cleaning.result import StepResult
 from eegprep.config.cleaning import IcaSettings
 from eegprep.notes import Note
@@ -40,6 +41,10 @@ class Decomposition:
     """The share of each component's variance that is locked to events, beyond chance."""
     probabilities: np.ndarray | None
     """ICLabel's, if the channels have positions."""
+    power: np.ndarray
+    """Each source's spectrum from 1 Hz on, in steps of 1 Hz."""
+    excerpt: np.ndarray
+    """Some seconds of each source, with their times as a first row."""
     ica: mne.preprocessing.ICA
     """The same decomposition for MNE, to be used on average-referenced data."""
 
@@ -120,6 +125,7 @@ def fit_ica(
     sources = unmixing.astype(np.float32) @ data
     del data, fitted
     evoked = np.maximum(1 - 1 / sources[:, calm[chosen]].var(axis=1) - chance, 0)
+    power, excerpt = _portraits(sources, sfreq)
     points = positions(raw.info, picks)
     placed, probabilities = np.isfinite(points[:, 0]), None
     if placed.sum() >= max(MIN_SCALP_CHANNELS, len(picks) / 2):
@@ -140,8 +146,27 @@ def fit_ica(
         "fit_band_hz": [info["highpass"], info["lowpass"]],
     }
     variance = (patterns**2).sum(axis=0) / variances.sum()
-    arrays = (1e6 * unmixing, 1e-6 * (patterns + shared), variance, evoked, probabilities)
+    arrays = (
+        1e6 * unmixing,
+        1e-6 * (patterns + shared),
+        variance,
+        evoked,
+        probabilities,
+        power,
+        excerpt,
+    )
     return Decomposition(info.ch_names, *arrays, ica), result
+
+
+def _portraits(sources: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    size, step = round(sfreq), max(1, round(sfreq / 64))
+    starts = intervals.spread(np.arange(0, sources.shape[1] - size + 1, size), 100)
+    power = np.mean([densities(sources[:, k : k + size], sfreq) for k in starts], axis=0)
+    first = max(0, sources.shape[1] // 2 - 5 * size)
+    excerpt = sources[:, first : first + 10 * size : step]
+    return power[:, 1 : min(81, int(0.45 * sfreq))], np.vstack(
+        [np.arange(excerpt.shape[1]) * step / sfreq, excerpt]
+    )
 
 
 def _component_count(rank: int, n_samples: int, settings: IcaSettings, result: StepResult) -> int:

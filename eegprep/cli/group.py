@@ -1,0 +1,63 @@
+"""The group level, for the command and for `eegprep.run`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from filelock import FileLock
+
+from eegprep.cli.console import Console, counted
+from eegprep.cli.result import RunResult
+from eegprep.config.load import variants
+from eegprep.config.model import Config
+from eegprep.dataset.description import check_writable
+from eegprep.dataset.index import Selection, select
+from eegprep.dataset.names import entities
+from eegprep.dataset.outputs import Outputs
+from eegprep.dataset.view import find_participants
+from eegprep.errors import SelectionError, listed
+
+
+def run_group(
+    root: Path,
+    output: Path,
+    labels: Sequence[str],
+    selection: Selection,
+    config: Config,
+    dry_run: bool,
+    console: Console,
+) -> RunResult:
+    """Summarise the selected derivatives. It is no failure that some recordings failed."""
+    participants = find_participants(root, labels)
+    found = [each for label in participants for each in Outputs.of_participant(output, label)]
+    if not found:
+        raise SelectionError(
+            f"{output} holds no derivatives of the selection. Run the participant level first."
+        )
+    files = {each.folder / f"{each.name}_eeg.vhdr": each for each in found}
+    recordings = [files[file] for file in select(list(files), selection)]
+    console.say(f"Summarising {counted(len(recordings), 'recording')}.")
+    result = RunResult()
+    if dry_run:
+        console.say("\n".join([*(each.name for each in recordings), "Nothing was written."]))
+        return result
+    absent = sorted(set(participants) - {entities(each.name)["sub"] for each in found})
+    warnings = [f"There are no derivatives of participant {listed(absent)}."] * bool(absent)
+
+    from eegprep.group.summary import summarise_group
+
+    check_writable(output / "logs")
+    with FileLock(output / "logs" / "locks" / "group.lock"):
+        chosen = variants(config)[0].fpvs.for_group()
+        written, roster = summarise_group(root, output, recordings, chosen, warnings)
+    for warning in roster.warnings:
+        console.say(f"Warning: {warning}")
+    counts = Counter(member.status for member in roster.members)
+    outliers = [member.outputs.name for member in roster.members if member.outliers]
+    console.say(
+        f"{counts['done']} fine, {counts['check']} to check, {counts['failed']} failed, "
+        f"{counts['skipped']} skipped. Outliers: {listed(outliers, 5) or 'none'}."
+    )
+    console.say(f"Report: {written[0]}")
+    result.written["group"], result.reports = written, written[:1]
+    return result

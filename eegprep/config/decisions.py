@@ -1,0 +1,119 @@
+"""What a person decided about one recording in its report, and the files that hold it."""
+
+import json
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, ValidationError
+
+from eegprep.config.section import NonNegative, Positive, Section
+from eegprep.errors import RecordingError, SettingsError, listed
+from eegprep.text import read_text
+from eegprep.version import FORMAT_VERSION
+
+Verdicts = dict[str, Literal["bad", "good"]]
+Indices = tuple[Annotated[int, Field(ge=0, strict=True)], ...]
+Spans = tuple[tuple[NonNegative, Positive], ...]
+
+
+class Choices(Section):
+    """Numbered things to keep or remove, in the decomposition or epoching named ``made_on``."""
+
+    made_on: str = ""
+    keep: Indices = ()
+    remove: Indices = ()
+
+    def check(self, present: str, count: int, what: str) -> None:
+        """Refuse choices that were made on something else than these ``count`` things."""
+        if (self.keep or self.remove) and self.made_on != present:
+            raise RecordingError(
+                f"The decisions about {what} were made on other {what} ({self.made_on or 'unnamed'}"
+                f", now {present or 'none'}): the data, settings or software have changed, so the "
+                f'numbers no longer mean the same. Delete "{what}" from this '
+                "recording's decisions, "
+                "run again, and review the new report."
+            )
+        wrong = {k for k in self.keep + self.remove if k >= count} | {*self.keep} & {*self.remove}
+        if wrong:
+            raise RecordingError(
+                f"The decisions name {what} that do not exist, or both keep and remove them: "
+                f"{listed(sorted(wrong))}. Correct the file."
+            )
+
+
+class ComponentChoices(Choices):
+    """Those about components, with the decisions about channels that held when they were fitted."""
+
+    fitted_with: Verdicts = Field(default_factory=dict)
+
+
+class SpanChoices(Section):
+    """Onsets and durations in the cleaned recording, on the clock that ``made_on`` names."""
+
+    made_on: str = ""
+    add: Spans = ()
+    remove: Spans = ()
+
+
+class Decisions(Section):
+    """All decisions about a recording."""
+
+    exclude: bool = False
+    channels: Verdicts = Field(default_factory=dict)
+    components: ComponentChoices = ComponentChoices()
+    spans: SpanChoices = SpanChoices()
+    epochs: Choices = Choices()
+
+    @property
+    def before_ica(self) -> Verdicts:
+        """The channel decisions that the ICA is fitted with. Component decisions hold it still."""
+        chosen = self.components.keep or self.components.remove
+        return self.components.fitted_with if chosen else self.channels
+
+
+def read_decisions(path: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
+    """Read a file that a report saved, or every ``*decisions*.json`` in a folder.
+
+    Returns each recording's decisions, by its name. Give them to `load_config` as the override
+    ``decisions``.
+    """
+    path = Path(path).expanduser()
+    files = sorted(path.glob("[!.]*decisions*.json")) if path.is_dir() else [path]
+    files += [path / "decisions.json"] if (path / "decisions.json").is_file() else []
+    if not files:
+        raise SettingsError(f"{path} holds no *decisions*.json. Save the decisions from a report.")
+    found: dict[str, tuple[Path, Decisions]] = {}
+    for file in files:
+        for name, decisions in _read_file(file).items():
+            other, earlier = found.setdefault(name, (file, decisions))
+            if earlier.model_dump() != decisions.model_dump():
+                raise SettingsError(
+                    f"{other} and {file.name} disagree about {name}. Keep only one."
+                )
+    return {k: d.model_dump(mode="json", exclude_defaults=True) for k, (_, d) in found.items()}
+
+
+def _read_file(path: Path) -> dict[str, Decisions]:
+    try:
+        content = json.loads(read_text(path)[0])
+    except RecordingError as error:
+        raise SettingsError(str(error)) from error
+    except (ValueError, RecursionError) as error:
+        raise SettingsError(f"{path} is not valid JSON: {error}. Save it again.") from error
+    if not isinstance(content, dict) or not isinstance(content.get("recordings"), dict):
+        raise SettingsError(f"{path} is no file of decisions. Save one from a report.")
+    if (version := content.get("format_version")) not in range(1, FORMAT_VERSION + 1):
+        raise SettingsError(
+            f"{path} has format version {version}, and this release reads 1 to {FORMAT_VERSION}. "
+            "Upgrade eegprep."
+        )
+    found = {}
+    for name, entry in content["recordings"].items():
+        try:
+            found[name] = Decisions.model_validate(entry)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            where = ".".join(map(str, (name, *fault["loc"])))
+            raise SettingsError(f"{path}: {where} is wrong: {fault['msg']}. Correct it.") from error
+    return found

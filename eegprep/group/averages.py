@@ -1,0 +1,227 @@
+"""Grand averages. A participant's runs are averaged first, and participants weigh the same."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from io import StringIO
+
+import mne
+import numpy as np
+import xarray as xr
+
+from eegprep.analysis.erp import strongest_channel
+from eegprep.analysis.population import RunningMean
+from eegprep.dataset.names import camel_labels
+from eegprep.dataset.outputs import read_stamped
+from eegprep.dataset.tables import MISSING
+from eegprep.figures.evoked import plot_comparison, plot_joint
+from eegprep.figures.spectra import plot_grand_spectrum
+from eegprep.figures.style import short
+from eegprep.group.files import GroupFiles
+from eegprep.group.roster import Member, by_participant
+from eegprep.readers.derivative import stored_name
+from eegprep.report.blocks import Block, Picture
+
+_MOST_SHOWN = 4
+_METHOD = "Runs are averaged within a participant first, and each participant has the same weight."
+_SPECTRUM = {
+    "channel": "An EEG channel.",
+    "frequency": "Frequency in Hz.",
+    "n": "The participants who have it.",
+    "power": "Mean of their Welch densities, in V^2/Hz.",
+    "power_db": "Mean of their densities in dB re 1 uV^2/Hz.",
+    "sem_db": "Its standard error over participants.",
+}
+# A wave is its kind and its conditions, whose order for a difference is A, B.
+Wave = tuple[str, ...]
+
+
+def _waves(member: Member) -> Iterator[tuple[Wave, mne.Evoked, float]]:
+    """Each average of a recording, and its weight among the runs."""
+    for ending in (e for e in member.endings if e.endswith("_ave.fif")):
+        path = member.outputs.path(ending)
+        if not path.with_suffix(".json").exists():
+            continue
+        sidecar = read_stamped(path.with_suffix(".json"))
+        wave: Wave = ("combined",)
+        if "Condition" in sidecar:
+            wave = ("condition", sidecar["Condition"])
+        elif min(sidecar["Weights"].values()) < 0:
+            wave = ("difference", *sidecar["Weights"])
+        variance = sum(w**2 / sidecar["Conditions"][name] for name, w in sidecar["Weights"].items())
+        yield wave, mne.Evoked(path, proj=False, verbose="error"), 1 / variance
+
+
+def evoked(
+    files: GroupFiles, design: str, members: Sequence[Member], warnings: list[str]
+) -> Iterator[Block]:
+    """Write and show the grand average of every condition, difference and combined response."""
+    grand, points = defaultdict[Wave, RunningMean](RunningMean), dict[str, np.ndarray]()
+    sets, regridded = set(), False
+    for runs in by_participant(members):
+        own = defaultdict[Wave, RunningMean](RunningMean)
+        for wave, average, weight in (each for run in runs for each in _waves(run)):
+            eeg = mne.io.constants.FIFF.FIFFV_EEG_CH
+            chosen = [
+                (k, ch)
+                for k, ch in enumerate(average.info["chs"])
+                if ch["kind"] == eeg and ch["ch_name"] not in average.info["bads"]
+            ]
+            names = [stored_name(ch["ch_name"]) for _, ch in chosen]
+            own[wave].add(names, average.times, 1e6 * average.data[[k for k, _ in chosen]], weight)
+            points = {
+                name: ch["loc"][:3] for name, (_, ch) in zip(names, chosen, strict=True)
+            } | points
+            sets.add(frozenset(names))
+        for wave, mean in own.items():
+            grand[wave].add(list(mean.channels), mean.axis, mean.mean)
+            regridded |= mean.regridded or grand[wave].regridded
+    if not grand:
+        return
+    if len(sets) > 1:
+        warnings.append(
+            f"In {design}, the recordings have {len(sets)} different sets of good channels. "
+            "Each channel is "
+            "averaged over those that have it, and an average reference is not the same for all."
+        )
+    if regridded:
+        warnings.append(
+            f"In {design}, the averages differ in rate or length, and were interpolated."
+        )
+
+    labels = camel_labels(name for wave in grand for name in wave[1:])
+    for wave, mean in grand.items():
+        label = "Diff" * (wave[0] == "difference") + "Vs".join(labels[name] for name in wave[1:])
+        while f"{design}_desc-evoked{label}_ave.fif".lower() in map(str.lower, files.names):
+            label += "2"
+        _write_wave(files, f"{design}_desc-evoked{label}", wave, mean, points)
+    yield from _show(grand, points)
+
+
+def _name(wave: Wave) -> str:
+    return " - ".join(wave[1:]) or "all"
+
+
+def _write_wave(
+    files: GroupFiles, stem: str, wave: Wave, mean: RunningMean, points: dict[str, np.ndarray]
+) -> None:
+    names, axes = list(mean.channels), ("channel", "time")
+    facts = {"Description": _METHOD, "Kind": wave[0], "Conditions": wave[1:]}
+    arrays = {
+        "mean": (axes, mean.mean),
+        "sem": (axes, mean.sem),
+        "n": (axes, mean.count.astype(int)),
+    }
+    content = xr.Dataset(arrays, {"channel": names, "time": mean.axis}).to_netcdf(engine="h5netcdf")
+    files.file(f"{stem}_stat.h5", **facts, Units="uV").write_bytes(content)
+
+    # A FIF file has one count, so it holds the channels that every participant has throughout.
+    fewest = mean.count.min(axis=1)
+    if not (whole := np.flatnonzero(fewest == fewest.max())).size or not fewest.max():
+        return
+    kept = [names[k] for k in whole]
+    info = mne.create_info(kept, (len(mean.axis) - 1) / np.ptp(mean.axis), "eeg")
+    placed = {name: points[name] for name in kept if np.nan_to_num(points[name]).any()}
+    if placed:
+        info.set_montage(
+            mne.channels.make_dig_montage(placed, coord_frame="head"),
+            on_missing="ignore",
+            verbose="error",
+        )
+    average = mne.EvokedArray(
+        1e-6 * mean.mean[whole], info, mean.axis[0], _name(wave), int(fewest.max()), verbose="error"
+    )
+    average.save(
+        files.file(f"{stem}_ave.fif", **facts, Units="V", ParticipantCount=average.nave),
+        verbose="error",
+    )
+
+
+def _show(grand: dict[Wave, RunningMean], points: dict[str, np.ndarray]) -> Iterator[Block]:
+    def largest(kind: str) -> list[Wave]:
+        waves = sorted(wave for wave in grand if wave[0] == kind)
+        return sorted(sorted(waves, key=lambda wave: -grand[wave].count.max())[:_MOST_SHOWN])
+
+    conditions, differences = largest("condition"), largest("difference")
+    overall = grand.get(("combined",)) or next(iter(grand.values()))
+    fewest = overall.count.min(axis=1)
+    names = [name for name, k in overall.channels.items() if fewest[k] >= fewest.max() / 2]
+
+    def of(wave: Wave, what: str) -> np.ndarray:
+        """The shown channels of a wave, on the common times."""
+        mean, values = grand[wave], getattr(grand[wave], what)
+        rows = (
+            values[mean.channels[n]] if n in mean.channels else values[0] * np.nan for n in names
+        )
+        return np.array([np.interp(overall.axis, mean.axis, row) for row in rows])
+
+    if not conditions:
+        return
+    times, sfreq = 1e3 * overall.axis, 1 / (overall.axis[1] - overall.axis[0])
+    site = strongest_channel(
+        np.nan_to_num(overall.mean[[overall.channels[n] for n in names]]), sfreq
+    )
+    waves = conditions + differences
+    counts = [
+        int(np.nan_to_num(of(wave, "count")[site]).max()) * (wave in conditions) for wave in waves
+    ]
+    if any(counts):
+        means, sems = (
+            np.array([of(wave, what)[site] for wave in waves]) for what in ("mean", "sem")
+        )
+        yield Picture.of(
+            plot_comparison(times, means, sems, list(map(_name, waves)), counts, names[site]),
+            "Grand averages at the strongest channel, with 95% confidence bands over participants.",
+        )
+    places = np.array([points[name] if points[name].any() else [np.nan] * 3 for name in names])
+    shown = (
+        conditions if len(names) > 1 else [("combined",)] if ("combined",) in grand else conditions
+    )
+    averages = np.nan_to_num([of(wave, "mean") for wave in shown])
+    yield Picture.of(
+        plot_joint(
+            times,
+            averages,
+            [short(_name(wave)) for wave in shown],
+            places if np.isfinite(places[:, 0]).sum() >= 8 else None,
+        ),
+        "Every channel that at least half of the participants have.",
+    )
+
+
+def spectra(
+    files: GroupFiles, design: str, members: Sequence[Member], warnings: list[str]
+) -> Iterator[Block]:
+    """Write and show the grand average of the Welch spectra."""
+    linear, decibels = RunningMean(), RunningMean()
+    for runs in by_participant([m for m in members if "desc-welch_psd.tsv" in m.endings]):
+        own = RunningMean()
+        for run in runs:
+            header, _, body = (
+                run.outputs.path("desc-welch_psd.tsv").read_text(encoding="utf-8").partition("\n")
+            )
+            table = np.loadtxt(StringIO(body.replace(MISSING, "nan")), ndmin=2).T
+            seconds = run.metrics.get("duration_s", 1) * run.metrics.get("time_kept", 1)
+            own.add(header.split("\t")[1:], table[0], table[1:], seconds)
+        linear.add(list(own.channels), own.axis, own.mean)
+        decibels.add(
+            list(own.channels),
+            own.axis,
+            10 * np.log10(np.where(own.mean > 0, 1e12 * own.mean, np.nan)),
+        )
+    if not decibels.count.any():
+        return
+    if linear.regridded:
+        warnings.append(
+            f"In {design}, the spectra differ in their frequencies, and were interpolated."
+        )
+    values = np.stack([linear.count, linear.mean, decibels.mean, decibels.sem], axis=-1).tolist()
+    rows = (
+        dict(zip(_SPECTRUM, (name, hz, *cells), strict=True))
+        for name, curve in zip(linear.channels, values, strict=True)
+        for hz, cells in zip(linear.axis, curve, strict=True)
+    )
+    files.table(f"{design}_desc-welch_psd.tsv", _SPECTRUM, rows, Description=_METHOD)
+    yield Picture.of(
+        plot_grand_spectrum(linear.axis, decibels.mean[np.isfinite(decibels.mean).all(axis=1)]),
+        "Each channel's spectrum, as the mean of the participants' levels in dB.",
+    )

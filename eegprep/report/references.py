@@ -1,0 +1,115 @@
+"""The works that the methods text cites."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Work(NamedTuple):
+    """An article. ``authors`` is as BibTeX has them."""
+
+    authors: str
+    year: int
+    title: str
+    journal: str
+    volume: int
+    pages: str
+    doi: str
+
+
+WORKS = {
+    "ablin2018": Work(
+        "Ablin, P. and Cardoso, J.-F. and Gramfort, A.",
+        2018,
+        "Faster independent component analysis by preconditioning with Hessian approximations",
+        "IEEE Transactions on Signal Processing",
+        66,
+        "4040--4049",
+        "10.1109/TSP.2018.2844203",
+    ),
+    "bigdely2015": Work(
+        "Bigdely-Shamlo, N. and Mullen, T. and Kothe, C. and Su, K.-M. and Robbins, K. A.",
+        2015,
+        "The PREP pipeline: standardized preprocessing for large-scale EEG analysis",
+        "Frontiers in Neuroinformatics",
+        9,
+        "16",
+        "10.3389/fninf.2015.00016",
+    ),
+    "gramfort2013": Work(
+        "Gramfort, A. and Luessi, M. and Larson, E. and Engemann, D. A. and others",
+        2013,
+        "MEG and EEG data analysis with MNE-Python",
+        "Frontiers in Neuroscience",
+        7,
+        "267",
+        "10.3389/fnins.2013.00267",
+    ),
+    "luck2021": Work(
+        "Luck, S. J. and Stewart, A. X. and Simmons, A. M. and Rhemtulla, M.",
+        2021,
+        "Standardized measurement error: A universal metric of data quality for averaged "
+        "event-related potentials",
+        "Psychophysiology",
+        58,
+        "e13793",
+        "10.1111/psyp.13793",
+    ),
+    "maris2007": Work(
+        "Maris, E. and Oostenveld, R.",
+        2007,
+        "Nonparametric statistical testing of EEG- and MEG-data",
+        "Journal of Neuroscience Methods",
+        164,
+        "177--190",
+        "10.1016/j.jneumeth.2007.03.024",
+    ),
+    "perrin1989": Work(
+        "Perrin, F. and Pernier, J. and Bertrand, O. and Echallier, J. F.",
+        1989,
+        "Spherical splines for scalp potential and current density mapping",
+        "Electroencephalography and Clinical Neurophysiology",
+        72,
+        "184--187",
+        "10.1016/0013-4694(89)90180-6",
+    ),
+    "pion2019": Work(
+        "Pion-Tonachini, L. and Kreutz-Delgado, K. and Makeig, S.",
+        2019,
+        "ICLabel: An automated electroencephalographic independent component classifier, "
+        "dataset, and website",
+        "NeuroImage",
+        198,
+        "181--197",
+        "10.1016/j.neuroimage.2019.05.026",
+    ),
+    "yao2001": Work(
+        "Yao, D.",
+        2001,
+        "A method to standardize a reference of scalp EEG recordings to a point at infinity",
+        "Physiological Measurement",
+        22,
+        "693--711",
+        "10.1088/0967-3334/22/4/305",
+    ),
+}
+
+
+def cite(key: str) -> str:
+    """A work as running text has it, without brackets."""
+    first, *others = (name.split(",")[0] for name in WORKS[key].authors.split(" and "))
+    more = " et al." if len(others) > 1 else "".join(f" and {other}" for other in others)
+    return f"{first}{more}, {WORKS[key].year}"
+
+
+def bibtex(texts: Iterable[str]) -> str:
+    """The entries of the works that these texts cite."""
+    whole, entries = " ".join(texts), []
+    for key, work in WORKS.items():
+        if cite(key) in whole:
+            fields = work._asdict() | {"title": f"{{{work.title}}}"}
+            lines = (
+                f"  {name.removesuffix('s') if name == 'authors' else name} = {{{value}}},\n"
+                for name, value in fields.items()
+            )
+            entries.append(f"@article{{{key},\n{''.join(lines)}}}\n")
+    return "\n".join(entries)
