@@ -127,7 +127,7 @@ def measure(
                 "channel": site,
                 "mean_uv": wave.mean(),
                 "peak_uv": wave[peak],
-                "latency_ms": 1e3 * times[span][peak],
+                "latency_ms": 1e3 * times[span][peak] if np.ptp(wave) else None,
                 "peak_at_edge": int(peak) in (0, len(wave) - 1),
                 "sme_uv": float(sme),
             }

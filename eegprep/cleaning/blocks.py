@@ -156,6 +156,12 @@ def _common_length(
     """Drop blocks that were cut short, and give the length for the others."""
     name = trials[0].condition
     least = max(_LEAST_BLOCK_S * sfreq, sfreq / rate, np.median(lengths) / 2)
+    # A somewhat short block goes too, if that gives the others much more than it takes.
+    longer = lengths[lengths >= 0.75 * np.median(lengths)]
+    if len(longer) * longer.min() > 1.25 * np.sum(lengths >= least) * lengths[lengths >= least].min(
+        initial=longer.min()
+    ):
+        least = max(least, longer.min())
     for trial, length in zip(trials, lengths, strict=True):
         trial.reason = trial.reason or ("cut short" if length < least else None)
     left = lengths[[trial.reason is None for trial in trials]]

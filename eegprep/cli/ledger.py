@@ -7,6 +7,7 @@ import time
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from eegprep.cli.console import Console, counted
 from eegprep.cli.jobs import (
@@ -112,6 +113,11 @@ class Ledger:
         for each in everyone:
             if sources[each] & fresh and each.name not in self.result.written:
                 each.withdraw(each.parts())
+                if lost := sorted(Path(uri).name for uri in sources[each] - fresh):
+                    text = (
+                        f"The joined result was removed, so {listed(lost)} now has no derivatives."
+                    )
+                    self._notes[Note("warning", text)].append(each.name)
 
     def tidy(self, participant: str) -> None:
         """Clear up after a participant, before the locks are given up."""
@@ -152,7 +158,11 @@ class Ledger:
     def _close_recording(self, job: RecordingJob, outcome: Finished, progress: _Progress) -> None:
         outputs = Outputs(self.places.output_dir, job.name)
         self._finished += 1
-        if outcome.faults:
+        if outcome.faults and job.stage == "analysis" and progress.plan is None:
+            # It was refused before any work, so the derivatives are as good as ever.
+            self._fail(job.name, outcome.faults)
+            state = "FAILED"
+        elif outcome.faults:
             outputs.withdraw(["skipped"])
             self._record_failure(job, outputs, list(outcome.faults), progress)
             state = "FAILED"

@@ -22,6 +22,7 @@ from eegprep.cli.shortcuts import as_settings
 from eegprep.config.decisions import read_decisions
 from eegprep.config.load import Overrides, as_tree, load_config, pack, task_labels, variants
 from eegprep.config.model import Config
+from eegprep.config.render import flat
 from eegprep.config.steps import doubts
 from eegprep.dataset import description, validation
 from eegprep.dataset.index import Selection, find_recordings, join_runs
@@ -111,6 +112,9 @@ def run(
     if level == "group":
         if decided:
             raise SettingsError("--decisions applies at the participant level. Run that first.")
+        given = {key for key, _ in flat(as_tree(flags))}
+        if idle := sorted(k for k in given if not k.startswith(("fpvs.harmonics", "fpvs.regions"))):
+            console.say(f"Warning: {listed(idle)} has no effect at the group level.")
         return run_group(root, output, wanted, selection, config, dry_run, console)
     if level != "participant":
         raise SettingsError(f"level cannot be '{level}'. Use participant or group.")
@@ -126,7 +130,9 @@ def run(
             if not dry_run:
                 pool.warm_up()
             with participant_view(root, participants) as view:
-                groups = _group(find_recordings(root, view, selection), config, result, console)
+                groups = _group(
+                    find_recordings(root, view, selection), config, decided, result, console
+                )
                 if stage == "analysis":
                     groups = _as_cleaned(groups, root, output, result)
                 participants = sorted({entities(files[0].name)["sub"] for files in groups})
@@ -240,7 +246,11 @@ def _with_derivatives(output: Path, wanted: list[str]) -> list[str]:
 
 
 def _group(
-    files: list[Path], config: Config, result: RunResult, console: Console
+    files: list[Path],
+    config: Config,
+    decided: dict[str, dict[str, Any]],
+    result: RunResult,
+    console: Console,
 ) -> list[list[Path]]:
     """The files of each job: one, or the runs to join."""
     reason = "This release cleans scalp EEG only, not iEEG."
@@ -262,6 +272,14 @@ def _group(
     ):
         console.say(f"Warning: {doubt}")
     joined = {file for file in files if outcomes[tasks[file]][0].input.concat_runs}
+    joined -= {file for file in joined if decided.get(recording_name([file]), {}).get("exclude")}
+    for file in (file for group in join_runs(sorted(joined)) if len(group) > 1 for file in group):
+        if decided.get(recording_name([file])):
+            raise SettingsError(
+                f"The decisions about {recording_name([file])} were made on that run "
+                "alone, and cannot "
+                "apply to joined runs. Remove them, and review the joined recording."
+            )
     return sorted([[file] for file in files if file not in joined] + join_runs(sorted(joined)))
 
 

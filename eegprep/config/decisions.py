@@ -26,13 +26,19 @@ class Choices(Section):
 
     def check(self, present: str, count: int, what: str) -> None:
         """Refuse choices that were made on something else than these ``count`` things."""
-        if (self.keep or self.remove) and self.made_on != present:
+        if (self.keep or self.remove) and present and not self.made_on:
+            raise RecordingError(
+                f"The decisions do not say which {what} they were made on. If their "
+                "numbers are those "
+                f'of the present report, add "made_on": "{present}" to them.'
+            )
+        if (self.keep or self.remove) and (self.made_on != present or not present):
             raise RecordingError(
                 f"The decisions about {what} were made on other {what} ({self.made_on or 'unnamed'}"
                 f", now {present or 'none'}): the data, settings or software have changed, so the "
                 f'numbers no longer mean the same. Delete "{what}" from this '
                 "recording's decisions, "
-                "run again, and review the new report."
+                "run again with that file as --decisions, and review the new report."
             )
         wrong = {k for k in self.keep + self.remove if k >= count} | {*self.keep} & {*self.remove}
         if wrong:

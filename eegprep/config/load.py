@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -46,10 +46,12 @@ def load_config(
     file = _read_file(Path(path)) if path is not None else {}
     flags = as_tree(overrides or {})
     named = [flags.pop("preset", None), preset, file.pop("preset", None), DEFAULT]
+    if (printed := file.pop("defaults_from", None)) is not None:
+        choices = [choice.preset for choice in read_preset(printed).choices] or [printed]
+        file = _changed(file, [Config.model_validate(read_preset(n).values) for n in choices])
     request = {
         "preset": next(name for name in named if name is not None),
         "tasks": file.pop("tasks", {}),
-        "adapt_defaults": file.pop("adapt_defaults", False),
         "file": file,
         "flags": flags,
         "origin": f" (settings file {path})" if path is not None else "",
@@ -136,8 +138,6 @@ def _build(request: Tree, task: str | None, preset: str) -> Config:
     config = validated(
         _merge(_merge(base, file), request["flags"]), preset, where + request["origin"]
     )
-    if request["adapt_defaults"]:
-        file = _changed(file, config, Config.model_validate(base))
     for name, key in _PATHS:
         section = getattr(config, name)
         if path := getattr(section, key):
@@ -146,14 +146,16 @@ def _build(request: Tree, task: str | None, preset: str) -> Config:
     return config.chosen(_merge(file, request["flags"]))
 
 
-def _changed(tree: Tree, actual: Section, default: Section) -> Tree:
-    """The part of the tree whose values differ from the defaults."""
-    changed = {}
+def _changed(tree: Tree, defaults: Sequence[Section]) -> Tree:
+    """The tree without the values that are the default in all of these."""
+    changed, dumps = {}, [each.model_dump(mode="json") for each in defaults]
     for key, value in tree.items():
-        ours, theirs = getattr(actual, key), getattr(default, key)
-        if isinstance(ours, Section):
-            changed[key] = _changed(value, ours, theirs)
-        elif ours != theirs:
+        if isinstance(value, dict) and isinstance(getattr(defaults[0], key, None), Section):
+            changed[key] = _changed(value, [getattr(each, key) for each in defaults])
+        elif any(
+            key not in each or value != ("none" if each[key] is None else each[key])
+            for each in dumps
+        ):
             changed[key] = value
     return changed
 
@@ -214,8 +216,6 @@ def _read_file(path: Path) -> Tree:
     tasks = tree.get("tasks", {})
     if not isinstance(tasks, dict) or not all(isinstance(t, dict) for t in tasks.values()):
         raise SettingsError(f"In {path}, write each task as a table, such as [tasks.rest].")
-    if not isinstance(tree.get("adapt_defaults", False), bool):
-        raise SettingsError(f"In {path}, adapt_defaults must be true or false.")
     for table in (tree, *tasks.values()):
         for name, key in _PATHS:
             given = table[name].get(key) if isinstance(table.get(name), dict) else None

@@ -1,6 +1,7 @@
 """Settings as commented TOML, and as the reference page of the docs."""
 
 import json
+import math
 import textwrap
 from collections.abc import Iterator
 from typing import Any, Literal, get_args, get_origin
@@ -13,9 +14,10 @@ from eegprep.config.presets import preset_names, read_preset
 from eegprep.config.section import Section
 from eegprep.version import FORMAT_VERSION
 
-_ADAPT = (
-    "When true, a value in this file that equals the preset's stays a default: it is adapted to "
-    "a recording that cannot support it. When false, every value here must be honoured."
+_DEFAULTS = (
+    "A value in this file that equals this preset's stays a default: it is adapted to a recording "
+    "that cannot support it, and gives way to another preset. Without this line, every value here "
+    "must be honoured."
 )
 
 
@@ -36,7 +38,8 @@ def render_toml(config: Config) -> str:
     A value that depends on the choice of preset is commented out.
     """
     outcomes = {each.preset: each.model_dump(mode="json") for each in variants(config, task="")}
-    lines = [f"format_version = {FORMAT_VERSION}", "", *_comment(_ADAPT), "adapt_defaults = true"]
+    lines = [f"format_version = {FORMAT_VERSION}", "", *_comment(_DEFAULTS)]
+    lines.append(f"defaults_from = {toml_value(config.preset)}")
     for path, section in _sections(config):
         if path:
             lines += ["", "", f"[{'.'.join(path)}]", *_comment(_summary(section))]
@@ -109,3 +112,16 @@ def _description(field: FieldInfo) -> str:
 
 def _comment(text: str) -> list[str]:
     return textwrap.wrap(text, 96, initial_indent="# ", subsequent_indent="# ")
+
+
+def flat(
+    tree: dict[str, Any], most: float = math.inf, prefix: str = ""
+) -> Iterator[tuple[str, str]]:
+    """Dotted keys and their values as TOML; of a list with more than ``most`` items, the count."""
+    for key, value in tree.items():
+        if isinstance(value, dict) and value:
+            yield from flat(value, most, f"{prefix}{key}.")
+        elif isinstance(value, list) and len(value) > most:
+            yield prefix + key, f"({len(value)} items)"
+        else:
+            yield prefix + key, toml_value(value)

@@ -1,5 +1,6 @@
 """What all settings sections share."""
 
+import json
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -75,8 +76,9 @@ class Section(BaseModel):
         for key in keys:
             if key in self.model_fields_set:
                 prefix = self.model_config.get("title")
+                value = json.dumps(self.model_dump(mode="json")[key], ensure_ascii=False)
                 raise RecordingError(
-                    f"{cause}, so {prefix}.{key} = {getattr(self, key)!r} cannot be honoured. "
+                    f"{cause}, so {prefix}.{key} = {value} cannot be honoured. "
                     "Change that setting, or remove it to let the preset adapt."
                 )
 

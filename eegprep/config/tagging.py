@@ -80,7 +80,7 @@ class FpvsSettings(Section, title="fpvs"):
         rates = [float(self.rate(name)) for name in self.frequencies or [""]]
         if self.max_hz != "auto" and self.max_hz < max(rates) - 1e-6:
             raise ValueError(f"max_hz is below the tagged frequency of {max(rates):g} Hz")
-        for hz in self.harmonics if isinstance(self.harmonics, tuple) else ():
+        for hz in self.harmonics if self.enabled and isinstance(self.harmonics, tuple) else ():
             if all(abs(hz - rate * max(1, round(hz / rate))) > 0.01 for rate in rates):
                 raise ValueError(f"{hz:g} Hz in harmonics is no multiple of a tagged frequency")
         return self

@@ -52,6 +52,13 @@ class Table:
             self.notes.append(Note("repair", f"{self.path.name}: {column} has decimal commas."))
         return [self._number(*pair, column) for pair in zip(cells, self.lines, strict=True)]
 
+    def mend_decimals(self, columns: Iterable[str]) -> None:
+        """Give a decimal point to those of these columns that hold only numbers with a comma."""
+        for column in columns:
+            if all(re.fullmatch(r"n/a|[+-]?\d+(,\d+)?", row[column]) for row in self.rows):
+                for row in self.rows:
+                    row[column] = row[column].replace(",", ".")
+
     def _number(self, cell: str, line: int, column: str) -> float | None:
         if cell.lower() in _NO_NUMBER:
             return None
@@ -66,7 +73,7 @@ class Table:
 def read_table(path: Path, required: Sequence[str]) -> Table:
     """Read a table whose header has the required columns."""
     text, encoding = read_text(path)
-    lines = text.split("\n")
+    lines = text.replace("\xa0", " ").replace("\0", "").split("\n")
     start, delimiter = _find_header(path, lines, required)
     written = _split(lines[start], delimiter)
     while not written[-1].strip():
@@ -91,7 +98,8 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
         numbers.append(number)
 
     faults = {
-        f"is encoded as {encoding}": encoding != "utf-8",
+        f"is encoded as {encoding}": encoding not in ("utf-8", "cp1252"),
+        "is not UTF-8, and was read as Western European (cp1252)": encoding == "cp1252",
         f"separates columns with {_DELIMITERS[delimiter]}": delimiter != "\t",
         "has lines above its header": start > 0,
         "has untidy column names": columns != written,

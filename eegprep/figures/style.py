@@ -8,7 +8,9 @@ from typing import Any, ParamSpec, TypeVar
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 # From Okabe and Ito's palette, which stays distinct for colour-blind readers.
 BEFORE = "#999999"
@@ -44,8 +46,11 @@ def styled(draw: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
 @styled
 def to_png(figure: Figure) -> bytes:
     """Render a figure."""
-    buffer = BytesIO()
-    figure.savefig(buffer, format="png", dpi="figure", pil_kwargs={"compress_level": 3})
+    canvas, buffer = FigureCanvasAgg(figure), BytesIO()
+    canvas.draw()
+    # Six bits a colour cannot be told from eight, and make the file much smaller.
+    pixels = np.asarray(canvas.buffer_rgba())[..., :3] | 3
+    Image.fromarray(pixels).save(buffer, "png", compress_level=4)
     return buffer.getvalue()
 
 

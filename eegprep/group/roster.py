@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from eegprep.cleaning.numerics import robust_sd
+from eegprep.config.render import flat
 from eegprep.dataset.names import entities
 from eegprep.dataset.outputs import Outputs, digest
 from eegprep.dataset.tables import MISSING, read_table
 from eegprep.errors import RecordingError, listed
 from eegprep.report.methods import procedure
 from eegprep.report.results import Results
-from eegprep.report.steps import flat
 
 KEYS = {
     "participant_id": "sub",
@@ -83,6 +83,7 @@ class Roster:
         self.members: list[Member] = []
         self.settings: dict[str, dict] = {}
         self.methods: dict[str, Counter[str]] = defaultdict(Counter)
+        self.group_methods: dict[str, list[str]] = defaultdict(list)
         self.warnings: list[str] = []
         for outputs in recordings:
             self._read(outputs)
@@ -123,7 +124,11 @@ class Roster:
         if not path.exists():
             return {}
         people: dict[str, dict[str, str]] = {}
-        for row in read_table(path, ["participant_id"]).rows:
+        table = read_table(path, ["participant_id"])
+        if table.delimiter == ";":  # So a spreadsheet saved it, with decimal commas.
+            table.mend_decimals(table.columns)
+        self.warnings += [note.text for note in table.notes]
+        for row in table.rows:
             label = "sub-" + row.pop("participant_id").removeprefix("sub-")
             if people.setdefault(label, row) != row:
                 raise RecordingError(f"{path} has differing rows for {label}. Keep one.")

@@ -113,6 +113,7 @@ def _methods(roster: Roster, design: str, members: Sequence[Member]) -> Iterator
         changes.update({s.rstrip("."): count for s in text.split(". ") if s not in sentences})
     for sentence, count in changes.most_common(10):
         yield f"In {count} of the {len(members)} recordings instead: {sentence}."
+    yield from roster.group_methods[design]
     parts = []
     for key, text in (
         ("n_bad_channels", "channels were bad"),

@@ -158,7 +158,15 @@ def tagging(
         for rate in spectra
     }
     said = "; ".join(listed((f"{hz:g}" for hz in each), 40) or "no" for each in summed.values())
-    yield Text(f"Baseline-corrected amplitudes were summed at {said} Hz for every participant.")
+    text = f"For the group, baseline-corrected amplitudes were summed at {said} Hz"
+    if settings.harmonics == "significant":
+        text += ", up to the highest harmonic that was significant in the grand average"
+    text += (
+        ", and averaged over regions. They were compared by t-tests, with Benjamini and Hochberg's "
+        "correction, and by a repeated-measures ANOVA."
+    )
+    roster.group_methods[design].append(text)
+    yield Text(text)
 
     conditions = sorted({name for each in values.values() for name in each})
     sums = np.full((len(values), len(conditions), len(settings.regions)), np.nan)
@@ -267,12 +275,14 @@ def _statistics(
     yield Picture.of(
         plot_sums(sums, conditions, regions), "Each dot is a participant, and each bar their mean."
     )
-    for table, columns in (
-        (effects, ("effect", "n", "F", "df1", "df2", "p", "p_gg")),
-        (zero + paired, ("test", "condition", "region", "n", "mean_uv", "t", "p", "p_fdr")),
+    shown = {"effect": "Effect", "n": "n", "F": "F", "df1": "df", "df2": "Error df", "p": "p"}
+    tested = {"test": "t-test", "condition": "Condition", "region": "Region", "n": "n"}
+    tested |= {"mean_uv": "Mean (µV)", "t": "t", "p": "p", "p_fdr": "p (FDR)"}
+    for table, headings in (
+        (effects, shown | {"p_gg": "p (Greenhouse-Geisser)"}),
+        (zero + paired, tested),
     ):
         if table:
             yield Grid.of(
-                dict(zip(columns, columns, strict=True)),
-                [{key: cell_text(row.get(key)) for key in columns} for row in table],
+                headings, [{key: cell_text(row.get(key)) for key in headings} for row in table]
             )

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from eegprep.config.input import InputSettings
-from eegprep.dataset.tables import MISSING, Table, cell_text, read_table
+from eegprep.dataset.tables import MISSING, cell_text, read_table
 from eegprep.errors import RecordingError
 from eegprep.notes import Note
 
@@ -75,7 +75,8 @@ def read_events(
     if not agree:
         text = f"In {path.name}, onset and sample disagree at {sfreq:g} Hz; onset was used."
         notes.append(Note("warning", text))
-    _mend_decimals(table)
+    if any("," in row["onset"] for row in table.rows):  # Then so it is with other numbers.
+        table.mend_decimals(set(table.columns) - {"trial_type"})
 
     events, untimed, recovered, coded = [], 0, 0, 0
     for row, onset, duration, sample in zip(table.rows, onsets, durations, samples, strict=True):
@@ -121,15 +122,6 @@ def _check_seconds(path: Path, onsets: Sequence[float], sfreq: float, length_s: 
             f"look like {guess}. Write them in seconds, or set input.onset_unit to "
             '"ms", "samples" or "s".'
         )
-
-
-def _mend_decimals(table: Table) -> None:
-    """Where the times have decimal commas, so do the other columns of numbers."""
-    if any("," in row["onset"] for row in table.rows):
-        for column in set(table.columns) - {"trial_type"}:
-            if all(re.fullmatch(r"n/a|[+-]?\d+(,\d+)?", row[column]) for row in table.rows):
-                for row in table.rows:
-                    row[column] = row[column].replace(",", ".")
 
 
 def trigger_events(signal: np.ndarray, sfreq: float, mask: int) -> list[Event] | None:

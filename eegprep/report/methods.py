@@ -90,8 +90,8 @@ def _ica(done: Facts, settings: Facts) -> str:
             f"ICLabel ({cite('pion2019')}) at a probability of "
             f"{0.8 if least == 'auto' else least:g}{lower}"
         )
-    if "mne" in done["selectors"]:
-        ways.append(f"MNE-Python's detectors ({_all(settings['detectors'])})")
+    if done["detectors"]:
+        ways.append(f"MNE-Python's detectors ({_all(done['detectors'])})")
     if not ways:
         return "No component was chosen automatically."
     how = (
@@ -168,7 +168,12 @@ def _cleaning(sidecar: Facts) -> Iterator[str]:
             }[settings["action"]]
         elif done and name in _STEPS:
             yield _STEPS[name](done, settings)
-        yield from (note["text"] for note in step["notes"] if note["kind"] == "skipped")
+        for note in step["notes"]:
+            if (
+                note["kind"] == "skipped"
+                and (what := note["text"].rpartition(", so ")[2]) != "it was skipped."
+            ):
+                yield f"{what[0].upper()}{what[1:-1]}, as the recording did not support it."
 
 
 def _epochs(log: Facts) -> Iterator[str]:

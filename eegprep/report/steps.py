@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
 
 import mne
 import numpy as np
@@ -11,7 +10,7 @@ from scipy import signal
 from eegprep import intervals
 from eegprep.cleaning.filters import frequency_response
 from eegprep.cleaning.line_noise import notch_sections
-from eegprep.config.render import toml_value
+from eegprep.config.render import flat
 from eegprep.dataset.names import camel_labels
 from eegprep.figures.signals import plot_filters, plot_step
 from eegprep.report.blocks import Block, Grid, Picture
@@ -69,6 +68,8 @@ def each_step(results: Results) -> Iterator[Block]:
         ]
         traces = [rows[:, : round(_EXCERPT_S * rate)] for rows, rate in data]
         shown = intervals.spread(np.arange(len(channels)), 6)
+        if np.array_equal(data[0][0], data[1][0]):
+            continue  # The step only marked or selected.
         if traces[0].shape == traces[1].shape:
             shown = np.sort(np.argsort(-(traces[0] - traces[1]).std(axis=1))[:6])
         spectra = [
@@ -100,14 +101,3 @@ def settings(results: Results) -> Iterator[Block]:
         yield Grid(("Step", "What it did"), done)
     if values := results.sidecar("desc-qc_metrics.json").get("Settings"):
         yield Grid(("Setting", "Value"), list(flat(values)), folded="All settings")
-
-
-def flat(tree: dict[str, Any], most: float = np.inf, prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Dotted keys and their values as TOML; of a list with more than ``most`` items, the count."""
-    for key, value in tree.items():
-        if isinstance(value, dict) and value:
-            yield from flat(value, most, f"{prefix}{key}.")
-        elif isinstance(value, list) and len(value) > most:
-            yield prefix + key, f"({len(value)} items)"
-        else:
-            yield prefix + key, toml_value(value)

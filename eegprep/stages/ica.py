@@ -92,7 +92,15 @@ def remove_components(
     used = {"iclabel": ["iclabel"], "mne": ["mne"], "union": ["iclabel", "mne"], "none": []}[
         settings.selector
     ]
+    skipped = " ".join(note.text for note in result.notes if note.kind == "skipped")
     result.details["selectors"] = used if labelled or not used else ["mne"]
+    result.details["detectors"] = [
+        kind
+        for kind in settings.detectors
+        if "mne" in result.details["selectors"]
+        and kind in settings.classes
+        and f"MNE's {kind} " not in skipped
+    ]
 
     def subtract(raw: mne.io.BaseRaw) -> StepResult:
         remove.remove_components(raw, found, components, settings.removal == "targeted", threads)

@@ -117,7 +117,8 @@ def quality(state_file: Path, preproc_file: Path) -> list[Path]:
     draft.arrays("desc-qc_views.h5", views, Description=about)
     about = "The traces of the report's viewer: thinned, rounded, and each page without its median."
     draft.arrays("desc-traces_views.h5", _traces(before, after, sfreq, eeg), Description=about)
-    return draft.publish("quality", _doubts(metrics), Metrics=metrics)
+    tried = any(step.name == "ica_fit" and step.settings["enabled"] for step in state.steps)
+    return draft.publish("quality", _doubts(metrics, tried), Metrics=metrics)
 
 
 @stage("files", copies=2)
@@ -227,7 +228,7 @@ def _add_components(
     }
 
 
-def _doubts(metrics: dict[str, Any]) -> list[Note]:
+def _doubts(metrics: dict[str, Any], ica_wanted: bool) -> list[Note]:
     def value(key: str) -> float:
         return np.nan if metrics.get(key) is None else metrics[key]
 
@@ -240,6 +241,7 @@ def _doubts(metrics: dict[str, Any]) -> list[Note]:
         )
         < 0.75,
         f"Blinks keep {blinks_left:.0%} of their amplitude.": blinks_left > 0.5
-        and value("n_blinks") >= 5,
+        and value("n_blinks") >= 5
+        and ica_wanted,
     }
     return [Note("warning", text) for text, holds in doubts.items() if holds]

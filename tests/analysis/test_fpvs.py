@@ -231,6 +231,7 @@ def test_where_blocks_start_and_end():
     assert found == {"a": ([256, 10240], 27.5), "b": ([20480], 40)}
     assert "cut short" in said and "press are brief" in said
 
+    assert blocks([(1 + 30 * k, 20 if k else 10, "a") for k in range(6)])[0]["a"][1] == 20
     assert "Only 15 s of each block of a" in blocks([(1, 120, "a")], bad=[16])[1]
 
     untimed = [(1, 0, "a"), (70, 0, "b")]

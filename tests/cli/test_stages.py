@@ -1,5 +1,6 @@
 """--stage, and the shortcuts for settings."""
 
+import json
 import shutil
 
 import mne
@@ -48,7 +49,7 @@ def test_shortcuts():
         settings_of("--reject-eeg 75")
 
 
-def test_two_stages_give_what_one_run_does(tmp_path):
+def test_two_stages_give_what_one_run_does(tmp_path, capsys):
     bids, whole, out = tmp_path / "bids", tmp_path / "whole", tmp_path / "out"
     for run in (1, 2):
         raw = simulate_recording(run, montage="clinical", duration_s=20, artifacts=()).raw
@@ -77,4 +78,11 @@ def test_two_stages_give_what_one_run_does(tmp_path):
     result = eegprep.run(bids, out, stage="analysis", low_pass=20, quiet=True)
     assert "cleaned with filter.lowpass = 30.0" in result.failed[STEM]
     assert digests(out, "sub-*/eeg/*") == before
+    assert "Failed" not in result.reports[0].read_text()
     assert derivative(out, "desc-preproc_eeg.eeg").stat().st_mtime_ns == cleaned
+
+    decisions = {"format_version": 1, "recordings": {f"{STEM}_run-2": {"exclude": True}}}
+    (file := tmp_path / "decisions.json").write_text(json.dumps(decisions))
+    result = eegprep.run(bids, out, concat_runs=True, decisions=file, skip_bids_validation=True)
+    assert (list(result.written), list(result.skipped)) == ([f"{STEM}_run-1"], [f"{STEM}_run-2"])
+    assert "The joined result was removed" in capsys.readouterr().out

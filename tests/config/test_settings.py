@@ -143,3 +143,10 @@ def test_values_survive_toml(value):
 def test_the_reference_page_is_current():
     page = Path(__file__).parents[2] / "docs" / "settings.md"
     assert page.read_text() == render_reference(), "run 'make docs'"
+
+
+def test_a_printed_file_gives_way_to_another_preset(tmp_path):
+    text = render_toml(load_config("rest")).replace("max_iter = 500", "max_iter = 99")
+    config = load_config("fpvs", settings_file(tmp_path, text))
+    assert config.model_dump() == load_config("fpvs", overrides={"ica.max_iter": 99}).model_dump()
+    assert config.ica.model_fields_set == {"max_iter"}

@@ -47,7 +47,7 @@ def study(tmp_path_factory):
     eegprep.run(
         folder / "bids", folder / "out", participant_label=7, skip_bids_validation=True, quiet=True
     )
-    rows = "".join(f"sub-{k};2{k};{'xy'[k % 2]}\n" for k in range(1, 7))
+    rows = "".join(f"sub-{k};2{k},0;{'xy'[k % 2]}\n" for k in range(1, 7))
     (folder / "bids" / "participants.tsv").write_text("participant_id;age;condition\n" + rows)
     assert main([str(folder / "bids"), str(folder / "out"), "group"]) == 0
     return folder / "bids", folder / "out"

@@ -90,7 +90,7 @@ def fit_ica(
         cause = (
             f"ICA needs {MIN_SCALP_CHANNELS} good referential EEG channels and "
             f"{_MIN_DURATION_S:g} s "
-            f"of data, but there are {len(picks)} and {seconds:.0f} s"
+            f"of data, but has {len(picks)} and {seconds:.0f} s"
         )
         return None, StepResult(notes=[settings.skip(cause, "ICA", "enabled", "method")])
     events = events if events and settings.spare_evoked else {}

@@ -105,7 +105,7 @@ def _detect(
     needs = {
         "eye": (eyes, "no EOG or frontal channel"),
         "heart": (ecg, "no ECG channel"),
-        "muscle": (placed, "not every position"),
+        "muscle": (placed, "channels without a position"),
     }
     notes += [
         Note("skipped", f"The recording has {lack}, so MNE's {kind} detector was skipped.")
