@@ -4,13 +4,19 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PACKAGING := pyproject.toml setup.cfg constraints.txt
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test test-cluster test-container lint docs bench
 
 demo: $(VENV)/.installed
 	$(BIN)/eegprep demo
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --ignore tests/cluster $(ARGS)
+
+test-cluster: $(VENV)/.installed-test
+	$(BIN)/python -m pytest tests/cluster $(ARGS)
+
+test-container:
+	containers/check.sh
 
 # mypy and import-linter do not follow the package_dir mapping, so they get a tree of links.
 lint: $(VENV)/.installed-lint
@@ -24,6 +30,7 @@ lint: $(VENV)/.installed-lint
 
 docs: $(VENV)/.installed
 	$(BIN)/python -c "from eegprep.config.render import render_reference as r; print(r(), end='')" > docs/settings.md
+	$(BIN)/python containers/describe.py > containers/boutiques.json
 
 bench: $(VENV)/.installed-test $(VENV)-pipeline/.installed
 	EEGPREP_PIPELINE_ENV="$(abspath $(VENV)-pipeline)" $(BIN)/python benchmarks/run.py $(ARGS)

@@ -12,20 +12,22 @@ import psutil
 class Cost:
     seconds: float
     peak_gb: float
+    own_gb: float
     output: str
 
 
 def measure(command, **options):
     """Run a command. Memory is the largest sum of resident sizes, sampled 10 times a second."""
     with TemporaryFile("w+") as log:
-        started, peak = time.monotonic(), 0
+        started, peak, own = time.monotonic(), 0, 0
         process = psutil.Popen(
             [str(part) for part in command], stdout=log, stderr=subprocess.STDOUT, **options
         )
         while process.poll() is None:
             try:
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
+                sizes = [member.memory_info().rss for member in family]
+                peak, own = max(peak, sum(sizes)), max(own, sizes[0])
             except psutil.NoSuchProcess:
                 continue  # One ended between being listed and being asked.
             time.sleep(0.1)
@@ -34,4 +36,4 @@ def measure(command, **options):
         output = log.read()
     if process.returncode:
         raise RuntimeError(f"{command} failed:\n{output[-3000:]}")
-    return Cost(seconds, peak / 1e9, output)
+    return Cost(seconds, peak / 1e9, own / 1e9, output)

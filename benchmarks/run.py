@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 import mne
 from group import group
 from indexing import indexing
+from many import many
 from real import channels, real, response
 from speed import ffr, scale, speed
 from truth import harm, truth
@@ -15,7 +16,20 @@ from weibull import weibull
 
 BENCHMARKS = {
     f.__name__: f
-    for f in (speed, scale, ffr, indexing, group, weibull, truth, harm, real, response, channels)
+    for f in (
+        speed,
+        scale,
+        many,
+        ffr,
+        indexing,
+        group,
+        weibull,
+        truth,
+        harm,
+        real,
+        response,
+        channels,
+    )
 }
 
 if __name__ == "__main__":

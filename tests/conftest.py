@@ -5,7 +5,7 @@ from pathlib import Path
 import mne
 import pytest
 from hypothesis import HealthCheck, settings
-from support import write_dataset
+from support import lacking, write_dataset
 from threadpoolctl import threadpool_limits
 
 import eegprep
@@ -25,10 +25,6 @@ settings.load_profile("seeded")
 def _quiet_and_single_threaded():
     with threadpool_limits(1), mne.use_log_level("error"):
         yield
-
-
-def lacking(reason):
-    (pytest.fail if os.environ.get("EEGPREP_NO_SKIPS") else pytest.skip)(reason)
 
 
 @pytest.fixture

@@ -3,13 +3,18 @@
 import hashlib
 import html
 import json
+import os
+import re
+import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import mne
 import numpy as np
 import pandas as pd
 import pybv
+import pytest
 
 import eegprep
 from eegprep.simulate import simulate_recording, write_recording
@@ -37,6 +42,10 @@ CLINICAL = [
 ]
 COMMAND = [sys.executable, "-m", "eegprep"]
 STEM = "sub-01_task-odd"
+
+
+def lacking(reason):
+    (pytest.fail if os.environ.get("EEGPREP_NO_SKIPS") else pytest.skip)(reason)
 
 
 def write_dataset(root, subjects=("01",), montage="clinical", duration_s=30, **options):
@@ -99,6 +108,19 @@ def command(*arguments, **options):
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
     )
+
+
+def blocks(page, language):
+    """The code blocks of a page of the docs."""
+    text = (Path(__file__).parents[1] / "docs" / page).read_text()
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", text)
+
+
+def examples(page, folder, which=slice(None)):
+    """Run its Python as one script, and return its variables."""
+    script = folder / f"example_{Path(page).stem}.py"
+    script.write_text("\n".join(blocks(page, "python")[which]))
+    return runpy.run_path(str(script))
 
 
 def derivative(out, ending, stem=STEM):

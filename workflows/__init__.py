@@ -12,6 +12,7 @@ from eegprep.workflows.analysis import (
 )
 from eegprep.workflows.cleaning import (
     init_bad_channels_wf,
+    init_custom_wf,
     init_filter_wf,
     init_final_reference_wf,
     init_ica_wf,
@@ -25,14 +26,17 @@ from eegprep.workflows.cleaning import (
     init_segments_wf,
     init_trim_wf,
 )
+from eegprep.workflows.cluster import cluster_plugin
 from eegprep.workflows.node import Resources
 from eegprep.workflows.outputs import init_derivatives_wf, init_group_wf, init_report_wf
 from eegprep.workflows.preproc import init_preproc_wf
 
 __all__ = [
     "Resources",
+    "cluster_plugin",
     "init_bad_channels_wf",
     "init_clusters_wf",
+    "init_custom_wf",
     "init_derivatives_wf",
     "init_epochs_wf",
     "init_erp_wf",

@@ -1,7 +1,13 @@
 """A workflow for each cleaning step. Each takes a ``state_file`` and gives the next one."""
 
+import inspect
+import textwrap
+from collections.abc import Callable
+from typing import Any
+
 from eegprep.config.model import Config
-from eegprep.stages import cleaning, ica, load, marks, segments
+from eegprep.errors import SettingsError, listed
+from eegprep.stages import cleaning, custom, ica, load, marks, segments
 from eegprep.workflows.node import Resources, stage_workflow
 from eegprep.workflows.offline import Workflow
 
@@ -96,6 +102,36 @@ def init_marks_wf(
 ) -> Workflow:
     """Mark the artifacts that are left."""
     return stage_workflow(name, [marks.marks], config, resources)
+
+
+def init_custom_wf(
+    step: str,
+    function: Callable[..., Any],
+    *,
+    resources: Resources | None = None,
+    name: str | None = None,
+) -> Workflow:
+    """Do a cleaning step with your own function, which takes an `mne.io.Raw`.
+
+    It changes the Raw in place or returns another. As in a Nipype Function node, only its text is
+    kept, so it must hold its own imports. Editing it makes the step run again.
+    """
+    if step not in custom.REPLACEABLE:
+        raise SettingsError(
+            f"'{step}' cannot be replaced. These can: {listed(custom.REPLACEABLE)}."
+        )
+    try:
+        source = textwrap.dedent(inspect.getsource(function))
+    except (OSError, TypeError):
+        source = ""
+    if not source.startswith("def ") or inspect.ismethod(function):
+        raise SettingsError(
+            f"What replaces {step} must be a plain def in a file or notebook, without decorators."
+        )
+    workflow = stage_workflow(name or f"custom_{step}_wf", [custom.custom], None, resources)
+    given = {"step": step, "function": function.__name__, "source": source}
+    workflow.get_node("custom").inputs.settings = {"given": given}
+    return workflow
 
 
 STEP_WORKFLOWS = {

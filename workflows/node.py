@@ -8,6 +8,7 @@ from typing import Any
 
 from eegprep.config.load import variants
 from eegprep.config.model import Config
+from eegprep.dataset.stamps import content_stamp, stamp
 from eegprep.errors import SettingsError, trace
 from eegprep.stages.stage import Stage, find
 from eegprep.workflows import receipt
@@ -47,7 +48,7 @@ class StageNode(Node):
         # Nipype would delete the arrays that a state file points to.
         self.config = {"execution": {"remove_unnecessary_outputs": "false"}}
         self.was_cached = False
-        self.published_parts: tuple[str, ...] = ()
+        self.watched: dict[str, Any] = {}
         self.fault = ""
 
     @property
@@ -57,8 +58,17 @@ class StageNode(Node):
 
     def is_cached(self, rm_outdated: bool = False) -> tuple[bool, bool]:
         """Whether there is a result, and whether it is up to date; here the two are one."""
-        valid = receipt.holds(Path(self.output_dir(), "receipt.json"), self._key())
-        return valid, valid
+        folder = Path(self.output_dir())
+        self.was_cached = receipt.holds(folder / "receipt.json", self._key()) and not self.overwrite
+        # If a cluster job died before it began, Nipype would take the old result for its own.
+        if not self.was_cached and folder.is_dir():
+            (folder / f"result_{self.name}.pklz").unlink(missing_ok=True)
+        return self.was_cached, self.was_cached
+
+    @property
+    def published_parts(self) -> tuple[str, ...]:
+        """The parts of the derivatives that the node's result holds."""
+        return tuple(path.stem for path in _made(self.result) if path.parent.parent.name == "log")
 
     def run(self, updatehash: bool = False) -> Any:
         """Run the node unless its receipt holds. A failure's traceback is kept as ``fault``."""
@@ -71,16 +81,13 @@ class StageNode(Node):
     def _run_with_receipt(self, updatehash: bool) -> Any:
         folder = Path(self.output_dir())
         key = self._key()  # Taken first, so that an input edited during the run is noticed later.
-        self.was_cached = receipt.holds(folder / "receipt.json", key) and not self.overwrite
         for place in (folder, folder.parent):
             if place.is_file():
                 place.unlink()
         result = super().run(updatehash)
-        made = [Path(path) for path in _paths(list(result.outputs.trait_get().values()))]
-        self.published_parts = tuple(path.stem for path in made if path.parent.parent.name == "log")
         if not self.was_cached:
             own = [path for path in folder.iterdir() if not path.name.startswith("_")]
-            receipt.write_receipt(folder / "receipt.json", key, own + made)
+            receipt.write_receipt(folder / "receipt.json", key, own + _made(result))
         return result
 
     def _key(self) -> str:
@@ -103,13 +110,18 @@ class StageNode(Node):
             else []
         )
         passed = [Path(path) for path in _paths(list(paths.values())) if Path(path) not in watched]
+        self.watched = {str(path): content_stamp(path) for path in watched}
         return receipt.make_key(
             stage.address,
             self.inputs.settings,
             paths,
-            [receipt.stamp(path) for path in passed],
-            [(str(path), receipt.content_stamp(path)) for path in watched],
+            [stamp(path) for path in passed],
+            self.watched,
         )
+
+
+def _made(result: Any) -> list[Path]:
+    return [Path(path) for path in _paths(list(result.outputs.trait_get().values()))]
 
 
 def _paths(value: Any) -> list[str]:

@@ -1,14 +1,16 @@
 """The whole workflow of one recording."""
 
 import os
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from eegprep.config.load import variants
 from eegprep.config.model import Config
-from eegprep.errors import UnsuitableError
+from eegprep.errors import SettingsError, UnsuitableError, listed
 from eegprep.stages import choose, continuous, quality, review, summary
 from eegprep.workflows.analysis import ANALYSES, init_epochs_wf
-from eegprep.workflows.cleaning import STEP_WORKFLOWS, init_load_wf
+from eegprep.workflows.cleaning import STEP_WORKFLOWS, init_custom_wf, init_load_wf
 from eegprep.workflows.node import Resources, StageNode, ports, stage_workflow
 from eegprep.workflows.offline import Workflow
 from eegprep.workflows.outputs import init_derivatives_wf
@@ -23,6 +25,7 @@ def init_preproc_wf(
     *,
     resources: Resources | None = None,
     analyses: bool = True,
+    replace: Mapping[str, Callable[..., Any]] | None = None,
 ) -> Workflow:
     """Build the workflow that cleans one recording, analyses it and writes its derivatives.
 
@@ -37,6 +40,8 @@ def init_preproc_wf(
         Threads and memory of the nodes.
     analyses
         If false, stop after the epochs.
+    replace
+        Your own function for some of the steps, as `init_custom_wf` takes it.
 
     Notes
     -----
@@ -48,6 +53,16 @@ def init_preproc_wf(
     resources = resources or Resources()
     outcomes = variants(config)
     shape = outcomes[0]
+    replace = replace or {}
+    if absent := sorted(set(replace) - set(shape.steps)):
+        raise SettingsError(
+            f"replace names {listed(absent)}, but the steps are {listed(shape.steps, 20)}."
+        )
+    if "ica" in replace and (
+        config.decisions.components.keep or config.decisions.components.remove
+    ):
+        raise SettingsError("The decisions are about components of an ICA that is being replaced.")
+    own = {step: init_custom_wf(step, f, resources=resources) for step, f in replace.items()}
     graph = _Graph(name, "eeg_file", "output_dir")
     if output_dir is not None:
         graph.inputnode.inputs.output_dir = str(Path(output_dir).absolute())
@@ -57,7 +72,8 @@ def init_preproc_wf(
     order = ["load", *(step for step in shape.steps if step in STEP_WORKFLOWS)]
     late = max(early, "ica" if "ica" in order else early, key=order.index)
     for step in order:
-        graph.add((STEP_WORKFLOWS | {"load": init_load_wf})[step](shape, resources=resources))
+        ours = (STEP_WORKFLOWS | {"load": init_load_wf})[step]
+        graph.add(own[step] if step in own else ours(shape, resources=resources))
         if shape.save_steps:
             graph.add(stage_workflow(f"save_{step}_wf", [continuous.write_step], None, resources))
         for place, applies in (
@@ -137,7 +153,7 @@ class _Graph:
         self.workflow.connect(self.inputnode, "eeg_file", chooser, "eeg_file")
         for name in names:
             node = self.workflow.get_node(name)
-            if isinstance(node, StageNode) and node.inputs.settings:
+            if isinstance(node, StageNode) and node.inputs.settings.keys() - {"given"}:
                 member, _, port = f"{name}.settings".partition(".")
                 source = ("packed", _slice, node.inputs.address)
                 self.workflow.connect(chooser, source, self.workflow.get_node(member), port)

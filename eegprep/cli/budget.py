@@ -1,16 +1,20 @@
-"""Sharing out cores and memory."""
+"""What recordings cost, and sharing out cores and memory."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import psutil
-
+from eegprep import machine
+from eegprep.config.model import Config
 from eegprep.dataset.sidecars import data_files
 
 WORKER_GB = 0.6
+GROUP_S, GROUP_GB = 0.06, 5e-5  # For each recording at the group level.
 _COPIES = 4.0
+_WAITING_GB = 0.35
+_FOLLOWED = 8
 _BYTES_PER_SAMPLE = {".edf": 2, ".bdf": 3}
 
 
@@ -27,15 +31,33 @@ def share_out(
     sizes_gb: Sequence[float], nprocs: int | None, threads: int | None, mem_mb: int | None
 ) -> Budget:
     """Prefer recordings side by side; cores that are left over become threads."""
-    cores = (
-        nprocs
-        or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count())
-        or 1
-    )
-    memory_gb = mem_mb / 1024 if mem_mb else 0.9 * psutil.virtual_memory().total / 2**30
+    cores = nprocs or machine.cores()
+    memory_gb = mem_mb / 1024 if mem_mb else 0.9 * machine.memory_bytes() / 2**30
     fitting = int(memory_gb / needed_gb(min(sizes_gb, default=0)))
     workers = max(1, min(cores // (threads or 1), len(sizes_gb), fitting))
     return Budget(workers, min(threads or min(8, cores // workers), cores), memory_gb)
+
+
+def share_out_on_cluster(
+    count: int, nprocs: int | None, threads: int | None, max_jobs: int | None
+) -> Budget:
+    """Under a cluster plugin, a worker only waits for the jobs of one recording."""
+    fitting = int(0.5 * machine.memory_bytes() / 2**30 / _WAITING_GB)
+    workers = max(1, min(nprocs or min(_FOLLOWED, fitting), count, max_jobs or count))
+    return Budget(workers, threads or 1, math.inf)
+
+
+def needed_s(size_gb: float) -> float:
+    """Seconds on one core for a recording of this size, as measured on 256 channels."""
+    return 20 + 450 * size_gb
+
+
+def slowness(config: Config) -> float:
+    """A rough factor for the settings that cost far more time than the defaults."""
+    stock_ica = config.ica.enabled and config.ica.method != "picard"
+    analyses = (config.clusters, config.tfr, config.wavelets)
+    stock = (config.channels.method == "pyprep") + stock_ica
+    return 1 + 8 * stock + sum(section.enabled for section in analyses)
 
 
 def needed_gb(size_gb: float) -> float:

@@ -17,6 +17,8 @@ from eegprep.dataset.outputs import Outputs
 from eegprep.dataset.view import find_participants
 from eegprep.errors import SelectionError, listed
 
+GROUP_SETTINGS = ("fpvs.harmonics", "fpvs.regions")
+
 
 def run_group(
     root: Path,

@@ -1,8 +1,13 @@
 """What the command asks of a worker process, and what it hears back."""
 
+import os
+import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
+
+from eegprep.cli.plugin import Plugin
+from eegprep.cli.request import Place, absolute
 
 
 @dataclass(frozen=True)
@@ -12,6 +17,13 @@ class Places:
     output_dir: Path
     work_dir: Path
     log_file: Path
+
+    @classmethod
+    def under(cls, output_dir: Path, work_dir: Place | None) -> Self:
+        """The places of a run that starts now."""
+        stamp = f"{time.strftime('%Y%m%dT%H%M%S')}-{os.urandom(2).hex()}"
+        log = output_dir / "logs" / f"{stamp}_run.log"
+        return cls(output_dir, absolute(work_dir or output_dir / "work"), log)
 
     def beside_log(self, ending: str) -> Path:
         """Another file of this run under ``logs``."""
@@ -32,6 +44,9 @@ class RecordingJob:
     stop_on_first_crash: bool = False
     write_graph: bool = False
     stage: str = "both"
+    plugin: Plugin | None = None
+    key: str = ""
+    """What the record of its completion will say was asked for."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +56,7 @@ class ReportJob:
     places: Places
     participant: str
     cached: bool
+    plugin: Plugin | None = None
 
     @property
     def name(self) -> str:
@@ -80,6 +96,20 @@ class Ended:
 
 
 @dataclass(frozen=True)
+class Read:
+    """The result depends on these files of the user's, which had these stamps."""
+
+    stamps: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Submitted:
+    """A stage is with the cluster's scheduler."""
+
+    id: str
+
+
+@dataclass(frozen=True)
 class Fault:
     """Why a stage failed."""
 
@@ -98,4 +128,4 @@ class Finished:
     """Why the recording was left out, which is no failure."""
 
 
-Message = Planned | Began | Ended | Finished
+Message = Planned | Began | Submitted | Read | Ended | Finished

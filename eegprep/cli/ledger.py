@@ -8,7 +8,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
+from eegprep.cli.completion import Completion
 from eegprep.cli.console import Console, counted
 from eegprep.cli.jobs import (
     Began,
@@ -19,7 +21,9 @@ from eegprep.cli.jobs import (
     Message,
     Places,
     Planned,
+    Read,
     RecordingJob,
+    Submitted,
 )
 from eegprep.cli.result import RunResult
 from eegprep.dataset.metrics import publish_metrics
@@ -39,6 +43,8 @@ class _Progress:
     ended: int = 0
     computed: int = 0
     parts: set[str] = field(default_factory=set)
+    read: dict[str, Any] = field(default_factory=dict)
+    submitted: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -49,6 +55,7 @@ class Ledger:
     console: Console
     result: RunResult
     total: int
+    completion: Completion
     findings: Sequence[Finding] | None = None
     """The validator's; None when only reports are made."""
     validated: bool = False
@@ -59,11 +66,13 @@ class Ledger:
         self._progress: dict[str, _Progress] = defaultdict(_Progress)
         self._settings: dict[str, int] = {}
         self._notes: dict[Note, list[str]] = defaultdict(list)
+        self._completed: dict[str, dict[str, Any]] = defaultdict(dict)
         self._finished = 0
 
     def admit(self, participant: str, jobs: Sequence[RecordingJob]) -> None:
         """Prepare for a participant whose locks we now hold."""
         self._remove_partial_files(participant)
+        self.completion.update(participant, [job.name for job in jobs], {})
         if self.findings is not None:
             ours = [finding.about(participant) for finding in self.findings]
             findings = [{"severity": f.severity, "text": str(f)} for f in ours if f is not None]
@@ -91,7 +100,13 @@ class Ledger:
             progress.ended += 1
             progress.computed += not message.cached
             progress.parts.update(message.parts)
+        elif isinstance(message, Read):
+            progress.read |= message.stamps
+        elif isinstance(message, Submitted):
+            progress.submitted.append(message.id)
         else:
+            if message.faults:
+                self.call_back(job)
             self.console.end_bar(job.name)
             del self._progress[job.name]
             for fault in message.faults:
@@ -102,6 +117,14 @@ class Ledger:
                 self._fail(job.name, message.faults)
             else:
                 self.result.reports.append(self.places.output_dir / f"{job.name}.html")
+                self.completion.update(
+                    job.participant, (), self._completed.pop(job.participant, {})
+                )
+
+    def call_back(self, job: Job) -> None:
+        """Cancel what a job has left with the scheduler, which would write without our lock."""
+        if job.plugin:
+            job.plugin.cancel(self._progress[job.name].submitted)
 
     def before_report(self, participant: str) -> None:
         """Remove single runs that have now been joined, or a join that has now been undone."""
@@ -180,6 +203,9 @@ class Ledger:
             preset = progress.plan.preset if progress.plan else ""
             seconds = time.monotonic() - progress.started
             state = f"done ({preset}, {seconds:.0f} s)" if progress.computed else "up to date"
+        if not outcome.faults:
+            entry = self.completion.entry(job.name, job.key, progress.read)
+            self._completed[job.participant][job.name] = entry
         if self.clean_workdir and not outcome.faults:
             self._remove_work(job.name)
         for note in outputs.notes() if "preproc" in progress.parts else ():

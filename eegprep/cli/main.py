@@ -8,6 +8,7 @@ from io import TextIOWrapper
 from typing import Any
 
 from eegprep.cli import parser
+from eegprep.cli.scratch import scratch_space
 from eegprep.errors import EegprepError, as_output_error
 
 INTERRUPTED = 130
@@ -24,7 +25,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         s: signal.signal(s, signal.default_int_handler) for s in (signal.SIGINT, signal.SIGTERM)
     }
     try:
-        return _dispatch(arguments or ["--help"])
+        with scratch_space():
+            return _dispatch(arguments or ["--help"])
     except KeyboardInterrupt:
         print("Interrupted. Run the same command again to resume.", file=sys.stderr)
         return INTERRUPTED
@@ -49,6 +51,7 @@ def _dispatch(arguments: list[str]) -> int:
         "config": (parser.config_parser, _config),
         "demo": (parser.demo_parser, _demo),
         "import": (parser.import_parser, _import),
+        "submit": (parser.submit_parser, _submit),
     }
     if arguments[0] in commands and arguments[2:3] not in (["participant"], ["group"]):
         make_parser, command = commands[arguments[0]]
@@ -81,3 +84,9 @@ def _import(options: dict[str, Any]) -> int:
     from eegprep.cli.importing import run_import
 
     return run_import(**options)
+
+
+def _submit(options: dict[str, Any]) -> int:
+    from eegprep.cli.submit import run_submit
+
+    return run_submit(options)

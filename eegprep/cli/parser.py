@@ -2,6 +2,7 @@
 
 import re
 from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -13,6 +14,7 @@ _EPILOG = """other commands:
   eegprep demo [DIR]                  simulate a small dataset and process it
   eegprep config [--preset NAME]      print every setting as commented TOML
   eegprep import SOURCE BIDS_DIR      convert loose recordings to BIDS
+  eegprep submit BIDS_DIR OUT_DIR     run both levels as Slurm jobs
 
 exit codes: 0 done; 1 some recordings failed; 2 usage or settings; 16 not usable as BIDS;
 18 the selection matches nothing; 73 cannot write; 130 interrupted"""
@@ -49,6 +51,23 @@ class Parser(ArgumentParser):
             self.error(f"'{unknown[0]}' is not an option.{hint}")
         return vars(options)
 
+    def unparse(self, options: dict[str, Any]) -> list[list[str]]:
+        """The words of each of our options that is not at its default."""
+        lines = []
+        for action in (action for action in self._actions if action.option_strings):
+            value = options.get(action.dest, action.default)
+            flag = next(name for name in action.option_strings if name.startswith("--"))
+            if value == action.default:
+                continue
+            if action.nargs == 0:
+                lines.append([flag] * value or [action.option_strings[-1]])
+            elif action.nargs:
+                lines.append([flag, *map(str, value)])
+            else:
+                values = map(str, value if isinstance(value, list) else [value])
+                lines += [[f"{flag}={v}"] if v.startswith("-") else [flag, v] for v in values]
+        return lines
+
     def error(self, message: str) -> NoReturn:
         """Raise instead of printing the whole usage."""
         message = message if message.endswith(("?", ".")) else f"{message}."
@@ -59,6 +78,28 @@ def _positive(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise ArgumentTypeError(f"'{text}' is not a whole number above 0")
     return int(text)
+
+
+_NUMBER: dict[str, Any] = {"type": _positive, "metavar": "N"}
+
+
+def parse_shard(text: str) -> tuple[int, int]:
+    """The index and count of ``I/N``."""
+    found = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", str(text))
+    if not found or not 1 <= int(found[1]) <= int(found[2]):
+        raise SettingsError(
+            f"--shard cannot be '{text}'. Write I/N with I from 1 to N, as in 2/10."
+        )
+    return int(found[1]), int(found[2])
+
+
+def _matching(pattern: str, what: str) -> Callable[[str], str]:
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ArgumentTypeError(f"{text!r} is not {what}")
+        return text
+
+    return check
 
 
 def _add_settings(parser: ArgumentParser) -> Any:
@@ -76,18 +117,17 @@ def _add_settings(parser: ArgumentParser) -> Any:
     return group
 
 
-def _add_resources(parser: ArgumentParser) -> Any:
+def _add_resources(
+    parser: ArgumentParser,
+    cores: str = "cores to use (default: all that the machine, container or job has)",
+    memory: str = "memory to plan for (default: 90%% of the machine's, container's or job's)",
+) -> Any:
     group = parser.add_argument_group("running")
-    number: dict[str, Any] = {"type": _positive, "metavar": "N"}
+    group.add_argument("--nprocs", "--n-procs", "--n-cpus", **_NUMBER, help=cores)
     group.add_argument(
-        "--nprocs", "--n-procs", "--n-cpus", **number, help="cores to use (default: all)"
+        "--omp-nthreads", **_NUMBER, help="cores per recording (default: an equal share)"
     )
-    group.add_argument(
-        "--omp-nthreads", **number, help="cores per recording (default: an equal share)"
-    )
-    group.add_argument(
-        "--mem-mb", **number, help="memory to plan for (default: 90%% of the machine's)"
-    )
+    group.add_argument("--mem-mb", **_NUMBER, help=memory)
     group.add_argument(
         "-v", "--verbose", action="count", default=0, help="also show stages and repairs"
     )
@@ -99,22 +139,10 @@ def _add_debug(group: Any) -> None:
     group.add_argument("--debug", action="store_true", help="show tracebacks")
 
 
-def participant_parser() -> Parser:
-    """``eegprep BIDS_DIR OUT_DIR participant|group``."""
-    parser = Parser(
-        prog="eegprep",
-        usage="eegprep BIDS_DIR OUT_DIR participant|group [options]",
-        description="Clean the EEG of a BIDS dataset, and write derivatives and a report.\n"
-        "Options can be spelt with - or _.",
-        epilog=_EPILOG,
-    )
+def _add_processing(parser: ArgumentParser, **resources: str) -> Any:
+    """What a run and a submission share. Returns the group of options about running."""
     parser.add_argument("bids_dir", type=Path, metavar="BIDS_DIR", help="root of the raw dataset")
     parser.add_argument("output_dir", type=Path, metavar="OUT_DIR", help="root of the derivatives")
-    parser.add_argument(
-        "level", choices=["participant", "group"], help="group summarises what participant wrote"
-    )
-    parser.add_argument("--version", action="version", version=f"eegprep {__version__}")
-
     group = parser.add_argument_group("selection")
     labels: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "LABEL"}
     group.add_argument("--participant-label", **labels, help="participants, with or without sub-")
@@ -149,7 +177,7 @@ def participant_parser() -> Parser:
 
     add_shortcuts(parser)
 
-    group = _add_resources(parser)
+    group = _add_resources(parser, **resources)
     group.add_argument(
         "--stage",
         choices=["preprocessing", "analysis", "both"],
@@ -168,12 +196,80 @@ def participant_parser() -> Parser:
     group.add_argument(
         "--stop-on-first-crash", action="store_true", help="start nothing new after a failure"
     )
+    return group
+
+
+def participant_parser() -> Parser:
+    """``eegprep BIDS_DIR OUT_DIR participant|group``."""
+    parser = Parser(
+        prog="eegprep",
+        usage="eegprep BIDS_DIR OUT_DIR participant|group [options]",
+        description="Clean the EEG of a BIDS dataset, and write derivatives and a report.\n"
+        "Options can be spelt with - or _.",
+        epilog=_EPILOG,
+    )
+    group = _add_processing(parser)
+    parser.add_argument(
+        "level", choices=["participant", "group"], help="group summarises what participant wrote"
+    )
+    parser.add_argument("--version", action="version", version=f"eegprep {__version__}")
+
+    group.add_argument(
+        "--shard", metavar="I/N", help="take every Nth participant, from the Ith; I counts from 1"
+    )
+    group.add_argument(
+        "--use-plugin",
+        metavar="NAME_OR_FILE",
+        help="run each stage as a cluster job: SLURM, SGE, PBS, LSF, or a YAML file with plugin "
+        "and plugin_args",
+    )
     modes = group.add_mutually_exclusive_group()
     modes.add_argument(
         "--dry-run", action="store_true", help="list what would be done; write nothing"
     )
     modes.add_argument(
         "--reports-only", action="store_true", help="only remake reports from the derivatives"
+    )
+    return parser
+
+
+def submit_parser() -> Parser:
+    """``eegprep submit``."""
+    parser = Parser(
+        prog="eegprep submit",
+        usage="eegprep submit BIDS_DIR OUT_DIR [options]",
+        description="Submit a Slurm array over the participants, and a group job to follow it.\n"
+        "Submitting again redoes only the participants who are unfinished or out of date.",
+    )
+    group = parser.add_argument_group("Slurm")
+    name = _matching(r"[\w.,@+-]+", "a name")
+    group.add_argument("--partition", type=name, metavar="NAME", help="of both jobs")
+    group.add_argument("--account", type=name, metavar="NAME", help="of both jobs")
+    group.add_argument(
+        "--time",
+        type=_matching(r"([0-9]+-)?[0-9]+(:[0-9]+){0,2}", "minutes or [D-]H:MM:SS"),
+        metavar="H:MM:SS",
+        help="limit of each task (default: estimated from the recordings)",
+    )
+    group.add_argument("--max-array", **_NUMBER, help="most tasks (default: the site's limit)")
+    group.add_argument("--max-running", **_NUMBER, help="most tasks at once (default: no limit)")
+    group.add_argument(
+        "--sbatch-arg",
+        dest="sbatch_args",
+        action="append",
+        default=[],
+        type=_matching(r"-.+", "an option of sbatch"),
+        metavar="OPTION",
+        help="for both jobs, as in --sbatch-arg=--qos=long; may be repeated",
+    )
+    group.add_argument(
+        "--image", "--apptainer-image", type=Path, metavar="SIF", help="run in this Apptainer image"
+    )
+    group.add_argument("--dry-run", action="store_true", help="print the scripts; write nothing")
+    _add_processing(
+        parser,
+        cores="cores of each task (default: 1)",
+        memory="memory of each task (default: estimated from the recordings)",
     )
     return parser
 

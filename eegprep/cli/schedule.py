@@ -73,7 +73,10 @@ def run_jobs(
                     ):
                         _call_off(participants, ledger)
     finally:
+        unfinished = pool.running
         pool.close()  # No one may be writing when the locks are given up.
+        for job in unfinished:
+            ledger.call_back(job)
         for label, participant in participants.items():
             if participant.locks:
                 ledger.tidy(label)

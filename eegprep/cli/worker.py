@@ -14,7 +14,18 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from eegprep import errors
-from eegprep.cli.jobs import Began, Ended, Fault, Finished, Job, Message, Planned, RecordingJob
+from eegprep.cli.jobs import (
+    Began,
+    Ended,
+    Fault,
+    Finished,
+    Job,
+    Message,
+    Planned,
+    Read,
+    RecordingJob,
+    Submitted,
+)
 from eegprep.dataset.names import entities
 from eegprep.dataset.outputs import Outputs
 
@@ -115,15 +126,18 @@ def _graph(workflow: Any) -> str:
 
 
 def _run(workflow: Any, job: Job, send: Send) -> list[Fault]:
-    faults = []
+    failed, ours = [], (job.places.output_dir, job.places.work_dir)
 
     def report(node: Any, status: str) -> None:
         if status == "start":
             send(Began(node.name))
-        elif status == "end":
+            return
+        read = {k: v for k, v in node.watched.items() if not any(map(Path(k).is_relative_to, ours))}
+        send(Read(read))
+        if status == "end":
             send(Ended(node.was_cached, node.published_parts))
         else:
-            faults.append(_explain(node.fault, job, f"the stage {node.name}"))
+            failed.append(node)
 
     folder = job.places.work_dir / job.name
     workflow.base_dir = str(folder)
@@ -131,25 +145,42 @@ def _run(workflow: Any, job: Job, send: Send) -> list[Fault]:
         "create_report": False,
         "crashdump_dir": str(folder / "crashes"),
         "crashfile_format": "txt",
+        "job_finished_timeout": 30,  # A network file system may be slow to show a job's result.
     }
     try:
-        workflow.run("Linear", {"status_callback": report})
+        if job.plugin:
+            from eegprep.workflows.cluster import watched_plugin
+
+            os.environ.setdefault("LOGNAME", "eegprep")  # Nipype names the jobs by it.
+            args = job.plugin.args | {"status_callback": report}
+            workflow.run(watched_plugin(job.plugin.name, args, lambda id: send(Submitted(id))))
+        else:
+            workflow.run("Linear", {"status_callback": report})
     except Exception:
-        if not faults:  # Otherwise Nipype only repeats what the stages have reported.
+        if not failed:  # Otherwise Nipype only repeats what the stages have reported.
             raise
-    return faults
+    # The fault of a cluster job comes back as text, on a node that did not run here.
+    traces = {node: node.fault or "".join(getattr(node, "_traceback", "")) for node in failed}
+    return [_explain(text, job, f"the stage {node.name}") for node, text in traces.items()]
 
 
 def _explain(trace: str, job: Job, where: str) -> Fault:
     """Nipype keeps a stage's exception only as text, so the message is taken from that."""
     raised = re.findall(r"(?m)^\t?([A-Za-z_][\w.]*(?:Error|Exception))\b:? ?(.*)", trace)
-    kind, message = raised[-1] if raised else ("error", trace.strip().splitlines()[-1])
+    kind, message = raised[-1] if raised else ("error", trace.strip().rpartition("\n")[2])
     source = str(job.files[0]) if isinstance(job, RecordingJob) else job.name
     if kind.startswith("eegprep.errors."):
         named = job.name in message or Path(source).stem[:-4] in message
         code = errors.OutputError.exit_code if kind.endswith("OutputError") else 1
         unsuitable = kind.endswith("UnsuitableError")
         return Fault(message if named else f"{source}: {message}", trace, code, unsuitable)
+    if job.plugin and "results file does not exist" in message:
+        return Fault(
+            f"{source}: the cluster job of {where} ended without a result. It was probably "
+            "cancelled, or ran out of time or memory; its log is under "
+            f"{job.places.work_dir / job.name}. Run again to resume.",
+            trace,
+        )
     if kind.endswith("MemoryError"):
         return Fault(
             f"{source}: {where} ran out of memory. Lower --nprocs, or use a larger machine.", trace

@@ -98,6 +98,11 @@ def task_labels(config: Config) -> list[str]:
     return list(config._request["tasks"]) if config._request else []
 
 
+def named_files(config: Config) -> list[Path]:
+    """The files and folders that these settings name."""
+    return [path for name, key in _PATHS if (path := getattr(getattr(config, name), key))]
+
+
 def pack(config: Config) -> Tree:
     """Settings as plain data, from which `unpack` restores them."""
     return {

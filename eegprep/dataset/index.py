@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from eegprep.dataset.names import DATA_EXTENSIONS, entities, recording_name
+from eegprep.dataset.names import DATA_EXTENSIONS, entities, recording_name, suffix
 from eegprep.dataset.sidecars import read_json
+from eegprep.dataset.view import find_participants
 from eegprep.errors import (
     DatasetError,
     RecordingError,
@@ -32,9 +33,36 @@ class Selection:
     filter_file: Path | None = None
 
 
-def find_recordings(root: Path, view: Path, selection: Selection) -> list[Path]:
-    """Index a view of the dataset, and return the selected data files as paths in the dataset."""
-    files = _index(root, view)
+def find_recordings(
+    root: Path, view: Path, selection: Selection, shard: bool = False
+) -> list[Path]:
+    """Index a view of the dataset, and return the selected data files as paths in the dataset.
+
+    A shard may lack what the selection names, as long as the whole dataset has it.
+    """
+    files = _data_files(_index(root, view))
+    try:
+        return _selected(root, files, selection)
+    except SelectionError:
+        if not shard:
+            raise
+        whole = list_recordings(root, find_participants(root, ()), selection)
+        return sorted(set(files) & set(whole))
+
+
+def list_recordings(root: Path, participants: Sequence[str], selection: Selection) -> list[Path]:
+    """The same from the file names alone. On a large dataset pybids would take many minutes."""
+    files = [
+        file
+        for label in participants
+        for pattern in ("*eeg/sub-*_*eeg.*", "ses-*/*eeg/sub-*_*eeg.*")
+        for file in (root / f"sub-{label}").glob(pattern)
+        if suffix(file.name) in ("eeg", "ieeg")
+    ]
+    return _selected(root, _data_files(files), selection)
+
+
+def _selected(root: Path, files: list[Path], selection: Selection) -> list[Path]:
     if not files:
         raise SelectionError(
             f"{root} holds no EEG recording for the selected participants. Expected are files "
@@ -89,7 +117,10 @@ def _index(root: Path, view: Path) -> list[Path]:
         indexer = BIDSLayoutIndexer(validate=False, index_metadata=False)
         layout = BIDSLayout(view, validate=False, indexer=indexer)
         names = layout.get(suffix=["eeg", "ieeg"], return_type="filename")
-    files = [root / Path(name).relative_to(view) for name in sorted(names)]
+    return [root / Path(name).relative_to(view) for name in names]
+
+
+def _data_files(files: list[Path]) -> list[Path]:
     files = [f for f in files if f.parent.name in ("eeg", "ieeg") and not f.name.startswith(".")]
     # Binary data whose header is gone is listed under the header's name, to fail by that name.
     headers = {".eeg": ".vhdr", ".fdt": ".set"}

@@ -11,7 +11,7 @@ from eegprep.errors import RecordingError
 from eegprep.text import read_text
 
 MAX_SIDECAR_BYTES = 16 * 2**20
-_SIDECARS = (
+SIDECARS = (
     "eeg.json",
     "channels.tsv",
     "events.tsv",
@@ -72,7 +72,7 @@ def data_files(file: Path) -> list[Path]:
 
 def source_files(file: Path) -> list[Path]:
     """Everything that reading a recording depends on."""
-    return data_files(file) + [path for kind in _SIDECARS for path in applicable(file, kind)]
+    return data_files(file) + [path for kind in SIDECARS for path in applicable(file, kind)]
 
 
 def stated_number(sidecar: dict[str, Any], key: str) -> float | None:

@@ -6,9 +6,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TypeVar
 
 from eegprep.dataset.sidecars import read_json
 from eegprep.errors import DatasetError, RecordingError, SelectionError, listed, suggest
+
+Item = TypeVar("Item")
 
 
 def find_participants(root: Path, labels: Sequence[str]) -> list[str]:
@@ -35,12 +38,17 @@ def find_participants(root: Path, labels: Sequence[str]) -> list[str]:
     except RecordingError as error:
         raise DatasetError(str(error)) from error
     wanted = sorted({label.removeprefix("sub-") for label in labels})
-    if absent := [label for label in wanted if label not in known]:
+    if absent := sorted(set(wanted) - set(known)):
         raise SelectionError(
             f"{root} has no participant {listed(absent)}.{suggest(absent[0], known)} "
             f"Its participants are {listed(known)}."
         )
     return wanted or known
+
+
+def shard_of(items: list[Item], index: int, count: int) -> list[Item]:
+    """Every ``count``-th item, from the ``index``-th on."""
+    return items[index - 1 :: count]
 
 
 @contextmanager

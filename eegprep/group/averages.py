@@ -18,7 +18,6 @@ from eegprep.figures.spectra import plot_grand_spectrum
 from eegprep.figures.style import short
 from eegprep.group.files import GroupFiles
 from eegprep.group.roster import Member, by_participant
-from eegprep.readers.derivative import stored_name
 from eegprep.report.blocks import Block, Picture
 
 _MOST_SHOWN = 4
@@ -66,7 +65,7 @@ def evoked(
                 for k, ch in enumerate(average.info["chs"])
                 if ch["kind"] == eeg and ch["ch_name"] not in average.info["bads"]
             ]
-            names = [stored_name(ch["ch_name"]) for _, ch in chosen]
+            names = [ch["ch_name"] for _, ch in chosen]
             own[wave].add(names, average.times, 1e6 * average.data[[k for k, _ in chosen]], weight)
             points = {
                 name: ch["loc"][:3] for name, (_, ch) in zip(names, chosen, strict=True)

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
+from anyascii import anyascii
+
 from eegprep.config.input import InputSettings
 from eegprep.dataset.tables import MISSING, Table
 from eegprep.errors import RecordingError, listed, suggest
@@ -122,7 +124,9 @@ def _standardise(
             changes.append(f"{channel.name} to {name}")
             channel.name = name
     for channel in channels:
-        channel.name = re.sub(r"[\x00-\x1f]", " ", channel.name).strip() or "unnamed"
+        if not channel.name.isascii():  # FIF files, and so epochs and ICA, hold only ASCII names.
+            changes.append(f"{channel.name} to {anyascii(channel.name)}")
+        channel.name = re.sub(r"[\x00-\x1f]", " ", anyascii(channel.name)).strip() or "unnamed"
     if twice := [name for name, n in Counter(c.name for c in channels).items() if n > 1]:
         raise RecordingError(
             f"More than one channel would be called {listed(twice)}. "

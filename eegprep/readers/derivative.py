@@ -1,6 +1,5 @@
 """Reading our own cleaned data back, without taking the locks that mne-bids would."""
 
-import re
 from pathlib import Path
 
 import mne
@@ -23,7 +22,8 @@ def read_cleaned(header: Path) -> tuple[mne.io.BaseRaw, Description]:
     sidecar = read_stamped(header.with_suffix(".json"))
     raw = mne.io.read_raw_brainvision(header, eog=(), verbose="error")
     filters = sidecar["SoftwareFilters"]
-    band = filters.get("filter", {}) if isinstance(filters, dict) else {}
+    filters = filters if isinstance(filters, dict) else {}
+    band = filters.get("filter") or filters.get("custom_filter") or {}
     set_band(raw.info, band.get("highpass_hz"), band.get("lowpass_hz"))
     points = {}
     electrodes = outputs.path("space-CapTrak_electrodes.tsv")
@@ -65,8 +65,3 @@ def read_event_table(path: Path) -> list[Event]:
         Event(float(row["onset"]), duration, {key: row[column] for key, column in others.items()})
         for row, duration in zip(table.rows, table.numbers("duration"), strict=True)
     ]
-
-
-def stored_name(channel: str) -> str:
-    """A channel's true name. A FIF file has the characters outside Latin-1 as numbers."""
-    return re.sub(r"&#(\d{3,6});", lambda match: chr(int(match[1])), channel)

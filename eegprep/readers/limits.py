@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-import psutil
-
+from eegprep import machine
 from eegprep.errors import RecordingError
 
 MAX_CHANNELS = 4096
@@ -20,10 +19,10 @@ def check_size(path: Path, n_channels: int, n_times: int, sfreq: float) -> None:
         raise damaged(path, "it holds no samples")
     if n_channels * n_times > MAX_VALUES:
         raise damaged(path, f"it states {n_times} samples of {n_channels} channels")
-    if 8 * n_channels * n_times > psutil.virtual_memory().total:
+    if 8 * n_channels * n_times > machine.memory_bytes():
         raise RecordingError(
             f"{path} needs {8 * n_channels * n_times / 2**30:.0f} GB of memory to load, more than "
-            "this machine has. Use a larger machine, or split the recording into runs."
+            "this machine or job has. Ask for more, or split the recording into runs."
         )
 
 

@@ -166,6 +166,8 @@ def _cleaning(sidecar: Facts) -> Iterator[str]:
                 "drop": "Any bad channels were dropped.",
                 "mark": "Any bad channels were left out of the analyses.",
             }[settings["action"]]
+        elif "replaces" in done:
+            yield f"The step {done['replaces']} was done by a custom function, {done['function']}."
         elif done and name in _STEPS:
             yield _STEPS[name](done, settings)
         for note in step["notes"]:

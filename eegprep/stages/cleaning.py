@@ -91,6 +91,11 @@ def _caught_up(raw: mne.io.BaseRaw, state: State, names: Collection[str]) -> dic
                 f'be the final one. Set input.types = {{{channel.name} = "eeg"}}, or use '
                 "one reference."
             )
+        if state.details("custom_filter") or state.details("custom_line_noise"):
+            raise RecordingError(
+                f"{channel.name} is no EEG channel, so it may have missed your own filter and "
+                f'cannot be a reference. Set input.types = {{{channel.name} = "eeg"}}.'
+            )
         alone = replace(state, channels=[replace(channel, type="eeg", bad=False)])
         copy = alone.wrap(raw.get_data([raw.ch_names.index(channel.name)]))
         for step in (step for step in state.steps if step.details):

@@ -49,7 +49,7 @@ def continuous_sidecar(state: State) -> dict[str, Any]:
     )
     filters |= {
         name: state.details(name)
-        for name in ("resample", "line_noise", "filter")
+        for name in ("resample", "line_noise", "custom_line_noise", "filter", "custom_filter")
         if state.details(name)
     }
     skipped = state.pieces[0][0] if state.pieces else 0.0

@@ -23,7 +23,7 @@ from eegprep.dataset.tables import read_table
 from eegprep.errors import listed
 from eegprep.notes import Note
 from eegprep.readers.channels import find_names
-from eegprep.readers.derivative import read_cleaned, read_event_table, stored_name
+from eegprep.readers.derivative import read_cleaned, read_event_table
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.stage import stage
 
@@ -154,15 +154,12 @@ class Epoched:
         names = {_storable(name): name for name in self.kept}
         for file in self.files:
             for key, part in by_condition(mne.read_epochs(file)):
-                mne.rename_channels(part.info, stored_name)
                 yield names[key], part
                 del part
 
     def info(self) -> mne.Info:
         """The channels of the epochs."""
-        info = mne.io.read_info(self.files[0])
-        mne.rename_channels(info, stored_name)
-        return info
+        return mne.io.read_info(self.files[0])
 
     def trials(self) -> list[dict[str, str]]:
         """The rows of the drop log."""

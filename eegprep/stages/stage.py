@@ -6,6 +6,7 @@ A stage is a typed function, and its signature says all that a node needs to kno
   gets all of them; nothing else of the settings can make the node run again;
 - ``seed`` and ``threads`` get the random seed and the number of threads;
 - ``decided`` gets the part of the review decisions that the stage selects, as plain data;
+- ``given`` gets the plain data that the node's factory put under that name in its settings;
 - every other parameter is an input of the node: a `Path` or a list of them.
 
 It runs in a folder of its own, and returns a path, a list of paths or None for each output.
@@ -73,7 +74,7 @@ class Stage:
                 piece[name] = self.decided(config.decisions)
             elif kind is Config:
                 piece[name] = packed
-            elif name != "threads" and name not in self.inputs:
+            elif name not in ("threads", "given") and name not in self.inputs:
                 values, chosen = (
                     packed[key].get(_SECTIONS[kind], {}) for key in ("values", "chosen")
                 )
@@ -94,7 +95,7 @@ class Stage:
                 arguments[name] = Path(paths[name])
             elif name in self.inputs:
                 arguments[name] = [Path(path) for path in paths[name]]
-            elif name in ("seed", "decided", "threads"):
+            elif name in ("seed", "decided", "given", "threads"):
                 arguments[name] = settings.get(name, threads)
             elif kind is Config:
                 arguments[name] = unpack(settings[name])

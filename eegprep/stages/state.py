@@ -98,7 +98,7 @@ class State(Description):
 
     def band(self, kind: str) -> tuple[float | None, float | None]:
         """The edges of the band-pass that a type of channel has had."""
-        done = self.details("filter")
+        done = self.details("filter") or self.details("custom_filter")
         had = kind in done.get("channel_types", ())
         return (done["highpass_hz"], done["lowpass_hz"]) if had else (None, None)
 

@@ -191,8 +191,10 @@ def test_odd_names_stay_text(tmp_path):
         re.fullmatch(r"[\w.-]+", path.name) and path.parent == out / "sub-01" / "eeg"
         for path in result.written["sub-01_task-odd"]
     )
-    assert tsv(derivative(out, "desc-preproc_channels.tsv")).name.tolist() == names
-    assert mne.io.read_raw(derivative(out, "desc-preproc_eeg.vhdr")).ch_names == names
+    table = tsv(derivative(out, "desc-preproc_channels.tsv"))
+    plain = [name.replace("лицо", "litso") for name in names]
+    assert table.original_name.tolist() == names and table.name.tolist() == plain
+    assert mne.io.read_raw(derivative(out, "desc-preproc_eeg.vhdr")).ch_names == plain
     assert tsv(derivative(out, "desc-welch_psd.tsv")).frequency[:2].tolist() == [1, 1.5]
     assert {json.loads(p.read_text()).get("Condition") for p in out.rglob("*_ave.json")} == {
         None,

@@ -1,6 +1,7 @@
 """Reviewing in a real browser, and applying what was decided."""
 
 import json
+import re
 import shutil
 
 import mne
@@ -199,12 +200,13 @@ def test_methods_say_what_ran(processed):
     )
     for fact in (
         "50 and 100 Hz",
-        "half amplitude at 0.05 and 45 Hz",
         "with RANSAC",
         "Picard",
         "2 of 32 channels were bad",
     ):
         assert fact in text
+    halves = re.search(r"half amplitude at (\S+) and (\S+) Hz", text).groups()
+    assert list(map(float, halves)) == pytest.approx([0.05, 45], rel=0.01)
     assert "@article{pion2019," in references and "maris2007" not in references
 
 

@@ -1,0 +1,51 @@
+#!/usr/bin/env bash
+# Builds the Dockerfile without a Docker engine or a registry, and runs the demo in the result as a
+# cluster would. It needs root, and Debian's buildah and debootstrap.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+scratch=$(mktemp -d)
+trap 'rm -rf --one-file-system "$scratch"' EXIT
+chmod 755 "$scratch"
+export BUILDAH_ISOLATION=chroot STORAGE_DRIVER=vfs
+buildah=(buildah --root "$scratch/storage" --runroot "$scratch/run")
+
+echo "Making a base image."
+debootstrap --variant=minbase bookworm "$scratch/base" >"$scratch/debootstrap.log"
+base=$("${buildah[@]}" from scratch)
+"${buildah[@]}" add --quiet "$base" "$scratch/base" /
+"${buildah[@]}" commit --quiet --rm "$base" eegprep-base
+
+echo "Building the image."
+"${buildah[@]}" build --file containers/Dockerfile --tag eegprep --pull-never \
+    --build-arg BASE=eegprep-base --build-arg PIP_CERT=/run/host-ca.crt \
+    --volume /etc/ssl/certs/ca-certificates.crt:/run/host-ca.crt:ro . >"$scratch/build.log" 2>&1 ||
+    { tail -n 40 "$scratch/build.log"; exit 1; }
+container=$("${buildah[@]}" from --pull-never eegprep)
+
+# An unknown user can write nowhere in the image but in its temporary folders, which are covered
+# here. As under docker run --read-only, /dev/shm is left.
+install -d -m 1777 "$scratch/data" "$scratch/shm"
+install -d -m 555 "$scratch/none"
+inside() {
+    unshare --net "${buildah[@]}" run --user 54321:54321 --env HOME=/nonexistent \
+        --volume "$scratch/none:/tmp:ro" --volume "$scratch/none:/var/tmp:ro" \
+        --volume "$scratch/shm:/dev/shm" --volume "$scratch/data:/data" "$container" -- "$@"
+}
+
+echo "Checking the image."
+inside sh -ec '
+    test "$(id -u)" = 54321
+    test "$(grep -c : /proc/net/route)" = 0 && test "$(wc -l </proc/net/route)" -le 1
+    for folder in / /tmp /var/tmp /opt/eegprep; do test ! -w $folder; done
+    for compiler in cc gcc g++ clang; do if command -v $compiler; then exit 1; fi; done
+    test ! -s /run/host-ca.crt'
+inside eegprep demo /data/demo 2>"$scratch/stderr" | tee "$scratch/stdout" ||
+    { cat "$scratch/stderr"; exit 1; }
+grep -q "2 recordings done, 0 failed" "$scratch/stdout"
+test -s "$scratch/data/demo/derivatives/group.html"
+if grep . "$scratch/stderr" || grep -r VALIDATOR_FAILED "$scratch/data/demo/derivatives/logs"; then
+    echo "The demo had complaints." >&2
+    exit 1
+fi
+echo "The image works."

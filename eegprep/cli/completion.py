@@ -1,0 +1,94 @@
+"""Which recordings are finished, so that submitting again leaves them out.
+
+The answer must not need the work folder, which on a cluster is often purged. So each participant
+has a record in ``logs/completed`` of what was asked for, what was read and what was written.
+"""
+
+import json
+import os
+from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from eegprep.config.load import variants
+from eegprep.config.model import Config
+from eegprep.dataset.names import entities
+from eegprep.dataset.outputs import STAMP, Outputs, digest, read_stamped, update_text
+from eegprep.dataset.sidecars import SIDECARS
+from eegprep.dataset.stamps import code_version, content_stamp, stamp
+
+
+class Completion:
+    """The records of one output folder."""
+
+    def __init__(self, root: Path, output: Path) -> None:
+        self._root, self._output = root, output
+        self._digests: dict[tuple[str, str], str] = {}
+
+    def key(self, files: list[Path], config: Config, stage: str) -> str:
+        """A digest of what is asked for a recording, and of which sidecars it could inherit."""
+        task = entities(files[0].name).get("task", "")
+        known = (task, config.decisions.model_dump_json())
+        if known not in self._digests:
+            self._digests[known] = digest(
+                [
+                    each.model_dump(mode="json", exclude_unset=chosen)
+                    for each in variants(config, task)
+                    for chosen in (False, True)
+                ]
+            )
+        folders = files[0].relative_to(self._root).parents[:-1]
+        near = [_sidecars(self._root / folder) for folder in folders]
+        return digest([self._digests[known], stage, list(map(str, files)), near, self._shared])
+
+    def entry(self, name: str, key: str, read: Mapping[str, Any]) -> dict[str, Any]:
+        """Describe a finished recording. ``read`` has its inputs' stamps from before the work."""
+        outputs = Outputs(self._output, name)
+        written = [*outputs.files(), *outputs.log_folder.glob("*.json")]
+        return {
+            "Key": key,
+            "Code": code_version(),
+            "Read": read,
+            "Written": {str(path.relative_to(self._output)): stamp(path) for path in written},
+        }
+
+    def update(self, participant: str, drop: Collection[str], add: Mapping[str, Any]) -> None:
+        """Change a participant's record. The caller holds that participant's lock."""
+        kept = {name: e for name, e in self._entries(participant).items() if name not in drop}
+        if add or self._path(participant).exists():
+            record = STAMP | {"Recordings": kept | dict(add)}
+            update_text(self._path(participant), json.dumps(record, indent=1))
+
+    def holds(self, participant: str, keys: Mapping[str, str], same_code: bool) -> bool:
+        """Whether these recordings were finished under these keys, and nothing changed since."""
+        entries = self._entries(participant)
+        return (self._output / f"sub-{participant}.html").exists() and all(
+            (entry := entries.get(name))
+            and entry["Key"] == key
+            and (not same_code or entry["Code"] == code_version())
+            and all(content_stamp(Path(path)) == was for path, was in entry["Read"].items())
+            and all(stamp(self._output / path) == was for path, was in entry["Written"].items())
+            for name, key in keys.items()
+        )
+
+    def summarised(self, participants: Iterable[str]) -> bool:
+        """Whether the group page is newer than these participants' records and their table."""
+        page = stamp(self._output / "group.html")
+        inputs = map(stamp, [self._root / "participants.tsv", *map(self._path, participants)])
+        return page is not None and all(each[1] <= page[1] for each in inputs if each)
+
+    @cached_property
+    def _shared(self) -> str:
+        return digest(_sidecars(self._root))
+
+    def _path(self, participant: str) -> Path:
+        return self._output / "logs" / "completed" / f"sub-{participant}.json"
+
+    def _entries(self, participant: str) -> dict[str, Any]:
+        path = self._path(participant)
+        return read_stamped(path)["Recordings"] if path.exists() else {}
+
+
+def _sidecars(folder: Path) -> list[str]:
+    return sorted(name for name in os.listdir(folder) if name.endswith(SIDECARS))  # noqa: PTH208

@@ -1,0 +1,249 @@
+"""``eegprep submit``: a Slurm array over the unfinished participants, and a group job after it."""
+
+import math
+import shlex
+import shutil
+import sys
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from eegprep.cli import budget, parser, slurm
+from eegprep.cli.completion import Completion
+from eegprep.cli.console import Console, counted
+from eegprep.cli.group import GROUP_SETTINGS
+from eegprep.cli.jobs import Places
+from eegprep.cli.request import ONLY_EEG, Request, absolute, as_cleaned, as_selection
+from eegprep.cli.result import RunResult
+from eegprep.cli.shortcuts import SHORTCUTS
+from eegprep.config.load import named_files, variants
+from eegprep.dataset import description
+from eegprep.dataset.index import list_recordings
+from eegprep.dataset.names import entities, recording_name
+from eegprep.dataset.outputs import update_text
+from eegprep.dataset.view import find_participants, shard_of
+from eegprep.errors import SelectionError, SettingsError, listed
+
+Options = dict[str, Any]
+
+_FOR_THE_GROUP = ("session_label", "task", "run", "bids_filter_file", "preset", "config_file")
+_SETTINGS = (
+    *("preset", "config_file", "overrides", "decisions"),
+    *("save_steps", "concat_runs", "random_seed"),
+)
+_FILES = ("bids_filter_file", "config_file", "decisions")
+# Nodes differ, and so do file systems. A job that ends early costs nothing.
+_TIME_MARGIN = 4
+_LEAST_S = 600
+
+
+@dataclass
+class _Work:
+    """What a participant will cost."""
+
+    recordings: int = 0
+    seconds: float = 0.0
+    memory_gb: float = 0.0
+
+
+def run_submit(options: Options) -> int:
+    """Write the scripts and submit them. ``options`` are those of `parser.submit_parser`."""
+    console, dry_run = Console(options["verbose"]), options["dry_run"]
+    root, output = absolute(options["bids_dir"]), absolute(options["output_dir"])
+    places = Places.under(output, options["work_dir"])
+    request = Request.load(
+        shortcuts={name: options[name] for name in SHORTCUTS},
+        **{name: options[name] for name in _SETTINGS},
+    )
+    description.check_output(output, root)
+    description.check_place(places.work_dir, root, "work")
+    launcher = _launcher(options, request, root, places)
+    completion = Completion(root, output)
+    everyone, pending = _survey(options, request, root, output, completion, console)
+    if not dry_run and not shutil.which("sbatch"):
+        raise SettingsError(
+            "sbatch is not on the path. Run this on a cluster's login node and outside a "
+            "container, or see the scripts with --dry-run."
+        )
+    console.say(
+        f"{counted(len(everyone), 'participant')}: {len(everyone) - len(pending)} finished, "
+        f"{len(pending)} to do."
+    )
+    scripts = {}
+    if pending:
+        scripts["participant"] = _array_script(options, launcher, root, output, pending, console)
+    recordings = sum(everyone.values())
+    group = _group_script(options, launcher, root, output, recordings)
+    earlier = sorted((output / "logs").glob("*_slurm/group.sbatch"))
+    same = bool(earlier) and earlier[-1].read_text(encoding="utf-8") == group
+    if not pending and same and completion.summarised(everyone):
+        console.say(f"Nothing to submit. Report: {output / 'group.html'}")
+        return 0
+    scripts["group"] = group
+    _hand_in(scripts, places.beside_log("slurm"), options, console)
+    if not dry_run:
+        console.say(f"Then see {output / 'group.html'}. Submit again to redo whatever is missing.")
+    return 0
+
+
+def _survey(
+    options: Options,
+    request: Request,
+    root: Path,
+    output: Path,
+    completion: Completion,
+    console: Console,
+) -> tuple[dict[str, int], dict[str, _Work]]:
+    """Each selected participant's number of recordings, and the cost of the unfinished ones."""
+    selection = as_selection(*(options[name] for name in _FOR_THE_GROUP[:4]))
+    files = list_recordings(root, find_participants(root, options["participant_label"]), selection)
+    if not (groups := request.jobs(files, RunResult(), console)):
+        raise SelectionError(f"The selection holds only iEEG recordings. {ONLY_EEG}")
+    if options["stage"] == "analysis":
+        groups = as_cleaned(groups, root, output, RunResult())
+    jobs: dict[str, dict[str, list[Path]]] = defaultdict(dict)
+    for group in groups:
+        jobs[entities(group[0].name)["sub"]][recording_name(group)] = group
+
+    @cache
+    def slowness(task: str) -> float:
+        return max(map(budget.slowness, variants(request.config, task)))
+
+    pending = {}
+    for label, own in sorted(jobs.items()):
+        keys = {
+            name: completion.key(group, request.config_of(name), options["stage"])
+            for name, group in own.items()
+        }
+        # What is installed in an image cannot be seen from here.
+        if not completion.holds(label, keys, same_code=options["image"] is None):
+            work = pending[label] = _Work(len(own))
+            for name, group in own.items():
+                size = budget.size_gb(group)
+                work.seconds += slowness(entities(name).get("task", "")) * budget.needed_s(size)
+                work.memory_gb = max(work.memory_gb, budget.needed_gb(size))
+    return {label: len(own) for label, own in jobs.items()}, pending
+
+
+def _array_script(
+    options: Options,
+    launcher: list[list[str]],
+    root: Path,
+    output: Path,
+    pending: dict[str, _Work],
+    console: Console,
+) -> str:
+    count = min(len(pending), slurm.array_limit(), options["max_array"] or len(pending))
+    work = list(pending.values())
+    shards = [shard_of(work, index, count) for index in range(1, count + 1)]
+    cores = options["nprocs"] or options["omp_nthreads"] or 1
+    most = max(sum(each.recordings for each in shard) for shard in shards)
+    at_once = max(1, min(cores // (options["omp_nthreads"] or 1), most))
+    longest = max(sum(each.seconds for each in shard) for shard in shards)
+    largest = max(each.memory_gb for each in work)
+    needed_mb = 256 * math.ceil(4 * (1.25 * at_once * largest + 0.5))
+    memory_mb = options["mem_mb"] or needed_mb
+    if memory_mb < 1024 * largest:
+        console.say(
+            f"Warning: a recording may need {1024 * largest:.0f} MB, over the {memory_mb} MB "
+            "asked for."
+        )
+    limit = options["time"] or slurm.clock(_LEAST_S + _TIME_MARGIN * longest)
+    console.say(
+        f"{counted(count, 'task')}, each with {counted(cores, 'core')}, {memory_mb} MB and a "
+        f"time limit of {limit}."
+    )
+    directives = {
+        "job-name": "eegprep",
+        "array": f"1-{count}" + (f"%{options['max_running']}" if options["max_running"] else ""),
+        "output": "participant-%A_%a.log",
+        **_allocation(options, cores, memory_mb, limit),
+    }
+    own: Options = {"participant_label": [], "dry_run": False, "nprocs": cores}
+    passed = options | own | {"mem_mb": math.ceil(0.9 * memory_mb)}
+    lines = [*launcher, [str(root), str(output), "participant"], *_words(passed)]
+    about = "Each task processes its shard of the participants below."
+    return slurm.script(about, directives, lines, list(pending), count)
+
+
+def _group_script(
+    options: Options,
+    launcher: list[list[str]],
+    root: Path,
+    output: Path,
+    recordings: int,
+) -> str:
+    limit = slurm.clock(_LEAST_S + _TIME_MARGIN * budget.GROUP_S * recordings)
+    memory_mb = 1024 * math.ceil(1.5 + budget.GROUP_GB * recordings)
+    directives = {"job-name": "eegprep-group", "output": "group-%j.log"}
+    passed = {name: options[name] for name in (*_FOR_THE_GROUP, "debug")}
+    passed["overrides"] = [
+        text for text in options["overrides"] if text.strip().startswith(GROUP_SETTINGS)
+    ]
+    return slurm.script(
+        "Summarises whatever the participants' tasks have finished.",
+        directives | _allocation(options, 1, memory_mb, limit),
+        [*launcher, [str(root), str(output), "group"], *_words(passed)],
+        [label.removeprefix("sub-") for label in options["participant_label"]],
+    )
+
+
+def _allocation(options: Options, cores: int, memory_mb: int, limit: str) -> dict[str, Any]:
+    own = {"ntasks": 1, "cpus-per-task": cores, "mem": f"{memory_mb}M", "time": limit}
+    return own | {name: options[name] for name in ("partition", "account")}
+
+
+def _words(options: Options) -> list[list[str]]:
+    paths = {name: absolute(value) for name, value in options.items() if isinstance(value, Path)}
+    return parser.participant_parser().unparse(options | paths)
+
+
+def _launcher(options: Options, request: Request, root: Path, places: Places) -> list[list[str]]:
+    """The words that start eegprep: this installation, or the one in an image."""
+    if options["image"] is None:
+        return [[sys.executable, "-P", "-m", "eegprep"]]
+    if not (image := absolute(options["image"])).exists():
+        raise SettingsError(f"The image {image} does not exist. Build or copy it first.")
+    read = {root, *(absolute(options[name]) for name in _FILES if options[name])}
+    read |= {path for each in variants(request.config) for path in named_files(each)}
+    written = {places.output_dir, places.work_dir}
+    binds = []
+    for path in sorted(read | written):  # Sorted, a folder comes before what lies in it.
+        if set(str(path)) & set(",:\\"):
+            raise SettingsError(
+                f"Apptainer cannot bind {path}, which has a comma, colon or backslash. Rename it."
+            )
+        if not any(parent in written for parent in path.parents):
+            binds.append(["--bind", f"{path}:{path}" + ":ro" * (path not in written)])
+    program = next(filter(shutil.which, ("apptainer", "singularity")), "apptainer")
+    return [[program, "exec", "--cleanenv"], *binds, [str(image), "eegprep"]]
+
+
+def _hand_in(scripts: dict[str, str], folder: Path, options: Options, console: Console) -> None:
+    """Submit the scripts in order, each to start when the one before has ended in any way."""
+    records = folder.parent.glob("*_slurm/participant.id")
+    if queued := slurm.still_queued([path.read_text().strip() for path in records]):
+        console.say(
+            f"Warning: the earlier job {listed(queued)} is still in the queue. New tasks wait "
+            "for any participant that it is working on."
+        )
+    if not options["dry_run"]:
+        description.check_writable(folder)
+        # Apptainer binds only folders that exist.
+        description.check_writable(Places.under(folder.parents[1], options["work_dir"]).work_dir)
+    after: list[str] = []
+    for name, text in scripts.items():
+        path, arguments = folder / f"{name}.sbatch", [*options["sbatch_args"], *after]
+        if options["dry_run"]:
+            print(f"\n# {shlex.join(['sbatch', *arguments, path.name])}\n{text}", end="")
+            job = "ARRAY_JOB_ID"
+        else:
+            update_text(path, text)
+            job = slurm.sbatch(path, arguments)
+            update_text(folder / f"{name}.id", f"{job}\n")
+            console.say(f"Submitted {name} job {job}.")
+        after = [f"--dependency=afterany:{job}"]
+    done = "\nNothing was written or submitted."
+    console.say(done if options["dry_run"] else f"Scripts and logs: {folder}")

@@ -1,0 +1,187 @@
+"""Shards, and what `eegprep submit` would hand to Slurm. The real one is in tests/cluster."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import derivative, digests, write_dataset
+
+import eegprep
+from eegprep.cli import parser
+from eegprep.cli.main import main
+from eegprep.cli.plugin import read_plugin
+from eegprep.dataset.index import Selection, find_recordings, list_recordings
+from eegprep.dataset.view import find_participants, participant_view
+from eegprep.errors import SettingsError
+from eegprep.workflows.cluster import request
+
+
+@pytest.fixture(autouse=True)
+def programs(tmp_path, monkeypatch):
+    """A path without the machine's Slurm, and a way to put stand-ins on it."""
+    (folder := tmp_path / "bin").mkdir()
+    (folder / "bash").symlink_to(shutil.which("bash"))
+    monkeypatch.setenv("PATH", str(folder))
+
+    def add(name, code):
+        (folder / name).write_text(f"#!{sys.executable}\nimport sys, json\n{code}\n")
+        (folder / name).chmod(0o755)
+
+    return add
+
+
+def layout(root, names, megabytes=0):
+    for name in names:
+        (folder := root / name.split("_")[0] / "eeg").mkdir(parents=True, exist_ok=True)
+        with (folder / f"{name}_eeg.edf").open("wb") as file:
+            file.truncate(megabytes * 2**20)
+    (root / "dataset_description.json").write_text('{"Name": "t", "BIDSVersion": "1.10.0"}')
+    return root
+
+
+def say(capsys, *arguments, code=0):
+    assert main(list(map(str, arguments))) == code
+    return "".join(capsys.readouterr())
+
+
+def directive(text, name):
+    return re.search(f"#SBATCH --{name}=(.*)", text)[1]
+
+
+def test_shards_cover_each_recording_once_and_may_be_empty(tmp_path, capsys):
+    names = [f"sub-{k}_task-a" for k in range(5)] + ["sub-0_task-b", "sub-5_task-c"]
+    run = [layout(tmp_path / "bids", names), tmp_path / "out", "participant", "--dry-run"]
+    run += ["--skip-bids-validation", "--task", "a", "b", "--shard"]
+    listings = [re.findall(r"(?m)^sub-\S+$", say(capsys, *run, f"{k}/7")) for k in range(1, 8)]
+    assert sorted(name for each in listings for name in each) == sorted(names[:-1])
+    assert list(map(len, listings)) == [2, 1, 1, 1, 1, 0, 0]
+    assert "task-x" in say(capsys, *run, "2/7", "--task", "x", code=18)
+    for wrong in ("0/3", "4/3", "1", "a/b", ""):
+        assert "I from 1 to N" in say(capsys, *run, wrong, code=2)
+
+
+def test_the_quick_listing_equals_that_of_pybids(real_data):
+    for root in sorted(real_data.glob("layouts/*/")) + sorted(real_data.glob("bids/*/")):
+        labels = find_participants(root, [])[:3]
+        with participant_view(root, labels) as view:
+            assert list_recordings(root, labels, Selection()) == find_recordings(
+                root, view, Selection()
+            )
+
+
+def test_the_array_fits_the_site_and_the_recordings(tmp_path, capsys, programs):
+    small = layout(tmp_path / "small", [f"sub-{k:02}_task-a" for k in range(40)], 10)
+    large = layout(tmp_path / "large", ["sub-01_task-a"], 2000)
+    out = tmp_path / "out"
+    each = say(capsys, "submit", small, out, "--dry-run")
+    assert directive(each, "array") == "1-40" and "--dependency=afterany:" in each
+    programs("scontrol", "print('MaxArraySize  = 11\\nMaxJobCount = 10000')")
+    packed = say(capsys, "submit", small, out, "--dry-run", "--max-running", "3")
+    assert directive(packed, "array") == "1-10%3" and '_ID}/10"' in packed
+    assert directive(packed, "time") > directive(each, "time")
+    # 2 GB of EDF are 4 GB as float32, and a worker holds four copies.
+    assert int(directive(say(capsys, "submit", large, out, "--dry-run"), "mem")[:-1]) > 16_000
+    own = ["--time", "1-00:00", "--mem-mb", "900", "--nprocs", "4", "--max-array", "2"]
+    text = say(capsys, "submit", small, out, "--dry-run", *own)
+    found = [directive(text, name) for name in ("time", "mem", "cpus-per-task", "array")]
+    assert found == ["1-00:00", "900M", "4", "1-2"]
+    assert "not on the path" in say(capsys, "submit", small, out, code=2)
+    assert "not a name" in say(capsys, "submit", small, out, "--account", "a\nb", code=2)
+    assert "Did you mean" in say(capsys, "submit", small, out, "--set", "filter.lowpas=3", code=2)
+    assert not out.exists()
+
+
+def test_every_word_reaches_the_image_as_it_was_given(tmp_path, capsys, programs, monkeypatch):
+    (place := tmp_path / "a 'b' \"c\" $(false) `false` *\n;").mkdir()
+    monkeypatch.chdir(place)
+    bids, out = (
+        layout(place / "bids", ["sub-01_task-a", "sub-02_task-a"]),
+        place / "bids/derivatives/x",
+    )
+    for name in ("image.sif", "s.toml"):
+        (place / name).touch()
+    programs("apptainer", "print(json.dumps(sys.argv[1:]))")
+    programs("sbatch", "print(7)")
+    given = ["--set", "epochs.trial_types=['$HOME']", "--tmin", "-1e-1", "--baseline", "-0.1", "0"]
+    given += ["--no-split-by-trial-type", "--random-seed", "0", "-vv", "--config-file", "s.toml"]
+    say(capsys, "submit", "bids", "bids/derivatives/x", "--image", "image.sif", *given)
+    (script,) = out.glob("logs/*_slurm/participant.sbatch")
+    env = os.environ | {"SLURM_ARRAY_TASK_ID": "2"}
+    words = json.loads(subprocess.check_output(["bash", script], env=env, cwd=tmp_path))
+    image = words.index(str(place / "image.sif"))
+    binds = [f"{bids}:{bids}:ro", f"{out}:{out}", f"{place}/s.toml:{place}/s.toml:ro"]
+    assert words[:2] == ["exec", "--cleanenv"] and words[3:image:2] == binds
+    passed = parser.participant_parser().parse(words[image + 2 :])
+    expected = parser.participant_parser().parse([str(bids), str(out), "participant", *given])
+    assert passed == expected | {
+        "config_file": place / "s.toml",
+        "participant_label": ["sub-01", "sub-02"],
+        "shard": "2/2",
+        "nprocs": 1,
+        "mem_mb": passed["mem_mb"],
+    }
+
+
+def test_only_what_is_missing_failed_or_changed_is_left_to_do(tmp_path, capsys, monkeypatch):
+    bids, out = tmp_path / "bids", tmp_path / "out"
+    write_dataset(bids, ("01", "02", "03"), duration_s=10)
+    (data := derivative(bids, "eeg.eeg", "sub-03_task-odd")).write_bytes(b"")
+    (spans := tmp_path / "spans.tsv").write_text("onset\tduration\n1\t1\n")
+    settings = ["steps=['marks']", f"marks.file={spans}"]
+    options = {"clean_workdir": True, "skip_bids_validation": True, "quiet": True}
+    assert list(eegprep.run(bids, out, overrides=settings, **options).failed) == [data.name[:-8]]
+
+    def pending(*more):
+        flags = [word for text in (*settings, *more) for word in ("--set", text)]
+        text = say(capsys, "submit", bids, out, "--dry-run", *flags)
+        return re.findall(r"sub-(\d+)", text.partition("participants=(")[2].partition(")")[0])
+
+    before = digests(out)
+    assert pending() == ["03"] and digests(out) == before
+    assert pending("marks.z=7") == ["01", "02", "03"]
+    with monkeypatch.context() as patch:
+        patch.setattr("eegprep.cli.completion.code_version", lambda: "next release")
+        assert pending() == ["01", "02", "03"]
+    for path, changed, expected in (
+        (derivative(bids, "events.tsv"), b"onset\n", ["01", "03"]),
+        (spans, b"onset\tduration\n2\t1\n", ["01", "02", "03"]),
+        (bids / "task-odd_events.json", b"{}", ["01", "02", "03"]),
+    ):
+        original = path.read_bytes() if path.exists() else None
+        path.write_bytes(changed)
+        assert pending() == expected
+        path.write_bytes(original) if original else path.unlink()
+    assert pending() == ["03"]
+    derivative(out, "desc-preproc_eeg.eeg", "sub-02_task-odd").unlink()
+    assert pending() == ["02", "03"]
+
+
+def test_plugin_files_and_requests(tmp_path, capsys, programs):
+    path = tmp_path / "plugin.yml"
+    path.write_text("plugin: LegacyMultiProc\nplugin_args: {n_procs: 16, memory_gb: 50}")
+    assert read_plugin(path).local and read_plugin(path).limits(2, None) == (2, 51200)
+    for text, message in (
+        ("plugin: [", "not valid YAML"),
+        ("SLURM", "must have the key plugin"),
+        ("plugin: SLURM\nplugin_arg: {}", "nothing else"),
+        ("plugin: SLURM\nplugin_args: {max_jobs: many}", "number above 0"),
+        ("plugin: SLURM\nplugin_args: {sbatch_args: [a]}", "must be text"),
+        ("plugin: SLURMGraph", "eegprep submit"),
+        ("plugin: slurn", "Did you mean 'SLURM'"),
+    ):
+        path.write_text(text)
+        with pytest.raises(SettingsError, match=message):
+            read_plugin(path)
+    run = [layout(tmp_path / "bids", ["sub-1_task-a"]), tmp_path / "o; ls", "participant"]
+    assert "needs qsub" in say(capsys, *run, "--use-plugin", "SGE", code=2)
+    programs("qsub", "")
+    assert "--work-dir" in say(capsys, *run, "--use-plugin", "SGE", code=2)
+
+    assert request("SLURM", 2, 4, "-p short") == "--mem=3072M --cpus-per-task=4"
+    assert request("SLURM", 2, 4, "--mem-per-cpu=1G") == "--cpus-per-task=4"
+    assert request("PBS", 2, 4, "") == "-l mem=3072mb -l nodes=1:ppn=4"
+    assert request("SGE", 2, 1, "") == "-l mem_free=3072M"
