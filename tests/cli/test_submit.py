@@ -142,7 +142,7 @@ def test_only_what_is_missing_failed_or_changed_is_left_to_do(tmp_path, capsys, 
 
     before = digests(out)
     assert pending() == ["03"] and digests(out) == before
-    assert pending("marks.z=7") == ["01", "02", "03"]
+    assert pending("random_seed=7") == ["01", "02", "03"]
     with monkeypatch.context() as patch:
         patch.setattr("eegprep.cli.completion.code_version", lambda: "next release")
         assert pending() == ["01", "02", "03"]

@@ -149,7 +149,7 @@ def test_the_examples_of_the_docs(tmp_path, monkeypatch):
     assert "1 fine" in done.stdout or "1 to check" in done.stdout
 
     code, before = blocks("embedding.md", "python"), jobs()
-    code = [code[0].replace("study.run()", ""), code[2].replace("chain.run()", ""), code[3]]
+    code = [code[0].partition("finished =")[0], code[2].replace("chain.run()", ""), code[3]]
     Path("example.py").write_text("\n".join(code))
     runpy.run_path("example.py")
     assert len(jobs()) - len(before) == 4 and list(tmp_path.glob("filtered/sub-01/eeg/*.vhdr"))

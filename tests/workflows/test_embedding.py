@@ -17,7 +17,7 @@ def test_the_examples_of_the_docs(tmp_path, monkeypatch):
     names = examples("embedding.md", tmp_path, slice(3))
     stem = "sub-01_task-oddball"
     metrics = tsv(derivative(tmp_path / "derivatives", "desc-qc_metrics.tsv", stem))
-    assert names["count"].result.outputs.count == metrics.n_epochs_kept[0] > 0
+    assert names["kept"] == metrics.n_epochs_kept[0] > 0
     channels = tsv(derivative(tmp_path / "swapped", "desc-preproc_channels.tsv", stem))
     assert channels.set_index("name").loc["Cz", ["low_cutoff", "high_cutoff"]].tolist() == [1, 20]
     assert "custom function, butterworth" in write_report(tmp_path / "swapped", "01")[1].read_text()
