@@ -10,6 +10,7 @@ from group import group
 from indexing import indexing
 from many import many
 from real import channels, real, response
+from sources import sources
 from speed import ffr, scale, speed
 from truth import harm, truth
 from weibull import weibull
@@ -24,6 +25,7 @@ BENCHMARKS = {
         indexing,
         group,
         weibull,
+        sources,
         truth,
         harm,
         real,

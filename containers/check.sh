@@ -23,14 +23,13 @@ echo "Building the image."
     { tail -n 40 "$scratch/build.log"; exit 1; }
 container=$("${buildah[@]}" from --pull-never eegprep)
 
-# An unknown user can write nowhere in the image but in its temporary folders, which are covered
-# here. As under docker run --read-only, /dev/shm is left.
-install -d -m 1777 "$scratch/data" "$scratch/shm"
+# An unknown user can write nowhere in the image but in its temporary folders, which are covered here.
+install -d -m 1777 "$scratch/data"
 install -d -m 555 "$scratch/none"
 inside() {
     unshare --net "${buildah[@]}" run --user 54321:54321 --env HOME=/nonexistent \
         --volume "$scratch/none:/tmp:ro" --volume "$scratch/none:/var/tmp:ro" \
-        --volume "$scratch/shm:/dev/shm" --volume "$scratch/data:/data" "$container" -- "$@"
+        --volume "$scratch/none:/dev/shm:ro" --volume "$scratch/data:/data" "$container" -- "$@"
 }
 
 echo "Checking the image."

@@ -1,7 +1,7 @@
 """Workflows that read derivatives, and publish more beside them as ``files``."""
 
 from eegprep.config.model import Config
-from eegprep.stages import epochs, erp, ffr, fpvs, spectra, tfr
+from eegprep.stages import beamformer, epochs, erp, ffr, fpvs, head, inverse, spectra, tfr
 from eegprep.workflows.node import Resources, stage_workflow
 from eegprep.workflows.offline import Workflow
 
@@ -62,6 +62,20 @@ def init_wavelets_wf(
     return stage_workflow(name, [spectra.wavelets], config, resources)
 
 
+def init_sources_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "sources_wf"
+) -> Workflow:
+    """The sources of ``preproc_file``, and of ``epochs_file`` if the steps include epochs."""
+    stages = [
+        head.head_model,
+        beamformer.beamformer,
+        beamformer.region_spectra,
+        beamformer.region_wavelets,
+    ]
+    stages += [inverse.evoked_sources] * ("epochs" in config.steps)
+    return stage_workflow(name, stages, config, resources)
+
+
 # Each analysis, by the name of its settings section. It runs if that section is enabled.
 ANALYSES = {
     "erp": init_erp_wf,
@@ -71,4 +85,5 @@ ANALYSES = {
     "ffr": init_ffr_wf,
     "spectra": init_spectra_wf,
     "wavelets": init_wavelets_wf,
+    "sources": init_sources_wf,
 }

@@ -1,9 +1,11 @@
 """Nipype's cluster plugins, made to ask for each node's memory and threads."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Mapping
 from importlib import import_module
+from traceback import walk_tb
 from typing import Any
 
 from eegprep.errors import EegprepError, SettingsError, listed
@@ -50,18 +52,25 @@ def watched_plugin(name: str, plugin_args: dict[str, Any], submitted: Callable[[
         own = node.plugin_args.get(key, "")
         wanted = request(name, node.mem_gb, node.n_procs, f"{plugin_args.get(key, '')} {own}")
         node.plugin_args = node.plugin_args | {key: f"{own} {wanted}".strip()}
+        os.environ.setdefault("LOGNAME", "nipype")  # It names jobs by this, which may be unset.
         try:
             job = stock._submit_job(self, node, updatehash)
-        except RuntimeError as error:
-            said = str(error).partition("Standard error:")[2].partition("Return code")[0]
+        except (RuntimeError, IndexError, AttributeError, ValueError) as error:
             raise EegprepError(
-                f"{name} refused the job of {node.name}: {' '.join((said or str(error)).split())}. "
-                f"Check {key} in the plugin's arguments."
+                f"{name} refused the job of {node.name}: {_complaint(error)}. Check {key} in the "
+                "plugin's arguments."
             ) from None
         submitted(str(job))
         return job
 
     return type(stock.__name__, (stock,), {"_submit_job": submit})(plugin_args=plugin_args)
+
+
+def _complaint(error: Exception) -> str:
+    """What the scheduler said. Nipype fails on the empty answer, and keeps the rest to itself."""
+    results = (frame.f_locals.get("result") for frame, _ in walk_tb(error.__traceback__))
+    said = [getattr(getattr(result, "runtime", None), "stderr", "") for result in results]
+    return " ".join(next(filter(None, said), str(error)).split())
 
 
 def request(name: str, mem_gb: float, threads: int, given: str) -> str:

@@ -11,6 +11,7 @@ from eegprep.config.model import Config
 from eegprep.dataset.stamps import content_stamp, stamp
 from eegprep.errors import SettingsError, trace
 from eegprep.stages.stage import Stage, find
+from eegprep.stages.summary import gather
 from eegprep.workflows import receipt
 from eegprep.workflows.offline import Function, IdentityInterface, Node, Workflow, offline
 
@@ -142,10 +143,11 @@ def stage_workflow(
     """Chain stages by the names of their inputs and outputs.
 
     What no earlier stage gives comes from the ``inputnode``; the last value of each output goes
-    to the ``outputnode``.
+    to the ``outputnode``, and so do the ``files`` of all.
     """
     workflow, needed = Workflow(name), list[tuple[str, Node]]()
     latest: dict[str, Node] = {}
+    publishers = []
     for stage in stages:
         node = StageNode(stage, resources or Resources())
         if config is not None:
@@ -156,6 +158,11 @@ def stage_workflow(
             else:
                 needed.append((port, node))
         latest |= dict.fromkeys(stage.outputs, node)
+        publishers += [node] * ("files" in stage.outputs)
+    if len(publishers) > 1:
+        latest["files"] = StageNode(gather, Resources(), gather=len(publishers))
+        for index, node in enumerate(publishers):
+            workflow.connect(node, "files", latest["files"], f"files_{index}")
     inputnode = ports("inputnode", list(dict(needed)))
     outputnode = ports("outputnode", list(latest))
     workflow.connect(

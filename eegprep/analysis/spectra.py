@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
-from scipy import signal, stats
+from scipy import fft, signal, stats
 
 from eegprep import intervals
 from eegprep.cleaning.layout import eeg_picks, good_spans
@@ -75,6 +75,25 @@ def _windows(
             yield part, np.lib.stride_tricks.sliding_window_view(block, size, axis=1)[:, ::hop]
 
 
+def band_covariances(raw: mne.io.BaseRaw, settings: SpectraSettings) -> dict[str, np.ndarray]:
+    """For each band within the pass band, the matrix whose diagonal is the channels' band power."""
+    sfreq, low, high = (raw.info[key] for key in ("sfreq", "highpass", "lowpass"))
+    size = max(2, round(sfreq / settings.resolution))
+    hz, taper = np.arange(size // 2 + 1) * sfreq / size, signal.get_window("hann", size)
+    bands = {k: _widths(hz, *b) for k, b in settings.bands.items() if low <= b[0] and b[1] <= high}
+    totals, count = dict.fromkeys(bands, np.zeros(())), 0
+    for starts, windows in _windows(raw, eeg_picks(raw, bad=True), size):
+        spectra = fft.rfft((windows - windows.mean(axis=-1, keepdims=True)) * taper)
+        for name, widths in bands.items():
+            part = (spectra[..., widths > 0] * np.sqrt(widths[widths > 0])).reshape(
+                len(spectra), -1
+            )
+            totals[name] = totals[name] + (part @ part.conj().T).real
+        count += len(starts)
+    scale = 2 / (sfreq * (taper**2).sum())
+    return {name: scale * total / count for name, total in totals.items() if count}
+
+
 def in_range(
     hz: np.ndarray, power: np.ndarray, settings: SpectraSettings, notes: list[Note]
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -95,8 +114,11 @@ def in_range(
 
 def integral(hz: np.ndarray, power: np.ndarray, low: float, high: float) -> np.ndarray:
     """The power between two frequencies. A bin on an edge counts with the part that is inside."""
-    widths = np.minimum(hz + hz[1] / 2, high) - np.maximum(hz - hz[1] / 2, low)
-    return power @ np.maximum(widths, 0)
+    return power @ _widths(hz, low, high)
+
+
+def _widths(hz: np.ndarray, low: float, high: float) -> np.ndarray:
+    return np.maximum(np.minimum(hz + hz[1] / 2, high) - np.maximum(hz - hz[1] / 2, low), 0)
 
 
 def band_powers(

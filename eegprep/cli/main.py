@@ -25,8 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         s: signal.signal(s, signal.default_int_handler) for s in (signal.SIGINT, signal.SIGTERM)
     }
     try:
-        with scratch_space():
-            return _dispatch(arguments or ["--help"])
+        return _dispatch(arguments or ["--help"])
     except KeyboardInterrupt:
         print("Interrupted. Run the same command again to resume.", file=sys.stderr)
         return INTERRUPTED
@@ -50,13 +49,17 @@ def _dispatch(arguments: list[str]) -> int:
     commands = {
         "config": (parser.config_parser, _config),
         "demo": (parser.demo_parser, _demo),
+        "fetch": (parser.fetch_parser, _fetch),
         "import": (parser.import_parser, _import),
         "submit": (parser.submit_parser, _submit),
     }
     if arguments[0] in commands and arguments[2:3] not in (["participant"], ["group"]):
         make_parser, command = commands[arguments[0]]
-        return command(make_parser().parse(arguments[1:]))
-    return _participant(parser.participant_parser().parse(arguments))
+        options = make_parser().parse(arguments[1:])
+    else:
+        command, options = _participant, parser.participant_parser().parse(arguments)
+    with scratch_space(options):
+        return command(options)
 
 
 def _participant(options: dict[str, Any]) -> int:
@@ -90,3 +93,9 @@ def _submit(options: dict[str, Any]) -> int:
     from eegprep.cli.submit import run_submit
 
     return run_submit(options)
+
+
+def _fetch(options: dict[str, Any]) -> int:
+    from eegprep.cli.fetch import run_fetch
+
+    return run_fetch(options["subjects_dir"])

@@ -15,6 +15,7 @@ _EPILOG = """other commands:
   eegprep config [--preset NAME]      print every setting as commented TOML
   eegprep import SOURCE BIDS_DIR      convert loose recordings to BIDS
   eegprep submit BIDS_DIR OUT_DIR     run both levels as Slurm jobs
+  eegprep fetch SUBJECTS_DIR          download the fsaverage template, for sources
 
 exit codes: 0 done; 1 some recordings failed; 2 usage or settings; 16 not usable as BIDS;
 18 the selection matches nothing; 73 cannot write; 130 interrupted"""
@@ -330,5 +331,17 @@ def import_parser() -> Parser:
     )
     parser.add_argument("--line-freq", type=int, choices=[50, 60], help="the mains frequency in Hz")
     parser.add_argument("--dry-run", action="store_true", help="show the names; write nothing")
+    _add_debug(parser)
+    return parser
+
+
+def fetch_parser() -> Parser:
+    """``eegprep fetch``."""
+    parser = Parser(
+        prog="eegprep fetch", description="Download FreeSurfer's fsaverage template, through MNE."
+    )
+    parser.add_argument(
+        "subjects_dir", type=Path, metavar="SUBJECTS_DIR", help="where to put the folder fsaverage"
+    )
     _add_debug(parser)
     return parser

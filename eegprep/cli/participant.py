@@ -165,7 +165,7 @@ def run(
             if dry_run:
                 preview(root, groups, request.config, console)
                 return result
-            sizes = [budget.size_gb(files) for files in groups]
+            sizes = [request.size_gb(files) for files in groups]
             shares, plugin = _share_out(sizes, nprocs, omp_nthreads, mem_mb, plugin, console)
             common = pack(request.config)
             for files, size in zip(groups, sizes, strict=True):

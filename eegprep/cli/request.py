@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+from eegprep.cli import budget
 from eegprep.cli.console import Console
 from eegprep.cli.result import RunResult
 from eegprep.cli.shortcuts import as_settings
@@ -115,11 +117,29 @@ class Request:
                     "to joined runs. Remove them, and review the joined recording."
                 )
         groups = sorted([[file] for file in tasks if file not in joined] + joins)
+        for group in groups:
+            for each in (each for each in outcomes[tasks[group[0]]] if each.sources.enabled):
+                from eegprep.readers.anatomy import find_anatomy
+
+                find_anatomy(each.sources, recording_name(group))
+        settings = [each.sources for group in outcomes.values() for each in group]
+        if any(s.subjects_dir for s in settings) and not any(s.enabled for s in settings):
+            console.say(
+                "Warning: the subjects folder is used only with --set sources.enabled=true."
+            )
         names, people = set(map(recording_name, groups)), set(participants_of(groups))
         for name, entry in self.decided.items():
             if entry and name not in names and entities(name).get("sub") in people:
                 console.say(f"Warning: the decisions about {name} match no selected recording.")
         return groups
+
+    def size_gb(self, files: list[Path]) -> float:
+        """The size to plan a job by: that of its data as float32, and more for a head model."""
+        return budget.size_gb(files) + budget.HEAD_MODEL_GB * self._has_sources
+
+    @cached_property
+    def _has_sources(self) -> bool:
+        return any(each.sources.enabled for each in variants(self.config))
 
 
 def participants_of(groups: Sequence[list[Path]]) -> list[str]:

@@ -1,10 +1,11 @@
 """Somewhere for libraries to write, where the root and the home folder are read-only."""
 
 import os
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 from eegprep.errors import OutputError
 
@@ -14,30 +15,44 @@ def _writable(folder: str | Path) -> bool:
 
 
 @contextmanager
-def scratch_space() -> Iterator[None]:
+def scratch_space(options: Mapping[str, Any]) -> Iterator[None]:
     """Point the temporary folder and matplotlib's cache at places that can be written.
 
-    Python's own last resort is the current folder, which may be the input dataset. Docker leaves
-    /dev/shm writable under ``--read-only``, and our temporary files are small.
+    Python's own last resort is the current folder, which may be the input dataset.
     """
-    wanted = {}
+    usual = [*(os.environ.get(name, "") for name in ("TMPDIR", "TEMP", "TMP")), "/tmp", "/var/tmp"]
+    wanted: dict[str, str] = {}
     with ExitStack() as stack:
-        usual = [
-            *(os.environ.get(name, "") for name in ("TMPDIR", "TEMP", "TMP")),
-            "/tmp",
-            "/var/tmp",
-        ]
         if not any(map(_writable, usual)):
-            if not _writable("/dev/shm"):
+            if not (place := next(filter(_writable, _places(options)), None)):
                 raise OutputError("No temporary folder can be written. Set TMPDIR to one that can.")
-            wanted["TMPDIR"] = "/dev/shm"
+            wanted["TMPDIR"] = stack.enter_context(
+                TemporaryDirectory(prefix="eegprep-tmp-", dir=place)
+            )
         if "MPLCONFIGDIR" not in os.environ and not _writable(os.environ.get("HOME", "")):
-            folder = tempfile.TemporaryDirectory(prefix="eegprep-", dir=wanted.get("TMPDIR"))
+            folder = TemporaryDirectory(prefix="eegprep-tmp-", dir=wanted.get("TMPDIR"))
             wanted["MPLCONFIGDIR"] = stack.enter_context(folder)
         for name, value in wanted.items():
             stack.callback(_restore, name, os.environ.get(name))
             os.environ[name] = value
         yield
+
+
+def _places(options: Mapping[str, Any]) -> Iterator[Path]:
+    """Where the command is to write anyway, but not in the raw dataset."""
+    raw = options["bids_dir"].resolve() if "bids_dir" in options else None
+    for folder in (
+        options[k].resolve() for k in ("work_dir", "output_dir", "folder") if options.get(k)
+    ):
+        for place in (folder, *folder.parents):
+            if (
+                not raw
+                or not place.is_relative_to(raw)
+                or place.is_relative_to(raw / "derivatives")
+            ):
+                yield place
+    # Docker leaves this writable under --read-only, but the validator refuses to read in it.
+    yield Path("/dev/shm")
 
 
 def _restore(name: str, value: str | None) -> None:

@@ -1,6 +1,7 @@
-"""Options that stand for settings, under the names that users of ffrprep know."""
+"""Options that stand for settings, most under the names that users of ffrprep know."""
 
 from argparse import ArgumentParser, BooleanOptionalAction
+from pathlib import Path
 from typing import Any
 
 from eegprep.errors import SettingsError
@@ -14,7 +15,15 @@ _PLAIN = {
     "trial_types": "epochs.trial_types",
     "difference_pairs": "erp.differences",
 }
-SHORTCUTS = (*_PLAIN, "ref_channels", "baseline", "reject_eeg", "no_auto_reject", "picks")
+SHORTCUTS = (
+    *_PLAIN,
+    "ref_channels",
+    "baseline",
+    "reject_eeg",
+    "no_auto_reject",
+    "picks",
+    "subjects_dir",
+)
 
 
 def add_shortcuts(parser: ArgumentParser) -> None:
@@ -40,6 +49,9 @@ def add_shortcuts(parser: ArgumentParser) -> None:
         "--difference-pairs", nargs="+", action="extend", metavar="A:B", help="erp.differences"
     )
     group.add_argument("--picks", **names, help="epochs.channels")
+    group.add_argument(
+        "--subjects-dir", type=Path, metavar="DIR", help="sources.subjects_dir: FreeSurfer anatomy"
+    )
 
 
 def as_settings(options: dict[str, Any]) -> dict[str, Any]:
@@ -51,6 +63,8 @@ def as_settings(options: dict[str, Any]) -> dict[str, Any]:
     if "ref_channels" in given:
         words = _words(given["ref_channels"])
         settings["reference.final"] = words[0] if len(words) == 1 else words
+    if "subjects_dir" in given:
+        settings["sources.subjects_dir"] = str(Path(given["subjects_dir"]).expanduser().resolve())
     if "picks" in given:
         settings["epochs.channels"] = _words(given["picks"])
     if "baseline" in given:

@@ -41,6 +41,11 @@ def still_queued(ids: Sequence[str]) -> list[str]:
     return sorted(set(ids) & set(listing.split()))
 
 
+def log_argument(folder: Path, pattern: str) -> list[str]:
+    """Slurm would expand a percent sign in the folder's path as it does in the pattern."""
+    return [f"--output={str(folder).replace('%', '%%')}/{pattern}"] if "%" in str(folder) else []
+
+
 def sbatch(script: Path, arguments: Sequence[str]) -> str:
     """Submit a script from its own folder, where its logs then go; return the job's id."""
     # Submitted from within a job, ours would inherit that job's limits as if they were its own.

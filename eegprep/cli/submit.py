@@ -34,6 +34,7 @@ _SETTINGS = (
     *("save_steps", "concat_runs", "random_seed"),
 )
 _FILES = ("bids_filter_file", "config_file", "decisions")
+_LOGS = {"participant": "participant-%A_%a.log", "group": "group-%j.log"}
 # Nodes differ, and so do file systems. A job that ends early costs nothing.
 _TIME_MARGIN = 4
 _LEAST_S = 600
@@ -59,6 +60,10 @@ def run_submit(options: Options) -> int:
     )
     description.check_output(output, root)
     description.check_place(places.work_dir, root, "work")
+    if "\\" in str(output):
+        raise SettingsError(
+            f"Slurm cannot write logs under {output}, which has a backslash. Rename it."
+        )
     launcher = _launcher(options, request, root, places)
     completion = Completion(root, output)
     everyone, pending = _survey(options, request, root, output, completion, console)
@@ -121,7 +126,7 @@ def _survey(
         if not completion.holds(label, keys, same_code=options["image"] is None):
             work = pending[label] = _Work(len(own))
             for name, group in own.items():
-                size = budget.size_gb(group)
+                size = request.size_gb(group)
                 work.seconds += slowness(entities(name).get("task", "")) * budget.needed_s(size)
                 work.memory_gb = max(work.memory_gb, budget.needed_gb(size))
     return {label: len(own) for label, own in jobs.items()}, pending
@@ -158,7 +163,7 @@ def _array_script(
     directives = {
         "job-name": "eegprep",
         "array": f"1-{count}" + (f"%{options['max_running']}" if options["max_running"] else ""),
-        "output": "participant-%A_%a.log",
+        "output": _LOGS["participant"],
         **_allocation(options, cores, memory_mb, limit),
     }
     own: Options = {"participant_label": [], "dry_run": False, "nprocs": cores}
@@ -177,7 +182,7 @@ def _group_script(
 ) -> str:
     limit = slurm.clock(_LEAST_S + _TIME_MARGIN * budget.GROUP_S * recordings)
     memory_mb = 1024 * math.ceil(1.5 + budget.GROUP_GB * recordings)
-    directives = {"job-name": "eegprep-group", "output": "group-%j.log"}
+    directives = {"job-name": "eegprep-group", "output": _LOGS["group"]}
     passed = {name: options[name] for name in (*_FOR_THE_GROUP, "debug")}
     passed["overrides"] = [
         text for text in options["overrides"] if text.strip().startswith(GROUP_SETTINGS)
@@ -235,7 +240,10 @@ def _hand_in(scripts: dict[str, str], folder: Path, options: Options, console: C
         description.check_writable(Places.under(folder.parents[1], options["work_dir"]).work_dir)
     after: list[str] = []
     for name, text in scripts.items():
-        path, arguments = folder / f"{name}.sbatch", [*options["sbatch_args"], *after]
+        path, arguments = (
+            folder / f"{name}.sbatch",
+            [*slurm.log_argument(folder, _LOGS[name]), *options["sbatch_args"], *after],
+        )
         if options["dry_run"]:
             print(f"\n# {shlex.join(['sbatch', *arguments, path.name])}\n{text}", end="")
             job = "ARRAY_JOB_ID"

@@ -151,7 +151,6 @@ def _run(workflow: Any, job: Job, send: Send) -> list[Fault]:
         if job.plugin:
             from eegprep.workflows.cluster import watched_plugin
 
-            os.environ.setdefault("LOGNAME", "eegprep")  # Nipype names the jobs by it.
             args = job.plugin.args | {"status_callback": report}
             workflow.run(watched_plugin(job.plugin.name, args, lambda id: send(Submitted(id))))
         else:

@@ -18,7 +18,7 @@ Tree = dict[str, Any]
 Overrides = Mapping[str, Any] | Iterable[str]
 
 # Settings that name a file. In a settings file, it counts from that file's folder.
-_PATHS = (("marks", "file"), ("ffr", "stimulus"))
+_PATHS = (("marks", "file"), ("ffr", "stimulus"), ("sources", "subjects_dir"))
 
 
 def load_config(

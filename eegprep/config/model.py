@@ -18,6 +18,7 @@ from eegprep.config.input import InputSettings, PickSettings, ResampleSettings, 
 from eegprep.config.marks import MarkSettings
 from eegprep.config.section import OneOrMore, Section
 from eegprep.config.segments import SegmentSettings
+from eegprep.config.sources import SourceSettings
 from eegprep.config.spectra import SpectraSettings, WaveletSettings
 from eegprep.config.steps import STEPS, Step, check_order
 from eegprep.config.tagging import FfrSettings, FpvsSettings
@@ -53,6 +54,7 @@ class Config(Section):
     ffr: FfrSettings = FfrSettings()
     spectra: SpectraSettings = SpectraSettings()
     wavelets: WaveletSettings = WaveletSettings()
+    sources: SourceSettings = SourceSettings()
     decisions: Decisions = Decisions()
     """Those about one recording, from its report. They are no part of a settings file."""
 
@@ -73,6 +75,11 @@ class Config(Section):
         for name, step in needs.items():
             if getattr(self, name).enabled and step not in self.steps:
                 raise ValueError(f"{name}.enabled needs {step}, so add that to steps")
+        own = {*SourceSettings().methods, "beamformer"}
+        if self.sources.enabled and "epochs" not in self.steps:
+            methods = set(self.sources.methods)
+            if methods not in (own, {"beamformer"}):
+                raise ValueError("sources.methods for averages need epochs, so add that to steps")
         if self.segments.enabled and self.input.concat_runs:
             raise ValueError("segments are timed on one source, so runs cannot be joined for them")
         return self
@@ -90,6 +97,8 @@ class Config(Section):
         if self.tfr.enabled:
             self.tfr.check_epochs(tmin, tmax)
             spans |= {"tfr.baseline": self.tfr.baseline, "tfr.window": self.tfr.window}
+        if self.sources.enabled:
+            spans["sources.window"] = self.sources.window
         if self.ffr.enabled:
             spans |= {"ffr.window": self.ffr.window, "ffr.lags": self.ffr.lags}
         for key, span in spans.items():

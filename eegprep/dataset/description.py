@@ -13,10 +13,10 @@ from eegprep.version import __version__
 # What BIDS has no name for yet. The validator wants folders without a trailing slash, and a
 # sidecar ignored along with its data file.
 _IGNORED = (
-    *("*.html", "logs", "log", "work", "group"),
+    *("*.html", "logs", "log", "work", "group", "headmodels"),
     *("*_ica.*", "*_epo.*", "*_epo-*", "*_ave.*", "*_components.*", "*_metrics.*", "*_psd.*"),
     *("*_views.*", "*_marks.*", "*_droplog.*", "*_stat.*", "*_tfr.*", "*_spectrum.*"),
-    *("*_workbook.*", "*_responses.*"),
+    *("*_workbook.*", "*_responses.*", "*_timeseries.*", "*_sources-*"),
 )
 
 

@@ -14,10 +14,10 @@ from eegprep.figures.style import AFTER, BEFORE, FLAGGED, panels, short, styled
 _DECIBELS = "Power (dB re 1 µV²/Hz)"
 
 
-def _channels(axes: Axes, hz: np.ndarray, values: np.ndarray) -> None:
+def _channels(axes: Axes, hz: np.ndarray, values: np.ndarray, sites: str = "channels") -> None:
     lines = [np.column_stack([hz, row]) for row in values]
     axes.add_collection(LineCollection(lines, colors=BEFORE, linewidths=0.4))
-    axes.plot(hz, np.median(values, axis=0), color=AFTER, lw=2, label="Median of channels")
+    axes.plot(hz, np.median(values, axis=0), color=AFTER, lw=2, label=f"Median of {sites}")
     axes.set(xlabel="Frequency (Hz)", xlim=(hz[0], hz[-1]))
     if np.ptp(np.diff(hz)) > 1e-6:
         axes.set_xscale("log")
@@ -105,12 +105,14 @@ def plot_statistics(hz: np.ndarray, statistics: Mapping[str, np.ndarray]) -> Fig
 
 
 @styled
-def plot_grand_spectrum(hz: np.ndarray, decibels: np.ndarray) -> Figure:
-    """The level of each channel (channels × Hz)."""
+def plot_grand_spectrum(
+    hz: np.ndarray, decibels: np.ndarray, label: str = _DECIBELS, sites: str = "channels"
+) -> Figure:
+    """The level of each channel or region (sites × Hz)."""
     figure, ((axes,),) = panels(1, 1, 2.9)
     if len(decibels):
-        _channels(axes, hz, decibels)
+        _channels(axes, hz, decibels, sites)
         axes.set_ylim(max(decibels.min(), decibels.max() - 60) - 2, decibels.max() + 2)
         axes.legend(loc="upper right")
-    axes.set_ylabel(_DECIBELS)
+    axes.set_ylabel(label)
     return figure

@@ -22,14 +22,6 @@ from eegprep.report.blocks import Block, Picture
 
 _MOST_SHOWN = 4
 _METHOD = "Runs are averaged within a participant first, and each participant has the same weight."
-_SPECTRUM = {
-    "channel": "An EEG channel.",
-    "frequency": "Frequency in Hz.",
-    "n": "The participants who have it.",
-    "power": "Mean of their Welch densities, in V^2/Hz.",
-    "power_db": "Mean of their densities in dB re 1 uV^2/Hz.",
-    "sem_db": "Its standard error over participants.",
-}
 # A wave is its kind and its conditions, whose order for a difference is A, B.
 Wave = tuple[str, ...]
 
@@ -191,36 +183,60 @@ def spectra(
     files: GroupFiles, design: str, members: Sequence[Member], warnings: list[str]
 ) -> Iterator[Block]:
     """Write and show the grand average of the Welch spectra."""
-    linear, decibels = RunningMean(), RunningMean()
-    for runs in by_participant([m for m in members if "desc-welch_psd.tsv" in m.endings]):
+    having = [member for member in members if "desc-welch_psd.tsv" in member.endings]
+    units = ("V^2/Hz", "uV^2/Hz", 1e12)
+    decibels = mean_spectra(files, design, having, warnings, "welch", "channel", units)[1]
+    if decibels.count.any():
+        whole = np.isfinite(decibels.mean).all(axis=1)
+        yield Picture.of(
+            plot_grand_spectrum(decibels.axis, decibels.mean[whole]),
+            "Each channel's spectrum, as the mean of the participants' levels in dB.",
+        )
+
+
+def mean_spectra(
+    files: GroupFiles,
+    design: str,
+    members: Sequence[Member],
+    warnings: list[str],
+    desc: str,
+    site: str,
+    units: tuple[str, str, float],
+) -> tuple[RunningMean, RunningMean]:
+    """Write the average of a kind of spectrum; return that of the densities and of their levels.
+
+    ``units`` has that of the files, that of 0 dB, and the factor from the one to the other.
+    """
+    linear, decibels, ending = RunningMean(), RunningMean(), f"desc-{desc}_psd.tsv"
+    for runs in by_participant(members):
         own = RunningMean()
         for run in runs:
-            header, _, body = (
-                run.outputs.path("desc-welch_psd.tsv").read_text(encoding="utf-8").partition("\n")
-            )
+            header, _, body = run.outputs.path(ending).read_text(encoding="utf-8").partition("\n")
             table = np.loadtxt(StringIO(body.replace(MISSING, "nan")), ndmin=2).T
             seconds = run.metrics.get("duration_s", 1) * run.metrics.get("time_kept", 1)
             own.add(header.split("\t")[1:], table[0], table[1:], seconds)
         linear.add(list(own.channels), own.axis, own.mean)
-        decibels.add(
-            list(own.channels),
-            own.axis,
-            10 * np.log10(np.where(own.mean > 0, 1e12 * own.mean, np.nan)),
-        )
+        levels = 10 * np.log10(np.where(own.mean > 0, units[2] * own.mean, np.nan))
+        decibels.add(list(own.channels), own.axis, levels)
     if not decibels.count.any():
-        return
+        return linear, decibels
     if linear.regridded:
         warnings.append(
-            f"In {design}, the spectra differ in their frequencies, and were interpolated."
+            f"In {design}, the {site}s' spectra differ in their frequencies, and were interpolated."
         )
+    columns = {
+        site: f"The name of the {site}.",
+        "frequency": "Frequency in Hz.",
+        "n": "The participants who have it.",
+        "power": f"Mean of their Welch densities, in {units[0]}.",
+        "power_db": f"Mean of their densities in dB re 1 {units[1]}.",
+        "sem_db": "Its standard error over participants.",
+    }
     values = np.stack([linear.count, linear.mean, decibels.mean, decibels.sem], axis=-1).tolist()
     rows = (
-        dict(zip(_SPECTRUM, (name, hz, *cells), strict=True))
+        dict(zip(columns, (name, hz, *cells), strict=True))
         for name, curve in zip(linear.channels, values, strict=True)
         for hz, cells in zip(linear.axis, curve, strict=True)
     )
-    files.table(f"{design}_desc-welch_psd.tsv", _SPECTRUM, rows, Description=_METHOD)
-    yield Picture.of(
-        plot_grand_spectrum(linear.axis, decibels.mean[np.isfinite(decibels.mean).all(axis=1)]),
-        "Each channel's spectrum, as the mean of the participants' levels in dB.",
-    )
+    files.table(f"{design}_{ending}", columns, rows, Description=_METHOD)
+    return linear, decibels

@@ -11,6 +11,7 @@ import numpy as np
 from eegprep.dataset.outputs import Outputs, update_text
 from eegprep.group import averages, tables
 from eegprep.group.files import GroupFiles
+from eegprep.group.regions import regions
 from eegprep.group.roster import LEAST_PEERS, OUTLIER_Z, WATCHED, Member, Roster, by_participant
 from eegprep.group.tagging import tagging
 from eegprep.report.references import bibtex
@@ -42,6 +43,7 @@ def summarise_group(
                 "Grand averages": list(averages.evoked(files, design, members, roster.warnings)),
                 "Frequency tagging": list(tagging(files, design, members, roster, fpvs)),
                 "Spectrum": list(averages.spectra(files, design, members, roster.warnings)),
+                "Sources": list(regions(files, design, members, roster.warnings)),
             }
         written = files.publish(output_dir)
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from eegprep.config.sources import METHOD_NAMES
 from eegprep.errors import listed
 from eegprep.report.blocks import Quote
 from eegprep.report.references import cite
@@ -262,13 +263,61 @@ def _analyses(results: Results) -> Iterator[str]:
         )
 
 
+def _sources(results: Results) -> Iterator[str]:
+    if not (model := results.sidecar("desc-electrodeFit_metrics.json")):
+        return
+    yield (
+        f"The head model for sources was {model['HeadModel']}, with conductivities of "
+        f"{_all(model['Conductivity'])} S/m. Electrodes were placed {model['Placement']}, and "
+        "interpolated channels were left out."
+    )
+    if results.sidecar("desc-beamformer_stat.json"):
+        yield (
+            "Continuous data were reconstructed by a scalar minimum-variance "
+            "beamformer, with noise "
+            "modelled as independent sources throughout the brain."
+        )
+    if series := results.sidecar("desc-beamformer_timeseries.json"):
+        divided = ", divided by the root of the recording's ratio of signal to noise"
+        yield (
+            f"Each region of {series['Parcellation']} was represented by the first principal "
+            "component of its sources in "
+            f"{series['Units']['value']}{divided * series['DividedByRootPz']}."
+        )
+    facts = results.sidecar("desc-sourcePeaks_metrics.json") or results.sidecar(
+        "desc-dipoles_metrics.json"
+    )
+    if s := facts.get("Settings"):
+        free = "free orientations" if "volume" in model["HeadModel"] else f"loose {s['loose']:g}"
+        sparse = f"alpha {s['alpha']:g}, {free}, depth {s['depth']:g}"
+        norm = f"SNR {s['snr']:g}, {free}, depth {s['depth']:g}"
+        how = {"mxne": sparse, "irmxne": sparse, "eloreta": f"SNR {s['snr']:g}, {free}"}
+        how["lcmv"] = f"regularisation {s['lcmv_regularisation']:g}, unit noise gain"
+        methods = [
+            "equivalent dipoles"
+            if name == "dipole"
+            else f"{METHOD_NAMES[name]} ({how.get(name, norm)})"
+            for name in s["methods"]
+            if name != "beamformer"
+        ]
+        yield f"Averages were localised by {_all(methods)}, with the baseline as noise."
+
+
 def procedure(results: Results) -> str:
     """What was done. It leaves out counts, so that recordings treated alike have the same text."""
     if not (sidecar := results.sidecar("desc-preproc_eeg.json")):
         return ""
     log = results.sidecar("desc-epochs_droplog.json")
     return " ".join(
-        filter(None, [*_cleaning(sidecar), *(_epochs(log) if log else ()), *_analyses(results)])
+        filter(
+            None,
+            [
+                *_cleaning(sidecar),
+                *(_epochs(log) if log else ()),
+                *_analyses(results),
+                *_sources(results),
+            ],
+        )
     )
 
 

@@ -5,7 +5,17 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from eegprep.dataset.outputs import Outputs, read_stamped, update_text, validation_record
-from eegprep.report import cleaning, epochs, evoked, methods, review, spectra, steps, tagging
+from eegprep.report import (
+    cleaning,
+    epochs,
+    evoked,
+    methods,
+    review,
+    sources,
+    spectra,
+    steps,
+    tagging,
+)
 from eegprep.report.additions import additions
 from eegprep.report.blocks import Block
 from eegprep.report.references import bibtex
@@ -27,6 +37,7 @@ SECTIONS: dict[str, list[Callable[[Results], Iterable[Block]]]] = {
     "Time-frequency": [evoked.time_frequency],
     "Spectrum": [spectra.spectrum],
     "Wavelet amplitude": [spectra.wavelets],
+    "Sources": [sources.sources],
     "Steps and settings": [steps.filters, steps.each_step, steps.settings],
     "Methods": [methods.section],
 }

@@ -78,7 +78,7 @@ class Stage:
                 values, chosen = (
                     packed[key].get(_SECTIONS[kind], {}) for key in ("values", "chosen")
                 )
-                keys = self.keys or tuple(values)
+                keys = [key for key in self.keys if key in values] or list(values)
                 piece[name] = {
                     "values": {key: values[key] for key in keys},
                     "chosen": {key: chosen[key] for key in keys if chosen.get(key, {}) != {}},

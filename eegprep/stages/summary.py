@@ -1,4 +1,4 @@
-"""The last stage of a recording."""
+"""The stages that wait for all others."""
 
 from pathlib import Path
 
@@ -27,3 +27,9 @@ def summarise(
     describe_dataset(outputs.root, dataset_root(eeg_file[0]))
     notes = [Note("warning", doubt) for doubt in doubts(config.steps)]
     return outputs.path("desc-qc_metrics.tsv"), publish_metrics(outputs, notes, pack(config))
+
+
+@stage("files")
+def gather(files: list[Path]) -> list[Path]:
+    """Join what several stages of one workflow have published."""
+    return files

@@ -5,10 +5,13 @@ import resource
 import shutil
 import signal
 import subprocess
+from pathlib import Path
 
 import psutil
 import pytest
 from support import COMMAND, command, derivative, digests, write_dataset
+
+from eegprep.cli import scratch
 
 OPTIONS = ("participant", "--skip-bids-validation", "--nprocs", "1", "-v")
 RESULTS = "sub-*/eeg/*"
@@ -46,6 +49,17 @@ def alive(processes):
 def only_whole_files(out, expected):
     found = {name: digest for name, digest in digests(out, RESULTS).items() if "/." not in name}
     return found.items() <= expected.items()
+
+
+def test_without_a_temporary_folder_or_a_home_the_output_folder_serves(tmp_path, monkeypatch):
+    (raw := tmp_path / "bids").mkdir()
+    monkeypatch.delenv("MPLCONFIGDIR", raising=False)
+    monkeypatch.setattr(scratch, "_writable", lambda p: p in (raw, tmp_path))
+    before = dict(os.environ)
+    with scratch.scratch_space({"bids_dir": raw, "output_dir": raw / "derivatives" / "new"}):
+        assert Path(os.environ["TMPDIR"]).parent == tmp_path
+        assert os.environ["MPLCONFIGDIR"].startswith(os.environ["TMPDIR"])
+    assert dict(os.environ) == before and list(tmp_path.rglob("*")) == [raw]
 
 
 def test_a_broken_recording_does_not_stop_the_others(undisturbed, tmp_path):

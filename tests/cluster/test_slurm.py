@@ -71,7 +71,7 @@ def test_submitting_again_completes_a_cancelled_task_and_equals_a_local_run(tmp_
     first = command(*submit, cwd=place)
     assert first.returncode == 0, first.stderr
     array, group = re.findall(r"job (\d+)\.", first.stdout)
-    until(lambda: list(out.glob("work/sub-02*/preproc_wf/filter_wf")))
+    until(lambda: drained() or list(out.glob("work/sub-02*/preproc_wf/filter_wf")))
     ask("scancel", f"{array}_2")
     until(drained)
     states = {job: row[1] for job, row in jobs().items()}

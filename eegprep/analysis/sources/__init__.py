@@ -1,0 +1,1 @@
+"""Source reconstruction. Positions are in metres, in the frame of the MRI."""

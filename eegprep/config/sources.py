@@ -1,0 +1,83 @@
+"""Settings for source reconstruction."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from eegprep.config.section import (
+    Count,
+    Interval,
+    Names,
+    NoneWord,
+    NonNegative,
+    OneOrMore,
+    Positive,
+    Section,
+    Share,
+)
+
+Method = Literal[
+    "beamformer", "mne", "dspm", "sloreta", "eloreta", "lcmv", "mxne", "irmxne", "dipole"
+]
+METHOD_NAMES = {
+    "beamformer": "scalar beamformer",
+    "mne": "MNE",
+    "dspm": "dSPM",
+    "sloreta": "sLORETA",
+    "eloreta": "eLORETA",
+    "lcmv": "LCMV",
+    "mxne": "MxNE",
+    "irmxne": "irMxNE",
+    "dipole": "dipole",
+}
+
+
+def _folded(names: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(name.lower() if isinstance(name, str) else name for name in names)
+
+
+def _text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+FolderName = Annotated[str, BeforeValidator(_text), Field(pattern=r"^\w[\w.+-]*$")]
+
+
+class SourceSettings(Section, title="sources"):
+    """Where in the brain the activity comes from."""
+
+    enabled: bool = False
+    """Reconstruct sources."""
+    subjects_dir: Annotated[Path | None, NoneWord] = None
+    """FreeSurfer's subjects folder. Without it, there are volume maps and dipoles only."""
+    subject: FolderName = "fsaverage"
+    """The template in that folder, for participants who have no anatomy of their own."""
+    parcellation: Annotated[FolderName | None, NoneWord] = "aparc.a2009s"
+    """The atlas of the regions: "aparc.a2009s", "aparc", another annotation, or "none"."""
+    methods: Annotated[
+        tuple[Method, ...], BeforeValidator(_folded), OneOrMore, Field(min_length=1)
+    ] = ("beamformer", "sloreta", "dipole")
+    """The beamformer is for the continuous data, and the others are for event-related averages."""
+    conductivity: tuple[Positive, Positive, Positive] = (0.3, 0.006, 0.3)
+    """Of brain, skull and scalp in S/m. A BEM file in the anatomy has its own."""
+    units: Literal["pseudo_z", "am"] = "pseudo_z"
+    """Of the beamformer's time courses: signal over noise, or A·m with unit gain."""
+    normalise: bool = True
+    """Divide pseudo-Z by the root of the recording's own ratio of signal to noise."""
+    conditions: Names = ()
+    """The conditions whose averages are localised; all if empty."""
+    window: Annotated[Interval | None, NoneWord] = None
+    """Seconds for peaks, dipoles, sparse fits and LCMV's covariance; "none" is all after 0."""
+    snr: Positive = 3.0
+    """Assumed amplitude signal-to-noise ratio of MNE, dSPM, sLORETA and eLORETA."""
+    loose: Share = 0.2
+    """Freedom of the orientation from the cortical normal. In a volume it is free."""
+    depth: Share = 0.8
+    """Exponent of the depth weighting."""
+    lcmv_regularisation: NonNegative = 0.05
+    """Diagonal loading of LCMV's covariance."""
+    alpha: Annotated[Positive, Field(lt=100)] = 80.0
+    """Sparsity of the mixed-norm methods, in percent of that which leaves no source."""
+    dipole_times: Count = 10
+    """Dipoles are fitted at so many even times in the window, and at its strongest."""

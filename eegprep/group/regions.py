@@ -1,0 +1,64 @@
+"""The spectra of source regions over participants."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import xarray as xr
+
+from eegprep.dataset.outputs import read_stamped
+from eegprep.errors import listed
+from eegprep.figures.brain import Map, plot_cortex
+from eegprep.figures.style import short
+from eegprep.group.averages import mean_spectra
+from eegprep.group.files import GroupFiles
+from eegprep.group.roster import Member
+from eegprep.report.blocks import Block, Picture
+from eegprep.report.sources import cortex_of, on_regions
+
+_NEEDED = ("desc-sourceWelch_psd.tsv", "desc-head_views.h5", "desc-beamformer_stat.json")
+
+
+def regions(
+    files: GroupFiles, design: str, members: Sequence[Member], warnings: list[str]
+) -> Iterator[Block]:
+    """Write the grand average of the regions' spectra, and show its bands on the cortex."""
+    having = [member for member in members if set(_NEEDED) <= set(member.endings)]
+    if not having:
+        return
+    kinds = [_kind(member) for member in having]
+    if others := [
+        m.outputs.name for m, kind in zip(having, kinds, strict=True) if kind != kinds[0]
+    ]:
+        warnings.append(
+            f"In {design}, the regions of {listed(others, 5)} have another atlas or scaling than "
+            "the rest, and are left out of their average."
+        )
+    alike = [member for member, kind in zip(having, kinds, strict=True) if kind == kinds[0]]
+    atlas, unit, _ = kinds[0]
+    mean = mean_spectra(files, design, alike, warnings, "sourceWelch", "region", (unit, unit, 1))[0]
+    head = xr.load_dataset(alike[0].outputs.path(_NEEDED[1]), engine="h5netcdf")
+    maps = []
+    for band, (low, high) in read_stamped(alike[0].outputs.path(_NEEDED[2]))["Bands"].items():
+        inside = (mean.axis >= low) & (mean.axis <= high)
+        if band != "all" and inside.any():
+            levels = 10 * np.log10(mean.mean[:, inside].mean(axis=1))
+            values = on_regions(head, dict(zip(mean.channels, levels, strict=True)))
+            maps.append(
+                Map(
+                    f"{short(band, 14)}\n{low:g}–{high:g} Hz",
+                    values,
+                    f"dB re\n{unit.replace('^2', '²')}",
+                )
+            )
+    if maps := [each for each in maps if np.isfinite(each.values).any()]:
+        yield Picture.of(
+            plot_cortex(cortex_of(head), maps),
+            f"The participants' mean power density in each band and region of {atlas}. Grey has no "
+            "region or no source.",
+        )
+
+
+def _kind(member: Member) -> tuple[str, str, bool]:
+    model = read_stamped(member.outputs.path(_NEEDED[2]))
+    unit = read_stamped(member.outputs.path(_NEEDED[0]).with_suffix(".json"))["Units"]
+    return model["Parcellation"], unit, model["DividedByRootPz"]
