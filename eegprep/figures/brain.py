@@ -45,6 +45,8 @@ class Map:
     label: str
     values: np.ndarray
     unit: str
+    sparse: bool = False
+    """Whether only a few points have a value, so that the scale must start at zero."""
 
 
 def _seen(points: np.ndarray, view: str) -> np.ndarray:
@@ -74,6 +76,12 @@ class Cortex:
         """Values (… × sources) at each vertex, from the nearest source along the surface."""
         own = self.inflated[KDTree(self.white).query(positions)[1]]
         return values[..., KDTree(own).query(self.inflated)[1]]
+
+    def enlarged(self, values: np.ndarray) -> np.ndarray:
+        """Values at single vertices as discs that can be seen."""
+        known = np.flatnonzero(np.isfinite(values))
+        distances, nearest = KDTree(self.inflated[known]).query(self.inflated)
+        return np.where(distances < 0.008, values[known[nearest]], np.nan)
 
     @cached_property
     def picture(self) -> tuple[np.ndarray, np.ndarray, list[float]]:
@@ -109,7 +117,7 @@ def _rows(
         axes = figure.add_axes((left, (len(maps) - 1 - k) * height / total, share, height / total))
         axes.set_axis_off()
         axes.text(-0.01, 0.5, each.label, transform=axes.transAxes, ha="right", va="center")
-        scale = Normalize(np.nanmin(each.values), np.nanmax(each.values))
+        scale = Normalize(0 if each.sparse else np.nanmin(each.values), np.nanmax(each.values))
         bar = axes.inset_axes((1.01, 0.12, 0.09 / width, 0.76))
         colours = figure.colorbar(ScalarMappable(scale, _COLOURS), bar)
         colours.set_label(each.unit, size=7.5)
@@ -124,7 +132,8 @@ def plot_cortex(cortex: Cortex, maps: Sequence[Map]) -> Figure:
     index, light, centres = cortex.picture
     figure, rows = _rows(maps, 8.7 * index.shape[0] / index.shape[1], 8.7)
     for (axes, scale), each in zip(rows, maps, strict=True):
-        values = np.ma.masked_invalid(each.values[cortex.faces]).mean(axis=1)
+        shown = cortex.enlarged(each.values) if each.sparse else each.values
+        values = np.ma.masked_invalid(shown[cortex.faces]).mean(axis=1)
         colours = colormaps[_COLOURS].with_extremes(bad="0.8")(scale(values))[:, :3]
         pixels = np.vstack([colours, np.ones(3)])[index] * light[..., None]
         axes.imshow((255 * pixels).astype(np.uint8), interpolation="antialiased")
@@ -155,7 +164,7 @@ def plot_volume(skull: np.ndarray, positions: np.ndarray, maps: Sequence[Map]) -
     half = 0.52 * KDTree(positions).query(positions[:1], 2)[0][0, 1]
     square = half * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
     for k, ((axes, scale), each) in enumerate(zip(rows, maps, strict=True)):
-        order = np.argsort(-each.values, kind="stable")
+        order = np.argsort(-each.values, kind="stable")[: np.isfinite(each.values).sum()]
         for view, offset in _glass(axes, skull, k == 0).items():
             places = _seen(positions[order], view)[:, :2]
             cells = ((places - places.min(axis=0)) / half * 0.52).round()
@@ -189,7 +198,7 @@ def plot_dipoles(
         best = own[fits[own].argmax()]
         for view, offset in offsets.items():
             places = _seen(positions, view)[:, :2] + offset
-            axes.scatter(*places[own].T, s=9, color=colour, alpha=0.45, linewidths=0, zorder=2)
+            axes.plot(*places[own].T, "o", ms=3, color=colour, alpha=0.45, mew=0)
             tip = places[best] + 0.025 * _seen(directions[best], view)[:2]
             axes.plot(*np.c_[places[best], tip], "o-", color=colour, markevery=[0], ms=8, lw=2.5)
         course.plot(1e3 * times[own], fits[own], "o-", color=colour, ms=3, label=short(name))
@@ -222,20 +231,11 @@ def plot_electrodes(
         seen, places = _seen(scalp - centre, view), _seen(electrodes - centre, view)
         order, light = _facing(seen, faces)
         skin = np.outer(light, (0.97, 0.95, 0.92))
-        axes.add_collection(PolyCollection(seen[faces[order], :2], fc=skin, ec=skin, lw=0.3))
+        axes.add_collection(PolyCollection(list(seen[faces[order], :2]), fc=skin, ec=skin, lw=0.3))
         near = places[:, 2] > -0.01
-        axes.scatter(*places[near & used, :2].T, s=14, color=AFTER, linewidths=0, zorder=2)
-        axes.scatter(*places[near & ~used, :2].T, s=22, color=FLAGGED, marker="x", zorder=2)
-        for row in np.flatnonzero(
-            near & (len(names) <= 40)
-            | near & np.isin(names, ("Fp1", "Fp2", "Cz", "T7", "T8", "Oz"))
-        ):
-            axes.annotate(
-                short(names[row], 6),
-                places[row, :2],
-                (0, 3),
-                textcoords="offset points",
-                ha="center",
-                size=6.5,
-            )
+        axes.plot(*places[near & used, :2].T, "o", ms=4, color=AFTER, mew=0)
+        axes.plot(*places[near & ~used, :2].T, "x", ms=5, color=FLAGGED, mew=1.5)
+        for name, (x, y, _), shown in zip(names, places, near, strict=True):
+            if shown and (len(names) <= 40 or name in ("Fp1", "Fp2", "Cz", "T7", "T8", "Oz")):
+                axes.text(x, y + 0.003, short(name, 6), ha="center", va="bottom", size=6.5)
     return figure

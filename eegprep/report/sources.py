@@ -1,12 +1,13 @@
 """The section on sources."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 from mne.transforms import apply_trans
 
-from eegprep.analysis.sources.evoked import UNITS
+from eegprep.analysis.sources.evoked import SPARSE, UNITS
 from eegprep.config.sources import METHOD_NAMES
 from eegprep.figures.brain import (
     Cortex,
@@ -86,7 +87,7 @@ def _picture(
             figure, f"{caption} Each view shows the greatest value along the line of sight."
         )
     spread = cortex.spread(positions, np.array([each.values for each in maps]))
-    drawn = [Map(each.label, values, each.unit) for each, values in zip(maps, spread, strict=True)]
+    drawn = [replace(each, values=values) for each, values in zip(maps, spread, strict=True)]
     return Picture.of(plot_cortex(cortex, drawn), caption)
 
 
@@ -148,9 +149,8 @@ def _evoked(results: Results, head: xr.Dataset, cortex: Cortex | None) -> Iterat
     ):
         moment = UNITS[method] == "A m"
         label = f"{short(name, 16)}\n{METHOD_NAMES[method]}\n{1e3 * time:.0f} ms"
-        maps.append(
-            Map(label, values * (1e9 if moment else 1), "nA·m" if moment else "Noise units")
-        )
+        scaled = np.where(values > 0, values * (1e9 if moment else 1), np.nan)
+        maps.append(Map(label, scaled, "nA·m" if moment else "Noise units", method in SPARSE))
     yield _picture(
         head,
         cortex,

@@ -145,7 +145,7 @@ class Head:
             self.labels, key=lambda r: ((r.pos - mri) ** 2).sum(axis=1).min(), default=None
         )
         return {"region": nearest.name if nearest else None} | {
-            f"{frame}_{axis}_mm": round(1e3 * value, 1)
+            f"{frame}_{axis}_mm": round(1e3 * value, 1) + 0.0
             for frame, values in frames.items()
             for axis, value in zip("xyz", values, strict=True)
         }
@@ -246,7 +246,7 @@ def _views(head: Head) -> xr.Dataset:
         views[f"{name}_faces"] = ((f"{name}_face", "corner"), layer["tris"].astype(np.int32), index)
     if head.anatomy.folder is None:
         return views
-    white, inflated, faces, regions = [], [], [], []
+    white, inflated, faces, regions = (list[np.ndarray]() for _ in range(4))
     for side, sign, part in zip(
         ("lh", "rh"), (-1, 1), files.read_cortex(head.anatomy, _DRAWN_GRADE), strict=True
     ):

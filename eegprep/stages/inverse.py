@@ -91,7 +91,7 @@ def evoked_sources(
     facts |= {"NoiseWindow": baseline, "SourceCount": forward["nsource"]}
     facts["Settings"] = settings.model_dump(mode="json", exclude={"subjects_dir"})
     largest = sorted(averages, key=lambda name: -epoched.kept[name])[:_MOST_SHOWN]
-    peaks, shown = list[Row](), {}
+    peaks, shown = list[Row](), dict[tuple[str, str, float], np.ndarray]()
     for name, evoked in averages.items():
         for method in (method for method in methods if method != "dipole"):
             estimate = inverter.estimate(evoked, method)

@@ -48,10 +48,8 @@ def fit_electrodes(
     names, points = list(positions), np.array(list(positions.values()), dtype=float)
     _check_shape(points)
     layout = template_positions(STANDARD_TEMPLATE)
-    sites = _fit_cap(
-        np.array(list(layout.values())), np.array(list(layout.values())), scalp, to_mri, False
-    )
-    sites = dict(zip(layout, sites, strict=True))
+    standard = np.array(list(layout.values()))
+    sites = dict(zip(layout, _fit_cap(standard, standard, scalp, to_mri), strict=True))
     named = np.array([name in sites for name in names])
     # In a numbered cap, a label such as C3 is not the 10-20 site.
     named &= named.mean() > 0.5 and named.sum() >= 6
@@ -67,9 +65,8 @@ def fit_electrodes(
     elif named.any():
         placed, method = fitted, "by fitting them to the sites of their names"
     else:
-        standard = np.array(list(layout.values()))
         placed, method = (
-            _fit_cap(points, standard, scalp, to_mri, True),
+            _fit_cap(points, standard, scalp, to_mri),
             "by fitting the cap to the scalp",
         )
     distances = 1e3 * np.abs(_heights(placed, scalp))
@@ -155,7 +152,7 @@ def _fit_sites(points: np.ndarray, named: np.ndarray, targets: np.ndarray) -> np
 
 
 def _fit_cap(
-    points: np.ndarray, standard: np.ndarray, scalp: Surface, to_mri: np.ndarray, recentre: bool
+    points: np.ndarray, standard: np.ndarray, scalp: Surface, to_mri: np.ndarray
 ) -> np.ndarray:
     """Shift and stretch the points onto the scalp, keeping their orientation.
 
@@ -163,7 +160,7 @@ def _fit_cap(
     is the centre of the standard cap, as the origin of other positions may be anywhere.
     """
     own = _centre(points)
-    middle = _centre(standard) if recentre else own
+    middle = _centre(standard)
 
     def moved(values: np.ndarray) -> np.ndarray:
         return apply_trans(
