@@ -127,11 +127,17 @@ def _graph(workflow: Any) -> str:
 
 def _run(workflow: Any, job: Job, send: Send) -> list[Fault]:
     failed, ours = [], (job.places.output_dir, job.places.work_dir)
+    running: set[str] = set()
 
     def report(node: Any, status: str) -> None:
         if status == "start":
+            running.add(node.output_dir())
             send(Began(node.name))
             return
+        # The Linear plugin also reports the end of each node that a failure kept from running.
+        if status == "end" and node.output_dir() not in running:
+            return
+        running.discard(node.output_dir())
         read = {k: v for k, v in node.watched.items() if not any(map(Path(k).is_relative_to, ours))}
         send(Read(read))
         if status == "end":
