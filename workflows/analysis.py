@@ -1,7 +1,20 @@
 """Workflows that read derivatives, and publish more beside them as ``files``."""
 
 from eegprep.config.model import Config
-from eegprep.stages import beamformer, epochs, erp, ffr, fpvs, head, inverse, spectra, tfr
+from eegprep.stages import (
+    atoms,
+    beamformer,
+    connectivity,
+    epochs,
+    erp,
+    ffr,
+    fpvs,
+    head,
+    inverse,
+    pursuit,
+    spectra,
+    tfr,
+)
 from eegprep.workflows.node import Resources, stage_workflow
 from eegprep.workflows.offline import Workflow
 
@@ -76,6 +89,25 @@ def init_sources_wf(
     return stage_workflow(name, stages, config, resources)
 
 
+def init_connectivity_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "connectivity_wf"
+) -> Workflow:
+    """Connectivity of ``preproc_file``; by condition given ``epochs_file``.
+
+    Given the ``beamformer_record`` of `init_sources_wf`, that of regions too.
+    """
+    stages = [connectivity.connectivity, connectivity.region_connectivity]
+    return stage_workflow(name, stages, config, resources)
+
+
+def init_pursuit_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "pursuit_wf"
+) -> Workflow:
+    """The atoms of ``preproc_file`` or ``epochs_file``, with their map, dipoles and profiles."""
+    stages = [pursuit.decompose, atoms.atom_map, atoms.atom_dipoles, atoms.profiles]
+    return stage_workflow(name, stages, config, resources)
+
+
 # Each analysis, by the name of its settings section. It runs if that section is enabled.
 ANALYSES = {
     "erp": init_erp_wf,
@@ -86,4 +118,6 @@ ANALYSES = {
     "spectra": init_spectra_wf,
     "wavelets": init_wavelets_wf,
     "sources": init_sources_wf,
+    "connectivity": init_connectivity_wf,
+    "pursuit": init_pursuit_wf,
 }

@@ -7,7 +7,7 @@ from typing import Any
 
 from eegprep.config.model import Config
 from eegprep.errors import SettingsError, listed
-from eegprep.stages import cleaning, custom, ica, load, marks, segments
+from eegprep.stages import cleaning, custom, ica, load, marks, pursuit, segments
 from eegprep.workflows.node import Resources, stage_workflow
 from eegprep.workflows.offline import Workflow
 
@@ -97,6 +97,13 @@ def init_final_reference_wf(
     return stage_workflow(name, [cleaning.final_reference], config, resources)
 
 
+def init_pursuit_filter_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "pursuit_filter_wf"
+) -> Workflow:
+    """Decompose into atoms, and rebuild the data from some of them or without them."""
+    return stage_workflow(name, [pursuit.find_atoms, pursuit.filter_atoms], config, resources)
+
+
 def init_marks_wf(
     config: Config, *, resources: Resources | None = None, name: str = "marks_wf"
 ) -> Workflow:
@@ -146,5 +153,6 @@ STEP_WORKFLOWS = {
     "ica": init_ica_wf,
     "interpolate": init_interpolate_wf,
     "final_reference": init_final_reference_wf,
+    "pursuit_filter": init_pursuit_filter_wf,
     "marks": init_marks_wf,
 }

@@ -99,11 +99,12 @@ class StageNode(Node):
         for name in stage.inputs:
             # Made absolute here, before Nipype moves into the node's folder.
             given = [os.path.abspath(path) for path in _paths(getattr(self.inputs, name))]  # noqa: PTH100
-            if not given:
+            if given:
+                paths[name] = given[0] if stage.takes_one(name) else given
+            elif name in stage.required:
                 raise SettingsError(
                     f"The node {self.fullname} has no {name}. Set it on the inputnode."
                 )
-            paths[name] = given[0] if stage.parameters[name] is Path else given
         self.inputs.trait_set(**paths)
         watched = (
             list(stage.watch(**stage.arguments(self.inputs.settings, 1, paths)))

@@ -123,12 +123,13 @@ class _Graph:
         for section, factory in ANALYSES.items():
             if any(getattr(outcome, section).enabled for outcome in outcomes):
                 analysis = factory(outcomes[0], resources=resources)
-                if set(_fields(analysis, "inputnode")) <= set(self.latest):
+                if _required(analysis) <= set(self.latest):
                     self.add(analysis)
 
     def add(self, member: Workflow) -> None:
         for port in _fields(member, "inputnode"):
-            self.workflow.connect(*self.latest[port], member, f"inputnode.{port}")
+            if port in self.latest:
+                self.workflow.connect(*self.latest[port], member, f"inputnode.{port}")
         for port in _fields(member, "outputnode"):
             if port == "files":
                 self.published.append((member, "outputnode.files"))
@@ -168,6 +169,12 @@ class _Graph:
 
 def _fields(member: Workflow, node: str) -> list[str]:
     return list(member.get_node(node).inputs.copyable_trait_names())
+
+
+def _required(member: Workflow) -> set[str]:
+    nodes = map(member.get_node, member.list_node_names())
+    ports = {port for n in nodes if isinstance(n, StageNode) for port in n.stage.required}
+    return ports & set(_fields(member, "inputnode"))
 
 
 def _slice(packed: dict, address: str) -> dict:

@@ -58,7 +58,9 @@ def slowness(config: Config) -> float:
     stock_ica = config.ica.enabled and config.ica.method != "picard"
     analyses = (config.clusters, config.tfr, config.wavelets)
     stock = (config.channels.method == "pyprep") + stock_ica
-    return 1 + 8 * stock + sum(section.enabled for section in analyses)
+    pursuits = config.pursuit.enabled + ("pursuit_filter" in config.steps)
+    heavy = 8 * stock + 15 * pursuits + 4 * config.connectivity.enabled
+    return 1 + heavy + sum(section.enabled for section in analyses)
 
 
 def needed_gb(size_gb: float) -> float:

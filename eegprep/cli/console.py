@@ -67,12 +67,13 @@ class Console:
         finally:
             self._progress = None
 
-    def bar(self, key: str, text: str, done: int, total: int) -> None:
-        """Add or move a progress bar."""
+    def bar(self, key: str, text: str, done: int, total: int) -> bool:
+        """Add or move a progress bar; return whether bars are shown."""
         if self._progress:
             if key not in self._bars:
                 self._bars[key] = self._progress.add_task(text, total=total)
             self._progress.update(self._bars[key], description=text, completed=done, total=total)
+        return self._progress is not None
 
     def end_bar(self, key: str) -> None:
         """Take a bar away."""

@@ -17,6 +17,7 @@ def run_demo(folder: Path, preset: str | None, **options: Any) -> RunResult:
     config = variants(load_config(preset))[0]
     designs = {
         "routine": config.segments.enabled,
+        "sleep": config.profiles.enabled,
         "ffr": config.ffr.enabled,
         "tagging": config.fpvs.enabled,
         "oddball": config.erp.enabled,

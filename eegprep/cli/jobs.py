@@ -88,6 +88,15 @@ class Began:
 
 
 @dataclass(frozen=True)
+class Advanced:
+    """A long stage has done so much of its work."""
+
+    stage: str
+    done: int
+    total: int
+
+
+@dataclass(frozen=True)
 class Ended:
     """A stage has its result, and has published these parts."""
 
@@ -128,4 +137,4 @@ class Finished:
     """Why the recording was left out, which is no failure."""
 
 
-Message = Planned | Began | Submitted | Read | Ended | Finished
+Message = Planned | Began | Advanced | Submitted | Read | Ended | Finished

@@ -13,6 +13,7 @@ from typing import Any
 from eegprep.cli.completion import Completion
 from eegprep.cli.console import Console, counted
 from eegprep.cli.jobs import (
+    Advanced,
     Began,
     Ended,
     Fault,
@@ -34,11 +35,13 @@ from eegprep.errors import OutputError, as_output_error, listed
 from eegprep.notes import Note
 
 _MOST_NOTES = 40
+_LINE_EVERY_S = 30
 
 
 @dataclass
 class _Progress:
     started: float = field(default_factory=time.monotonic)
+    heard: float = field(default_factory=time.monotonic)
     plan: Planned | None = None
     ended: int = 0
     computed: int = 0
@@ -96,6 +99,12 @@ class Ledger:
             self.console.bar("", "recordings", self._finished, self.total)
             self.console.bar(job.name, f"{job.name}: {message.stage}", progress.ended, stages)
             self.console.say(f"{job.name}: {message.stage}", 1)
+        elif isinstance(message, Advanced):
+            text = f"{job.name}: {message.stage}"
+            shown = self.console.bar(job.name, text, message.done, message.total)
+            if time.monotonic() - progress.heard > _LINE_EVERY_S:
+                progress.heard = time.monotonic()
+                self.console.say(f"{text}, {message.done / message.total:.0%}", int(shown))
         elif isinstance(message, Ended):
             progress.ended += 1
             progress.computed += not message.cached

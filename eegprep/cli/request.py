@@ -118,12 +118,12 @@ class Request:
                 )
         groups = sorted([[file] for file in tasks if file not in joined] + joins)
         for group in groups:
-            for each in (each for each in outcomes[tasks[group[0]]] if each.sources.enabled):
+            for each in (each for each in outcomes[tasks[group[0]]] if each.needs_head):
                 from eegprep.readers.anatomy import find_anatomy
 
                 find_anatomy(each.sources, recording_name(group))
-        settings = [each.sources for group in outcomes.values() for each in group]
-        if any(s.subjects_dir for s in settings) and not any(s.enabled for s in settings):
+        every = [each for group in outcomes.values() for each in group]
+        if any(c.sources.subjects_dir for c in every) and not any(c.needs_head for c in every):
             console.say(
                 "Warning: the subjects folder is used only with --set sources.enabled=true."
             )
@@ -139,7 +139,7 @@ class Request:
 
     @cached_property
     def _has_sources(self) -> bool:
-        return any(each.sources.enabled for each in variants(self.config))
+        return any(each.needs_head for each in variants(self.config))
 
 
 def participants_of(groups: Sequence[list[Path]]) -> list[str]:

@@ -13,8 +13,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from eegprep import errors
+from eegprep import errors, progress
 from eegprep.cli.jobs import (
+    Advanced,
     Began,
     Ended,
     Fault,
@@ -36,7 +37,12 @@ def serve(descriptor: int, parent: int) -> None:
     """Take jobs from a connection until it closes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command decides what Ctrl-C means.
     threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
-    connection = Connection(descriptor)
+    connection, sending = Connection(descriptor), threading.Lock()
+
+    def send(message: Message) -> None:
+        with sending:
+            connection.send(message)
+
     import_module("eegprep.workflows")  # Slow, so done while the command validates the dataset.
     while True:
         try:
@@ -47,7 +53,7 @@ def serve(descriptor: int, parent: int) -> None:
             connection.send(Finished(skipped="It was excluded in review."))
             continue
         try:
-            faults = _work(job, connection.send)
+            faults = _work(job, send)
         except Exception as error:  # noqa: BLE001 (the command reports it, and goes on with the rest)
             faults = [_explain(errors.trace(error), job, "the workflow")]
         connection.send(_outcome(job, faults))
@@ -154,13 +160,14 @@ def _run(workflow: Any, job: Job, send: Send) -> list[Fault]:
         "job_finished_timeout": 30,  # A network file system may be slow to show a job's result.
     }
     try:
-        if job.plugin:
-            from eegprep.workflows.cluster import watched_plugin
+        with progress.followed(running, lambda *told: send(Advanced(*told))):
+            if job.plugin:
+                from eegprep.workflows.cluster import watched_plugin
 
-            args = job.plugin.args | {"status_callback": report}
-            workflow.run(watched_plugin(job.plugin.name, args, lambda id: send(Submitted(id))))
-        else:
-            workflow.run("Linear", {"status_callback": report})
+                args = job.plugin.args | {"status_callback": report}
+                workflow.run(watched_plugin(job.plugin.name, args, lambda id: send(Submitted(id))))
+            else:
+                workflow.run("Linear", {"status_callback": report})
     except Exception:
         if not failed:  # Otherwise Nipype only repeats what the stages have reported.
             raise

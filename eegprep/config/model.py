@@ -11,16 +11,18 @@ from eegprep.config.cleaning import (
     LineNoiseSettings,
     ReferenceSettings,
 )
+from eegprep.config.connectivity import ConnectivitySettings
 from eegprep.config.decisions import Decisions
 from eegprep.config.epochs import EpochSettings
 from eegprep.config.evoked import ClusterSettings, ErpSettings, TfrSettings
 from eegprep.config.input import InputSettings, PickSettings, ResampleSettings, TrimSettings
 from eegprep.config.marks import MarkSettings
+from eegprep.config.pursuit import ProfileSettings, PursuitFilterSettings, PursuitSettings
 from eegprep.config.section import OneOrMore, Section
 from eegprep.config.segments import SegmentSettings
 from eegprep.config.sources import SourceSettings
 from eegprep.config.spectra import SpectraSettings, WaveletSettings
-from eegprep.config.steps import STEPS, Step, check_order
+from eegprep.config.steps import USUAL_STEPS, Step, check_order
 from eegprep.config.tagging import FfrSettings, FpvsSettings
 
 
@@ -29,10 +31,10 @@ class Config(Section):
 
     preset: str = "rest"
     """The preset that these settings start from."""
-    steps: Annotated[tuple[Step, ...], OneOrMore] = STEPS
-    """The steps to run, in order."""
+    steps: Annotated[tuple[Step, ...], OneOrMore] = USUAL_STEPS
+    """The steps to run, in order. "pursuit_filter" can be added."""
     random_seed: Annotated[int, Field(ge=0, lt=2**32)] = 42
-    """Seed of RANSAC, ICA and the permutations."""
+    """Seed of RANSAC, ICA, permutations and surrogates."""
     save_steps: bool = False
     """Also write the data after each step that changes them."""
     input: InputSettings = InputSettings()
@@ -45,6 +47,7 @@ class Config(Section):
     segments: SegmentSettings = SegmentSettings()
     channels: ChannelSettings = ChannelSettings()
     ica: IcaSettings = IcaSettings()
+    pursuit_filter: PursuitFilterSettings = PursuitFilterSettings()
     marks: MarkSettings = MarkSettings()
     epochs: EpochSettings = EpochSettings()
     erp: ErpSettings = ErpSettings()
@@ -55,11 +58,19 @@ class Config(Section):
     spectra: SpectraSettings = SpectraSettings()
     wavelets: WaveletSettings = WaveletSettings()
     sources: SourceSettings = SourceSettings()
+    connectivity: ConnectivitySettings = ConnectivitySettings()
+    pursuit: PursuitSettings = PursuitSettings()
+    profiles: ProfileSettings = ProfileSettings()
     decisions: Decisions = Decisions()
     """Those about one recording, from its report. They are no part of a settings file."""
 
     # What the user gave, kept while the outcome still depends on the recording.
     _request: dict[str, Any] | None = PrivateAttr(default=None)
+
+    @property
+    def needs_head(self) -> bool:
+        """Whether an analysis needs a head model."""
+        return self.sources.enabled or (self.pursuit.enabled and self.pursuit.dipoles)
 
     @field_validator("steps")
     @classmethod
@@ -82,6 +93,20 @@ class Config(Section):
                 raise ValueError("sources.methods for averages need epochs, so add that to steps")
         if self.segments.enabled and self.input.concat_runs:
             raise ValueError("segments are timed on one source, so runs cannot be joined for them")
+        return self
+
+    @model_validator(mode="after")
+    def _has_its_atoms(self) -> Self:
+        pursuit, filtering = self.pursuit, self.pursuit_filter
+        if self.profiles.enabled and not (pursuit.enabled and pursuit.over == "pages"):
+            raise ValueError('profiles.enabled needs pursuit.enabled, and pursuit.over = "pages"')
+        if pursuit.enabled and pursuit.over == "epochs" and "epochs" not in self.steps:
+            raise ValueError('pursuit.over = "epochs" needs epochs, so add that to steps')
+        if "pursuit_filter" not in self.steps:
+            if filtering.model_dump() != PursuitFilterSettings().model_dump():
+                raise ValueError("[pursuit_filter] has no effect until steps lists pursuit_filter")
+        elif filtering.action == "remove" and not filtering.select.model_dump(exclude_none=True):
+            raise ValueError("pursuit_filter needs a range in pursuit_filter.select")
         return self
 
     @model_validator(mode="after")

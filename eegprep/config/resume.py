@@ -7,7 +7,7 @@ from eegprep.errors import RecordingError, listed
 
 _CLEANING = (
     *("input", "trim", "pick", "resample", "reference"),
-    *("line_noise", "filter", "segments", "channels", "ica", "marks"),
+    *("line_noise", "filter", "segments", "channels", "ica", "pursuit_filter", "marks"),
 )
 
 

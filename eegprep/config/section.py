@@ -27,6 +27,10 @@ def _names(value: Any) -> Any:
     return tuple(str(item) if type(item) is int else item for item in items)
 
 
+def _folded(names: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(name.lower() if isinstance(name, str) else name for name in names)
+
+
 def ordered(pair: Any) -> Any:
     """Refuse an interval that does not end after it starts."""
     if pair[0] >= pair[1]:
@@ -36,6 +40,7 @@ def ordered(pair: Any) -> Any:
 
 NoneWord = BeforeValidator(_none)
 OneOrMore = BeforeValidator(_names)
+AnyCase = BeforeValidator(_folded)
 Number = Annotated[float, BeforeValidator(_no_flag)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]

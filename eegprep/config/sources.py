@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from eegprep.config.section import (
+    AnyCase,
     Count,
     Interval,
     Names,
@@ -33,10 +34,6 @@ METHOD_NAMES = {
 }
 
 
-def _folded(names: tuple[Any, ...]) -> tuple[Any, ...]:
-    return tuple(name.lower() if isinstance(name, str) else name for name in names)
-
-
 def _text(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
@@ -55,9 +52,11 @@ class SourceSettings(Section, title="sources"):
     """The template in that folder, for participants who have no anatomy of their own."""
     parcellation: Annotated[FolderName | None, NoneWord] = "aparc.a2009s"
     """The atlas of the regions: "aparc.a2009s", "aparc", another annotation, or "none"."""
-    methods: Annotated[
-        tuple[Method, ...], BeforeValidator(_folded), OneOrMore, Field(min_length=1)
-    ] = ("beamformer", "sloreta", "dipole")
+    methods: Annotated[tuple[Method, ...], AnyCase, OneOrMore, Field(min_length=1)] = (
+        "beamformer",
+        "sloreta",
+        "dipole",
+    )
     """The beamformer is for the continuous data, and the others are for event-related averages."""
     conductivity: tuple[Positive, Positive, Positive] = (0.3, 0.006, 0.3)
     """Of brain, skull and scalp in S/m. A BEM file in the anatomy has its own."""

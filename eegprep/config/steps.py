@@ -15,10 +15,12 @@ Step = Literal[
     "ica",
     "interpolate",
     "final_reference",
+    "pursuit_filter",
     "marks",
     "epochs",
 ]
 STEPS: tuple[Step, ...] = get_args(Step)
+USUAL_STEPS = tuple(step for step in STEPS if step != "pursuit_filter")
 
 _REQUIRED = (
     ("bad_channels", "interpolate", "channels must be found bad before they are repaired"),
@@ -27,6 +29,7 @@ _REQUIRED = (
     *((step, "epochs", "every other step works on continuous data") for step in STEPS[:-1]),
 )
 _ADVISED = (
+    ("filter", "pursuit_filter", "drift will use up the atoms"),
     ("bad_channels", "ica", "bad channels will distort the components"),
     ("bad_channels", "final_reference", "bad channels will leak into the reference"),
     ("bad_channels", "marks", "bad channels will be marked as artifacts"),

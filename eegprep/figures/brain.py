@@ -239,3 +239,21 @@ def plot_electrodes(
             if shown and (len(names) <= 40 or name in ("Fp1", "Fp2", "Cz", "T7", "T8", "Oz")):
                 axes.text(x, y + 0.003, short(name, 6), ha="center", va="bottom", size=6.5)
     return figure
+
+
+@styled
+def plot_atom_dipoles(
+    skull: np.ndarray, positions: np.ndarray, frequencies: np.ndarray, fits: np.ndarray
+) -> Figure:
+    """Dipoles coloured by their atom's frequency; those with a fit under 80% as grey crosses."""
+    figure = Figure((9, 2.9))
+    axes, sound = figure.add_axes((0, 0.03, 0.88, 0.87)), fits >= 80
+    axes.set_axis_off()
+    hz = np.nan_to_num(frequencies)
+    for view, offset in _glass(axes, skull, True).items():
+        places = _seen(positions, view)[:, :2] + offset
+        axes.plot(*places[~sound].T, "x", color="0.6", ms=3)
+        x, y = places[sound].T
+        dots = axes.scatter(x, y, 22, hz[sound], vmin=0, vmax=hz.max() or 1, zorder=3)
+    figure.colorbar(dots, figure.add_axes((0.9, 0.15, 0.015, 0.65)), label="Frequency (Hz)")
+    return figure

@@ -17,7 +17,7 @@ _CELL = 56  # Pixels of a map with its margins; the head has a radius of 20.
 _RADIUS = 20
 
 
-def _flatten(points: np.ndarray) -> np.ndarray:
+def flatten(points: np.ndarray) -> np.ndarray:
     """Azimuthal equidistant projection into the unit disc."""
     offsets = points - (fit_sphere(points)[0] if len(points) >= 8 else np.array([0, 0, 0.04]))
     reach = np.arctan2(np.hypot(offsets[:, 0], offsets[:, 1]), offsets[:, 2])
@@ -26,7 +26,8 @@ def _flatten(points: np.ndarray) -> np.ndarray:
     return reach[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
 
 
-def _outline(axes: Axes, centres: np.ndarray, radius: float) -> None:
+def draw_outlines(axes: Axes, centres: np.ndarray, radius: float) -> None:
+    """A head around each centre, which is a complex number."""
     turn = np.linspace(0, 2 * np.pi, 50)
     head = np.r_[np.exp(1j * turn), np.nan, -0.12 + 0.99j, 1.14j, 0.12 + 0.99j, np.nan]
     lines = np.add.outer(centres, radius * head).ravel()
@@ -39,8 +40,8 @@ def plot_sensors(points: np.ndarray, names: Sequence[str], bad: Collection[str])
     """Electrodes, with the bad ones crossed and named."""
     figure = Figure((3.6, 3.7))
     axes = figure.add_axes((0, 0, 1, 1), aspect="equal")
-    flat, flagged = _flatten(points), np.isin(names, list(bad))
-    _outline(axes, np.zeros(1), 1.0)
+    flat, flagged = flatten(points), np.isin(names, list(bad))
+    draw_outlines(axes, np.zeros(1), 1.0)
     axes.plot(*flat[~flagged].T, "o", color=AFTER, ms=3)
     axes.plot(*flat[flagged].T, "X", color=FLAGGED, ms=9)
     for name, (x, y), is_bad in zip(names, flat, flagged, strict=True):
@@ -62,7 +63,7 @@ def interpolate_maps(points: np.ndarray, values: np.ndarray) -> np.ndarray:
     grid = np.stack(np.meshgrid(axis, axis[::-1]), axis=-1).reshape(-1, 2)
     inside, count = np.hypot(*grid.T) <= 1.15, values.shape[1]
     maps = np.full((_CELL**2, count), np.nan)
-    maps[inside] = RBFInterpolator(_flatten(points), values, smoothing=1e-6)(grid[inside])
+    maps[inside] = RBFInterpolator(flatten(points), values, smoothing=1e-6)(grid[inside])
     return maps.T.reshape(-1, _CELL, _CELL)
 
 
@@ -84,7 +85,7 @@ def draw_maps(
     centres = index % columns + 0.5 - 1j * (index // columns + 0.5)
     discs = (Path.circle((c.real, c.imag), _RADIUS / _CELL) for c in centres)
     drawn.set_clip_path(Path.make_compound_path(*discs), axes.transData)
-    _outline(axes, centres, _RADIUS / _CELL)
+    draw_outlines(axes, centres, _RADIUS / _CELL)
     axes.set(xlim=(0, columns), ylim=(-rows - 0.08, 0))
     return drawn, centres
 

@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 
 from eegprep.figures.style import to_png
 
+_NAMES = ("condition", "contrast", "response", "window", "channel", "channels", "structure")
+
 
 @dataclass(frozen=True)
 class Text:
@@ -38,8 +40,7 @@ class Grid:
 
 
 def _rounded(cell: str, column: str) -> str:
-    is_name = column in ("condition", "contrast", "response", "window", "channel", "channels")
-    if is_name or not re.fullmatch(r"-?\d+\.\d+(e[+-]\d+)?", cell):
+    if column in _NAMES or not re.fullmatch(r"-?\d+\.\d+(e[+-]\d+)?", cell):
         return cell
     return f"{float(cell):.1f}" if abs(float(cell)) >= 100 else f"{float(cell):.3g}"
 

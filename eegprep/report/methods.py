@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from eegprep.config.connectivity import MEASURE_NAMES
 from eegprep.config.sources import METHOD_NAMES
 from eegprep.errors import listed
 from eegprep.report.blocks import Quote
@@ -132,6 +133,39 @@ def _segments(_: Facts, settings: Facts) -> str:
     )
 
 
+def _decomposition(settings: Facts, over: str = "pages") -> str:
+    how = {
+        "single": "Each channel was",
+        "mmp1": "All channels, with one phase for each atom, were",
+        "mmp3": "All channels, with a phase of their own, were",
+    }[settings["variant"]]
+    piece = "epoch" if over == "epochs" else f"page of {settings['page']:g} s"
+    return (
+        f"{how} decomposed by matching pursuit ({cite('mallat1993')}) into continuously refined "
+        f"Gabor atoms and impulses, up to {settings['atoms']} atoms or {settings['energy']:.4g} of "
+        f"the energy in each {piece}."
+    )
+
+
+def _ranges(ranges: Facts) -> str:
+    def span(low: float | None, high: float | None) -> str:
+        if low is None or high is None:
+            return "any" if low is high else f"up to {high:g}" if low is None else f"from {low:g}"
+        return f"{low:g}–{high:g}"
+
+    units = {"frequency": "Hz", "scale": "s", "amplitude_uv": "µV", "time": "s", "energy": "µV² s"}
+    return ", ".join(
+        f"{key.removesuffix('_uv')} {span(*edges)} {units.get(key, '')}".strip()
+        for key, edges in ranges.items()
+        if edges
+    )
+
+
+def _pursuit_filter(done: Facts, settings: Facts) -> str:
+    fate = "subtracted" if done["action"] == "remove" else "summed to replace the signal"
+    return f"{_decomposition(settings)} Atoms ({_ranges(settings['select']) or 'all'}) were {fate}."
+
+
 _STEPS: dict[str, Callable[[Facts, Facts], str]] = {
     "trim": lambda done, _: f"The time from {done['start_s']:g} to {done['stop_s']:g} s was kept.",
     "resample": lambda done, _: (
@@ -145,6 +179,7 @@ _STEPS: dict[str, Callable[[Facts, Facts], str]] = {
     "ica_fit": _ica_fit,
     "ica": _ica,
     "final_reference": _reference,
+    "pursuit_filter": _pursuit_filter,
     "marks": _marks,
 }
 
@@ -303,6 +338,43 @@ def _sources(results: Results) -> Iterator[str]:
         yield f"Averages were localised by {_all(methods)}, with the baseline as noise."
 
 
+def _connectivity(results: Results) -> Iterator[str]:
+    if not (facts := results.sidecar("desc-connectivity_metrics.json")):
+        return
+    s, regions = facts["Settings"], results.sidecar("desc-sourceConnectivity_metrics.json")
+    window = f", in sliding windows of {s['window']:g} s" if s["window"] else ""
+    yield (
+        f"The {_all(MEASURE_NAMES[name] for name in s['measures'])} between channels"
+        f"{' and between regions' * bool(regions)} came from the data at "
+        f"{facts['SamplingFrequency']:.4g} Hz{window}."
+    )
+    if results.sidecar("desc-mvar_metrics.json"):
+        order = f"chosen by AIC up to {s['max_order']}" if s["order"] == "aic" else s["order"]
+        yield (
+            "The multivariate autoregressive model was fitted across trials by the "
+            f"{s['estimator'].replace('_', '-').title()} method (order {order}), without "
+            "interpolated or linearly dependent signals."
+        )
+    if s["surrogates"]:
+        yield (
+            f"Significance came from {s['surrogates']} surrogates with "
+            f"{' or '.join(facts['Surrogates'])}."
+        )
+
+
+def _pursuit(results: Results) -> Iterator[str]:
+    if s := results.sidecar("desc-pursuit_book.json").get("Settings"):
+        yield _decomposition(s, s["over"])
+    if facts := results.sidecar("desc-atomDipoles_metrics.json"):
+        yield (
+            f"A dipole was fitted to each atom ({_ranges(facts['Selection']) or 'all'}) in "
+            f"{facts['HeadModel']}."
+        )
+    if defined := results.sidecar("desc-profiles_metrics.json").get("Structures"):
+        kinds = _all(f"{name} ({_ranges(ranges)})" for name, ranges in defined.items())
+        yield f"Atoms outside marked time were counted as {kinds}, with amplitudes peak to peak."
+
+
 def procedure(results: Results) -> str:
     """What was done. It leaves out counts, so that recordings treated alike have the same text."""
     if not (sidecar := results.sidecar("desc-preproc_eeg.json")):
@@ -316,6 +388,8 @@ def procedure(results: Results) -> str:
                 *(_epochs(log) if log else ()),
                 *_analyses(results),
                 *_sources(results),
+                *_connectivity(results),
+                *_pursuit(results),
             ],
         )
     )

@@ -7,9 +7,11 @@ from pathlib import Path
 from eegprep.dataset.outputs import Outputs, read_stamped, update_text, validation_record
 from eegprep.report import (
     cleaning,
+    connectivity,
     epochs,
     evoked,
     methods,
+    pursuit,
     review,
     sources,
     spectra,
@@ -38,6 +40,10 @@ SECTIONS: dict[str, list[Callable[[Results], Iterable[Block]]]] = {
     "Spectrum": [spectra.spectrum],
     "Wavelet amplitude": [spectra.wavelets],
     "Sources": [sources.sources],
+    "Connectivity": [connectivity.channels],
+    "Connectivity of regions": [connectivity.regions],
+    "Matching pursuit": [pursuit.atoms, pursuit.dipoles],
+    "Profiles": [pursuit.profiles],
     "Steps and settings": [steps.filters, steps.each_step, steps.settings],
     "Methods": [methods.section],
 }

@@ -54,6 +54,15 @@ WORKS = {
         "e13793",
         "10.1111/psyp.13793",
     ),
+    "mallat1993": Work(
+        "Mallat, S. G. and Zhang, Z.",
+        1993,
+        "Matching pursuits with time-frequency dictionaries",
+        "IEEE Transactions on Signal Processing",
+        41,
+        "3397--3415",
+        "10.1109/78.258082",
+    ),
     "maris2007": Work(
         "Maris, E. and Oostenveld, R.",
         2007,

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from eegprep.cleaning.layout import MIN_SCALP_CHANNELS
@@ -68,6 +69,11 @@ class Results:
     def numbers(rows: Sequence[dict[str, str]], column: str) -> np.ndarray:
         """A column of such rows, with NaN where it is missing."""
         return np.array([row[column].replace(MISSING, "nan") for row in rows], dtype=float)
+
+    def columns(self, ending: str, *names: str) -> list[np.ndarray]:
+        """Numeric columns of a table that may be too long for `rows`."""
+        table = pd.read_csv(self.outputs.path(ending), sep="\t", usecols=list(names), dtype=float)
+        return [table[name].to_numpy() for name in names]
 
     def arrays(self, ending: str) -> xr.Dataset | None:
         """A netCDF file, or nothing."""

@@ -10,6 +10,7 @@ from scipy.io import wavfile
 from eegprep.dataset.tables import read_table, write_table
 from eegprep.simulate.clinical import simulate_routine
 from eegprep.simulate.recording import simulate_recording
+from eegprep.simulate.sleep import simulate_sleep
 from eegprep.simulate.tagging import SOUND_RATE, simulate_ffr, simulate_fpvs, vowel
 
 
@@ -44,15 +45,14 @@ def demo_name(task: str) -> str:
 
 
 def write_demo_dataset(root: Path, task: str) -> None:
-    """Write two participants with task ``oddball``, ``rest``, ``tagging``, ``ffr`` or ``routine``.
-
-    The last has a third, whose recording is too short.
-    """
+    """Write two participants of a demo's task. ``routine`` has a third, who is too short."""
     for seed, subject in enumerate(("01", "02"), start=1):
         if task == "ffr":
             write_ffr(simulate_ffr(seed), root, subject)
         elif task == "routine":
             write_recording(simulate_routine(seed), root, subject, task)
+        elif task == "sleep":
+            write_recording(simulate_sleep(seed).raw, root, subject, task)
         elif task == "tagging":
             write_recording(simulate_fpvs(seed), root, subject, task)
         else:

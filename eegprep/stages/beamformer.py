@@ -24,7 +24,7 @@ from eegprep.stages.publishing import Draft, told
 from eegprep.stages.spectra import Sites, passband, write_spectra, write_wavelets
 from eegprep.stages.stage import stage
 
-_SERIES = "desc-beamformer_timeseries.h5"
+SERIES = "desc-beamformer_timeseries.h5"
 _GRADE = 3
 _BLOCK = 2**14
 # Per dimension. With fewer independent samples, the inverse of the covariance is mostly noise.
@@ -153,7 +153,7 @@ def _write_regions(
         {"pz": facts["Pz"], "sfreq": sfreq},
     )
     path = draft.file(
-        _SERIES,
+        SERIES,
         Description="Each region's time course: weights times the cleaned channels. Leave out the "
         "time that is not good. vertex and position are the centre of mass, in the "
         "frame of the MRI.",
@@ -176,7 +176,7 @@ def _write_regions(
 
 def _regions(preproc_file: Path, record: Path) -> tuple[Draft, Mixed, dict[str, Any], Sites] | None:
     """The regions as a recording, with the sidecar of the cleaned data; None if there are none."""
-    path = Outputs.of(preproc_file).path(_SERIES)
+    path = Outputs.of(preproc_file).path(SERIES)
     if path.name not in read_stamped(record)["Files"]:
         return None
     raw, about = read_cleaned(preproc_file)

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from eegprep.analysis.conditions import within
+from eegprep.analysis.sources.dipoles import Dipoles
 from eegprep.analysis.sources.electrodes import LEAST_ELECTRODES
 from eegprep.analysis.sources.evoked import SPARSE, UNITS, Inverter
 from eegprep.analysis.sources.peaks import strongest
@@ -20,7 +21,7 @@ from eegprep.stages.head import PLACE_COLUMNS, Head, anatomy_files
 from eegprep.stages.publishing import Draft
 from eegprep.stages.stage import stage
 
-_GRADE, _SCAN_GRADE = 4, 3
+_GRADE, SCAN_GRADE = 4, 3
 _MOST_SHOWN = 2
 _LEAST_SAMPLES = 3  # Per channel, for a covariance.
 _PEAKS = {
@@ -32,13 +33,16 @@ _PEAKS = {
     "units": "Those of the magnitude.",
     **PLACE_COLUMNS,
 }
+DIPOLE_COLUMNS = {
+    "amplitude_nam": "Its moment in nA m.",
+    **{f"orientation_{axis}": f"{axis} of its direction in the head frame." for axis in "xyz"},
+    **PLACE_COLUMNS,
+}
 _DIPOLES = {
     "condition": "The condition whose average it is.",
     "time": "Seconds from the event.",
     "goodness_of_fit": "The percentage of the whitened data's power that the dipole explains.",
-    "amplitude_nam": "Its moment in nA m.",
-    **{f"orientation_{axis}": f"{axis} of its direction in the head frame." for axis in "xyz"},
-    **PLACE_COLUMNS,
+    **DIPOLE_COLUMNS,
 }
 Row = dict[str, Any]
 
@@ -178,13 +182,17 @@ def _dipoles(
         (name, k) for name, evoked in averages.items() for k in inverter.dipole_samples(evoked)
     ]
     patterns = np.array([averages[name].data[:, k] for name, k in moments])
-    found = inverter.dipoles(patterns, head.forward(_SCAN_GRADE, channels, volume=True), head.bem)
-    for row, (name, k) in enumerate(moments):
+    found = inverter.dipoles(patterns, head.forward(SCAN_GRADE, channels, volume=True), head.bem)
+    for (name, k), columns in zip(moments, dipole_columns(found, head), strict=True):
+        yield {"condition": name, "time": round(averages[name].times[k], 6)} | columns
+
+
+def dipole_columns(found: Dipoles, head: Head) -> Iterator[Row]:
+    """What a table says of each dipole."""
+    for row in range(len(found.moments)):
         size = np.linalg.norm(found.moments[row])
         direction = zip("xyz", (found.moments[row] / size).round(4), strict=True)
         yield {
-            "condition": name,
-            "time": round(averages[name].times[k], 6),
             "goodness_of_fit": round(100 * found.explained[row], 2),
             "amplitude_nam": 1e9 * size,
             **{f"orientation_{axis}": value for axis, value in direction},

@@ -7,7 +7,9 @@ A stage is a typed function, and its signature says all that a node needs to kno
 - ``seed`` and ``threads`` get the random seed and the number of threads;
 - ``decided`` gets the part of the review decisions that the stage selects, as plain data;
 - ``given`` gets the plain data that the node's factory put under that name in its settings;
-- every other parameter is an input of the node: a `Path` or a list of them.
+- ``progress`` gets a function to tell how much of how much is done;
+- every other parameter is an input of the node: a `Path` or a list of them. One that may be None
+  need not be connected.
 
 It runs in a folder of its own, and returns a path, a list of paths or None for each output.
 """
@@ -26,8 +28,10 @@ from eegprep.config.decisions import Decisions
 from eegprep.config.load import pack, unpack
 from eegprep.config.model import Config
 from eegprep.errors import as_output_error
+from eegprep.progress import recorded, unheard
 
 _SECTIONS = {field.annotation: name for name, field in Config.model_fields.items()}
+_ONE, _MANY = (Path, Path | None), (list[Path], list[Path] | None)
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,16 @@ class Stage:
     @property
     def inputs(self) -> list[str]:
         """The parameters that take paths."""
-        return [k for k, kind in self.parameters.items() if kind in (Path, list[Path])]
+        return [k for k, kind in self.parameters.items() if kind in (*_ONE, *_MANY)]
+
+    @property
+    def required(self) -> list[str]:
+        """The inputs that must be given."""
+        return [name for name in self.inputs if self.parameters[name] in (Path, list[Path])]
+
+    def takes_one(self, name: str) -> bool:
+        """Whether an input is one path, and not a list."""
+        return self.parameters[name] in _ONE
 
     def settings(self, config: Config) -> dict[str, Any]:
         """The stage's slice of the settings, as plain data."""
@@ -74,7 +87,7 @@ class Stage:
                 piece[name] = self.decided(config.decisions)
             elif kind is Config:
                 piece[name] = packed
-            elif name not in ("threads", "given") and name not in self.inputs:
+            elif name not in ("threads", "given", "progress") and name not in self.inputs:
                 values, chosen = (
                     packed[key].get(_SECTIONS[kind], {}) for key in ("values", "chosen")
                 )
@@ -91,12 +104,16 @@ class Stage:
         """The typed arguments of the function."""
         arguments: dict[str, Any] = {}
         for name, kind in self.parameters.items():
-            if kind is Path:
+            if name in self.inputs and name not in paths:
+                arguments[name] = None
+            elif kind in _ONE:
                 arguments[name] = Path(paths[name])
             elif name in self.inputs:
                 arguments[name] = [Path(path) for path in paths[name]]
             elif name in ("seed", "decided", "given", "threads"):
                 arguments[name] = settings.get(name, threads)
+            elif name == "progress":
+                arguments[name] = unheard
             elif kind is Config:
                 arguments[name] = unpack(settings[name])
             else:
@@ -126,9 +143,11 @@ def execute(address: str, settings: dict[str, Any], threads: int, **paths: Any) 
     found = find(address)
     # BLAS rounds differently with each number of threads, and ICA would amplify that into other
     # decisions. Stages share out fixed pieces of work instead.
-    with threadpool_limits(1), mne.use_log_level("warning"):
+    with threadpool_limits(1), mne.use_log_level("warning"), recorded() as progress:
         try:
-            return _plain(found.function(**found.arguments(settings, threads, paths)))
+            arguments = found.arguments(settings, threads, paths)
+            arguments |= {"progress": progress} if "progress" in arguments else {}
+            return _plain(found.function(**arguments))
         except OSError as error:
             if explained := as_output_error(error):
                 raise explained from error

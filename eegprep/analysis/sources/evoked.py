@@ -10,8 +10,7 @@ from scipy.linalg import null_space
 
 from eegprep.analysis.conditions import within
 from eegprep.analysis.sources.beamformer import signal_space
-from eegprep.analysis.sources.conductor import by_source, field_at
-from eegprep.analysis.sources.dipoles import Dipoles, fit_dipoles
+from eegprep.analysis.sources.dipoles import Dipoles, fit_in_head
 from eegprep.config.sources import METHOD_NAMES, SourceSettings
 
 UNITS = dict.fromkeys(("mne", "eloreta", "mxne", "irmxne", "dipole"), "A m") | dict.fromkeys(
@@ -88,13 +87,7 @@ class Inverter:
         whitener = mne.cov.compute_whitener(
             self.noise, self._info, rank={"eeg": self.rank}, pca=True
         )[0]
-        to_mri = np.linalg.inv(volume["mri_head_t"]["trans"])
-        return fit_dipoles(
-            patterns @ whitener.T,
-            volume["source_rr"],
-            whitener @ by_source(volume),
-            lambda points: whitener @ field_at(self._info, to_mri, bem, points),
-        )
+        return fit_in_head(patterns, self._info, volume, bem, whitener)
 
     @property
     def _priors(self) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Coupling between signals: from an MVAR model, and pair by pair."""

@@ -1,0 +1,1 @@
+"""Matching pursuit, and what is made of its atoms."""

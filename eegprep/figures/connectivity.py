@@ -1,0 +1,159 @@
+"""Connectivity: each pair's spectrum, band matrices, arrows on the head, and time courses.
+
+Values are ... × source × target throughout.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from eegprep.figures.scalp import draw_outlines, flatten
+from eegprep.figures.style import AFTER, BEFORE, SERIES, about_zero, panels, short, styled
+
+MOST_ARROWS = 12
+
+
+def _between(values: np.ndarray) -> np.ndarray:
+    return np.where(np.eye(values.shape[-1], dtype=bool), np.nan, values)
+
+
+def _limits(values: np.ndarray) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    return float(finite.min(initial=0)), float(finite.max(initial=0)) or 1.0
+
+
+@styled
+def plot_pairs(
+    hz: np.ndarray, values: Mapping[str, np.ndarray], names: Sequence[str], title: str
+) -> Figure:
+    """A small spectrum for each pair, all on one scale, with a line for each condition."""
+    count, side = len(names), min(9.6, 1.2 * len(names) + 1.5)
+    figure = Figure((side + 1.4, side + 0.5))
+    axes = figure.add_axes(
+        (1.3 / (side + 1.4), 0.55 / (side + 0.5), side / (side + 1.4), (side - 1.2) / (side + 0.5))
+    )
+    low, high = _limits(_between(np.array(list(values.values()))))
+    pairs = [(i, j) for i in range(count) for j in range(count) if i != j]
+    x = 0.05 + 0.9 * (hz - hz[0]) / (np.ptp(hz) or 1)
+
+    def line(i: int, j: int, heights: np.ndarray) -> np.ndarray:
+        return np.column_stack([i + x, j + 0.93 - 0.86 * (heights - low) / (high - low)])
+
+    floors = [line(i, j, np.zeros(len(hz))) for i, j in pairs]
+    axes.add_collection(LineCollection(floors, colors="0.8", linewidths=0.6))
+    for (label, own), colour in zip(values.items(), SERIES, strict=False):
+        lines = [line(i, j, own[:, i, j]) for i, j in pairs]
+        axes.add_collection(LineCollection(lines, colors=colour, linewidths=1, label=short(label)))
+    labels, middles = [short(name, 14) for name in names], np.arange(count) + 0.5
+    axes.set_xticks(middles, labels, rotation=90 * (max(map(len, labels)) > 5), size=7.5)
+    axes.set_yticks(middles, labels, size=7.5)
+    axes.set(xlim=(0, count), ylim=(count, 0), xlabel="From", ylabel="To")
+    axes.xaxis.set(ticks_position="top", label_position="top")
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    scale = f"{title}: each panel spans {hz[0]:g} to {hz[-1]:g} Hz, and {low:.2g} to {high:.2g}"
+    figure.text(0.5, 0.08 / side, scale, ha="center")
+    if len(values) > 1:
+        figure.legend(loc="lower center", bbox_to_anchor=(0.5, 0.2 / side), ncols=4)
+    return figure
+
+
+def strongest_links(
+    values: np.ndarray, allowed: np.ndarray | bool, directed: bool
+) -> list[tuple[int, int]]:
+    """Source and target of the largest positive values that are allowed, the largest first."""
+    pairs = ~np.eye(len(values), dtype=bool) if directed else ~np.tri(len(values), dtype=bool)
+    links = np.argwhere(pairs & allowed & (values > 0))
+    order = np.argsort(-values[tuple(links.T)], kind="stable")[:MOST_ARROWS]
+    return [(int(source), int(target)) for source, target in links[order]]
+
+
+@styled
+def plot_bands(
+    values: np.ndarray,
+    allowed: np.ndarray,
+    bands: Sequence[str],
+    names: Sequence[str],
+    points: np.ndarray | None,
+    directed: bool,
+    on_scalp: bool,
+) -> Figure:
+    """Each band's matrix, and below it the strongest allowed links; in a ring without positions."""
+    figure = Figure((11, 4.5))
+    grid = figure.subplots(
+        2,
+        len(bands),
+        squeeze=False,
+        gridspec_kw={
+            "left": 0.1,
+            "right": 0.92,
+            "top": 0.94,
+            "bottom": 0.01,
+            "wspace": 0.08,
+            "hspace": 0.32,
+        },
+    )
+    low, high = _limits(between := _between(values))
+    scale = (
+        about_zero(between) if low < -0.2 * high else {"cmap": "viridis", "vmin": 0, "vmax": high}
+    )
+    if points is None:
+        angles = np.pi / 2 - 2 * np.pi * np.arange(len(names)) / len(names)
+        places = 0.9 * np.column_stack([np.cos(angles), np.sin(angles)])
+    elif on_scalp:
+        places = flatten(points)
+    else:
+        places = points[:, :2] - (points[:, :2].max(axis=0) + points[:, :2].min(axis=0)) / 2
+        places = 0.88 * places / np.linalg.norm(places, axis=1).max()
+    step = -(-len(names) // 20)
+    ticks, labels = range(0, len(names), step), [short(name, 14) for name in names[::step]]
+    for k, (matrix, head) in enumerate(grid.T):
+        image = matrix.imshow(between[k].T, **scale)
+        matrix.set_title(short(bands[k]))
+        matrix.set_xticks(ticks, [short(label, 6) for label in labels], rotation=90, size=5.5)
+        matrix.set_yticks(ticks, labels if k == 0 else [""] * len(labels), size=5.5)
+        matrix.tick_params(length=0)
+        matrix.set(xlabel="From" * directed, ylabel="To" * (directed and k == 0))
+        head.set(xlim=(-1.15, 1.15), ylim=(-1.15, 1.2), aspect="equal")
+        head.set_axis_off()
+        if points is not None:
+            draw_outlines(head, np.zeros(1), 1.0)
+        head.plot(*places.T, "o", color=BEFORE, ms=3)
+        links = strongest_links(values[k], allowed[k], directed)
+        for source, target in links:
+            style = {"arrowstyle": "-|>" if directed else "-", "connectionstyle": "arc3,rad=0.15"}
+            width = 0.3 + 2.2 * values[k, source, target] / high
+            head.annotate(
+                "", places[target], places[source], arrowprops=style | {"lw": width, "color": AFTER}
+            )
+        for site in range(len(names)) if points is None else ():
+            head.text(
+                *1.17 * places[site], short(names[site], 6), ha="center", va="center", size=6.5
+            )
+    figure.colorbar(image, grid[0, -1].inset_axes((1.06, 0, 0.06, 1)))
+    return figure
+
+
+@styled
+def plot_courses(
+    times: np.ndarray,
+    values: np.ndarray,
+    bands: Sequence[str],
+    names: Sequence[str],
+    directed: bool,
+) -> Figure:
+    """In each band, the strongest links over time. ``values`` is time × band × source × target."""
+    figure, (row,) = panels(1, len(bands), 2.8, wspace=0.28)
+    means = np.nanmean(values, axis=0)
+    for k, axes in enumerate(row):
+        for (i, j), colour in zip(
+            strongest_links(means[k], True, directed), SERIES[:4], strict=False
+        ):
+            label = f"{short(names[i], 10)} {'→' if directed else '–'} {short(names[j], 10)}"
+            axes.plot(times, values[:, k, i, j], ".-", color=colour, lw=1, ms=2, label=label)
+        axes.set(title=short(bands[k]), xlabel="Time (s)")
+        if axes.lines:
+            axes.legend(fontsize=6.5)
+    return figure

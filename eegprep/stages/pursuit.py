@@ -1,0 +1,191 @@
+"""Stages that decompose into atoms: the analysis, and the cleaning step that filters by them.
+
+Selecting atoms is always a stage of its own, so that it never repeats a decomposition.
+"""
+
+import hashlib
+import shutil
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from eegprep import intervals
+from eegprep.analysis.pursuit.atoms import rebuild, selected
+from eegprep.analysis.pursuit.decompose import pursue, reader
+from eegprep.cleaning.layout import good_spans
+from eegprep.cleaning.result import StepResult
+from eegprep.config.pursuit import (
+    DECOMPOSITION,
+    AtomRanges,
+    Decomposition,
+    PursuitFilterSettings,
+    PursuitSettings,
+)
+from eegprep.dataset.outputs import Outputs, digest, read_stamped
+from eegprep.dataset.stamps import code_version
+from eegprep.errors import RecordingError, listed
+from eegprep.notes import Note
+from eegprep.progress import Progress
+from eegprep.readers.channels import VOLTAGE_TYPES, Channel, find_names
+from eegprep.readers.derivative import read_cleaned
+from eegprep.readers.recording import samples
+from eegprep.stages.book import Book, Page, write_book
+from eegprep.stages.epochs import Epoched
+from eegprep.stages.publishing import Draft, told
+from eegprep.stages.stage import stage
+from eegprep.stages.state import CLEANED, State
+
+BOOK = "desc-pursuit_book.db"
+
+
+def _channels(channels: Sequence[Channel], settings: Decomposition, notes: list[Note]) -> list[str]:
+    key = f"{settings.model_config.get('title')}.channels"
+    named = find_names(settings.channels, channels, key)
+    if others := [c.name for c in channels if c.name in named and c.type not in VOLTAGE_TYPES]:
+        raise RecordingError(f"{key} names {listed(others)}, which is no voltage. Remove it.")
+    if bad := [c.name for c in channels if c.name in named and c.bad]:
+        notes.append(Note("warning", f"{key} names {listed(bad)}, which is bad and has no atoms."))
+    wanted = dict.fromkeys(named) or [c.name for c in channels if c.type == "eeg"]
+    if not (good := [name for name in wanted if name in {c.name for c in channels if not c.bad}]):
+        raise RecordingError(f"No good channel is left for matching pursuit. Change {key}.")
+    return good
+
+
+def _pages(
+    raw: mne.io.BaseRaw, names: list[str], settings: Decomposition, progress: Progress
+) -> Iterator[Page]:
+    def read(start: int, stop: int) -> np.ndarray:
+        return 1e6 * raw.get_data(names, start, stop)
+
+    sfreq, start = raw.info["sfreq"], 0
+    for data, atoms in pursue(read, raw.n_times, sfreq, settings, good_spans(raw)):
+        yield start / sfreq, data, atoms
+        progress(round((start := start + data.shape[1]) / sfreq), round(raw.n_times / sfreq))
+
+
+def _epochs(
+    epoched: Epoched, names: list[str], settings: Decomposition, progress: Progress
+) -> Iterator[Page]:
+    done = 0
+    for _, epochs in epoched.conditions():
+        sfreq = epochs.info["sfreq"]
+        for sample, trial in zip(epochs.events[:, 0], epochs.get_data(names), strict=True):
+            length, offset = trial.shape[1], float(sample / sfreq + epochs.tmin)
+            ((data, atoms),) = pursue(reader(1e6 * trial), length, sfreq, settings, page=length)
+            atoms["time"] += offset
+            yield offset, data, atoms
+            progress(done := done + 1, sum(epoched.kept.values()))
+
+
+def _hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@stage("book_record", "files", copies=0.5, keys=("enabled", "over", *DECOMPOSITION))
+def decompose(
+    preproc_file: Path,
+    epochs_file: list[Path] | None,
+    settings: PursuitSettings,
+    progress: Progress,
+) -> tuple[Path, list[Path]]:
+    """Publish the book. One that is there already, of the same samples and settings, is kept."""
+    draft, notes, record = Draft.after(preproc_file), list[Note](), dict[str, str]()
+    if settings.enabled:
+        raw, about = read_cleaned(preproc_file)
+        facts: dict[str, Any] = {
+            "Units": "uV",
+            "PassBand": [raw.info["highpass"], raw.info["lowpass"]],
+        }
+        facts["Settings"] = settings.model_dump(mode="json", include={"over", *DECOMPOSITION})
+        if settings.over == "epochs":
+            if not epochs_file:
+                raise RecordingError('pursuit.over = "epochs" needs epochs_file. Connect it.')
+            draft, epoched = Draft.after(*epochs_file), Epoched(epochs_file)
+            kept = epoched.info().ch_names
+            names = _channels([c for c in about.channels if c.name in kept], settings, notes)
+            facts["EpochStart"] = epoched.log["EpochTimes"][0]
+            facts["SegmentConditions"] = [n for n, own in epoched.conditions() for _ in own.events]
+            pages = _epochs(epoched, names, settings, progress)
+        else:
+            names = _channels(about.channels, settings, notes)
+            pages = _pages(raw, names, settings, progress)
+        data = [
+            _hash(preproc_file.with_suffix(".eeg")),
+            good_spans(raw).tolist(),
+            raw.info["sfreq"],
+        ]
+        cut = [*epoched.trials(), epoched.log["Settings"]] if settings.over == "epochs" else []
+        record["Decomposed"] = digest([code_version(), data, cut, names, facts])
+        path = draft.file(BOOK, Channels=names, **facts, Notes=told(notes))
+        before, old = draft.outputs.records().get("pursuit", {}), draft.outputs.path(BOOK)
+        same = before.get("Decomposed") == record["Decomposed"] and old.is_file()
+        if same and _hash(old) == before.get("Book"):
+            shutil.copyfile(old, path)
+        else:
+            write_book(path, names, raw.info["sfreq"], pages)
+        record["Book"] = _hash(path)
+    published = draft.publish("pursuit", notes, **record)
+    return published[-1], published
+
+
+def published_book(preproc_file: Path, record: Path) -> tuple[Draft, Book, dict[str, Any]] | None:
+    """A draft of what follows from the book, the book, and its sidecar; None if there is none."""
+    path = Outputs.of(preproc_file).path(BOOK)
+    if path.name not in read_stamped(record)["Files"]:
+        return None
+    return Draft.after(path), Book(path), read_stamped(path.with_suffix(".json"))
+
+
+def chosen_atoms(
+    book: Book, page: int, ranges: AtomRanges, variant: str, start: float | None = None
+) -> np.ndarray:
+    """A page's selected atoms. One that is shared is selected in all channels if it is in any.
+
+    ``start`` is the time that the page has for the range of time, if not its own.
+    """
+    atoms = book.atoms(page=page)
+    shift = 0 if start is None else start - book.offsets[page]
+    chosen = selected(atoms, ranges, book.sfreq, atoms["time"] + shift)
+    if variant != "single":
+        chosen = np.isin(atoms["iteration"], atoms["iteration"][chosen])
+    return atoms[chosen]
+
+
+@stage("book_file", copies=2, keys=DECOMPOSITION)
+def find_atoms(state_file: Path, settings: PursuitFilterSettings, progress: Progress) -> Path:
+    """Decompose a recording that is being cleaned."""
+    state, path = State.read(state_file), Path("book.db")
+    names = _channels(state.channels, settings, [])
+    write_book(path, names, state.sfreq, _pages(state.open(), names, settings, progress))
+    return path
+
+
+@stage("state_file", copies=2.5)
+def filter_atoms(state_file: Path, book_file: Path, settings: PursuitFilterSettings) -> Path:
+    """Subtract the selected atoms, or keep only them."""
+    state, book, result = State.read(state_file), Book(book_file), StepResult()
+    _channels(state.channels, settings, result.notes)
+    pages = range(len(book.offsets))
+    atoms = np.concatenate(
+        [chosen_atoms(book, k, settings.select, settings.variant) for k in pages]
+    )
+    count = len(atoms) // (1 if settings.variant == "single" else len(book.channels))
+    result.details = {"action": settings.action, "atoms": count, "channels": book.channels}
+    if not count:
+        result.notes.append(Note("warning", "No atom is within pursuit_filter.select."))
+    good = intervals.to_mask(good_spans(state.header()), state.n_times)
+
+    def apply(raw: mne.io.BaseRaw) -> StepResult:
+        for k, name in enumerate(book.channels):
+            wave = 1e-6 * good * rebuild(atoms[atoms["channel"] == k], 0, len(good), state.sfreq)
+            row = samples(raw)[raw.ch_names.index(name)]
+            row[:] = row - wave if settings.action == "remove" else wave
+        return result
+
+    # Bad channels and artifacts are found on the wide stream, which atoms alone would leave flat.
+    state.change(CLEANED if settings.action == "remove" else ("data",), apply)
+    return state.finish("pursuit_filter", settings, result)
