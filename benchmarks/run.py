@@ -9,6 +9,7 @@ import mne
 from group import group
 from indexing import indexing
 from many import many
+from pursuit import night, pursuit, spindles
 from real import channels, real, response
 from sources import sources
 from speed import ffr, scale, speed
@@ -26,6 +27,9 @@ BENCHMARKS = {
         group,
         weibull,
         sources,
+        night,
+        pursuit,
+        spindles,
         truth,
         harm,
         real,

@@ -29,6 +29,8 @@ class Planted:
     positions: dict[str, np.ndarray]
     """In metres, in the frame of the MRI."""
     bands: dict[str, tuple[float, float]]
+    patterns: dict[str, np.ndarray]
+    """In volts for 1 A·m."""
 
 
 class CorticalHead:
@@ -90,4 +92,7 @@ class CorticalHead:
             data += np.outer(self.gain[:, source], 15e-9 * rhythm / rhythm.std() + 50e-9 * response)
         raw = mne.io.RawArray(data, self.info.copy(), verbose="error")
         raw.set_annotations(mne.Annotations(onsets, 0, order))
-        return Planted(raw, dict(zip(names, self.positions[chosen], strict=True)), bands)
+        positions, patterns = (
+            dict(zip(names, rows[chosen], strict=True)) for rows in (self.positions, self.gain.T)
+        )
+        return Planted(raw, positions, bands, patterns)

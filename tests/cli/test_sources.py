@@ -5,6 +5,7 @@ import shutil
 import zipfile
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
+from itertools import product
 from pathlib import Path
 from threading import Thread
 from types import SimpleNamespace
@@ -202,6 +203,7 @@ def test_eyes_closed_alpha_is_occipital(planted, real_data, tmp_path_factory, at
         out.mkdir()
         (out / "headmodels").symlink_to(planted.out / "headmodels")
     settings = {"sources": {"enabled": True, "subject": "fsaverage5", "parcellation": atlas}}
+    settings["connectivity"] = {"enabled": atlas == "aparc", "surrogates": 19}
     page = process(
         real_data / "bids" / "motor",
         out,
@@ -217,6 +219,39 @@ def test_eyes_closed_alpha_is_occipital(planted, real_data, tmp_path_factory, at
     for table in tables:
         best = table.nlargest(3, "power").region.str.lower().tolist()
         assert any(part in best[0] for part in OCCIPITAL), best
+    if atlas == "aparc":
+        check_connectivity(out, page)
+
+
+def check_connectivity(out, page):
+    """Of real, cleaned and average-referenced channels, and of their regions."""
+    assert "Connectivity of regions" in page
+    for subject, desc in product(("001", "004"), ("dtf", "sourceDtf")):
+        stem = f"sub-{subject}_task-eyesclosed"
+        dtf = xr.load_dataset(derivative(out, f"desc-{desc}_connectivity.h5", stem))
+        assert dtf.sizes["source"] >= 15
+        np.testing.assert_allclose((dtf["value"] ** 2).sum("source"), 1, atol=1e-5)
+        if desc == "dtf":
+            alpha = dtf["band_value"].sel(band="alpha")
+            outflow = alpha.where(alpha.source != alpha.target).mean("target")
+            assert str(outflow.idxmax().item())[0] in "PO"
+    checks = pd.concat(map(tsv, out.glob("sub-*/eeg/*[mM]var_metrics.tsv")))
+    assert len(checks) == 4 and checks.largest_root.max() < 1 and checks.residual_r.max() < 0.2
+
+
+def test_an_atoms_dipole_lands_near_its_source(planted, tmp_path):
+    atoms = {"enabled": True, "variant": "mmp1", "atoms": 2, "dipoles": True}
+    raw = planted.truth.raw.copy().crop(0, 19.9).set_annotations(None)
+    offsets = raw.times - 9
+    burst = np.exp(-np.pi * offsets**2) * np.cos(2 * np.pi * 12.5 * offsets)
+    raw[:] = raw.get_data() + 2e-7 * np.outer(planted.truth.patterns["s0"], burst)
+    write_recording(raw, tmp_path / "bids", "01", "odd")
+    settings = {"steps": ["filter"], "pursuit": atoms, "pursuit.select.frequency": [12, 13]}
+    page = process(tmp_path / "bids", out := beside(planted, tmp_path), overrides=settings)
+    dipole = tsv(derivative(out, "desc-atomDipoles_metrics.tsv"))
+    error = np.linalg.norm(dipole.filter(like="mni_") - 1e3 * planted.truth.positions["s0"])
+    assert len(dipole) == 1 and error < 15 and dipole.goodness_of_fit[0] > 90
+    assert "A dipole for each of 1 atoms" in page
 
 
 def test_a_participants_own_anatomy_and_transform(planted, tmp_path):
