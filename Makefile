@@ -32,7 +32,7 @@ docs: $(VENV)/.installed
 	$(BIN)/python -c "from eegprep.config.render import render_reference as r; print(r(), end='')" > docs/settings.md
 	$(BIN)/python containers/describe.py > containers/boutiques.json
 
-bench: $(VENV)/.installed-test $(VENV)-pipeline/.installed
+bench: $(VENV)/.installed-test $(VENV)/.installed-bench $(VENV)-pipeline/.installed
 	EEGPREP_PIPELINE_ENV="$(abspath $(VENV)-pipeline)" $(BIN)/python benchmarks/run.py $(ARGS)
 
 $(BIN)/python:

@@ -165,7 +165,7 @@ def _anatomy(
     return anatomy.find_anatomy(model, Outputs.of(preproc_file).name).files if wanted else []
 
 
-@stage("files", copies=1, keys=(*HEAD_KEYS, "dipoles", "select"), watch=_anatomy)
+@stage("files", copies=1, keys=(*HEAD_KEYS, "dipoles", "variant", "select"), watch=_anatomy)
 def atom_dipoles(
     preproc_file: Path,
     book_record: Path,

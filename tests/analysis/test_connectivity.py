@@ -113,8 +113,6 @@ def test_a_chain_has_its_direction_and_only_dtf_skips_a_link():
         return float(found[name]["band_value"].sel(band="alpha", source=source, target=target))
 
     assert alpha("dtf", "a", "c") > 0.7 and alpha("dtf", "c", "a") < 0.05
-    for name in ("pdc", "ddtf"):
-        assert alpha(name, "a", "c") < 0.05 * min(alpha(name, "a", "b"), alpha(name, "b", "c"))
     for name in ("imcoh", "psi"):
         assert alpha(name, "a", "b") == -alpha(name, "b", "a") > 0.05
     assert alpha("wpli", "a", "b") == alpha("wpli", "b", "a") > 0.8
@@ -123,6 +121,12 @@ def test_a_chain_has_its_direction_and_only_dtf_skips_a_link():
     np.testing.assert_allclose(ours**2, peer[np.isin(hz, ours.frequency)], atol=0.01)
     values = found["pdc"]["band_value"].sel(band="alpha").values
     assert sorted(strongest_links(values, values > 0.1, True)) == [(0, 1), (1, 2)]
+
+    # An absent link is estimated as about 1/√samples, and the dDTF of b to c is only 0.02.
+    trials = process(lags, np.eye(3), 20, 30_000)
+    found = study(trials, measures=["pdc", "ddtf"], surrogates=0).measures
+    for name in ("pdc", "ddtf"):
+        assert alpha(name, "a", "c") < 0.05 * min(alpha(name, "a", "b"), alpha(name, "b", "c"))
 
 
 def test_envelope_correlation_sees_shared_power_and_not_leakage():

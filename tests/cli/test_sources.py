@@ -17,6 +17,7 @@ import pooch
 import pytest
 import xarray as xr
 from scipy import signal
+from statsmodels.tsa.api import VAR
 from support import derivative, described, digests, process, tsv, validator_errors, write_dataset
 
 import eegprep
@@ -232,9 +233,14 @@ def check_connectivity(out, page):
         assert dtf.sizes["source"] >= 15
         np.testing.assert_allclose((dtf["value"] ** 2).sum("source"), 1, atol=1e-5)
         if desc == "dtf":
-            alpha = dtf["band_value"].sel(band="alpha")
-            outflow = alpha.where(alpha.source != alpha.target).mean("target")
-            assert str(outflow.idxmax().item())[0] in "PO"
+            raw = mne.io.read_raw(derivative(out, "desc-preproc_eeg.fif", stem))
+            data = raw.get_data(dtf.source.values.tolist(), reject_by_annotation="omit")
+            lags = VAR(1e6 * data.T).fit(15).coefs
+            turns = np.exp(-2j * np.pi * 10 / raw.info["sfreq"] * np.arange(1, 16))
+            peer = abs(np.linalg.inv(np.eye(len(data)) - np.tensordot(turns, lags, 1)))
+            peer /= np.linalg.norm(peer, axis=1, keepdims=True)
+            ours = dtf["value"].sel(frequency=10).transpose("target", "source").values
+            assert np.sqrt(np.mean((ours - peer) ** 2)) < 0.05
     checks = pd.concat(map(tsv, out.glob("sub-*/eeg/*[mM]var_metrics.tsv")))
     assert len(checks) == 4 and checks.largest_root.max() < 1 and checks.residual_r.max() < 0.2
 
