@@ -32,8 +32,9 @@ docs: $(VENV)/.installed
 	$(BIN)/python -c "from eegprep.config.render import render_reference as r; print(r(), end='')" > docs/settings.md
 	$(BIN)/python containers/describe.py > containers/boutiques.json
 
+# The peers bring Numba, which MNE would use though an ordinary installation lacks it.
 bench: $(VENV)/.installed-test $(VENV)/.installed-bench $(VENV)-pipeline/.installed
-	EEGPREP_PIPELINE_ENV="$(abspath $(VENV)-pipeline)" $(BIN)/python benchmarks/run.py $(ARGS)
+	MNE_USE_NUMBA=false EEGPREP_PIPELINE_ENV="$(abspath $(VENV)-pipeline)" $(BIN)/python benchmarks/run.py $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'eegprep needs Python 3.11 or later: make PYTHON=python3.11')"

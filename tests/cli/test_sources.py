@@ -233,8 +233,8 @@ def check_connectivity(out, page):
         assert dtf.sizes["source"] >= 15
         np.testing.assert_allclose((dtf["value"] ** 2).sum("source"), 1, atol=1e-5)
         if desc == "dtf":
-            raw = mne.io.read_raw(derivative(out, "desc-preproc_eeg.fif", stem))
-            data = raw.get_data(dtf.source.values.tolist(), reject_by_annotation="omit")
+            raw = mne.io.read_raw(derivative(out, "desc-preproc_eeg.vhdr", stem))
+            data = raw.get_data(dtf.source.values.tolist())
             lags = VAR(1e6 * data.T).fit(15).coefs
             turns = np.exp(-2j * np.pi * 10 / raw.info["sfreq"] * np.arange(1, 16))
             peer = abs(np.linalg.inv(np.eye(len(data)) - np.tensordot(turns, lags, 1)))
