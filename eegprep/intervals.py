@@ -59,3 +59,14 @@ def spread(items: np.ndarray, most: int) -> np.ndarray:
     if len(items) <= most:
         return items
     return items[np.linspace(0, len(items) - 1, most).round().astype(int)]
+
+
+def even_edges(length: int, size: float) -> np.ndarray:
+    """The edges of pieces of about this size, all equally long, so that none is a short rest."""
+    return np.linspace(0, length, max(round(length / size), 1) + 1).round().astype(np.int64)
+
+
+def inside(spans: np.ndarray, holders: np.ndarray) -> np.ndarray:
+    """Which spans lie wholly in one of the holders, which are sorted and apart."""
+    last = np.searchsorted(holders[:, 0], spans[:, 0], side="right")
+    return (last > 0) & (spans[:, 1] <= np.r_[0, holders[:, 1]][last])

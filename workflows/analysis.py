@@ -10,7 +10,10 @@ from eegprep.stages import (
     ffr,
     fpvs,
     head,
+    hfo,
+    hfo_agreement,
     inverse,
+    position,
     pursuit,
     spectra,
     tfr,
@@ -108,6 +111,23 @@ def init_pursuit_wf(
     return stage_workflow(name, stages, config, resources)
 
 
+def init_hfo_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "hfo_wf"
+) -> Workflow:
+    """The high-frequency oscillations of ``preproc_file``, and their agreement with a list."""
+    return stage_workflow(name, [hfo.detect, hfo_agreement.agreement], config, resources)
+
+
+def init_position_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "position_wf"
+) -> Workflow:
+    """Maps of ``preproc_file`` by the tracking of the raw ``eeg_file``.
+
+    Given the ``hfo_record`` of `init_hfo_wf`, those of its events too.
+    """
+    return stage_workflow(name, [position.position], config, resources)
+
+
 # Each analysis, by the name of its settings section. It runs if that section is enabled.
 ANALYSES = {
     "erp": init_erp_wf,
@@ -120,4 +140,6 @@ ANALYSES = {
     "sources": init_sources_wf,
     "connectivity": init_connectivity_wf,
     "pursuit": init_pursuit_wf,
+    "hfo": init_hfo_wf,
+    "position": init_position_wf,
 }

@@ -7,7 +7,7 @@ from typing import Any
 
 from eegprep.config.model import Config
 from eegprep.errors import SettingsError, listed
-from eegprep.stages import cleaning, custom, ica, load, marks, pursuit, segments
+from eegprep.stages import cleaning, custom, ica, intracranial, load, marks, pursuit, segments
 from eegprep.workflows.node import Resources, stage_workflow
 from eegprep.workflows.offline import Workflow
 
@@ -17,6 +17,13 @@ def init_load_wf(
 ) -> Workflow:
     """Read ``eeg_file``, one path or a list of runs to join, into the first ``state_file``."""
     return stage_workflow(name, [load.load], config, resources)
+
+
+def init_ieeg_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "ieeg_wf"
+) -> Workflow:
+    """From an intracranial ``eeg_file`` to its ``preproc_file`` in ``output_dir``."""
+    return stage_workflow(name, [intracranial.prepare], config, resources)
 
 
 def init_trim_wf(

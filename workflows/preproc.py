@@ -10,7 +10,7 @@ from eegprep.config.model import Config
 from eegprep.errors import SettingsError, UnsuitableError, listed
 from eegprep.stages import choose, continuous, quality, review, summary
 from eegprep.workflows.analysis import ANALYSES, init_epochs_wf
-from eegprep.workflows.cleaning import STEP_WORKFLOWS, init_custom_wf, init_load_wf
+from eegprep.workflows.cleaning import STEP_WORKFLOWS, init_custom_wf, init_ieeg_wf, init_load_wf
 from eegprep.workflows.node import Resources, StageNode, ports, stage_workflow
 from eegprep.workflows.offline import Workflow
 from eegprep.workflows.outputs import init_derivatives_wf
@@ -33,7 +33,8 @@ def init_preproc_wf(
     ----------
     config
         From `eegprep.config.load_config`. If it depends on the recording, as with the preset
-        ``auto``, a first node settles it; all its outcomes must then have the same steps.
+        ``auto``, a first node settles it; all its outcomes must then have the same steps, so
+        iEEG needs the preset ``hfo``.
     output_dir
         Root of the derivatives. It can also be set or connected as ``inputnode.output_dir``.
     resources
@@ -54,6 +55,8 @@ def init_preproc_wf(
     outcomes = variants(config)
     shape = outcomes[0]
     replace = replace or {}
+    if replace and shape.ieeg.enabled:
+        raise SettingsError("iEEG is prepared in one stage, so none of its steps can be replaced.")
     if absent := sorted(set(replace) - set(shape.steps)):
         raise SettingsError(
             f"replace names {listed(absent)}, but the steps are {listed(shape.steps, 20)}."
@@ -67,6 +70,20 @@ def init_preproc_wf(
     if output_dir is not None:
         graph.inputnode.inputs.output_dir = str(Path(output_dir).absolute())
 
+    if shape.ieeg.enabled:
+        graph.add(init_ieeg_wf(shape, resources=resources))
+    else:
+        _clean_scalp(graph, shape, own, resources)
+    graph.analyse(outcomes if analyses else [], resources)
+    graph.summarise(shape, resources)
+    if not config.decided:
+        graph.settle_at_run_time(config)
+    return graph.close()
+
+
+def _clean_scalp(
+    graph: "_Graph", shape: Config, own: dict[str, Workflow], resources: Resources
+) -> None:
     # Decisions about channels hold from when they are found, whichever of those steps there are.
     early = "bad_channels" if "bad_channels" in shape.steps else "load"
     order = ["load", *(step for step in shape.steps if step in STEP_WORKFLOWS)]
@@ -88,11 +105,6 @@ def init_preproc_wf(
     if "epochs" in shape.steps:
         graph.add(init_epochs_wf(shape, resources=resources))
         graph.add(stage_workflow("precision_wf", [quality.precision], None, resources))
-    graph.analyse(outcomes if analyses else [], resources)
-    graph.summarise(shape, resources)
-    if not config.decided:
-        graph.settle_at_run_time(config)
-    return graph.close()
 
 
 def init_reanalysis_wf(config: Config, resources: Resources) -> Workflow:

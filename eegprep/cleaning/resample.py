@@ -4,12 +4,31 @@ from fractions import Fraction
 
 import mne
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from eegprep.cleaning.layout import segments
 from eegprep.cleaning.numerics import each
 from eegprep.errors import RecordingError
 from eegprep.readers.recording import samples
+
+_STEEP, _FRAMES = 3, 1024
+
+
+def rate_ratio(old: float, sfreq: float) -> Fraction:
+    """The new rate over the old, as it will be realised."""
+    ratio = Fraction(sfreq / old).limit_denominator(5000)
+    if not 0 < ratio <= 100:
+        raise RecordingError(
+            f"{old:g} Hz cannot be resampled to {sfreq:g} Hz. Change resample.sfreq."
+        )
+    return ratio
+
+
+def described(old: float, new: float) -> dict[str, float]:
+    """What the sidecar says of resampling."""
+    nyquist = min(old, new) / 2
+    return {"from_hz": old, "to_hz": new, "flat_to_hz": 0.8 * nyquist, "stop_hz": nyquist}
 
 
 def resample(raw: mne.io.BaseRaw, sfreq: float, threads: int = 1) -> tuple[np.ndarray, float]:
@@ -19,12 +38,7 @@ def resample(raw: mne.io.BaseRaw, sfreq: float, threads: int = 1) -> tuple[np.nd
     anti-aliasing filter is flat to 80% of the lower Nyquist frequency and 80 dB down at it.
     """
     old = raw.info["sfreq"]
-    ratio = Fraction(sfreq / old).limit_denominator(5000)
-    if not 0 < ratio <= 100:
-        raise RecordingError(
-            f"{old:g} Hz cannot be resampled to {sfreq:g} Hz. Change resample.sfreq."
-        )
-    up, down = ratio.numerator, ratio.denominator
+    up, down = rate_ratio(old, sfreq).as_integer_ratio()
     taps, beta = signal.kaiserord(80, 0.2 / max(up, down))
     kernel = signal.firwin(taps | 1, 0.9 / max(up, down), window=("kaiser", beta))
     reach = taps // (2 * up) + 1
@@ -37,9 +51,26 @@ def resample(raw: mne.io.BaseRaw, sfreq: float, threads: int = 1) -> tuple[np.nd
             origin = (start - reach) // down * down
             offset = data[k, start:stop].mean()
             padded = np.pad(data[k, start:stop] - offset, (start - origin, reach + down), "reflect")
-            new = signal.resample_poly(padded, up, down, window=kernel)
+            if up == 1 and down >= _STEEP:
+                new = _decimate(padded, kernel, down)
+            else:
+                new = signal.resample_poly(padded, up, down, window=kernel)
             first, last, zero = -(-start * up // down), -(-stop * up // down), origin * up // down
             result[k, first:last] = new[first - zero : last - zero] + offset
 
     each(convert, range(len(data)), threads)
     return result, old * up / down
+
+
+def _decimate(values: np.ndarray, kernel: np.ndarray, down: int) -> np.ndarray:
+    """What `resample_poly` gives, by matrix products, which are several times as fast."""
+    phases = np.pad(kernel, (0, -len(kernel) % down)).reshape(-1, down)
+    count, lead = -(-len(values) // down), len(kernel) // 2
+    frames = np.pad(values, (lead, (count + len(phases)) * down - lead - len(values)))
+    frames, result = frames.reshape(-1, down), np.empty(count)
+    for start in range(0, count, _FRAMES):
+        size = min(_FRAMES, count - start)
+        products = phases @ frames[start : start + size + len(phases)].T
+        diagonals = sliding_window_view(products.ravel(), size)[:: products.shape[1] + 1]
+        diagonals.sum(axis=0, out=result[start : start + size])
+    return result

@@ -13,6 +13,7 @@ from eegprep.dataset.sidecars import data_files
 WORKER_GB = 0.6
 GROUP_S, GROUP_GB = 0.06, 5e-5  # For each recording at the group level.
 HEAD_MODEL_GB = 0.3  # It takes the time and memory of a recording of this size.
+CHUNKED_GB = 0.25  # A recording that is read in blocks takes the memory of one of this size.
 _COPIES = 4.0
 _WAITING_GB = 0.35
 _FOLLOWED = 8

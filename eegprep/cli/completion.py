@@ -13,7 +13,7 @@ from typing import Any
 
 from eegprep.config.load import variants
 from eegprep.config.model import Config
-from eegprep.dataset.names import entities
+from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.outputs import STAMP, Outputs, digest, read_stamped, update_text
 from eegprep.dataset.sidecars import SIDECARS
 from eegprep.dataset.stamps import code_version, content_stamp, stamp
@@ -24,17 +24,17 @@ class Completion:
 
     def __init__(self, root: Path, output: Path) -> None:
         self._root, self._output = root, output
-        self._digests: dict[tuple[str, str], str] = {}
+        self._digests: dict[tuple[str, str, str], str] = {}
 
     def key(self, files: list[Path], config: Config, stage: str) -> str:
         """A digest of what is asked for a recording, and of which sidecars it could inherit."""
         task = entities(files[0].name).get("task", "")
-        known = (task, config.decisions.model_dump_json())
+        known = (task, kind := datatype(files[0].name), config.decisions.model_dump_json())
         if known not in self._digests:
             self._digests[known] = digest(
                 [
                     each.model_dump(mode="json", exclude_unset=chosen)
-                    for each in variants(config, task)
+                    for each in variants(config, task, kind)
                     for chosen in (False, True)
                 ]
             )

@@ -16,6 +16,7 @@ def run_demo(folder: Path, preset: str | None, **options: Any) -> RunResult:
     """Simulate a dataset in ``folder/bids``, unless it is there already, and process it."""
     config = variants(load_config(preset))[0]
     designs = {
+        "arena": config.hfo.enabled,
         "routine": config.segments.enabled,
         "sleep": config.profiles.enabled,
         "ffr": config.ffr.enabled,

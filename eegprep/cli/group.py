@@ -12,7 +12,7 @@ from eegprep.config.load import variants
 from eegprep.config.model import Config
 from eegprep.dataset.description import check_writable
 from eegprep.dataset.index import Selection, select
-from eegprep.dataset.names import entities
+from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.outputs import Outputs
 from eegprep.dataset.view import find_participants
 from eegprep.errors import SelectionError, listed
@@ -36,7 +36,7 @@ def run_group(
         raise SelectionError(
             f"{output} holds no derivatives of the selection. Run the participant level first."
         )
-    files = {each.folder / f"{each.name}_eeg.vhdr": each for each in found}
+    files = {each.path(f"{datatype(each.name)}.vhdr"): each for each in found}
     recordings = [files[file] for file in select(list(files), selection)]
     console.say(f"Summarising {counted(len(recordings), 'recording')}.")
     result = RunResult()

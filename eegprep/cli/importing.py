@@ -43,7 +43,7 @@ def run_import(
         if dry_run:
             continue
         try:
-            loose = read_loose(file)
+            loose = read_loose(file, datatype == "ieeg")
             ieeg = loose.intracranial if datatype == "auto" else datatype == "ieeg"
             is_new = write_recording(loose, root, name, ieeg, line_freq)
         except RecordingError as error:

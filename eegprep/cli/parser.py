@@ -20,8 +20,8 @@ _EPILOG = """other commands:
 exit codes: 0 done; 1 some recordings failed; 2 usage or settings; 16 not usable as BIDS;
 18 the selection matches nothing; 73 cannot write; 130 interrupted"""
 _PRESET_HELP = (
-    "erp, rest, fpvs (frequency tagging), ffr, clinical, sleep, or auto (the default: erp if an "
-    "event type occurs 5 times or more, else rest)"
+    "erp, rest, fpvs (frequency tagging), ffr, clinical, sleep, hfo (iEEG and LFP), or auto (the "
+    "default: hfo for iEEG, erp if an event type occurs 5 times or more, else rest)"
 )
 
 

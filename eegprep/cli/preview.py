@@ -6,7 +6,7 @@ from pathlib import Path
 from eegprep.cli.console import Console, counted
 from eegprep.config.load import resolve, variants
 from eegprep.config.model import Config
-from eegprep.dataset.names import entities, recording_name
+from eegprep.dataset.names import datatype, entities, recording_name
 from eegprep.dataset.sidecars import metadata, nearest, stated_number
 from eegprep.dataset.tables import read_table
 from eegprep.errors import RecordingError
@@ -40,7 +40,7 @@ def _facts(file: Path) -> str:
         table = nearest(file, f"{kind}.tsv")
         if table is not None and not _empty(table):
             facts.append(f"{len(read_table(table, [column]).rows)} {kind}")
-    if reference := sidecar.get("EEGReference"):
+    if reference := sidecar.get("EEGReference") or sidecar.get("iEEGReference"):
         facts.append(f"reference {reference}")
     if _empty(file) or not file.exists():
         facts.append("the data file is empty or not fetched")
@@ -53,7 +53,7 @@ def _empty(path: Path) -> bool:
 
 def _plan(files: list[Path], config: Config) -> str:
     task = entities(files[0].name).get("task", "")
-    outcomes = variants(config, task)
+    outcomes = variants(config, task, datatype(files[0].name))
     if len(outcomes) > 1:
         tables = [nearest(file, "events.tsv") for file in files]
         if any(table is None or _empty(table) for table in tables):

@@ -16,14 +16,14 @@ from eegprep.config.load import Overrides, Tree, as_tree, load_config, task_labe
 from eegprep.config.model import Config
 from eegprep.config.steps import doubts
 from eegprep.dataset.index import Selection, join_runs
-from eegprep.dataset.names import entities, recording_name
+from eegprep.dataset.names import datatype, entities, recording_name
 from eegprep.dataset.outputs import Outputs
 from eegprep.errors import RecordingError, SelectionError, SettingsError, listed
 
 Place = str | PathLike[str]
 Labels = str | int | Sequence[str | int]
 
-ONLY_EEG = "This release cleans scalp EEG only, not iEEG."
+ONLY_EEG = "These settings are for scalp EEG. iEEG needs the preset hfo, or auto."
 
 
 def absolute(path: Place) -> Path:
@@ -34,6 +34,11 @@ def absolute(path: Place) -> Path:
 def as_labels(given: Labels) -> list[str]:
     """One label or several, as a list of text."""
     return [str(label) for label in ([given] if isinstance(given, str | int) else given)]
+
+
+def outcomes_for(config: Config, name: str) -> list[Config]:
+    """The settings that a recording may get, from its name or that of its data file."""
+    return variants(config, entities(name).get("task", ""), datatype(name))
 
 
 def as_selection(sessions: Labels, tasks: Labels, runs: Labels, file: Place | None) -> Selection:
@@ -88,25 +93,27 @@ class Request:
 
     def jobs(self, files: list[Path], result: RunResult, console: Console) -> list[list[Path]]:
         """The files of each job: one, or the runs to join."""
-        result.skipped |= {
-            f"{recording_name([f])}_ieeg": ONLY_EEG for f in files if f.parent.name == "ieeg"
-        }
-        tasks = {f: entities(f.name).get("task", "") for f in files if f.parent.name == "eeg"}
-        if not tasks:
+        kinds = {f: (entities(f.name).get("task", ""), datatype(f.name)) for f in files}
+        outcomes = {kind: variants(self.config, *kind) for kind in set(kinds.values())}
+        for file in files:
+            if kinds[file][1] == "ieeg" and not outcomes[kinds[file]][0].ieeg.enabled:
+                result.skipped[recording_name([file])] = ONLY_EEG
+                del kinds[file]
+        if not kinds:
             return []
-        outcomes = {task: variants(self.config, task) for task in set(tasks.values())}
-        for label in sorted(set(task_labels(self.config)) - set(outcomes)):
+        tasks = {task for task, _ in outcomes}
+        for label in sorted(set(task_labels(self.config)) - tasks):
             console.say(
                 f"Warning: the settings have [tasks.{label}], but the selected tasks are "
-                f"{listed(sorted(outcomes))}."
+                f"{listed(sorted(tasks))}."
             )
         orders = {each.steps for group in outcomes.values() for each in group}
         for doubt in sorted({doubt for steps in orders for doubt in doubts(steps)}):
             console.say(f"Warning: {doubt}")
         joined = {
             file
-            for file, task in tasks.items()
-            if outcomes[task][0].input.concat_runs
+            for file, kind in kinds.items()
+            if outcomes[kind][0].input.concat_runs
             and not self.decided.get(recording_name([file]), {}).get("exclude")
         }
         joins = join_runs(sorted(joined))
@@ -116,9 +123,9 @@ class Request:
                     f"The decisions about {name} were made on that run alone, and cannot apply "
                     "to joined runs. Remove them, and review the joined recording."
                 )
-        groups = sorted([[file] for file in tasks if file not in joined] + joins)
+        groups = sorted([[file] for file in kinds if file not in joined] + joins)
         for group in groups:
-            for each in (each for each in outcomes[tasks[group[0]]] if each.needs_head):
+            for each in (each for each in outcomes[kinds[group[0]]] if each.needs_head):
                 from eegprep.readers.anatomy import find_anatomy
 
                 find_anatomy(each.sources, recording_name(group))
@@ -135,7 +142,20 @@ class Request:
 
     def size_gb(self, files: list[Path]) -> float:
         """The size to plan a job by: that of its data as float32, and more for a head model."""
+        if self.is_chunked(files[0]):
+            return budget.CHUNKED_GB
         return budget.size_gb(files) + budget.HEAD_MODEL_GB * self._has_sources
+
+    def is_chunked(self, file: Path) -> bool:
+        """Whether a recording is read in blocks, so that its length costs no memory."""
+        kind = (entities(file.name).get("task", ""), datatype(file.name))
+        if kind not in self._chunked:
+            self._chunked[kind] = variants(self.config, *kind)[0].ieeg.enabled
+        return self._chunked[kind]
+
+    @cached_property
+    def _chunked(self) -> dict[tuple[str, str], bool]:
+        return {}
 
     @cached_property
     def _has_sources(self) -> bool:
@@ -179,6 +199,20 @@ def _check_files(config: Config) -> None:
             read_spans(config.marks.file)
         except RecordingError as error:
             raise SettingsError(f"marks.file: {error}") from error
+    if config.hfo.reference is not None:
+        from eegprep.readers.hfo_lists import read_hfo_list
+
+        try:
+            read_hfo_list(config.hfo.reference, config.hfo.reference_unit)
+        except RecordingError as error:
+            raise SettingsError(f"hfo.reference: {error}") from error
+    if config.hfo.model.file is not None:
+        from eegprep.readers.classifier import load_classifier
+
+        try:
+            load_classifier(config.hfo.model.file, config.hfo.model.input)
+        except RecordingError as error:
+            raise SettingsError(f"hfo.model.file: {error}") from error
     if config.ffr.stimulus is not None:
         from eegprep.readers.sound import read_sound
 

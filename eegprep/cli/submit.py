@@ -127,7 +127,8 @@ def _survey(
             work = pending[label] = _Work(len(own))
             for name, group in own.items():
                 size = request.size_gb(group)
-                work.seconds += slowness(entities(name).get("task", "")) * budget.needed_s(size)
+                whole = budget.size_gb(group) if request.is_chunked(group[0]) else size
+                work.seconds += slowness(entities(name).get("task", "")) * budget.needed_s(whole)
                 work.memory_gb = max(work.memory_gb, budget.needed_gb(size))
     return {label: len(own) for label, own in jobs.items()}, pending
 

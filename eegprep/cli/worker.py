@@ -27,7 +27,6 @@ from eegprep.cli.jobs import (
     RecordingJob,
     Submitted,
 )
-from eegprep.dataset.names import entities
 from eegprep.dataset.outputs import Outputs
 
 Send = Callable[[Message], None]
@@ -60,10 +59,11 @@ def serve(descriptor: int, parent: int) -> None:
 
 
 def _outcome(job: Job, faults: list[Fault]) -> Finished:
-    from eegprep.config.load import unpack, variants
+    from eegprep.cli.request import outcomes_for
+    from eegprep.config.load import unpack
 
     if isinstance(job, RecordingJob) and faults and all(fault.unsuitable for fault in faults):
-        settings = variants(unpack(job.config), entities(job.name).get("task", ""))[0]
+        settings = outcomes_for(unpack(job.config), job.name)[0]
         if settings.input.unsuitable == "skip":
             reason = faults[0].message.replace(f"{job.files[0]}: ", "")
             return Finished(skipped=reason.replace(str(job.files[0]), "It"))
@@ -101,7 +101,7 @@ def _work(job: Job, send: Send) -> list[Fault]:
         outputs = Outputs(job.places.output_dir, job.name)
         config, kept = resume(outputs, config)
         workflow = init_reanalysis_wf(config, resources)
-        workflow.inputs.inputnode.preproc_file = str(outputs.path("desc-preproc_eeg.vhdr"))
+        workflow.inputs.inputnode.preproc_file = str(outputs.path(f"{outputs.continuous}.vhdr"))
         workflow.inputs.inputnode.kept = list(map(str, kept))
     else:
         config = settings_for(config, job.files)

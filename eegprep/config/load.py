@@ -3,10 +3,11 @@
 import os
 import tomllib
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from eegprep.config.checking import validated
+from eegprep.config.checking import check_intracranial, validated
 from eegprep.config.model import Config
 from eegprep.config.presets import DEFAULT, read_preset
 from eegprep.config.section import Section
@@ -18,7 +19,7 @@ Tree = dict[str, Any]
 Overrides = Mapping[str, Any] | Iterable[str]
 
 # Settings that name a file. In a settings file, it counts from that file's folder.
-_PATHS = (("marks", "file"), ("ffr", "stimulus"), ("sources", "subjects_dir"))
+_PATHS = ("marks.file", "ffr.stimulus", "sources.subjects_dir", "hfo.reference", "hfo.model.file")
 
 
 def load_config(
@@ -47,7 +48,7 @@ def load_config(
     flags = as_tree(overrides or {})
     named = [flags.pop("preset", None), preset, file.pop("preset", None), DEFAULT]
     if (printed := file.pop("defaults_from", None)) is not None:
-        choices = [choice.preset for choice in read_preset(printed).choices] or [printed]
+        choices = [choice.preset for choice in read_preset(printed).choices_for("eeg")] or [printed]
         file = _changed(file, [Config.model_validate(read_preset(n).values) for n in choices])
     request = {
         "preset": next(name for name in named if name is not None),
@@ -61,18 +62,22 @@ def load_config(
     return config
 
 
-def variants(config: Config, task: str | None = None) -> list[Config]:
-    """Every outcome that the settings can have for this task, or for any task."""
+def variants(config: Config, task: str | None = None, datatype: str = "eeg") -> list[Config]:
+    """Every outcome that the settings can have for a datatype and this task, or any task."""
     request = config._request
     if request is None:
         return [config]
     labels = [task] if task is not None else [None, *request["tasks"]]
     return [
-        _build(request, label, name) for label in labels for name, _ in _choices(request, label)
+        _build(request, label, name)
+        for label in labels
+        for name, _ in _choices(request, label, datatype)
     ]
 
 
-def resolve(config: Config, task: str, most_events: Callable[[Config], int]) -> Config:
+def resolve(
+    config: Config, task: str, most_events: Callable[[Config], int], datatype: str = "eeg"
+) -> Config:
     """The settings for one recording.
 
     ``most_events`` gives the count of its commonest event type, and is called only if that matters.
@@ -85,7 +90,7 @@ def resolve(config: Config, task: str, most_events: Callable[[Config], int]) -> 
             "These settings depend on the recording, so they cannot be edited after loading. "
             "Pass the changes to load_config as overrides."
         )
-    *conditional, (fallback, _) = _choices(request, task)
+    *conditional, (fallback, _) = _choices(request, task, datatype)
     for name, least in conditional:
         candidate = _build(request, task, name)
         if most_events(candidate) >= least:
@@ -100,7 +105,7 @@ def task_labels(config: Config) -> list[str]:
 
 def named_files(config: Config) -> list[Path]:
     """The files and folders that these settings name."""
-    return [path for name, key in _PATHS if (path := getattr(getattr(config, name), key))]
+    return [path for key in _PATHS if (path := attrgetter(key)(config))]
 
 
 def pack(config: Config) -> Tree:
@@ -129,9 +134,9 @@ def _open(request: Tree) -> Config:
     return config
 
 
-def _choices(request: Tree, task: str | None) -> list[tuple[str, int]]:
+def _choices(request: Tree, task: str | None, datatype: str = "eeg") -> list[tuple[str, int]]:
     name = request["tasks"].get(task, {}).get("preset", request["preset"])
-    choices = read_preset(name).choices
+    choices = read_preset(name).choices_for(datatype)
     return [(choice.preset, choice.min_event_count) for choice in choices] or [(name, 0)]
 
 
@@ -143,12 +148,18 @@ def _build(request: Tree, task: str | None, preset: str) -> Config:
     config = validated(
         _merge(_merge(base, file), request["flags"]), preset, where + request["origin"]
     )
-    for name, key in _PATHS:
-        section = getattr(config, name)
-        if path := getattr(section, key):
-            section = section.model_copy(update={key: path.absolute()})
-            config = config.model_copy(update={name: section})
+    if config.ieeg.enabled:
+        check_intracranial(config, base, where + request["origin"])
+    for key in _PATHS:
+        if path := attrgetter(key)(config):
+            config = _replaced(config, key, path.absolute())
     return config.chosen(_merge(file, request["flags"]))
+
+
+def _replaced(section: Any, key: str, value: Any) -> Any:
+    name, _, rest = key.partition(".")
+    new = _replaced(getattr(section, name), rest, value) if rest else value
+    return section.model_copy(update={name: new})
 
 
 def _changed(tree: Tree, defaults: Sequence[Section]) -> Tree:
@@ -222,8 +233,10 @@ def _read_file(path: Path) -> Tree:
     if not isinstance(tasks, dict) or not all(isinstance(t, dict) for t in tasks.values()):
         raise SettingsError(f"In {path}, write each task as a table, such as [tasks.rest].")
     for table in (tree, *tasks.values()):
-        for name, key in _PATHS:
-            given = table[name].get(key) if isinstance(table.get(name), dict) else None
-            if isinstance(given, str) and given.lower() != "none":
-                table[name][key] = str(path.absolute().parent / given)
+        for *names, key in (dotted.split(".") for dotted in _PATHS):
+            section = table
+            for name in names:
+                section = section[name] if isinstance(section.get(name), dict) else {}
+            if isinstance(given := section.get(key), str) and given.lower() != "none":
+                section[key] = str(path.absolute().parent / given)
     return tree

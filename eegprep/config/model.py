@@ -15,6 +15,7 @@ from eegprep.config.connectivity import ConnectivitySettings
 from eegprep.config.decisions import Decisions
 from eegprep.config.epochs import EpochSettings
 from eegprep.config.evoked import ClusterSettings, ErpSettings, TfrSettings
+from eegprep.config.hfo import HfoSettings, IeegSettings, PositionSettings
 from eegprep.config.input import InputSettings, PickSettings, ResampleSettings, TrimSettings
 from eegprep.config.marks import MarkSettings
 from eegprep.config.pursuit import ProfileSettings, PursuitFilterSettings, PursuitSettings
@@ -38,6 +39,7 @@ class Config(Section):
     save_steps: bool = False
     """Also write the data after each step that changes them."""
     input: InputSettings = InputSettings()
+    ieeg: IeegSettings = IeegSettings()
     trim: TrimSettings = TrimSettings()
     pick: PickSettings = PickSettings()
     resample: ResampleSettings = ResampleSettings()
@@ -61,6 +63,8 @@ class Config(Section):
     connectivity: ConnectivitySettings = ConnectivitySettings()
     pursuit: PursuitSettings = PursuitSettings()
     profiles: ProfileSettings = ProfileSettings()
+    hfo: HfoSettings = HfoSettings()
+    position: PositionSettings = PositionSettings()
     decisions: Decisions = Decisions()
     """Those about one recording, from its report. They are no part of a settings file."""
 

@@ -6,12 +6,12 @@ from eegprep.config.render import toml_value
 from eegprep.errors import RecordingError, listed
 
 _CLEANING = (
-    *("input", "trim", "pick", "resample", "reference"),
+    *("input", "ieeg", "trim", "pick", "resample", "reference"),
     *("line_noise", "filter", "segments", "channels", "ica", "pursuit_filter", "marks"),
 )
 
 
-def resumed(config: Config, task: str, values: Tree, chosen: Tree) -> Config:
+def resumed(config: Config, task: str, datatype: str, values: Tree, chosen: Tree) -> Config:
     """What the user gives now, over the preset and choices that the derivatives were made with.
 
     Raises
@@ -19,7 +19,7 @@ def resumed(config: Config, task: str, values: Tree, chosen: Tree) -> Config:
     RecordingError
         If that asks for another cleaning than the data have had.
     """
-    outcomes, before = variants(config, task), Config.model_validate(values)
+    outcomes, before = variants(config, task, datatype), Config.model_validate(values)
     preset = outcomes[0].preset if len(outcomes) == 1 else before.preset
     merged = dict(chosen)
     for key, value in outcomes[0].model_dump(mode="json", exclude_unset=True).items():

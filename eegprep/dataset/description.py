@@ -17,7 +17,7 @@ _IGNORED = (
     *("*_ica.*", "*_epo.*", "*_epo-*", "*_ave.*", "*_components.*", "*_metrics.*", "*_psd.*"),
     *("*_views.*", "*_marks.*", "*_droplog.*", "*_stat.*", "*_tfr.*", "*_spectrum.*"),
     *("*_workbook.*", "*_responses.*", "*_timeseries.*", "*_sources-*"),
-    *("*_connectivity.*", "*_book.*", "*_pages.*"),
+    *("*_connectivity.*", "*_book.*", "*_pages.*", "*_maps.*"),
 )
 
 

@@ -22,15 +22,24 @@ def suffix(name: str) -> str:
     return name.split(".")[0].rsplit("_", 1)[-1]
 
 
+def datatype(name: str) -> str:
+    """``eeg`` or ``ieeg``, from the name of a recording or of its data file."""
+    return "ieeg" if suffix(name) == "ieeg" else "eeg"
+
+
 def recording_name(files: Sequence[Path]) -> str:
-    """The entities that the derivatives of a recording, or of joined runs, start with."""
+    """The entities that the derivatives of a recording, or of joined runs, start with.
+
+    The name of an iEEG recording also ends in ``_ieeg``, as scalp EEG may have the same entities.
+    """
     if not _NAME.fullmatch(files[0].stem):
         raise RecordingError(
             f"{files[0]} is not named as a BIDS recording, such as sub-01_task-rest_eeg.edf. "
             "Rename it, or convert it with 'eegprep import'."
         )
     dropped = {"split", "desc", *(["run"] if len(files) > 1 else [])}
-    return "_".join(f"{k}-{v}" for k, v in entities(files[0].name).items() if k not in dropped)
+    parts = [f"{k}-{v}" for k, v in entities(files[0].name).items() if k not in dropped]
+    return "_".join(parts + ["ieeg"] * (datatype(files[0].name) == "ieeg"))
 
 
 def dataset_root(file: Path) -> Path:
@@ -47,7 +56,7 @@ def raw_uri(file: Path) -> str:
 def recording_folder(name: str) -> Path:
     """Where the files of a recording lie, from the root of a dataset."""
     found = entities(name)
-    return Path(*(f"{key}-{found[key]}" for key in ("sub", "ses") if key in found), "eeg")
+    return Path(*(f"{key}-{found[key]}" for key in ("sub", "ses") if key in found), datatype(name))
 
 
 def camel_labels(names: Iterable[str]) -> dict[str, str]:

@@ -14,7 +14,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from eegprep.dataset.names import entities, recording_folder
+from eegprep.dataset.names import datatype, entities, recording_folder
 from eegprep.dataset.sidecars import read_json, write_json
 from eegprep.errors import RecordingError
 from eegprep.notes import Note
@@ -76,7 +76,7 @@ class Outputs:
     @classmethod
     def of(cls, file: Path) -> "Outputs":
         """The outputs that a derivative file belongs to."""
-        name = file.name.split("_desc-")[0]
+        name = file.name.split("_desc-")[0] + "_ieeg" * (file.parent.name == "ieeg")
         return cls(file.parents[len(recording_folder(name).parts)], name)
 
     @classmethod
@@ -84,6 +84,16 @@ class Outputs:
         """Every recording of a participant that has a record; the label ``*`` takes all."""
         records = root.glob(f"sub-{label}/log/sub-*/*.json")
         return [cls(root, name) for name in sorted({path.parent.name for path in records})]
+
+    @property
+    def prefix(self) -> str:
+        """How the names of its files start."""
+        return f"{self.name.removesuffix('_ieeg')}_"
+
+    @property
+    def continuous(self) -> str:
+        """The ending of its cleaned data, without an extension."""
+        return f"desc-preproc_{datatype(self.name)}"
 
     @property
     def folder(self) -> Path:
@@ -97,7 +107,7 @@ class Outputs:
 
     def path(self, ending: str) -> Path:
         """The derivative with this ending, such as ``desc-preproc_eeg.vhdr``."""
-        return self.folder / f"{self.name}_{ending}"
+        return self.folder / f"{self.prefix}{ending}"
 
     def uri(self, file: Path) -> str:
         """The BIDS URI of a derivative."""
@@ -157,7 +167,7 @@ class Outputs:
     def _owned(self, part: str) -> list[str]:
         record = self.log_folder / f"{part}.json"
         names = read_stamped(record)["Files"] if record.exists() else []
-        return [name for name in names if name.startswith(f"{self.name}_") and "/" not in name]
+        return [name for name in names if name.startswith(self.prefix) and "/" not in name]
 
     def _record(self, part: str, content: dict[str, Any]) -> Path:
         path = self.log_folder / f"{part}.json"

@@ -13,6 +13,9 @@ from eegprep.text import read_text
 MAX_SIDECAR_BYTES = 16 * 2**20
 SIDECARS = (
     "eeg.json",
+    "ieeg.json",
+    "physio.tsv.gz",
+    "physio.json",
     "channels.tsv",
     "events.tsv",
     "events.json",
@@ -42,7 +45,8 @@ def _applies(name: str, ours: dict[str, str]) -> bool:
     # Hidden files and copies such as old_events.tsv have parts that are not entities.
     if name.startswith(".") or len(theirs) != name.count("_"):
         return False
-    return all(key == "space" or ours.get(key) == value for key, value in theirs.items())
+    free = ("space", "recording") if suffix(name) == "physio" else ("space",)
+    return all(key in free or ours.get(key) == value for key, value in theirs.items())
 
 
 def nearest(file: Path, kind: str) -> Path | None:

@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -72,9 +72,24 @@ class Table:
 
 def read_table(path: Path, required: Sequence[str]) -> Table:
     """Read a table whose header has the required columns."""
+
+    def fits(names: list[str], delimiter: str) -> bool:
+        # Any title may hold the word "name" or "onset", but hardly two column names.
+        prose = delimiter != "\t" and len(_BIDS_COLUMNS & set(names)) < 2
+        return set(required) <= set(names) and (not prose or "participant_id" in names)
+
+    return _read(path, listed(required), fits)
+
+
+def read_table_by(path: Path, what: str, is_wanted: Callable[[str], bool]) -> Table:
+    """Read a table of another program, whose header has a column that goes by several names."""
+    return _read(path, what, lambda names, between: between != " " and any(map(is_wanted, names)))
+
+
+def _read(path: Path, what: str, fits: Callable[[list[str], str], bool]) -> Table:
     text, encoding = read_text(path)
     lines = text.replace("\xa0", " ").replace("\0", "").split("\n")
-    start, delimiter = _find_header(path, lines, required)
+    start, delimiter = _find_header(path, lines, what, fits)
     written = _split(lines[start], delimiter)
     while not written[-1].strip():
         written.pop()
@@ -110,17 +125,14 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
     return Table(path, columns, rows, numbers, delimiter, notes)
 
 
-def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple[int, str]:
+def _find_header(
+    path: Path, lines: list[str], what: str, fits: Callable[[list[str], str], bool]
+) -> tuple[int, str]:
     for index, line in enumerate(lines[:50]):
         for delimiter in _DELIMITERS:
-            names = [_column_name(cell) for cell in _split(line, delimiter)]
-            # Any title may hold the word "name" or "onset", but hardly two column names.
-            prose = delimiter != "\t" and len(_BIDS_COLUMNS & set(names)) < 2
-            if set(required) <= set(names) and (not prose or "participant_id" in names):
+            if fits([_column_name(cell) for cell in _split(line, delimiter)], delimiter):
                 return index, delimiter
-    raise RecordingError(
-        f"{path} has no header with the column {listed(required)}. Add one as the first line."
-    )
+    raise RecordingError(f"{path} has no header with the column {what}. Add one as the first line.")
 
 
 def _split(line: str, delimiter: str) -> list[str]:

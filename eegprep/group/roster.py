@@ -9,7 +9,7 @@ import numpy as np
 
 from eegprep.cleaning.numerics import robust_sd
 from eegprep.config.render import flat
-from eegprep.dataset.names import entities
+from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.outputs import Outputs, digest
 from eegprep.dataset.tables import MISSING, read_table
 from eegprep.errors import RecordingError, listed
@@ -66,9 +66,8 @@ class Member:
     def design(self) -> str:
         """What recordings must share to be averaged or compared, as entities."""
         found = entities(self.outputs.name)
-        return (
-            "_".join(f"{k}-{v}" for k, v in found.items() if k not in ("sub", "run")) or "task-all"
-        )
+        design = "_".join(f"{k}-{v}" for k, v in found.items() if k not in ("sub", "run"))
+        return (design or "task-all") + "_ieeg" * (datatype(self.outputs.name) == "ieeg")
 
     @property
     def usable(self) -> bool:

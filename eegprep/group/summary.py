@@ -11,6 +11,7 @@ import numpy as np
 from eegprep.dataset.outputs import Outputs, update_text
 from eegprep.group import averages, tables
 from eegprep.group.files import GroupFiles
+from eegprep.group.position import correlations
 from eegprep.group.regions import regions
 from eegprep.group.roster import LEAST_PEERS, OUTLIER_Z, WATCHED, Member, Roster, by_participant
 from eegprep.group.tagging import tagging
@@ -45,6 +46,7 @@ def summarise_group(
                 "Spectrum": list(averages.spectra(files, design, members, roster.warnings)),
                 "Sources": list(regions(files, design, members, roster.warnings)),
             }
+        between = list(correlations(files, roster.members))
         written = files.publish(output_dir)
 
     methods = {
@@ -66,6 +68,7 @@ def summarise_group(
         },
         strips={design: list(_strips(members)) for design, members in designs.items()},
         sections=sections,
+        between=between,
         methods=methods,
         references=references,
         files=[path.name for path in written if path.suffix != ".json"],

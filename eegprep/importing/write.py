@@ -13,7 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from eegprep.dataset.brainvision import write_brainvision
+from eegprep.dataset.brainvision import write_headers, write_samples
 from eegprep.dataset.names import entities, recording_folder
 from eegprep.dataset.outputs import update_text
 from eegprep.dataset.sidecars import write_json
@@ -22,7 +22,6 @@ from eegprep.errors import RecordingError
 from eegprep.readers.axona import Tracking
 from eegprep.readers.derivative import BIDS_TYPES
 from eegprep.readers.loose import Loose
-from eegprep.readers.recording import samples
 from eegprep.text import read_text
 from eegprep.version import __version__
 
@@ -128,11 +127,10 @@ def _write_files(loose: Loose, stem: Path, datatype: str, line_freq: float | Non
         **{f"{kind.upper()}ChannelCount": counts[kind] for kind in ("eeg", "eog", "ecg", "emg")},
     }
     write_json(path(f"{datatype}.json"), sidecar)
-    channels = [
-        (k, label, c.volts) for k, (label, c) in enumerate(zip(labels, loose.channels, strict=True))
-    ]
+    volts = [channel.volts for channel in loose.channels]
     header = stem.with_name(f"{stem.name}_{datatype}.vhdr")
-    return files + write_brainvision(header, samples(raw), sfreq, channels, [])
+    write_samples(header.with_suffix(".eeg"), loose.opened.blocks(range(len(volts))), volts)
+    return files + write_headers(header, sfreq, list(zip(labels, volts, strict=True)), [])
 
 
 def _frame(datatype: str) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from eegprep import intervals
 from eegprep.config.input import InputSettings
-from eegprep.dataset.names import entities
+from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.sidecars import metadata, nearest
 from eegprep.dataset.tables import MISSING, read_table
 from eegprep.errors import RecordingError, SettingsError, UnsuitableError, listed, suggest
@@ -57,15 +57,19 @@ def read_recording(file: Path, settings: InputSettings | None = None) -> Recordi
     settings = settings or InputSettings()
     check_montage(settings.montage)
     file = Path(file).absolute()
+    if datatype(file.name) == "ieeg":
+        raise UnsuitableError(
+            f"{file} is iEEG, and these steps are for the scalp. Use the preset hfo."
+        )
     sidecar = metadata(file)
     if settings.max_duration and file.suffix.lower() in (".edf", ".bdf"):
         require(file)
         header = edf.read_header(file)  # A day-long record may not fit into memory.
-        _check_length(file, header.records_present * header.record_s, settings)
+        check_length(file, header.records_present * header.record_s, settings)
     opened = open_file(file)
     data, sfreq = samples(opened.raw), float(opened.raw.info["sfreq"])
     length_s = data.shape[1] / sfreq
-    _check_length(file, length_s, settings)
+    check_length(file, length_s, settings)
     notes = opened.notes + checks.compare_sidecar(sidecar, sfreq, length_s)
     table_file = nearest(file, "channels.tsv")
     table = read_table(table_file, ["name"]) if table_file else None
@@ -114,7 +118,8 @@ def read_recording(file: Path, settings: InputSettings | None = None) -> Recordi
     )
 
 
-def _check_length(file: Path, length_s: float, settings: InputSettings) -> None:
+def check_length(file: Path, length_s: float, settings: InputSettings) -> None:
+    """Refuse a recording that is too short or too long."""
     if length_s < MIN_DURATION_S:
         raise UnsuitableError(
             f"{file} is too short: it lasts {length_s:.3g} s, and cleaning needs "
@@ -131,8 +136,8 @@ def gather_events(
     table: Path | None, opened: Opened, channels: Sequence[Channel], settings: InputSettings
 ) -> tuple[list[Event], list[Note]]:
     """The events from the best source there is, with the file's own breaks and bad spans."""
-    data, sfreq = samples(opened.raw), float(opened.raw.info["sfreq"])
-    length_s = data.shape[1] / sfreq
+    sfreq = float(opened.raw.info["sfreq"])
+    length_s = opened.raw.n_times / sfreq
     in_file = close_pauses([marked(*each) for each in opened.annotations], opened.pauses)
     in_file += [marked(at, 0.0, BOUNDARY) for at, _ in opened.pauses]
     notes: list[Note] = []
@@ -143,9 +148,12 @@ def gather_events(
         if opened.pauses:
             events = _onto_stored_clock(events, opened.pauses, length_s, table, notes)
     else:
-        for row, channel in zip(data, channels, strict=True):
+        for k, channel in enumerate(channels):
+            blocks = (block[0] for block in opened.blocks([k]))
             coded = (
-                trigger_events(row, sfreq, settings.trigger_mask) if channel.type == "stim" else []
+                trigger_events(blocks, sfreq, settings.trigger_mask)
+                if channel.type == "stim"
+                else []
             )
             if coded is None:
                 text = f"{channel.name} holds no whole-numbered codes, so it gave no events."

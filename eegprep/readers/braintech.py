@@ -12,7 +12,7 @@ from eegprep.errors import RecordingError
 from eegprep.notes import Note
 from eegprep.readers.events import Event, marked
 from eegprep.readers.formats import Opened, from_mne, require
-from eegprep.readers.limits import check_channels, check_size, damaged
+from eegprep.readers.limits import check_channels, check_memory, check_size, damaged
 
 MAX_XML_BYTES = 64 * 2**20
 _SAMPLE_TYPES = {"FLOAT": "f4", "DOUBLE": "f8"}
@@ -43,6 +43,7 @@ def read_braintech(path: Path) -> Opened:
     sample = np.dtype(order + kind)
     length, rest = divmod(path.stat().st_size, count * sample.itemsize)
     check_size(path, count, length, sfreq)
+    check_memory(path, count, length)
     with np.errstate(all="ignore"):  # Missing samples are dealt with when the recording is run.
         data = (
             np.fromfile(path, sample, length * count)

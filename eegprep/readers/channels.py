@@ -14,9 +14,13 @@ from eegprep.notes import Note
 from eegprep.readers import names
 from eegprep.readers.formats import VOLTS, Opened
 
-VOLTAGE_TYPES = ("eeg", "eog", "ecg", "emg")
+SCALP_TYPES = ("eeg", "eog", "ecg", "emg")
+INTRACRANIAL_TYPES = ("seeg", "ecog", "dbs")
+VOLTAGE_TYPES = (*SCALP_TYPES, *INTRACRANIAL_TYPES)
+BRAIN_TYPES = ("eeg", *INTRACRANIAL_TYPES)
 _STATED_TYPES = {"veog": "eog", "heog": "eog", "ekg": "ecg", "trig": "stim"}
-_STATED_TYPES |= {kind: kind for kind in (*VOLTAGE_TYPES, "resp", "stim")}
+_STATED_TYPES |= {kind: kind for kind in (*SCALP_TYPES, "resp", "stim")}
+_WITH_CONTACTS = _STATED_TYPES | {kind: kind for kind in INTRACRANIAL_TYPES}
 
 
 @dataclass
@@ -66,20 +70,7 @@ def describe_channels(
     ``located`` are labels that have a position of their own, which marks them as electrodes.
     Also returns the template that the cap follows, where the user or the numbering says so.
     """
-    raw = opened.raw
-    channels = [
-        Channel(name, name, kind if kind in _STATED_TYPES else "misc", name in opened.voltages)
-        for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    ]
-    for channel in channels:
-        if channel.name in raw.info["bads"]:
-            channel.bad, channel.reasons = True, ["bad in the source"]
-    notes = _apply_table(channels, table, opened) if table and table.rows else []
-    renamed = find_names(list(settings.rename), channels, "input.rename")
-    new_names = dict(zip(renamed, settings.rename.values(), strict=True))
-    for channel in channels:
-        channel.name = new_names.get(channel.name, channel.name)
-
+    channels, notes = _as_stated(opened, table, settings, _STATED_TYPES)
     stated = [channel.type for channel in channels]
     for channel in channels:
         if channel.type in ("eeg", "misc"):
@@ -102,6 +93,56 @@ def describe_channels(
         text = f"Typed by their names: {listed(changes, 30)}. input.types overrides this."
         notes.append(Note("repair", text))
     return channels, template or None, notes
+
+
+def describe_contacts(
+    opened: Opened, table: Table | None, settings: InputSettings
+) -> tuple[list[Channel], list[int], list[Note]]:
+    """The same for iEEG, whose names are left alone. Also returns which channels are contacts.
+
+    Those are the intracranial channels, or else the EEG, and whatever ``input.types`` calls EEG.
+    """
+    channels, notes = _as_stated(opened, table, settings, _WITH_CONTACTS)
+    typed = find_names(list(settings.types), channels, "input.types")
+    overrides = dict(zip(typed, settings.types.values(), strict=True))
+    deep = [c.type for c in channels if c.type in INTRACRANIAL_TYPES]
+    contacts, others = [], list[str]()
+    for k, channel in enumerate(channels):
+        is_contact = channel.type in (INTRACRANIAL_TYPES if deep else ("eeg",))
+        if channel.name in overrides:
+            is_contact = overrides[channel.name] == "eeg"
+        elif is_contact and names.type_by_name(channel.name) in ("ecg", "emg", "stim"):
+            is_contact, others = False, [*others, channel.name]
+        if is_contact:
+            contacts.append(k)
+            channel.volts = True
+            if channel.type not in INTRACRANIAL_TYPES:
+                channel.type = deep[0] if deep else "eeg"
+    if others:
+        text = f"By their names, {listed(others)} are no contacts. input.types overrides this."
+        notes.append(Note("repair", text))
+    _check_unique(channels)
+    return channels, contacts, notes
+
+
+def _as_stated(
+    opened: Opened, table: Table | None, settings: InputSettings, kinds: dict[str, str]
+) -> tuple[list[Channel], list[Note]]:
+    """The channels as the file, the table and ``input.rename`` have them."""
+    raw = opened.raw
+    channels = [
+        Channel(name, name, kinds.get(kind, "misc"), name in opened.voltages)
+        for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    ]
+    for channel in channels:
+        if channel.name in raw.info["bads"]:
+            channel.bad, channel.reasons = True, ["bad in the source"]
+    notes = _apply_table(channels, table, opened, kinds) if table and table.rows else []
+    renamed = find_names(list(settings.rename), channels, "input.rename")
+    new_names = dict(zip(renamed, settings.rename.values(), strict=True))
+    for channel in channels:
+        channel.name = new_names.get(channel.name, channel.name)
+    return channels, notes
 
 
 def _standardise(
@@ -127,15 +168,21 @@ def _standardise(
         if not channel.name.isascii():  # FIF files, and so epochs and ICA, hold only ASCII names.
             changes.append(f"{channel.name} to {anyascii(channel.name)}")
         channel.name = re.sub(r"[\x00-\x1f]", " ", anyascii(channel.name)).strip() or "unnamed"
+    _check_unique(channels)
+    return [Note("repair", f"Channels renamed: {listed(changes, 6)}.")] if changes else []
+
+
+def _check_unique(channels: list[Channel]) -> None:
     if twice := [name for name, n in Counter(c.name for c in channels).items() if n > 1]:
         raise RecordingError(
             f"More than one channel would be called {listed(twice)}. "
             "Give them different names with input.rename."
         )
-    return [Note("repair", f"Channels renamed: {listed(changes, 6)}.")] if changes else []
 
 
-def _apply_table(channels: list[Channel], table: Table, opened: Opened) -> list[Note]:
+def _apply_table(
+    channels: list[Channel], table: Table, opened: Opened, kinds: dict[str, str]
+) -> list[Note]:
     left_out = {label.casefold() for label in opened.left_out}
     table = replace(table, rows=[r for r in table.rows if r["name"].casefold() not in left_out])
     rows, notes = _match_rows(channels, table)
@@ -145,7 +192,7 @@ def _apply_table(channels: list[Channel], table: Table, opened: Opened) -> list[
         lower |= kind != MISSING and kind != kind.upper()
         # EEG is often a converter's default, so it does not overrule a specific type in the file.
         if kind != MISSING and (kind.lower() != "eeg" or channel.type == "misc"):
-            channel.type = _STATED_TYPES.get(kind.lower(), "misc")
+            channel.type = kinds.get(kind.lower(), "misc")
         if "status" in row and row["status"].lower() in ("good", "bad"):
             why = row.get("status_description", MISSING)
             channel.bad = row["status"].lower() == "bad"
@@ -154,7 +201,7 @@ def _apply_table(channels: list[Channel], table: Table, opened: Opened) -> list[
         factor = VOLTS.get(row.get("units", MISSING).lower(), 1.0)
         label = channel.original_name
         if label in opened.unitless and channel.type in VOLTAGE_TYPES and factor != 1:
-            opened.raw[label, :] = opened.raw[label, :][0] * factor
+            opened.rescale(label, factor)
             rescaled.append(label)
     if lower:
         notes.append(Note("repair", f"{table.path.name} has types in lower case."))

@@ -9,11 +9,11 @@ from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.dataset.sidecars import stated_number
 from eegprep.dataset.stimuli import NOT_COPIED
 from eegprep.dataset.tables import read_table
-from eegprep.readers.channels import Channel
+from eegprep.readers.channels import VOLTAGE_TYPES, Channel
 from eegprep.readers.events import Event
 from eegprep.readers.recording import Description, set_band
 
-BIDS_TYPES = {"stim": "TRIG"} | {k: k.upper() for k in ("eeg", "eog", "ecg", "emg", "resp", "misc")}
+BIDS_TYPES = {"stim": "TRIG"} | {k: k.upper() for k in (*VOLTAGE_TYPES, "resp", "misc")}
 
 
 def read_cleaned(header: Path) -> tuple[mne.io.BaseRaw, Description]:

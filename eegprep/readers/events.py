@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -124,9 +124,18 @@ def _check_seconds(path: Path, onsets: Sequence[float], sfreq: float, length_s: 
         )
 
 
-def trigger_events(signal: np.ndarray, sfreq: float, mask: int) -> list[Event] | None:
-    """An event wherever the code changes to something other than idle; None if it is no code."""
-    signal = np.nan_to_num(signal)
+def trigger_events(blocks: Iterable[np.ndarray], sfreq: float, mask: int) -> list[Event] | None:
+    """An event wherever the code changes to something other than idle; None if it is no code.
+
+    The channel comes in consecutive blocks, of which only the changes are kept.
+    """
+    places, values, length = [], [], 0
+    for block in map(np.nan_to_num, blocks):
+        changed = np.flatnonzero(np.diff(block, prepend=np.nan))
+        places.append(length + changed)
+        values.append(block[changed])
+        length += len(block)
+    signal = np.concatenate(values)
     if 0 < np.abs(signal).max() < 0.5:
         signal = signal * 1e6  # Stored under the unit µV, and so scaled like a voltage.
     if np.abs(signal - np.round(signal)).max() > 0.25:
@@ -134,10 +143,11 @@ def trigger_events(signal: np.ndarray, sfreq: float, mask: int) -> list[Event] |
     codes = np.round(signal).astype(np.int64) & mask
     codes &= ~np.bitwise_and.reduce(codes)  # Lines that are high throughout are not connected.
     changes = np.flatnonzero(np.diff(codes, prepend=0))
-    lengths = np.diff(changes, append=len(codes))
+    starts = np.concatenate(places)[changes]
+    lengths = np.diff(starts, append=length)
     return [
         Event(start / sfreq, 0.0, dict.fromkeys(("trial_type", "value"), cell_text(int(code))))
-        for start, code, length in zip(changes.tolist(), codes[changes], lengths, strict=True)
+        for start, code, length in zip(starts.tolist(), codes[changes], lengths, strict=True)
         # A code that is on from the first sample for long is the port's state, not an event.
         if code and not (start == 0 and length > 0.1 * sfreq)
     ]

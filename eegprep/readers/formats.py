@@ -7,7 +7,8 @@ shown a temporary dataset of links and repaired headers instead of the user's.
 import os
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -21,7 +22,7 @@ from eegprep.dataset.sidecars import data_files
 from eegprep.errors import EegprepError, RecordingError, as_output_error, listed
 from eegprep.notes import Note
 from eegprep.readers import edf
-from eegprep.readers.limits import check_channels, check_size, damaged
+from eegprep.readers.limits import check_channels, check_memory, check_size, damaged
 from eegprep.readers.names import looks_like_eeg
 from eegprep.text import read_text
 
@@ -33,7 +34,7 @@ _VIEW_STEM = "sub-x_task-x_eeg"
 
 @dataclass
 class Opened:
-    """A loaded file, before its sidecars are applied. Times count from the first sample."""
+    """A file, before its sidecars are applied. Times count from the first sample."""
 
     raw: mne.io.BaseRaw
     annotations: list[tuple[float, float, str]] = field(default_factory=list)
@@ -45,10 +46,46 @@ class Opened:
     pauses: list[tuple[float, float]] = field(default_factory=list)
     """Time in the data and length of each gap that the file's clock runs through."""
     notes: list[Note] = field(default_factory=list)
+    _factors: dict[str, float] = field(default_factory=dict)
+
+    def rescale(self, name: str, factor: float) -> None:
+        """Multiply a channel: now if it is loaded, and else whenever it is read."""
+        if self.raw.preload:
+            self.raw[name, :] = self.raw[name, :][0] * factor
+        else:
+            self._factors[name] = self._factors.get(name, 1.0) * factor
+
+    def read(self, rows: Sequence[int], start: int, stop: int) -> np.ndarray:
+        """A copy of some samples of these channels."""
+        data = self.raw.get_data(np.array(rows), start, stop, verbose="error")
+        for values, row in zip(data, rows, strict=True):
+            if factor := self._factors.get(self.raw.ch_names[row]):
+                values *= factor
+        return data
+
+    def blocks(self, rows: Sequence[int]) -> Iterator[np.ndarray]:
+        """All samples of these channels, a few megabytes at a time."""
+        size = max(2**21 // len(self.raw.ch_names), 1)
+        return (self.read(rows, at, at + size) for at in range(0, self.raw.n_times, size))
+
+    def load(self, path: Path) -> "Opened":
+        """Bring all samples into memory, if it has room."""
+        check_memory(path, len(self.raw.ch_names), self.raw.n_times)
+        self.raw.load_data(verbose="error")
+        while self._factors:
+            self.rescale(*self._factors.popitem())
+        return self
 
 
 def open_file(path: Path) -> Opened:
     """Load a data file, or say why that cannot be done."""
+    with opening(path) as opened:
+        return guarded(path, lambda: opened.load(path))
+
+
+@contextmanager
+def opening(path: Path) -> Iterator[Opened]:
+    """The same, but the samples stay on disk, and can be read meanwhile."""
     opener = _OPENERS.get(path.suffix.lower())
     if opener is None:
         raise RecordingError(
@@ -59,7 +96,7 @@ def open_file(path: Path) -> Opened:
     with TemporaryDirectory(prefix="eegprep-read-") as root:
         link = Path(root, "sub-x", "eeg", _VIEW_STEM + path.suffix.lower())
         link.parent.mkdir(parents=True)
-        return guarded(path, lambda: opener(path, link))
+        yield guarded(path, lambda: opener(path, link))
 
 
 def guarded(path: Path, read: Callable[[], Content]) -> Content:
@@ -94,9 +131,8 @@ def require(path: Path) -> None:
 
 
 def from_mne(path: Path, raw: mne.io.BaseRaw) -> Opened:
-    """Check the size of a file that MNE has opened, and load it."""
+    """Check the size of a file that MNE has opened, and take its annotations."""
     check_size(path, len(raw.ch_names), raw.n_times, raw.info["sfreq"])
-    raw.load_data(verbose="error")
     marks = raw.annotations
     annotations = [
         (float(onset - raw.first_time), float(np.nan_to_num(duration)), str(text))
@@ -140,7 +176,7 @@ def _open_edf(path: Path, link: Path) -> Opened:
             opened.voltages.discard(name)
             opened.unitless |= {name} if unit in ("", "n/a") else set()
         elif (factor := VOLTS[unit] / _MNE_SCALES.get(signal.unit, 1.0)) != 1:
-            raw[name, :] = raw[name, :][0] * factor
+            opened.rescale(name, factor)
 
     gaps = np.diff(starts) - header.record_s
     for record in np.flatnonzero(gaps > 0.5 / sfreq):

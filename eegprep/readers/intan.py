@@ -1,20 +1,39 @@
 """Intan RHD and RHS recordings, through neo."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
 
 from eegprep.errors import listed
 from eegprep.notes import Note
-from eegprep.readers.formats import VOLTS, Opened, from_mne
+from eegprep.readers.formats import VOLTS, Opened, from_mne, guarded
 from eegprep.readers.limits import check_size, damaged
 
 _BLOCK = 2**16
 
 
+class _OnDisk(mne.io.BaseRaw):
+    """An hour at 30 kHz does not fit into memory."""
+
+    def __init__(self, info: mne.Info, length: int, read: Callable[[int, int], np.ndarray]) -> None:
+        super().__init__(
+            info, last_samps=[length - 1], raw_extras=[{"read": read}], verbose="error"
+        )
+
+    def _read_segment_file(
+        self, data: np.ndarray, idx: Any, fi: int, start: int, stop: int, *_: Any
+    ) -> None:
+        read = self._raw_extras[fi]["read"]
+        for first in range(start, stop, _BLOCK):
+            last = min(first + _BLOCK, stop)
+            data[:, first - start : last - start] = read(first, last)[idx]
+
+
 def read_intan(path: Path) -> Opened:
-    """Read the amplifier channels, with the analogue and digital inputs that share their rate."""
+    """Open the amplifier channels, with the analogue and digital inputs that share their rate."""
     from neo.rawio import IntanRawIO
 
     reader = IntanRawIO(str(path))
@@ -30,19 +49,19 @@ def read_intan(path: Path) -> Opened:
     names = [str(name) for k in kept for name in members[k]["name"]]
     check_size(path, len(names), length, sfreq)
 
-    data, row = np.empty((len(names), length)), 0
-    for k in kept:
-        group = members[k]
-        volts = np.array([VOLTS.get(str(unit).lower(), 1.0) for unit in group["units"]])
-        for start in range(0, length, _BLOCK):
-            counts = reader.get_analogsignal_chunk(0, 0, start, min(start + _BLOCK, length), k)
-            block = (counts * group["gain"] + group["offset"]) * volts
-            data[row : row + len(group), start : start + _BLOCK] = block.T
-        row += len(group)
+    def read(start: int, stop: int) -> np.ndarray:
+        rows = []
+        for k in kept:
+            group = members[k]
+            volts = np.array([VOLTS.get(str(unit).lower(), 1.0) for unit in group["units"]])
+            counts = reader.get_analogsignal_chunk(0, 0, start, stop, k)
+            rows.append(((counts * group["gain"] + group["offset"]) * volts).T)
+        return np.vstack(rows)
+
     info = mne.create_info(
         names, sfreq, [kinds[k] for k in kept for _ in members[k]], verbose="error"
     )
-    opened = from_mne(path, mne.io.RawArray(data, info, verbose="error"))
+    opened = from_mne(path, _OnDisk(info, length, lambda *span: guarded(path, lambda: read(*span))))
     if slower := [name for name in map(str, channels["name"]) if name not in names]:
         opened.notes.append(
             Note("warning", f"Channels at another rate were left out: {listed(slower)}.")

@@ -7,11 +7,11 @@ from eegprep.errors import RecordingError
 
 MAX_CHANNELS = 4096
 MAX_SFREQ_HZ = 1e6
-MAX_VALUES = 2**36
+MAX_VALUES = 2**40
 
 
 def check_size(path: Path, n_channels: int, n_times: int, sfreq: float) -> None:
-    """Refuse a recording that is empty, past the limits, or larger than this machine's memory."""
+    """Refuse a recording that is empty or past the limits."""
     check_channels(path, n_channels)
     if not 1 <= sfreq <= MAX_SFREQ_HZ:
         raise damaged(path, f"it states a sampling rate of {sfreq:g} Hz")
@@ -19,6 +19,10 @@ def check_size(path: Path, n_channels: int, n_times: int, sfreq: float) -> None:
         raise damaged(path, "it holds no samples")
     if n_channels * n_times > MAX_VALUES:
         raise damaged(path, f"it states {n_times} samples of {n_channels} channels")
+
+
+def check_memory(path: Path, n_channels: int, n_times: int) -> None:
+    """Refuse to load what is larger than this machine's memory."""
     if 8 * n_channels * n_times > machine.memory_bytes():
         raise RecordingError(
             f"{path} needs {8 * n_channels * n_times / 2**30:.0f} GB of memory to load, more than "

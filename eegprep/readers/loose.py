@@ -10,9 +10,15 @@ from eegprep.config.input import InputSettings
 from eegprep.notes import Note
 from eegprep.readers import axona, braintech, intan
 from eegprep.readers.bids import gather_events
-from eegprep.readers.channels import Channel, describe_channels
+from eegprep.readers.channels import (
+    INTRACRANIAL_TYPES,
+    Channel,
+    describe_channels,
+    describe_contacts,
+)
 from eegprep.readers.events import Event, within
 from eegprep.readers.formats import Opened, from_mne, guarded, open_file, require
+from eegprep.readers.names import type_by_name
 from eegprep.readers.positions import place, positions_in_file
 
 _OURS = (".vhdr", ".edf", ".bdf", ".set", ".fif")
@@ -31,12 +37,11 @@ _MNES = (
     ".fif.gz",
 )
 _NOT_RAW_FIF = re.compile(r"[-_](eve|epo|ave|ica|cov|fwd|inv|trans|src|bem|sol|proj|annot)\.fif$")
-_INTRACRANIAL = {"seeg", "ecog", "dbs"}
 
 
 @dataclass
 class Loose:
-    """A loaded recording. Each channel's ``original_name`` is its label in the file."""
+    """An opened recording. Each channel's ``original_name`` is its label in the file."""
 
     opened: Opened
     channels: list[Channel]
@@ -64,8 +69,11 @@ def is_recording(path: Path) -> bool:
     return name.endswith((*_OURS, *_MNES, ".raw", ".rhd", ".rhs"))
 
 
-def read_loose(path: Path) -> Loose:
-    """Read any supported recording, with the events and positions that it brings."""
+def read_loose(path: Path, ieeg: bool = False) -> Loose:
+    """Read any supported recording, with the events and positions that it brings.
+
+    With ``ieeg``, a label such as C3 is not taken for a site on the scalp.
+    """
     extension, tracking = path.suffix.lower(), None
     if not path.is_dir():
         require(path)
@@ -81,21 +89,26 @@ def read_loose(path: Path) -> Loose:
         opened = open_file(path)
     else:
         read = mne.io.read_raw_egi if extension == ".raw" else mne.io.read_raw
-        opened = guarded(path, lambda: from_mne(path, read(path, verbose="error")))
+        opened = guarded(path, lambda: from_mne(path, read(path, verbose="error")).load(path))
 
     raw, settings = opened.raw, InputSettings()
     measured = positions_in_file(raw)
     channels, template, notes = describe_channels(opened, None, settings, measured.points)
     kinds = raw.get_channel_types()
-    intracranial = bool(_INTRACRANIAL & set(kinds))
-    if measured.points and not intracranial:
+    intracranial = not set(kinds).isdisjoint(INTRACRANIAL_TYPES)
+    if ieeg and not intracranial:
+        channels, contacts, notes = describe_contacts(opened, None, settings)
+        for k, channel in enumerate(channels):
+            if k not in contacts and channel.type == "eeg":
+                channel.type = type_by_name(channel.name) or "misc"
+    elif measured.points and not intracranial:
         source, found = place(channels, measured, template, "auto")
         notes += found
         for channel in channels:  # A template is for the run to choose; it is no measurement.
             if source != measured.source or channel.original_name not in measured.points:
                 channel.position = None
     for channel, kind in zip(channels, kinds, strict=True):
-        channel.type = kind if kind in _INTRACRANIAL else channel.type
+        channel.type = kind if kind in INTRACRANIAL_TYPES else channel.type
     events, found = gather_events(None, opened, channels, settings)
     if listed_events := _events_beside(path, opened):
         length_s = raw.n_times / raw.info["sfreq"]

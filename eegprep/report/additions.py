@@ -36,7 +36,10 @@ def add_to_report(
         Names and values, which are shown as text.
     """
     file = Path(preproc_file).absolute()
-    if not file.name.endswith("_desc-preproc_eeg.vhdr") or not file.is_file():
+    if (
+        not file.name.endswith(("_desc-preproc_eeg.vhdr", "_desc-preproc_ieeg.vhdr"))
+        or not file.is_file()
+    ):
         raise SettingsError(f"{file} is no cleaned recording. Give a _desc-preproc_eeg.vhdr file.")
     if not re.fullmatch(r"[A-Za-z0-9_-]{1,80}", name):
         raise SettingsError(f"'{name}' cannot name an addition. Use letters, digits, - and _.")

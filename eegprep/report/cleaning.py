@@ -65,7 +65,7 @@ def signals(results: Results) -> Iterator[Block]:
 
 def channels(results: Results) -> Iterator[Block]:
     """Bad channels and why."""
-    if not (sidecar := results.sidecar("desc-preproc_eeg.json")):
+    if not (sidecar := results.cleaned):
         return
     rows = [
         (

@@ -180,13 +180,15 @@ _STEPS: dict[str, Callable[[Facts, Facts], str]] = {
     "ica": _ica,
     "final_reference": _reference,
     "pursuit_filter": _pursuit_filter,
+    "derivation": lambda done, _: f"The reference was changed to {done['description']}.",
     "marks": _marks,
 }
 
 
 def _cleaning(sidecar: Facts) -> Iterator[str]:
     yield (
-        f"The EEG was processed with eegprep {sidecar['EEGPrepVersion']}, which builds on "
+        f"The {'iEEG' if 'iEEGReference' in sidecar else 'EEG'} was processed with eegprep "
+        f"{sidecar['EEGPrepVersion']}, which builds on "
         f"MNE-Python ({cite('gramfort2013')})."
     )
     if len(sidecar["Sources"]) > 1:
@@ -375,9 +377,60 @@ def _pursuit(results: Results) -> Iterator[str]:
         yield f"Atoms outside marked time were counted as {kinds}, with amplitudes peak to peak."
 
 
+def _hfo(results: Results) -> Iterator[str]:
+    if facts := results.sidecar("desc-hfo_events.json"):
+        s, asked = facts["Settings"], facts["Settings"]["detectors"]
+        unit = {"sd": "SDs above its mean", "mean": "times its mean", "uv": "µV"}[s["ste"]["unit"]]
+        rules = {
+            "hilbert": f"an envelope over {s['hilbert']['sd']:g} SDs above its mean",
+            "ste": (
+                f"an RMS in {1e3 * s['ste']['window']:g} ms over {s['ste']['threshold']:g} {unit}"
+            ),
+            "mni": (
+                f"energy above percentile {s['mni']['percentile']:g} of the "
+                f"{s['mni']['baseline']:g} s baseline for {1e3 * s['mni']['min_duration']:g} ms"
+            ),
+        }
+        needed = {"all": "all", "most": "two", "any": "any"}[s["votes"]]
+        rules |= {
+            "consensus": f"{needed} of three criteria ({'; '.join(rules.values())})",
+            "model": "a classifier of 0.1 s windows",
+        }
+        bands = _all(
+            f"{name} ({low:g}–{high:g} Hz)" for name, (low, high) in facts["Bands"].items()
+        )
+        yield (
+            f"High-frequency oscillations were sought in the bands {bands}, after a zero-phase "
+            f"Butterworth filter of order 4, by {' or '.join(rules[name] for name in asked)}."
+        )
+        if {"hilbert", "ste", "consensus"} & set(asked):
+            yield (
+                f"Means and SDs were those of about {s['statistics']:g} s, and an event of the "
+                "envelope or the RMS needed "
+                f"{1e3 * s['min_duration']:g} ms and {s['peaks']} rectified peaks over "
+                f"{s['peak_sd']:g} SDs above the mean."
+            )
+        yield (
+            "Events that were only the ringing of the filter were "
+            f"{'left out' if s['ringing'] == 'apart' else 'flagged and kept'}."
+        )
+    if facts := results.sidecar("desc-position_maps.json"):
+        s = facts["Settings"]
+        bins = (
+            "two rings by eight sectors"
+            if facts["Arena"] == "round"
+            else "{} × {} bins".format(*s["grid"])
+        )
+        gate = " Events were counted at {:g}–{:g} cm/s.".format(*s["speed"]) if s["speed"] else ""
+        yield (
+            f"The arena was divided into {bins}, and Hann windows of {s['window']:g} s gave "
+            f"the power in the bin of their middle.{gate}"
+        )
+
+
 def procedure(results: Results) -> str:
     """What was done. It leaves out counts, so that recordings treated alike have the same text."""
-    if not (sidecar := results.sidecar("desc-preproc_eeg.json")):
+    if not (sidecar := results.cleaned):
         return ""
     log = results.sidecar("desc-epochs_droplog.json")
     return " ".join(
@@ -390,6 +443,7 @@ def procedure(results: Results) -> str:
                 *_sources(results),
                 *_connectivity(results),
                 *_pursuit(results),
+                *_hfo(results),
             ],
         )
     )

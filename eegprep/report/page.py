@@ -10,6 +10,7 @@ from eegprep.report import (
     connectivity,
     epochs,
     evoked,
+    hfo,
     methods,
     pursuit,
     review,
@@ -44,6 +45,8 @@ SECTIONS: dict[str, list[Callable[[Results], Iterable[Block]]]] = {
     "Connectivity of regions": [connectivity.regions],
     "Matching pursuit": [pursuit.atoms, pursuit.dipoles],
     "Profiles": [pursuit.profiles],
+    "High-frequency oscillations": [hfo.oscillations],
+    "Position": [hfo.position],
     "Steps and settings": [steps.filters, steps.each_step, steps.settings],
     "Methods": [methods.section],
 }

@@ -10,7 +10,7 @@ import xarray as xr
 
 from eegprep.cleaning.layout import MIN_SCALP_CHANNELS
 from eegprep.config.decisions import Decisions
-from eegprep.dataset.names import entities
+from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.dataset.tables import MISSING, read_table
 from eegprep.notes import Note
@@ -28,12 +28,13 @@ class Results:
             v if k == "task" else f"{k} {v}" for k, v in labels.items() if k not in ("sub", "ses")
         )
         self.title = ", ".join(others) or "recording"
+        self.title += ", iEEG" * (datatype(self.name) == "ieeg")
         self.records, self._sidecars = outputs.records(), dict[str, dict[str, Any]]()
         listed = [
             n for record in self.records.values() if record["Complete"] for n in record["Files"]
         ]
         self.missing = [name for name in listed if not (outputs.folder / name).exists()]
-        self.endings = [n.removeprefix(f"{self.name}_") for n in listed if n not in self.missing]
+        self.endings = [n.removeprefix(outputs.prefix) for n in listed if n not in self.missing]
 
     def sidecar(self, ending: str) -> dict[str, Any]:
         """A JSON file, or nothing."""
@@ -41,9 +42,14 @@ class Results:
             self._sidecars[ending] = read_stamped(self.outputs.path(ending))
         return self._sidecars.get(ending, {})
 
+    @property
+    def cleaned(self) -> dict[str, Any]:
+        """The sidecar of the cleaned data, or nothing."""
+        return self.sidecar(f"{self.outputs.continuous}.json")
+
     def step(self, name: str) -> dict[str, Any]:
         """What a cleaning step did; empty if nothing."""
-        steps = self.sidecar("desc-preproc_eeg.json").get("Steps", [])
+        steps = self.cleaned.get("Steps", [])
         return next((step["details"] for step in steps if step["name"] == name), {})
 
     @property

@@ -11,13 +11,14 @@ from eegprep.cleaning.layout import is_break
 from eegprep.cleaning.rejection import IMPOSSIBLE
 from eegprep.dataset.tables import MISSING
 from eegprep.figures.inline import curve, map_images
+from eegprep.readers.channels import BRAIN_TYPES
 from eegprep.report.blocks import Block, Card, Cards, Switch, Switches, Viewer
 from eegprep.report.results import Results
 
 
 def state(results: Results) -> dict[str, Any]:
     """The decisions in force, and the names of what further ones would be made on."""
-    sidecar = results.sidecar("desc-preproc_eeg.json")
+    sidecar = results.cleaned
     components = results.sidecar("desc-ica_components.json")
     return {
         "decisions": results.decisions,
@@ -32,7 +33,7 @@ def state(results: Results) -> dict[str, Any]:
 
 def viewer(results: Results) -> Iterator[Block]:
     """The whole recording before and after, with its marks, events and epochs."""
-    sidecar = results.sidecar("desc-preproc_eeg.json")
+    sidecar = results.cleaned
     if (traces := results.arrays("desc-traces_views.h5")) is None or not sidecar:
         return
     # What cleaning changed is mostly nothing, and each sample is near the one before.
@@ -79,9 +80,11 @@ def channel_switches(results: Results) -> Iterator[Block]:
     """A switch for each EEG channel, also for a bad one that was dropped."""
     bad = {row["name"] for row in results.bad_channels}
     names = [
-        r["name"] for r in results.rows("desc-preproc_channels.tsv", "name") if r["type"] == "EEG"
+        row["name"]
+        for row in results.rows("desc-preproc_channels.tsv", "name")
+        if row["type"].lower() in BRAIN_TYPES
     ]
-    dropped = results.sidecar("desc-preproc_eeg.json").get("DroppedChannels", {})
+    dropped = results.cleaned.get("DroppedChannels", {})
     switches = [Switch("channels", name, name, name in bad) for name in names]
     switches += [Switch("channels", name, name, True) for name, why in dropped.items() if why]
     if switches:

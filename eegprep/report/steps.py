@@ -42,7 +42,7 @@ def filters(results: Results) -> Iterator[Block]:
 def each_step(results: Results) -> Iterator[Block]:
     """The data before and after each step that ``--save-steps`` kept."""
     saved = []
-    for step in results.sidecar("desc-preproc_eeg.json").get("Steps", []):
+    for step in results.cleaned.get("Steps", []):
         stem = f"desc-after{camel_labels([step['name']])[step['name']]}"
         rows = results.rows(f"{stem}_channels.tsv", "name")
         if (
@@ -93,7 +93,7 @@ def each_step(results: Results) -> Iterator[Block]:
 
 def settings(results: Results) -> Iterator[Block]:
     """What each step did, and every setting."""
-    if steps := results.sidecar("desc-preproc_eeg.json").get("Steps"):
+    if steps := results.cleaned.get("Steps"):
         done = [
             (s["name"], "; ".join(f"{k} = {v}" for k, v in flat(s["details"], 20)) or "nothing")
             for s in steps

@@ -5,10 +5,13 @@ from pathlib import Path
 import mne
 import mne_bids
 import numpy as np
+import pandas as pd
 from scipy.io import wavfile
 
+from eegprep.dataset.sidecars import write_json
 from eegprep.dataset.tables import read_table, write_table
 from eegprep.simulate.clinical import simulate_routine
+from eegprep.simulate.intracranial import TRACKING_HZ, simulate_arena
 from eegprep.simulate.recording import simulate_recording
 from eegprep.simulate.sleep import simulate_sleep
 from eegprep.simulate.tagging import SOUND_RATE, simulate_ffr, simulate_fpvs, vowel
@@ -19,7 +22,8 @@ def write_recording(raw: mne.io.BaseRaw, root: Path, subject: str, task: str, **
 
     Further keywords are entities of `mne_bids.BIDSPath`, such as ``run``.
     """
-    path = mne_bids.BIDSPath(subject=subject, task=task, datatype="eeg", root=root, **more)
+    kind = "ieeg" if "seeg" in raw else "eeg"
+    path = mne_bids.BIDSPath(subject=subject, task=task, datatype=kind, root=root, **more)
     written = mne_bids.write_raw_bids(
         raw, path, format="BrainVision", allow_preload=True, overwrite=True, verbose="error"
     )
@@ -39,6 +43,17 @@ def write_ffr(raw: mne.io.BaseRaw, root: Path, subject: str) -> Path:
     return header
 
 
+def write_tracking(header: Path, points: np.ndarray) -> None:
+    """Add a path from `simulate_path` to a recording."""
+    stem = header.name.rpartition("_")[0] + "_recording-position_physio"
+    table = pd.DataFrame(points).round(2)
+    table.to_csv(
+        header.with_name(f"{stem}.tsv.gz"), sep="\t", header=False, index=False, na_rep="n/a"
+    )
+    sidecar = {"SamplingFrequency": TRACKING_HZ, "StartTime": 0, "Columns": ["x", "y"]}
+    write_json(header.with_name(f"{stem}.json"), sidecar | {axis: {"Units": "cm"} for axis in "xy"})
+
+
 def demo_name(task: str) -> str:
     """The name in the description of a demo dataset."""
     return f"eegprep demo: simulated {task}"
@@ -51,6 +66,9 @@ def write_demo_dataset(root: Path, task: str) -> None:
             write_ffr(simulate_ffr(seed), root, subject)
         elif task == "routine":
             write_recording(simulate_routine(seed), root, subject, task)
+        elif task == "arena":
+            depth, path = simulate_arena(seed, is_round=seed == 2)
+            write_tracking(write_recording(depth.raw, root, subject, task), path)
         elif task == "sleep":
             write_recording(simulate_sleep(seed).raw, root, subject, task)
         elif task == "tagging":

@@ -4,15 +4,13 @@ import json
 import shutil
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from eegprep.cleaning.ica.iclabel import CLASSES
-from eegprep.dataset.brainvision import write_brainvision
+from eegprep.dataset.brainvision import write_samples
 from eegprep.dataset.names import camel_labels, entities
 from eegprep.dataset.outputs import digest, update_text
-from eegprep.dataset.stimuli import NOT_COPIED, copy_stimuli
-from eegprep.dataset.tables import MISSING, write_table
-from eegprep.stages.describing import continuous_sidecar, draft_of, write_channels
+from eegprep.dataset.tables import write_table
+from eegprep.stages.describing import describe_samples, draft_of, write_marks
 from eegprep.stages.publishing import Draft, described
 from eegprep.stages.stage import stage
 from eegprep.stages.state import State
@@ -29,17 +27,7 @@ _COMPONENT_COLUMNS = {
     "r_ecg": "The same with the ECG channel.",
     **{f"p_{name}": f"ICLabel's probability of the class {name}." for name in CLASSES},
 }
-_EVENT_COLUMNS = {
-    "trial_type": "The source's trial_type, else its value. BAD_* marks time that analyses omit.",
-    "sample": "The nearest sample of this file, from 0.",
-    "source_run": "The run that the event is from.",
-}
-_MARK_COLUMNS = {
-    "onset": "Start in seconds of the cleaned recording.",
-    "duration": "Length in seconds.",
-    "channel": "The marked channel.",
-    "trial_type": "The detector: p2p, slope, muscle or flat.",
-}
+_BLOCK = 4096
 _FRAME = {
     "EEGCoordinateSystem": "CapTrak",
     "EEGCoordinateUnits": "m",
@@ -75,10 +63,7 @@ def write_preproc(state_file: Path, output_dir: Path) -> tuple[Path, list[Path]]
         )
         shutil.copyfile(state.files["components"], table)
     if "detectors" in state.details("marks"):
-        steps = [asdict(step) for step in state.steps if step.name == "marks"]
-        marks = sorted(state.channel_marks, key=lambda mark: mark.onset)
-        rows = (asdict(mark) | mark.columns for mark in marks)
-        draft.table("desc-artifacts_marks.tsv", _MARK_COLUMNS, rows, Steps=steps)
+        write_marks(draft, state)
     header = _write_data(draft, state, "preproc", "Cleaned continuous EEG.")
     notes = [note for step in state.steps for note in step.notes]
     array, kept = state.mapped("data")
@@ -98,44 +83,10 @@ def write_step(state_file: Path, output_dir: Path) -> list[Path]:
     return draft.publish(f"step_{step.name}")
 
 
-def _write_events(draft: Draft, state: State, desc: str) -> None:
-    rows: list[dict[str, Any]] = [
-        {"onset": e.onset, "duration": e.duration} | e.columns
-        for e in sorted(state.events, key=lambda event: event.onset)
-    ]
-    names = dict.fromkeys(["trial_type", *(key for event in state.events for key in event.columns)])
-    dictionary = described({k: _EVENT_COLUMNS.get(k, "As in the source's events.") for k in names})
-    dictionary |= {
-        key: entry
-        for key, entry in state.event_sidecar.items()
-        if key in names and key not in _EVENT_COLUMNS and isinstance(entry, dict)
-    }
-    stimuli = {row.get("stim_file", MISSING) for row in rows} - {MISSING}
-    copies = copy_stimuli(Path(state.root), draft.outputs.root, stimuli)
-    draft.shared += copies or []
-    if copies is None:
-        dictionary[NOT_COPIED] = dictionary.pop("stim_file")
-    for row in rows:
-        row["sample"] = round(row["onset"] * state.sfreq)
-        row |= {NOT_COPIED: row.get("stim_file")} if copies is None else {}
-    # Written even without events: mne-bids would otherwise take another recording's.
-    table = draft.file(f"desc-{desc}_events.tsv", **dictionary)
-    write_table(table, ["onset", "duration", *dictionary], rows)
-
-
 def _write_data(draft: Draft, state: State, desc: str, about: str) -> Path:
-    write_channels(draft, state, desc)
-    _write_events(draft, state, desc)
-    markers = [
-        (start, min(round((e.duration or 0) * state.sfreq), state.n_times - start), e.type)
-        for e in sorted(state.events, key=lambda event: event.onset)
-        if (start := round(e.onset * state.sfreq)) < state.n_times
-    ]
-    array, rows = state.mapped("data")
-    channels = [(row, c.name, c.volts) for row, c in zip(rows, state.channels, strict=True)]
-    header = draft.file(f"desc-{desc}_eeg.vhdr", Description=about, **continuous_sidecar(state))
-    # The header goes last, so that it is never there without its data.
-    draft.files[-1:] = write_brainvision(header, array, state.sfreq, channels, markers)
+    header, (array, rows) = describe_samples(draft, state, desc, about), state.mapped("data")
+    blocks = (array[rows, start : start + _BLOCK] for start in range(0, state.n_times, _BLOCK))
+    write_samples(header.with_suffix(".eeg"), blocks, [channel.volts for channel in state.channels])
     return header
 
 

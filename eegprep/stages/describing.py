@@ -5,11 +5,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from eegprep.dataset.brainvision import write_headers
 from eegprep.dataset.description import check_output
-from eegprep.dataset.names import entities, raw_uri
+from eegprep.dataset.names import datatype, entities, raw_uri
 from eegprep.dataset.outputs import Outputs
+from eegprep.dataset.stimuli import NOT_COPIED, copy_stimuli
 from eegprep.dataset.tables import MISSING, write_table
-from eegprep.readers.channels import VOLTAGE_TYPES
+from eegprep.readers.channels import SCALP_TYPES
 from eegprep.readers.derivative import BIDS_TYPES
 from eegprep.stages.publishing import Draft, described, told
 from eegprep.stages.state import State
@@ -20,6 +22,17 @@ _INHERITED = (
     *("ManufacturersModelName", "CapManufacturer", "CapManufacturersModelName", "EEGGround"),
     *("EEGPlacementScheme", "InstitutionName", "InstitutionAddress", "SoftwareVersions"),
 )
+_EVENT_COLUMNS = {
+    "trial_type": "The source's trial_type, else its value. BAD_* marks time that analyses omit.",
+    "sample": "The nearest sample of this file, from 0.",
+    "source_run": "The run that the event is from.",
+}
+_MARK_COLUMNS = {
+    "onset": "Start in seconds of the cleaned recording.",
+    "duration": "Length in seconds.",
+    "channel": "The marked channel.",
+    "trial_type": "The detector: p2p, slope, muscle or flat; or nan for missing samples.",
+}
 _CHANNEL_COLUMNS = {
     "interpolated": "Whether the channel was replaced by a spherical spline of the good ones.",
     "original_name": "The channel's label in the source file.",
@@ -52,6 +65,9 @@ def continuous_sidecar(state: State) -> dict[str, Any]:
         for name in ("resample", "line_noise", "custom_line_noise", "filter", "custom_filter")
         if state.details(name)
     }
+    reference, kinds = "EEGReference", list(SCALP_TYPES)
+    if datatype(state.name) == "ieeg":
+        reference, kinds = "iEEGReference", [*kinds, "seeg", "ecog"]
     skipped = state.pieces[0][0] if state.pieces else 0.0
     broken = any(event.type == "BAD_boundary" for event in state.events)
     return {
@@ -61,9 +77,9 @@ def continuous_sidecar(state: State) -> dict[str, Any]:
         "RecordingDuration": state.n_times / state.sfreq,
         "RecordingType": "discontinuous" if broken else "continuous",
         "PowerLineFrequency": state.line_freq or MISSING,
-        "EEGReference": references[-1] if references else str(source.get("EEGReference", MISSING)),
+        reference: references[-1] if references else str(source.get(reference, MISSING)),
         "SoftwareFilters": filters or MISSING,
-        **{f"{kind.upper()}ChannelCount": counts[kind] for kind in VOLTAGE_TYPES},
+        **{f"{kind.upper()}ChannelCount": counts[kind] for kind in kinds},
         "MISCChannelCount": counts["misc"],
         "TriggerChannelCount": counts["stim"],
         "Units": "uV",
@@ -100,3 +116,53 @@ def write_channels(draft: Draft, state: State, desc: str) -> None:
         for c in state.channels
     ]
     write_table(draft.file(f"desc-{desc}_channels.tsv", **described(extra)), list(rows[0]), rows)
+
+
+def _write_events(draft: Draft, state: State, desc: str) -> None:
+    rows: list[dict[str, Any]] = [
+        {"onset": e.onset, "duration": e.duration} | e.columns
+        for e in sorted(state.events, key=lambda event: event.onset)
+    ]
+    names = dict.fromkeys(["trial_type", *(key for event in state.events for key in event.columns)])
+    dictionary = described({k: _EVENT_COLUMNS.get(k, "As in the source's events.") for k in names})
+    dictionary |= {
+        key: entry
+        for key, entry in state.event_sidecar.items()
+        if key in names and key not in _EVENT_COLUMNS and isinstance(entry, dict)
+    }
+    stimuli = {row.get("stim_file", MISSING) for row in rows} - {MISSING}
+    copies = copy_stimuli(Path(state.root), draft.outputs.root, stimuli)
+    draft.shared += copies or []
+    if copies is None:
+        dictionary[NOT_COPIED] = dictionary.pop("stim_file")
+    for row in rows:
+        row["sample"] = round(row["onset"] * state.sfreq)
+        row |= {NOT_COPIED: row.get("stim_file")} if copies is None else {}
+    # Written even without events: mne-bids would otherwise take another recording's.
+    table = draft.file(f"desc-{desc}_events.tsv", **dictionary)
+    write_table(table, ["onset", "duration", *dictionary], rows)
+
+
+def write_marks(draft: Draft, state: State) -> None:
+    """The marks on single channels."""
+    steps = [asdict(step) for step in state.steps if step.name == "marks"]
+    marks = sorted(state.channel_marks, key=lambda mark: mark.onset)
+    rows = (asdict(mark) | mark.columns for mark in marks)
+    draft.table("desc-artifacts_marks.tsv", _MARK_COLUMNS, rows, Steps=steps)
+
+
+def describe_samples(draft: Draft, state: State, desc: str, about: str) -> Path:
+    """Write all that goes with BrainVision samples, and return their header."""
+    write_channels(draft, state, desc)
+    _write_events(draft, state, desc)
+    markers = [
+        (start, min(round((e.duration or 0) * state.sfreq), state.n_times - start), e.type)
+        for e in sorted(state.events, key=lambda event: event.onset)
+        if (start := round(e.onset * state.sfreq)) < state.n_times
+    ]
+    ending = f"desc-{desc}_{datatype(state.name)}.vhdr"
+    header = draft.file(ending, Description=about, **continuous_sidecar(state))
+    # The header goes last, so that it is never there without its data.
+    channels = [(channel.name, channel.volts) for channel in state.channels]
+    draft.files[-1:] = write_headers(header, state.sfreq, channels, markers)
+    return header

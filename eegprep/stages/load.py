@@ -54,8 +54,13 @@ def load(eeg_file: list[Path], settings: InputSettings) -> Path:
 @stage("state_file")
 def trim(state_file: Path, settings: TrimSettings) -> Path:
     """Keep a stretch of time."""
-    state, result = State.read(state_file), StepResult()
-    length_s = state.n_times / state.sfreq
+    state = State.read(state_file)
+    return state.finish("trim", settings, trimmed(state, settings))
+
+
+def trimmed(state: State, settings: TrimSettings) -> StepResult:
+    """Narrow a state to that stretch. No sample is read."""
+    result, length_s = StepResult(), state.n_times / state.sfreq
     start, stop = (round(t * state.sfreq) for t in (settings.start, settings.stop or length_s))
     if stop > state.n_times:
         cause = f"The recording lasts {length_s:g} s"
@@ -75,7 +80,7 @@ def trim(state_file: Path, settings: TrimSettings) -> Path:
         state.events = within(moved, state.n_times / state.sfreq, state.sfreq)
         state.source_starts = [time + shift for time in state.source_starts]
         result.details = {"start_s": start / state.sfreq, "stop_s": stop / state.sfreq}
-    return state.finish("trim", settings, result)
+    return result
 
 
 @stage("state_file")
@@ -128,11 +133,5 @@ def resample(state_file: Path, settings: ResampleSettings, threads: int) -> Path
             data, state.sfreq = resampling.resample(before.open(group[0]), settings.sfreq, threads)
             state.store(data, group)
         state.events = within(state.events, state.n_times / state.sfreq, state.sfreq)
-        nyquist = min(old, state.sfreq) / 2
-        result.details = {
-            "from_hz": old,
-            "to_hz": state.sfreq,
-            "flat_to_hz": 0.8 * nyquist,
-            "stop_hz": nyquist,
-        }
+        result.details = resampling.described(old, state.sfreq)
     return state.finish("resample", settings, result)

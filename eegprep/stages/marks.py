@@ -5,10 +5,9 @@ from typing import Any
 
 from eegprep.cleaning.marks import mark_artifacts
 from eegprep.config.marks import MarkSettings
-from eegprep.dataset.names import entities
 from eegprep.notes import Note
 from eegprep.readers.events import Event, marked, within
-from eegprep.readers.spans import read_spans
+from eegprep.readers.spans import applies, read_spans
 from eegprep.stages.stage import stage
 from eegprep.stages.state import State
 
@@ -22,7 +21,7 @@ def marks(state_file: Path, settings: MarkSettings, threads: int) -> Path:
     """Add the user's bad spans, and mark the artifacts that are left."""
     state, notes = State.read(state_file), list[Note]()
     length_s = state.n_times / state.sfreq
-    users = _user_spans(state, settings.file, notes) if settings.file else []
+    users = user_spans(state, settings.file, notes) if settings.file else []
     state.events = within(state.events + state.carried(users), length_s, state.sfreq)
     found = mark_artifacts(state.open("wide"), settings, threads, state.plausible_scale)
     state.events += [
@@ -43,20 +42,13 @@ def marks(state_file: Path, settings: MarkSettings, threads: int) -> Path:
     return state.finish("marks", settings, found)
 
 
-def _user_spans(state: State, path: Path, notes: list[Note]) -> list[Event]:
+def user_spans(state: State, path: Path, notes: list[Note]) -> list[Event]:
     """The spans that apply to this recording, moved from each source's clock to ours."""
     spans, chosen, late = read_spans(path), [], 0
     ends = [*state.source_starts[1:], state.source_starts[0] + state.details("load")["duration_s"]]
     for source, start, end in zip(state.sources, state.source_starts, ends, strict=True):
-        ours = {
-            (key, label.lstrip("0") if key == "run" else label)
-            for key, label in entities(Path(source).name).items()
-        }
         for wanted, event in spans:
-            if all(
-                (key, label.lstrip("0") if key == "run" else label) in ours
-                for key, label in wanted.items()
-            ):
+            if applies(wanted, Path(source).name):
                 inside = within([event], end - start, state.sfreq)
                 chosen += [each.moved(start) for each in inside]
                 late += not inside

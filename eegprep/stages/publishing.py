@@ -32,7 +32,7 @@ class Draft:
 
     def file(self, ending: str, /, **sidecar: Any) -> Path:
         """The path to write a file to. Its sidecar, if any keys are given, is written now."""
-        path = Path(f"{self.outputs.name}_{ending}")
+        path = Path(self.outputs.path(ending).name)
         if sidecar:
             write_json(path.with_suffix(".json"), sidecar | {"Sources": list(self.sources)} | STAMP)
             self.files.append(path.with_suffix(".json"))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from eegprep.config.model import Config
 from eegprep.config.resume import resumed
-from eegprep.dataset.names import entities
+from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.errors import RecordingError
 
@@ -23,7 +23,9 @@ def resume(outputs: Outputs, config: Config) -> tuple[Config, list[Path]]:
             )
     before = read_stamped(outputs.path("desc-qc_metrics.json"))
     task = entities(outputs.name).get("task", "")
-    config = resumed(config, task, before["Settings"], before["ChosenSettings"])
+    config = resumed(
+        config, task, datatype(outputs.name), before["Settings"], before["ChosenSettings"]
+    )
     parts = [
         part
         for part in records

@@ -4,7 +4,7 @@ A stage is a typed function, and its signature says all that a node needs to kno
 
 - a parameter annotated with a settings section gets that section, and one annotated with `Config`
   gets all of them; nothing else of the settings can make the node run again;
-- ``seed`` and ``threads`` get the random seed and the number of threads;
+- ``seed`` and ``threads`` get the random seed and the number of threads, and ``steps`` the steps;
 - ``decided`` gets the part of the review decisions that the stage selects, as plain data;
 - ``given`` gets the plain data that the node's factory put under that name in its settings;
 - ``progress`` gets a function to tell how much of how much is done;
@@ -83,6 +83,8 @@ class Stage:
         for name, kind in self.parameters.items():
             if name == "seed":
                 piece[name] = config.random_seed
+            elif name == "steps":
+                piece[name] = list(config.steps)
             elif name == "decided" and self.decided:
                 piece[name] = self.decided(config.decisions)
             elif kind is Config:
@@ -110,7 +112,7 @@ class Stage:
                 arguments[name] = Path(paths[name])
             elif name in self.inputs:
                 arguments[name] = [Path(path) for path in paths[name]]
-            elif name in ("seed", "decided", "given", "threads"):
+            elif name in ("seed", "steps", "decided", "given", "threads"):
                 arguments[name] = settings.get(name, threads)
             elif name == "progress":
                 arguments[name] = unheard

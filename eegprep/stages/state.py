@@ -82,9 +82,13 @@ class State(Description):
 
     def finish(self, step: str, settings: Section, result: StepResult, *keys: str) -> Path:
         """Record a step, with these keys of its settings or all, and save the state."""
+        self.record(step, settings, result, *keys)
+        return self.save()
+
+    def record(self, step: str, settings: Section, result: StepResult, *keys: str) -> None:
+        """The same without saving."""
         values = settings.model_dump(mode="json", include=set(keys) or None)
         self.steps.append(StepRecord(step, values, result.details, result.notes))
-        return self.save()
 
     def save(self) -> Path:
         """Write the state into the current folder."""

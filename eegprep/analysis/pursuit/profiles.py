@@ -18,11 +18,7 @@ def matching(
 ) -> np.ndarray:
     """The atoms of a structure that lie wholly in one good span. The ends may cut one short."""
     atoms = atoms[selected(atoms, ranges, sfreq)]
-    if not len(good):
-        return atoms[:0]
-    starts, stops = np.clip(spans(atoms, sfreq), 0, length).T
-    holder = np.searchsorted(good[:, 0], starts, side="right") - 1
-    return atoms[(holder >= 0) & (stops <= good[holder, 1])]
+    return atoms[intervals.inside(np.clip(spans(atoms, sfreq), 0, length), good)]
 
 
 def covered(stretches: np.ndarray, edges: np.ndarray) -> np.ndarray:

@@ -12,10 +12,11 @@ DEFAULT = "auto"
 
 @dataclass(frozen=True)
 class Choice:
-    """Take this preset if some event type occurs at least so often."""
+    """Take this preset for this datatype, if some event type occurs at least so often."""
 
     preset: str
     min_event_count: int = 0
+    datatype: str = "eeg"
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,10 @@ class Preset:
 
     values: dict[str, Any]
     choices: tuple[Choice, ...]
+
+    def choices_for(self, datatype: str) -> list[Choice]:
+        """Those that a recording of a BIDS datatype may get."""
+        return [choice for choice in self.choices if choice.datatype == datatype]
 
 
 def preset_names() -> list[str]:

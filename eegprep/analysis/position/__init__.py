@@ -1,0 +1,1 @@
+"""Power and events by place, for recordings with tracking."""

@@ -1,0 +1,188 @@
+"""Settings for intracranial recordings: their preparation, their HFOs, and position maps."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from eegprep.config.section import (
+    AnyCase,
+    Band,
+    Count,
+    Interval,
+    NoneWord,
+    NonNegative,
+    OneOrMore,
+    Positive,
+    PositiveOrNone,
+    Section,
+    Share,
+)
+
+File = Annotated[Path | None, NoneWord]
+Detector = Literal["hilbert", "ste", "mni", "consensus", "model"]
+VOTERS = ("hilbert", "ste", "mni")
+HFO_BANDS = {"ripple": (80, 250), "fast_ripple": (250, 500)}
+MAP_BANDS = {"delta": (1, 3), "theta": (4, 12), "beta": (13, 20)}
+MAP_BANDS |= {"low_gamma": (35, 55), "high_gamma": (65, 120), **HFO_BANDS}
+
+
+def _bands_over(built_in: dict[str, tuple[int, int]]) -> BeforeValidator:
+    return BeforeValidator(lambda given: built_in | given if isinstance(given, dict) else given)
+
+
+def _some(bands: dict[str, Any]) -> dict[str, Any]:
+    if not any(bands.values()):
+        raise ValueError("at least one band is needed")
+    return bands
+
+
+Bands = dict[str, Annotated[Band | None, NoneWord]]
+
+
+class IeegSettings(Section, title="ieeg"):
+    """Preparing iEEG and LFP, a block at a time and with no scalp steps."""
+
+    enabled: bool = False
+    """Prepare the recording in this way. Of the steps, only trim, pick, resample, line_noise and
+    the spans of marks.file exist then, in that order."""
+    derivation: Literal["recorded", "bipolar", "average"] = "recorded"
+    """The contacts as recorded, each less the next on its electrode, or each less the mean of the
+    good ones."""
+    pairs: tuple[tuple[str, str], ...] = ()
+    """The bipolar pairs, as [["A1", "A2"], ["A2", "A3"]]. Empty takes consecutive numbers."""
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        if self.pairs and self.derivation != "bipolar":
+            raise ValueError('pairs need derivation = "bipolar"')
+        if any(a == b for a, b in self.pairs) or len(set(self.pairs)) < len(self.pairs):
+            raise ValueError("each of the pairs needs two contacts, and can be listed once")
+        return self
+
+
+class HilbertSettings(Section, title="hfo.hilbert"):
+    """The envelope detector."""
+
+    sd: Positive = 3.0
+    """Threshold, in SDs of the envelope above its mean."""
+    edge: Annotated[Positive, Field(le=1)] = 0.3
+    """An event ends where the envelope falls to this share of the way from mean to threshold."""
+
+
+class SteSettings(Section, title="hfo.ste"):
+    """The short-time energy detector."""
+
+    window: Annotated[Positive, Field(le=0.2)] = 0.01
+    """Seconds over which the RMS is taken. Windows overlap by half."""
+    threshold: Positive = 5.0
+    """Its threshold, in this unit:"""
+    unit: Literal["sd", "mean", "uv"] = "sd"
+    """SDs above the mean RMS, multiples of that mean, or µV."""
+
+
+class MniSettings(Section, title="hfo.mni"):
+    """The detector that follows the local baseline."""
+
+    baseline: Annotated[Positive, Field(ge=1, le=300)] = 10.0
+    """Seconds of each stretch whose baseline is estimated."""
+    percentile: Annotated[Positive, Field(ge=50, lt=100)] = 99.0
+    """Threshold, as a percentile of the baseline's energy in 10 ms."""
+    min_duration: Positive = 0.02
+    """Seconds for which the energy must stay above it."""
+
+
+class ModelSettings(Section, title="hfo.model"):
+    """Your own classifier of z-scored 0.1 s windows."""
+
+    file: File = None
+    """An ONNX file, or TorchScript (.pt) if PyTorch is installed."""
+    input: Literal["auto", "signal", "scalogram"] = "auto"
+    """(batch, 1, samples) or (batch, 1, 64, samples). "auto" asks the model."""
+    threshold: Share = 0.5
+    """The probability above which a window has an event."""
+    spacing: Literal["linear", "log"] = "linear"
+    """Of the scalogram's 64 frequencies from 80 to 500 Hz."""
+    cycles: Annotated[Positive, Field(le=20)] = 6.0
+    """Of its Morlet wavelets."""
+
+
+class HfoSettings(Section, title="hfo"):
+    """High-frequency oscillations."""
+
+    enabled: bool = False
+    """Detect them."""
+    bands: Annotated[Bands, _bands_over(HFO_BANDS)] = {}
+    """Bands in Hz. What you give changes these or adds to them, and "none" takes one away."""
+    detectors: Annotated[tuple[Detector, ...], AnyCase, OneOrMore, Field(min_length=1)] = (
+        "consensus",
+    )
+    """hilbert, ste, mni, consensus or model. An event is kept if any of those listed finds it."""
+    votes: Literal["all", "most", "any"] = "most"
+    """How many of hilbert, ste and mni make a consensus."""
+    statistics: Annotated[Positive, Field(ge=5, le=3600)] = 300.0
+    """Seconds of each stretch whose means and SDs give the thresholds."""
+    min_duration: Positive = 0.01
+    """Of an event of hilbert or ste, in seconds."""
+    max_duration: Annotated[Positive, Field(le=5)] = 1.0
+    """A longer oscillation is no event."""
+    gap: Annotated[NonNegative, Field(le=0.5)] = 0.01
+    """Events fewer seconds apart are one."""
+    peaks: Annotated[int, Field(ge=0)] = 6
+    """Rectified peaks that an event of hilbert or ste needs."""
+    peak_sd: NonNegative = 2.0
+    """Their height, in SDs of the rectified signal above its mean."""
+    ringing: Literal["apart", "flag"] = "apart"
+    """Put events that are only the ringing of a filtered spike in a table apart, or just flag
+    them and count them."""
+    reference: File = None
+    """A table of events to score ours against. Without it, HFO marks in events.tsv are used."""
+    reference_unit: Literal["auto", "s", "ms"] = "auto"
+    """Of that table's times."""
+    hilbert: HilbertSettings = HilbertSettings()
+    ste: SteSettings = SteSettings()
+    mni: MniSettings = MniSettings()
+    model: ModelSettings = ModelSettings()
+
+    _has_bands = field_validator("bands")(_some)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if ("model" in self.detectors) != (self.model.file is not None):
+            raise ValueError('the detector "model" and model.file need each other')
+        if max(self.min_duration, self.mni.min_duration) >= self.max_duration:
+            raise ValueError("max_duration must be above min_duration and mni.min_duration")
+        if any(band and band[0] < 20 for band in self.bands.values()):
+            raise ValueError("a band of HFOs cannot start under 20 Hz")
+        return self
+
+
+class PositionSettings(Section, title="position"):
+    """Maps of power and HFOs over the arena, for recordings with tracking."""
+
+    enabled: bool = False
+    """Make them. A recording without tracking has none, or fails if you set this."""
+    arena: Literal["auto", "round", "square"] = "auto"
+    """A round arena gets two rings by eight sectors, and a square one the grid."""
+    grid: tuple[Annotated[Count, Field(le=32)], Annotated[Count, Field(le=32)]] = (4, 4)
+    """Bins along x and y."""
+    extent: Annotated[tuple[Interval, Interval] | None, NoneWord] = None
+    """The arena as [[left, right], [bottom, top]] in cm; "none" is the range of the path."""
+    max_gap: NonNegative = 1.0
+    """Gaps in the tracking of up to so many seconds are filled."""
+    smoothing: Annotated[NonNegative, Field(le=5)] = 0.1
+    """SD in seconds of the Gaussian that smooths the path for its speed."""
+    speed: Annotated[Interval | None, NoneWord] = None
+    """Count only the events, and the time for their rates, at these cm/s, such as [0, 5]."""
+    bands: Annotated[Bands, _bands_over(MAP_BANDS)] = {}
+    """Bands of power in Hz, changed as hfo.bands are."""
+    window: Annotated[Positive, Field(ge=0.25, le=10)] = 1.0
+    """Seconds of each window of power. Windows overlap by three quarters."""
+    dominant: Band = (2.0, 120.0)
+    """The range in Hz in which the dominant frequency is sought."""
+    chunk: PositiveOrNone = 60.0
+    """Also make maps of every so many seconds."""
+    kernel: Annotated[Positive, Field(le=0.5)] = 0.06
+    """SD of the Gaussian that smooths the rate maps, as a share of the arena's width."""
+
+    _has_bands = field_validator("bands")(_some)

@@ -1,0 +1,80 @@
+"""Rates and examples of high-frequency oscillations."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from eegprep.figures.style import AFTER, FLAGGED, SERIES, heatmap, panels, short, styled
+
+_SHOWN_S = 0.12
+
+
+@dataclass(frozen=True)
+class Example:
+    """An event around its middle, in µV, with its S-transform as frequencies × times."""
+
+    title: str
+    duration: float
+    times: np.ndarray
+    signal: np.ndarray
+    filtered: np.ndarray
+    hz: np.ndarray
+    amplitude: np.ndarray
+
+
+@styled
+def plot_rates(channels: Sequence[str], rates: Mapping[str, np.ndarray]) -> Figure:
+    """Each channel's events a minute, with a row for each band."""
+    figure, grid = panels(len(rates), 1, 1.9, hspace=0.12, bottom=0.85 / (1.9 * len(rates)))
+    step = -(-len(channels) // 70)
+    for k, ((axes,), (band, values)) in enumerate(zip(grid, rates.items(), strict=True)):
+        axes.bar(np.arange(len(channels)), values, color=SERIES[k % len(SERIES)], width=0.7)
+        axes.set(
+            ylabel=f"{short(band, 14)}\n(per minute)", xlim=(-1, max(len(channels), 8)), xticks=[]
+        )
+        axes.set_ylim(0, max(axes.get_ylim()[1], 1))
+    grid[-1, 0].set_xticks(
+        range(0, len(channels), step),
+        [short(x, 12) for x in channels[::step]],
+        rotation=90,
+        size=7.5,
+    )
+    return figure
+
+
+@styled
+def plot_examples(examples: Sequence[Example]) -> Figure:
+    """A column for each: the signal, the filtered signal, and the S-transform."""
+    figure, grid = panels(3, 3, 1.45, hspace=0.15, wspace=0.45, right=0.93)
+    for axes in grid[:, len(examples) :].ravel():
+        axes.set_axis_off()
+    for (plain, filtered, picture), each in zip(grid.T, examples, strict=False):
+        shown = np.abs(each.times) <= max(_SHOWN_S, 0.6 * each.duration)
+        ms = 1e3 * each.times[shown]
+        for axes, values, colour in (
+            (plain, each.signal, "black"),
+            (filtered, each.filtered, AFTER),
+        ):
+            axes.plot(ms, values[shown], color=colour, lw=0.7)
+            axes.axvspan(-500 * each.duration, 500 * each.duration, color=FLAGGED, alpha=0.12, lw=0)
+            axes.set(xlim=(ms[0], ms[-1]), xticklabels=[])
+        plain.set_title(each.title, size=9)
+        top = 1.2 * np.abs(each.filtered[shown]).max()
+        heatmap(
+            picture,
+            ms,
+            each.hz,
+            each.amplitude[:, shown],
+            "µV",
+            cmap="viridis",
+            vmin=0,
+            vmax=top or 1,
+        )
+        picture.set_xlabel("Time (ms)")
+    for axes, label in zip(
+        grid[:, 0], ("Signal (µV)", "Filtered (µV)", "Frequency (Hz)"), strict=True
+    ):
+        axes.set_ylabel(label)
+    return figure
