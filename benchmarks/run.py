@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 
 import mne
 from group import group
+from hfo import hfo, hour, marks
 from indexing import indexing
 from many import many
 from pursuit import night, pursuit, spindles
@@ -30,6 +31,9 @@ BENCHMARKS = {
         night,
         pursuit,
         spindles,
+        hfo,
+        marks,
+        hour,
         truth,
         harm,
         real,

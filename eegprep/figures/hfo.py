@@ -45,6 +45,20 @@ def plot_rates(channels: Sequence[str], rates: Mapping[str, np.ndarray]) -> Figu
 
 
 @styled
+def plot_spectra(
+    hz: np.ndarray, density: np.ndarray, bands: Mapping[str, Sequence[float]]
+) -> Figure:
+    """Channels × frequencies in µV²/Hz."""
+    figure, ((axes,),) = panels(1, 1, 2.4)
+    decibels = 10 * np.log10(np.where(density > 0, density, np.nan))
+    axes.plot(hz, decibels.T, color="black", lw=0.6, alpha=max(len(density) ** -0.5, 0.15))
+    for (low, high), colour in zip(bands.values(), SERIES, strict=False):
+        axes.axvspan(low, high, color=colour, alpha=0.12, lw=0)
+    axes.set(xlim=(0, hz[-1]), xlabel="Frequency (Hz)", ylabel="dB re µV²/Hz")
+    return figure
+
+
+@styled
 def plot_examples(examples: Sequence[Example]) -> Figure:
     """A column for each: the signal, the filtered signal, and the S-transform."""
     figure, grid = panels(3, 3, 1.45, hspace=0.15, wspace=0.45, right=0.93)

@@ -25,6 +25,12 @@ class Map:
     path: np.ndarray | None = None
 
 
+def _aspect(arena: Arena) -> float:
+    """True to scale, unless that leaves a mere strip."""
+    width, height = np.diff(arena.extent)[:, 0]
+    return float(np.clip(height / width, 0.5, 2) * width / height)
+
+
 def _draw(axes: Axes, arena: Arena, each: Map, path: np.ndarray) -> None:
     image = each.values
     if image.ndim == 1:
@@ -44,6 +50,7 @@ def _draw(axes: Axes, arena: Arena, each: Map, path: np.ndarray) -> None:
         interpolation="nearest",
     )
     axes.plot(*(path if each.path is None else each.path).T, scalex=False, scaley=False, **_PATH)  # type: ignore[arg-type]
+    axes.set_aspect(_aspect(arena))
     axes.set(title=short(each.title, 30), facecolor="#dddddd", xticks=[], yticks=[])
     axes.figure.colorbar(drawn, axes.inset_axes((1.04, 0, 0.05, 1)), label=each.unit)
 
@@ -75,7 +82,7 @@ def plot_overview(
     """The path, the share of time in each bin, the speeds, and the spectra."""
     figure, ((line, shares, speeds, spectrum),) = panels(1, 4, 2.7, wspace=0.55)
     line.plot(*path.T, color=AFTER, lw=0.4)
-    line.set(title="Path", xlabel=f"x ({unit})", ylabel=f"y ({unit})", aspect="equal")
+    line.set(title="Path", xlabel=f"x ({unit})", ylabel=f"y ({unit})", aspect=_aspect(arena))
     _draw(shares, arena, Map("Occupancy (%)", np.where(occupancy > 0, occupancy, np.nan), ""), path)
     if len(speed := speed[np.isfinite(speed)]):
         speeds.hist(speed, 40, (0, np.quantile(speed, 0.99) or 1), color=AFTER)

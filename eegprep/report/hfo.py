@@ -8,7 +8,7 @@ import xarray as xr
 from eegprep.analysis.hfo.bands import analytic
 from eegprep.analysis.hfo.shape import stockwell
 from eegprep.analysis.position.arena import Arena
-from eegprep.figures.hfo import Example, plot_examples, plot_rates
+from eegprep.figures.hfo import Example, plot_examples, plot_rates, plot_spectra
 from eegprep.figures.position import Map, plot_maps, plot_overview, plot_patterns
 from eegprep.figures.style import short
 from eegprep.report.blocks import Block, Grid, Picture, Text
@@ -63,10 +63,16 @@ def oscillations(results: Results) -> Iterator[Block]:
         "reference. Rates alone do not tell normal events from epileptic ones.",
     )
     if (views := results.arrays("desc-hfo_views.h5")) is not None:
-        kinds = np.where(views["ringing"].values, "", views["trial_type"].values)
+        yield Picture.of(
+            plot_spectra(views["frequency"].values, views["density"].values, facts["Bands"]),
+            "The spectrum of each channel, with the bands shaded. Lines of the mains, or a floor "
+            "of noise within a band, hide its events.",
+        )
+        kinds = np.where(views["ringing"], "", views["trial_type"]) if "signal" in views else ()
         for kind in dict.fromkeys(kinds):
             shown = [
-                _example(views.isel(event=k), facts["Bands"]) for k in np.flatnonzero(kinds == kind)
+                _example(views.isel(event=k), facts["Bands"])
+                for k in np.flatnonzero(np.equal(kinds, kind))
             ]
             yield Picture.of(
                 plot_examples(shown),

@@ -1,16 +1,15 @@
 """Stages that write continuous data with true sidecars."""
 
-import json
 import shutil
 from dataclasses import asdict
 from pathlib import Path
 
 from eegprep.cleaning.ica.iclabel import CLASSES
 from eegprep.dataset.brainvision import write_samples
-from eegprep.dataset.names import camel_labels, entities
-from eegprep.dataset.outputs import digest, update_text
+from eegprep.dataset.names import camel_labels
+from eegprep.dataset.outputs import digest
 from eegprep.dataset.tables import write_table
-from eegprep.stages.describing import describe_samples, draft_of, write_marks
+from eegprep.stages.describing import describe_samples, draft_of, write_frame, write_marks
 from eegprep.stages.publishing import Draft, described
 from eegprep.stages.stage import stage
 from eegprep.stages.state import State
@@ -95,8 +94,4 @@ def _write_positions(draft: Draft, state: State) -> Path:
     rows = [{"name": c.name, **dict(zip("xyz", c.position or (), strict=False))} for c in eeg]
     table = draft.file("space-CapTrak_electrodes.tsv", SpatialReference="orig", Units="m")
     write_table(table, ["name", "x", "y", "z"], rows)
-    # BIDS allows this file no run entity, so the recordings of a session share it.
-    session = "_".join(f"{k}-{v}" for k, v in entities(state.name).items() if k in ("sub", "ses"))
-    frame = draft.outputs.folder / f"{session}_space-CapTrak_coordsystem.json"
-    update_text(frame, json.dumps(_FRAME, indent=2) + "\n")
-    return frame
+    return write_frame(draft, "CapTrak", _FRAME)

@@ -1,5 +1,6 @@
 """What is said about continuous data wherever they are published."""
 
+import json
 from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 from eegprep.dataset.brainvision import write_headers
 from eegprep.dataset.description import check_output
 from eegprep.dataset.names import datatype, entities, raw_uri
-from eegprep.dataset.outputs import Outputs
+from eegprep.dataset.outputs import Outputs, update_text
 from eegprep.dataset.stimuli import NOT_COPIED, copy_stimuli
 from eegprep.dataset.tables import MISSING, write_table
 from eegprep.readers.channels import SCALP_TYPES
@@ -141,6 +142,15 @@ def _write_events(draft: Draft, state: State, desc: str) -> None:
     # Written even without events: mne-bids would otherwise take another recording's.
     table = draft.file(f"desc-{desc}_events.tsv", **dictionary)
     write_table(table, ["onset", "duration", *dictionary], rows)
+
+
+def write_frame(draft: Draft, space: str, frame: dict[str, str]) -> Path:
+    """The coordinate system. BIDS allows it no run entity, so a session's recordings share it."""
+    labels = entities(draft.outputs.name)
+    session = "_".join(f"{k}-{v}" for k, v in labels.items() if k in ("sub", "ses"))
+    path = draft.outputs.folder / f"{session}_space-{space}_coordsystem.json"
+    update_text(path, json.dumps(frame, indent=2) + "\n")
+    return path
 
 
 def write_marks(draft: Draft, state: State) -> None:

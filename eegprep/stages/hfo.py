@@ -14,6 +14,7 @@ from eegprep.analysis.hfo.bands import USABLE, supported, too_slow
 from eegprep.analysis.hfo.learned import WINDOW_S, Learned
 from eegprep.analysis.hfo.search import FINDERS, Search, usable
 from eegprep.cleaning.layout import annotated
+from eegprep.cleaning.numerics import densities
 from eegprep.config.hfo import HFO_BANDS, HfoSettings
 from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.errors import RecordingError
@@ -139,12 +140,11 @@ def detect(
         draft.table(
             "desc-hfo_metrics.tsv", _RATE_COLUMNS, _rates(events, counted, names, search), **facts
         )
-        if len(events):
-            draft.arrays(
-                "desc-hfo_views.h5",
-                _examples(events, names, search),
-                Description="The events that the report draws.",
-            )
+        views = xr.merge(
+            [_spectra(search), *([_examples(events, names, search)] if len(events) else [])]
+        )
+        about = "The spectra and the events that the report draws."
+        draft.arrays("desc-hfo_views.h5", views.assign_attrs(sfreq=sfreq), Description=about)
     published = draft.publish("hfo", notes)
     return published[-1], published
 
@@ -193,6 +193,21 @@ def _rates(
             }
 
 
+def _spectra(search: Search) -> xr.Dataset:
+    """Each channel's median density in seconds from across its good time."""
+    size, channels = round(search.sfreq), range(len(search.good))
+    hz, found = np.fft.rfftfreq(size, 1 / search.sfreq), []
+    shown = (hz > 0) & (hz <= 1.5 * max(high for _, high in search.bands.values()))
+    for start in intervals.spread(intervals.window_starts([0, search.length], size), 60).tolist():
+        good = [intervals.inside(np.array([[start, start + size]]), own) for own in search.good]
+        power = densities(search.read(channels, start, start + size), search.sfreq)[:, shown]
+        found.append(np.where(good, power, np.nan))
+    typical = np.ma.median(np.ma.masked_invalid(found), axis=0).filled(np.nan).astype("f4")
+    return xr.Dataset(
+        {"density": (("row", "frequency"), typical, {"units": "uV^2/Hz"})}, {"frequency": hz[shown]}
+    )
+
+
 def _examples(events: np.ndarray, names: list[str], search: Search) -> xr.Dataset:
     """Of each band, and of the ringing, events from across the range of amplitudes."""
     kinds = [events[~events["ringing"] & (events["band"] == k)] for k in range(len(search.bands))]
@@ -222,11 +237,7 @@ def _examples(events: np.ndarray, names: list[str], search: Search) -> xr.Datase
     }
     axes = {key: ("event", values) for key, values in labels.items()}
     signal = (("event", "time"), np.array(traces, "f4"), {"units": "uV"})
-    return xr.Dataset(
-        {"signal": signal},
-        axes | {"time": np.arange(-half, half) / search.sfreq},
-        {"sfreq": search.sfreq},
-    )
+    return xr.Dataset({"signal": signal}, axes | {"time": np.arange(-half, half) / search.sfreq})
 
 
 def published_events(

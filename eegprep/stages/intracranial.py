@@ -18,10 +18,10 @@ from eegprep.config.hfo import IeegSettings
 from eegprep.config.input import InputSettings, PickSettings, ResampleSettings, TrimSettings
 from eegprep.config.marks import MarkSettings
 from eegprep.dataset.brainvision import write_samples
-from eegprep.dataset.names import dataset_root, recording_name
+from eegprep.dataset.names import dataset_root, datatype, recording_name
 from eegprep.dataset.outputs import digest
 from eegprep.dataset.sidecars import metadata, nearest
-from eegprep.dataset.tables import read_table
+from eegprep.dataset.tables import MISSING, read_table, write_table
 from eegprep.errors import RecordingError, UnsuitableError, listed
 from eegprep.notes import Note
 from eegprep.progress import Progress
@@ -30,13 +30,18 @@ from eegprep.readers.bids import check_length, gather_events
 from eegprep.readers.channels import Channel, describe_contacts, find_names, match_names
 from eegprep.readers.events import Event, within
 from eegprep.readers.formats import Opened, guarded, opening, require
-from eegprep.stages.describing import describe_samples, draft_of, write_marks
+from eegprep.stages.describing import describe_samples, draft_of, write_frame, write_marks
 from eegprep.stages.load import sources, trimmed
 from eegprep.stages.marks import user_spans
 from eegprep.stages.stage import stage
 from eegprep.stages.state import State, Stream
 
 _PLAUSIBLE_UV = (1.0, 5000.0)
+_FRAME = {
+    "iEEGCoordinateSystem": "Other",
+    "iEEGCoordinateUnits": MISSING,
+    "iEEGCoordinateSystemDescription": "No position was used. The raw dataset has the contacts'.",
+}
 _MOST_FAULTY = 0.5
 _PROBES, _PROBE_S = 12, 2.0
 
@@ -116,6 +121,10 @@ def prepare(
     state.sfreq, state.streams = work.new_sfreq, _extent(binary, work.new_length)
     state.events = within(state.events, state.n_times / state.sfreq, state.sfreq)
     write_marks(draft, state)
+    if datatype(state.name) == "ieeg":  # BIDS requires these files, even without positions.
+        table = draft.file("space-Other_electrodes.tsv", SpatialReference="orig")
+        write_table(table, ["name", *"xyz", "size"], ({"name": c.name} for c in state.channels))
+        draft.shared.append(write_frame(draft, "Other", _FRAME))
     header = describe_samples(draft, state, "preproc", "Intracranial signals, not band-passed.")
     notes = [note for step in state.steps for note in step.notes]
     facts = {"Sources": draft.sources, "Digest": digest(seen), "Metrics": _metrics(state)}

@@ -94,12 +94,12 @@ def position(
     if not (share := (maps.bins >= 0).sum() / track.sfreq / (raw.n_times / sfreq)):
         raise RecordingError("The path lies outside position.extent. Correct that.")
     if share < 1 - _MOST_UNTRACKED:
-        notes.append(
-            Note(
-                "warning",
-                f"The animal was tracked in the arena for only {share:.0%} of the recording.",
-            )
+        seen = np.isfinite(tracked.points[:, 0])
+        text = (
+            f"The animal was seen in {seen.sum()} of {len(seen)} samples of the tracking, so the "
+            f"maps cover only {share:.0%} of the recording."
         )
+        notes.append(Note("warning", text + " Do not trust them." * bool(share < 0.5)))
     if not (bands := supported(settings, MAP_BANDS, (max(low, 1 / settings.window), high), notes)):
         raise RecordingError(
             f"No band of position.bands lies within {low:g} to {high:g} Hz. Change them."

@@ -173,9 +173,8 @@ def read(root, subject):
 def test_every_loose_recording_imports_and_runs_or_is_told_why_not(imported, tmp_path):
     assert validator_errors(imported) == []
     result = eegprep.run(imported, tmp_path, skip_bids_validation=True, quiet=True)
-    assert len(result.written) == 9
-    assert [("too short" in reason) for reason in result.failed.values()] == [True]
-    assert [("iEEG" in reason) for reason in result.skipped.values()] == [True, True]
+    assert len(result.written) == 10 and not result.skipped
+    assert [("too short" in reason) for reason in result.failed.values()] == [True, True]
 
 
 def test_scaling_against_neo_and_the_bytes(real_data, imported):

@@ -82,21 +82,16 @@ class Maps:
         starts = intervals.window_starts([0, self.length], size, size // 4)
         cells = self._cells[self.track.nearest((starts + size / 2) / self.sfreq)]
         edges = list(bands.values())
-        found = placed_power(
-            read,
-            list(self.good.values()),
-            starts[cells >= 0],
-            size,
-            self.sfreq,
-            cells[cells >= 0],
-            self._shape,
-            edges,
-            progress,
-        )
-        windows = found.windows.sum(axis=1)[..., None]
-        power, density = (_over(x, windows) for x in (found.power.sum(axis=1), found.density))
+        # One more bin takes the time without a place, which counts for the overall spectrum.
+        chunks, count = self._shape
+        cells = np.where(cells < 0, count, cells + cells // count)
+        good, shape = list(self.good.values()), (chunks, count + 1)
+        found = placed_power(read, good, starts, size, self.sfreq, cells, shape, edges, progress)
+        everywhere = _over(found.density.sum(axis=1), found.windows.sum(axis=(1, 2))[:, None])
+        sums, counts = found.power[:, :, :-1], found.windows[:, :, :-1, None]
+        windows = counts.sum(axis=1)
+        power, density = (_over(x, windows) for x in (sums.sum(axis=1), found.density[:, :-1]))
         total = density @ band_weights(found.hz, [(np.min(edges), np.max(edges))])
-        everywhere = _over(found.density.sum(axis=1), windows.sum(axis=1))
         peaks = [[dominant(found.hz, x, self.settings.dominant) for x in own] for own in density]
         dims, shown = ("channel", "bin", "band"), found.hz <= np.max(edges)
         variables = {
@@ -113,7 +108,7 @@ class Maps:
             "density": (("channel", "frequency"), everywhere[:, shown], {"units": "uV^2/Hz"}),
             "chunk_power_uv2": (
                 ("channel", "chunk", "bin", "band"),
-                _over(found.power, found.windows[..., None]),
+                _over(sums, counts),
                 {"units": "uV^2"},
             ),
         }

@@ -1,0 +1,136 @@
+"""HFOs: each detector beside mne-hfo's, the published marks, and an hour at 30 kHz."""
+
+import os
+import shutil
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import table
+from measure import measure
+from scipy import signal
+
+import eegprep
+from eegprep.analysis.hfo.scoring import matches
+from eegprep.analysis.hfo.search import Search, usable
+from eegprep.config.hfo import HFO_BANDS, HfoSettings
+from eegprep.dataset.brainvision import write_headers
+from eegprep.dataset.sidecars import write_json
+from eegprep.simulate.intracranial import simulate_depth
+
+SNRS, MINUTES, BUSY = (0, 5, 10, 15), 10, 4
+
+
+def ours(raw, detector):
+    data, sfreq = raw.get_data(units="uV"), raw.info["sfreq"]
+    good, settings = [usable([], raw.n_times, sfreq)] * len(data), HfoSettings(detectors=detector)
+    search = Search(lambda k, a, b: data[k, a:b], raw.n_times, sfreq, good, HFO_BANDS, settings)
+    events = (events := search.events())[~events["ringing"]]
+    return [
+        (
+            raw.ch_names[e["channel"]],
+            list(HFO_BANDS)[e["band"]],
+            e["start"] / sfreq,
+            e["stop"] / sfreq,
+        )
+        for e in events
+    ]
+
+
+def theirs(raw, name):
+    import mne_hfo
+
+    found = []
+    for band, edges in HFO_BANDS.items():
+        detector = getattr(mne_hfo, name)(filter_band=edges, n_jobs=1, verbose=False).fit(raw)
+        marks = detector.hfo_annotations
+        found += [
+            (channels[0], band, onset, onset + duration)
+            for channels, onset, duration in zip(
+                marks.ch_names, marks.onset, marks.duration, strict=True
+            )
+        ]
+    return found
+
+
+def hfo(_folder):
+    ways = {name: (ours, name) for name in ("consensus", "hilbert", "ste", "mni")}
+    ways |= {f"mne-hfo {name}": (theirs, f"{name}Detector") for name in ("RMS", "LineLength")}
+    cases = [simulate_depth(101, 60 * MINUTES, snr_db=snr, contacts=(BUSY, BUSY)) for snr in SNRS]
+    rows = []
+    for label, (detect, name) in ways.items():
+        cells, seconds = [], []
+        for case in cases:
+            started = time.perf_counter()
+            found = pd.DataFrame(
+                detect(case.raw, name), columns=["channel", "trial_type", "start", "stop"]
+            )
+            seconds.append(time.perf_counter() - started)
+            true = case.events.assign(
+                start=case.events.onset, stop=case.events.onset + case.events.duration
+            )
+            hits = sum(
+                matches(
+                    *(
+                        t.query(
+                            "channel == @key[0] and trial_type == @key[1]", local_dict={"key": key}
+                        )[["start", "stop"]].to_numpy(float)
+                        for t in (found, true)
+                    )
+                )
+                for key in true.groupby(["channel", "trial_type"]).groups
+            )
+            f1 = 2 * hits / (len(found) + len(true))
+            cells.append(f"{hits / max(len(found), 1):.2f}, {hits / len(true):.2f}, {f1:.2f}")
+        empty = (~found.channel.isin(true.channel)).sum() / BUSY / MINUTES
+        rows.append((label, *cells, f"{empty:.2f}", f"{np.median(seconds):.1f}"))
+    columns = ["Precision, recall, F1", *(f"{snr} dB" for snr in SNRS), "False a minute", "Seconds"]
+    table("HFO detectors", columns, rows)
+
+
+def marks(folder):
+    rows, bids = [], Path(os.environ["EEGPREP_TEST_DATA"], "bids", "ieeg")
+    flag = {"hfo.ringing": "flag"}
+    for label, more in (
+        ("default", {}),
+        ("ringing counted", flag),
+        ("also one vote", flag | {"hfo.votes": "any"}),
+    ):
+        overrides = {"ieeg.derivation": "bipolar"} | more
+        eegprep.run(bids, folder, overrides=overrides, quiet=True, skip_bids_validation=True)
+        scores = pd.read_csv(next(folder.rglob("sub-01/ieeg/*hfoAgreement_metrics.tsv")), sep="\t")
+        rows += [(label, *row) for row in scores.round(2).itertuples(index=False)]
+    table("Published marks", ["Settings", *scores.columns], rows)
+
+
+def hour(folder):
+    """A simulated minute, repeated, as 16-bit BrainVision."""
+    minute = simulate_depth(102, 60, contacts=(16, 16)).raw
+    counts = np.round(signal.resample_poly(minute.get_data(units="uV"), 15, 1, axis=1))
+    counts = (counts + np.random.default_rng(0).integers(-8, 9, counts.shape)).T.astype(
+        "<i2", order="C"
+    )
+    (place := folder / "bids" / "sub-01" / "ieeg").mkdir(parents=True)
+    write_json(
+        folder / "bids" / "dataset_description.json", {"Name": "hour", "BIDSVersion": "1.11.0"}
+    )
+    header, rows = place / "sub-01_task-bench_ieeg.vhdr", []
+    write_json(header.with_suffix(".json"), {"PowerLineFrequency": 50})
+    write_headers(header, 30_000, [(name, True) for name in minute.ch_names], [])
+    header.write_text(header.read_text().replace("IEEE_FLOAT_32", "INT_16"))
+    for minutes in (6, 20, 60):
+        with header.with_suffix(".eeg").open("wb") as file:
+            for _ in range(minutes):
+                file.write(counts.data)
+        shutil.rmtree(folder / "out", ignore_errors=True)
+        cost = measure(
+            [sys.executable, "-m", "eegprep", folder / "bids", folder / "out", "participant"]
+        )
+        rows.append(
+            (minutes, f"{cost.seconds:.0f}", f"{cost.seconds / minutes:.1f}", f"{cost.peak_gb:.2f}")
+        )
+    table(
+        "32 channels at 30 kHz", ["Minutes", "Seconds", "For each minute", "Peak memory (GB)"], rows
+    )
