@@ -1,9 +1,11 @@
 """HFOs: each detector beside mne-hfo's, the published marks, and an hour at 30 kHz."""
 
+import io
 import os
 import shutil
 import sys
 import time
+from contextlib import redirect_stderr
 from pathlib import Path
 
 import numpy as np
@@ -39,25 +41,29 @@ def ours(raw, detector):
     ]
 
 
-def theirs(raw, name):
+def theirs(raw, options):
     import mne_hfo
 
-    found = []
+    (name, keywords), found = options, []
     for band, edges in HFO_BANDS.items():
-        detector = getattr(mne_hfo, name)(filter_band=edges, n_jobs=1, verbose=False).fit(raw)
-        marks = detector.hfo_annotations
+        detector = getattr(mne_hfo, name)(filter_band=edges, n_jobs=1, **keywords)
+        detector._validate_data = lambda data, **_: data  # scikit-learn no longer has it.
+        with redirect_stderr(io.StringIO()):
+            by_channel = detector.fit(raw).chs_hfos_dict
         found += [
-            (channels[0], band, onset, onset + duration)
-            for channels, onset, duration in zip(
-                marks.ch_names, marks.onset, marks.duration, strict=True
-            )
+            (channel, band, *np.array(span) / raw.info["sfreq"])
+            for channel, spans in by_channel.items()
+            for span in spans
         ]
     return found
 
 
 def hfo(_folder):
     ways = {name: (ours, name) for name in ("consensus", "hilbert", "ste", "mni")}
-    ways |= {f"mne-hfo {name}": (theirs, f"{name}Detector") for name in ("RMS", "LineLength")}
+    for name in ("RMS", "LineLength"):
+        ways[f"mne-hfo {name}, its defaults"] = theirs, (f"{name}Detector", {})
+        short = {"win_size": 20, "overlap": 0.5, "threshold": 5}
+        ways[f"mne-hfo {name}, 10 ms and 5 SD"] = theirs, (f"{name}Detector", short)
     cases = [simulate_depth(101, 60 * MINUTES, snr_db=snr, contacts=(BUSY, BUSY)) for snr in SNRS]
     rows = []
     for label, (detect, name) in ways.items():

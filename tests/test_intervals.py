@@ -47,3 +47,10 @@ def test_windows_avoid_the_spans(pairs, size, step):
 def test_conditioning_lengthens_pads_and_joins():
     found = intervals.condition([(10, 12), (20, 30), (50, 59)], LENGTH, least=6, gap=2, pad=2)
     assert found.tolist() == [[6, 32], [48, 60]]
+
+
+@given(spans, spans)
+def test_inside_means_that_one_holder_has_every_sample(pairs, others):
+    holders = intervals.complement(others, LENGTH)
+    expected = [any(low <= a and b <= high for low, high in holders) for a, b in pairs]
+    assert intervals.inside(intervals.as_intervals(pairs), holders).tolist() == expected
