@@ -16,7 +16,7 @@ from eegprep.config import load_config
 from eegprep.config.sources import METHOD_NAMES
 from eegprep.simulate import write_recording
 from eegprep.simulate.sources import CorticalHead
-from eegprep.stages.head import Head
+from eegprep.stages.analyses.sources.head import Head
 
 CLINICAL = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 SEEDS = (101, 102, 103)

@@ -1,6 +1,7 @@
 """Nipype workflows. Each has an ``inputnode`` and an ``outputnode``, and nests in any other."""
 
 from eegprep.workflows.analysis import (
+    init_analysis_wf,
     init_clusters_wf,
     init_connectivity_wf,
     init_epochs_wf,
@@ -41,6 +42,7 @@ from eegprep.workflows.preproc import init_preproc_wf
 __all__ = [
     "Resources",
     "cluster_plugin",
+    "init_analysis_wf",
     "init_bad_channels_wf",
     "init_clusters_wf",
     "init_connectivity_wf",

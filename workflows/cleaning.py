@@ -7,7 +7,16 @@ from typing import Any
 
 from eegprep.config.model import Config
 from eegprep.errors import SettingsError, listed
-from eegprep.stages import cleaning, custom, ica, intracranial, load, marks, pursuit, segments
+from eegprep.stages.steps import (
+    cleaning,
+    custom,
+    ica,
+    intracranial,
+    load,
+    marks,
+    pursuit_filter,
+    segments,
+)
 from eegprep.workflows.node import Resources, stage_workflow
 from eegprep.workflows.offline import Workflow
 
@@ -108,7 +117,9 @@ def init_pursuit_filter_wf(
     config: Config, *, resources: Resources | None = None, name: str = "pursuit_filter_wf"
 ) -> Workflow:
     """Decompose into atoms, and rebuild the data from some of them or without them."""
-    return stage_workflow(name, [pursuit.find_atoms, pursuit.filter_atoms], config, resources)
+    return stage_workflow(
+        name, [pursuit_filter.find_atoms, pursuit_filter.filter_atoms], config, resources
+    )
 
 
 def init_marks_wf(

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from eegprep.config.load import variants
-from eegprep.config.model import Config
+from eegprep.config.model import ANALYSES, Config
 from eegprep.errors import SettingsError, UnsuitableError, listed
-from eegprep.stages import choose, continuous, quality, review, summary
-from eegprep.workflows.analysis import ANALYSES, init_epochs_wf
+from eegprep.stages import choose, continuous, quality, summary
+from eegprep.stages.steps import review
+from eegprep.workflows.analysis import init_analysis_wf, init_epochs_wf
 from eegprep.workflows.cleaning import STEP_WORKFLOWS, init_custom_wf, init_ieeg_wf, init_load_wf
 from eegprep.workflows.node import Resources, StageNode, ports, stage_workflow
 from eegprep.workflows.offline import Workflow
@@ -132,9 +133,9 @@ class _Graph:
 
     def analyse(self, outcomes: list[Config], resources: Resources) -> None:
         """Add each analysis that some outcome enables, if the steps give its inputs."""
-        for section, factory in ANALYSES.items():
+        for section in ANALYSES:
             if any(getattr(outcome, section).enabled for outcome in outcomes):
-                analysis = factory(outcomes[0], resources=resources)
+                analysis = init_analysis_wf(section, outcomes[0], resources=resources)
                 if _required(analysis) <= set(self.latest):
                     self.add(analysis)
 

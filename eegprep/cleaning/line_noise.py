@@ -148,7 +148,9 @@ def _track(amplitudes: np.ndarray) -> np.ndarray:
     if power[near].max() <= 20 * np.median(power):
         return np.zeros(count)
     steady = 2 * np.pi * offsets[near][power[near].argmax()] * _BLOCK_S * np.arange(count)
-    wander = _smooth((common * np.exp(-1j * steady))[None], np.ones(count))[0]
+    # Only the phase is smoothed: a change of amplitude would call for a narrow, noisy kernel.
+    phasors = np.exp(1j * (np.angle(common) - steady))
+    wander = _smooth(phasors[None], (common != 0).astype(float))[0]
     return steady + np.unwrap(np.angle(wander))
 
 

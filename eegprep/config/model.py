@@ -1,6 +1,6 @@
 """All settings together."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
@@ -25,6 +25,11 @@ from eegprep.config.sources import SourceSettings
 from eegprep.config.spectra import SpectraSettings, WaveletSettings
 from eegprep.config.steps import USUAL_STEPS, Step, check_order
 from eegprep.config.tagging import FfrSettings, FpvsSettings
+
+_S = TypeVar("_S", bound=Section)
+# Registers an analysis: its section has ``enabled``, and its name is that of a module in both
+# eegprep.stages.analyses and eegprep.report.analyses. Analyses run and are reported in this order.
+Analysis = Annotated[_S, "analysis"]
 
 
 class Config(Section):
@@ -52,19 +57,19 @@ class Config(Section):
     pursuit_filter: PursuitFilterSettings = PursuitFilterSettings()
     marks: MarkSettings = MarkSettings()
     epochs: EpochSettings = EpochSettings()
-    erp: ErpSettings = ErpSettings()
-    clusters: ClusterSettings = ClusterSettings()
-    tfr: TfrSettings = TfrSettings()
-    fpvs: FpvsSettings = FpvsSettings()
-    ffr: FfrSettings = FfrSettings()
-    spectra: SpectraSettings = SpectraSettings()
-    wavelets: WaveletSettings = WaveletSettings()
-    sources: SourceSettings = SourceSettings()
-    connectivity: ConnectivitySettings = ConnectivitySettings()
-    pursuit: PursuitSettings = PursuitSettings()
+    fpvs: Analysis[FpvsSettings] = FpvsSettings()
+    ffr: Analysis[FfrSettings] = FfrSettings()
+    erp: Analysis[ErpSettings] = ErpSettings()
+    clusters: Analysis[ClusterSettings] = ClusterSettings()
+    tfr: Analysis[TfrSettings] = TfrSettings()
+    spectra: Analysis[SpectraSettings] = SpectraSettings()
+    wavelets: Analysis[WaveletSettings] = WaveletSettings()
+    sources: Analysis[SourceSettings] = SourceSettings()
+    connectivity: Analysis[ConnectivitySettings] = ConnectivitySettings()
+    pursuit: Analysis[PursuitSettings] = PursuitSettings()
     profiles: ProfileSettings = ProfileSettings()
-    hfo: HfoSettings = HfoSettings()
-    position: PositionSettings = PositionSettings()
+    hfo: Analysis[HfoSettings] = HfoSettings()
+    position: Analysis[PositionSettings] = PositionSettings()
     decisions: Decisions = Decisions()
     """Those about one recording, from its report. They are no part of a settings file."""
 
@@ -142,3 +147,8 @@ class Config(Section):
     def decided(self) -> bool:
         """Whether these values hold for every recording: no choice of preset or task is left."""
         return self._request is None
+
+
+ANALYSES = tuple(
+    name for name, field in Config.model_fields.items() if "analysis" in field.metadata
+)

@@ -12,8 +12,8 @@ from eegprep.figures.style import short
 from eegprep.group.averages import mean_spectra
 from eegprep.group.files import GroupFiles
 from eegprep.group.roster import Member
+from eegprep.report.analyses.sources import cortex_of, on_regions
 from eegprep.report.blocks import Block, Picture
-from eegprep.report.sources import cortex_of, on_regions
 
 _NEEDED = ("desc-sourceWelch_psd.tsv", "desc-head_views.h5", "desc-beamformer_stat.json")
 

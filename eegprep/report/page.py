@@ -5,20 +5,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from eegprep.dataset.outputs import Outputs, read_stamped, update_text, validation_record
-from eegprep.report import (
-    cleaning,
-    connectivity,
-    epochs,
-    evoked,
-    hfo,
-    methods,
-    pursuit,
-    review,
-    sources,
-    spectra,
-    steps,
-    tagging,
-)
+from eegprep.report import analyses, cleaning, epochs, methods, review, steps
 from eegprep.report.additions import additions
 from eegprep.report.blocks import Block
 from eegprep.report.references import bibtex
@@ -33,20 +20,7 @@ SECTIONS: dict[str, list[Callable[[Results], Iterable[Block]]]] = {
     "Bad channels": [cleaning.channels, review.channel_switches],
     "Components": [cleaning.components, review.component_cards],
     "Epochs": [epochs.epochs, review.epoch_switches],
-    "Frequency tagging": [tagging.tagging],
-    "Frequency-following response": [tagging.following],
-    "Averages": [evoked.averages],
-    "Cluster test": [evoked.clusters],
-    "Time-frequency": [evoked.time_frequency],
-    "Spectrum": [spectra.spectrum],
-    "Wavelet amplitude": [spectra.wavelets],
-    "Sources": [sources.sources],
-    "Connectivity": [connectivity.channels],
-    "Connectivity of regions": [connectivity.regions],
-    "Matching pursuit": [pursuit.atoms, pursuit.dipoles],
-    "Profiles": [pursuit.profiles],
-    "High-frequency oscillations": [hfo.oscillations],
-    "Position": [hfo.position],
+    **{title: makers for each in analyses.modules() for title, makers in each.SECTIONS.items()},
     "Steps and settings": [steps.filters, steps.each_step, steps.settings],
     "Methods": [methods.section],
 }

@@ -9,8 +9,8 @@ from eegprep.dataset.names import datatype, entities
 from eegprep.errors import SettingsError
 from eegprep.readers.bids import most_events
 from eegprep.readers.formats import require
-from eegprep.stages.load import sources
 from eegprep.stages.stage import stage
+from eegprep.stages.steps.load import sources
 
 
 def settings_for(config: Config, files: list[Path]) -> Config:

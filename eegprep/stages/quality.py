@@ -17,10 +17,10 @@ from eegprep.notes import Note
 from eegprep.readers.channels import Channel
 from eegprep.readers.names import pair
 from eegprep.stages.epochs import Epoched
-from eegprep.stages.ica import read_decomposition
 from eegprep.stages.publishing import Draft
 from eegprep.stages.stage import stage
 from eegprep.stages.state import STREAMS, State
+from eegprep.stages.steps.ica import read_decomposition
 
 _EXCERPT_S = 10.0
 _OCCIPITAL = ("O1", "Oz", "O2")

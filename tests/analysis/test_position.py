@@ -57,7 +57,7 @@ def test_what_is_planted_in_a_bin_shows_there(is_round, place):
     signal = 10 * np.sin(2 * np.pi * 7.3 * TIMES) + 30 * there.repeat(5) * np.sin(
         2 * np.pi * 44 * TIMES
     )
-    found = maps.power(lambda a, b: signal[None, a:b], BANDS).sel(channel="a")
+    found = maps.power(lambda a, b: signal[None, a:b], BANDS).isel(channel=0)
     np.testing.assert_allclose(found["power_uv2"].sel(band="theta"), 50, rtol=0.02)
     gamma = found["power_uv2"].sel(band="low_gamma").values
     assert 0.7 * 450 < gamma[place] < 450 and np.delete(gamma, place).max() < 0.1 * 450

@@ -28,7 +28,7 @@ from eegprep.config.sources import METHOD_NAMES
 from eegprep.readers import anatomy
 from eegprep.simulate import write_recording
 from eegprep.simulate.sources import CorticalHead
-from eegprep.stages.head import Head
+from eegprep.stages.analyses.sources.head import Head
 
 OCCIPITAL = ("occipital", "cuneus", "calcarine", "lingual", "_oc_", "_oc-")
 

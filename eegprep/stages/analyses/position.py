@@ -18,10 +18,10 @@ from eegprep.errors import RecordingError
 from eegprep.notes import Note
 from eegprep.progress import Progress
 from eegprep.readers.tracking import read_tracked
-from eegprep.stages.hfo import published_events, searchable
-from eegprep.stages.load import sources
+from eegprep.stages.analyses.hfo.detection import published_events, searchable
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.stage import stage
+from eegprep.stages.steps.load import sources
 
 _MOST_UNTRACKED, _MOST_POINTS = 0.1, 20_000
 _BIN = {
@@ -156,3 +156,6 @@ def _rows(found: xr.Dataset, columns: list[str]) -> Iterator[dict[Any, Any]]:
         .to_dict("records")
     ):
         yield {key: float(f"{x:.7g}") if isinstance(x, float) else x for key, x in row.items()}
+
+
+STAGES = (position,)

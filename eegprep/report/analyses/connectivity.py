@@ -1,4 +1,4 @@
-"""The section on connectivity."""
+"""Connectivity in the report."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +10,7 @@ from eegprep.config.connectivity import MEASURE_NAMES, UNDIRECTED
 from eegprep.figures.connectivity import MOST_ARROWS, plot_bands, plot_courses, plot_pairs
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
+from eegprep.report.wording import in_words
 
 _MOST_MEASURES, _MOST_CONDITIONS, _MOST_PAIRED, _MOST_BANDS = 3, 2, 24, 6
 _LEVEL = 0.05
@@ -99,3 +100,31 @@ def _measure(
                 plot_courses(arrays["time"].values, courses, bands, names, directed),
                 "Its strongest links in the sliding window. A gap is time with too few good data.",
             )
+
+
+def methods(results: Results) -> Iterator[str]:
+    """Its sentences of the methods text."""
+    if not (facts := results.sidecar("desc-connectivity_metrics.json")):
+        return
+    s, regions = facts["Settings"], results.sidecar("desc-sourceConnectivity_metrics.json")
+    window = f", in sliding windows of {s['window']:g} s" if s["window"] else ""
+    yield (
+        f"The {in_words(MEASURE_NAMES[name] for name in s['measures'])} between channels"
+        f"{' and between regions' * bool(regions)} came from the data at "
+        f"{facts['SamplingFrequency']:.4g} Hz{window}."
+    )
+    if results.sidecar("desc-mvar_metrics.json"):
+        order = f"chosen by AIC up to {s['max_order']}" if s["order"] == "aic" else s["order"]
+        yield (
+            "The multivariate autoregressive model was fitted across trials by the "
+            f"{s['estimator'].replace('_', '-').title()} method (order {order}), without "
+            "interpolated or linearly dependent signals."
+        )
+    if s["surrogates"]:
+        yield (
+            f"Significance came from {s['surrogates']} surrogates with "
+            f"{' or '.join(facts['Surrogates'])}."
+        )
+
+
+SECTIONS = {"Connectivity": [channels], "Connectivity of regions": [regions]}

@@ -22,10 +22,10 @@ from eegprep.notes import Note
 from eegprep.progress import Progress
 from eegprep.readers.channels import Channel, find_names
 from eegprep.readers.derivative import read_cleaned
-from eegprep.stages.beamformer import SERIES
+from eegprep.stages.analyses.sources.beamformer import SERIES
 from eegprep.stages.epochs import Epoched
 from eegprep.stages.publishing import Draft, told
-from eegprep.stages.spectra import passband
+from eegprep.stages.sites import passband
 from eegprep.stages.stage import stage
 
 _CONDITION = {"condition": "The condition of the epochs; n/a for continuous data."}
@@ -255,3 +255,6 @@ def _band_rows(study: Study) -> Iterator[dict[str, Any]]:
                         | {"source": names[i], "target": names[j]}
                         | {key: float(f"{v[b, i, j]:.6g}") for key, v in columns.items()}
                     )
+
+
+STAGES = (connectivity, region_connectivity)

@@ -22,11 +22,11 @@ from eegprep.notes import Note
 from eegprep.progress import Progress
 from eegprep.readers import anatomy
 from eegprep.readers.derivative import read_cleaned, read_event_table
+from eegprep.stages.analyses.pursuit.decomposition import chosen_atoms, published_book
+from eegprep.stages.analyses.sources.head import HEAD_KEYS, Head
+from eegprep.stages.analyses.sources.inverse import DIPOLE_COLUMNS, SCAN_GRADE, dipole_columns
 from eegprep.stages.book import Book
-from eegprep.stages.head import HEAD_KEYS, Head
-from eegprep.stages.inverse import DIPOLE_COLUMNS, SCAN_GRADE, dipole_columns
 from eegprep.stages.publishing import told
-from eegprep.stages.pursuit import chosen_atoms, published_book
 from eegprep.stages.stage import stage
 
 _TIME_BINS, _FREQUENCY_BINS = 600, 140

@@ -1,4 +1,4 @@
-"""Sections on frequency tagging and the frequency-following response."""
+"""Frequency tagging in the report."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -7,9 +7,10 @@ import numpy as np
 
 from eegprep.figures.scalp import plot_maps
 from eegprep.figures.style import short
-from eegprep.figures.tagging import plot_phase_consistency, plot_response, plot_tagged_spectrum
-from eegprep.report.blocks import Block, Grid, Picture, Text
+from eegprep.figures.tagging import plot_tagged_spectrum
+from eegprep.report.blocks import Block, Grid, Picture
 from eegprep.report.results import Results
+from eegprep.report.wording import in_words
 
 _MOST_SHOWN = 8
 _SUMS = {
@@ -29,18 +30,6 @@ _HARMONICS = {
     "bca_uv": "BCA (µV)",
     "z": "z",
     "p": "p",
-}
-_FFR = {
-    "response": "Response",
-    "channel": "Channel",
-    "n_trials": "Trials",
-    "rms_snr": "RMS SNR",
-    "f0_hz": "Pitch (Hz)",
-    "h1_uv": "Fundamental (µV)",
-    "stim_r": "Stimulus r",
-    "stim_lag_ms": "Lag (ms)",
-    "stim_part": "With its",
-    "split_half_r": "Split-half r",
 }
 
 
@@ -109,40 +98,20 @@ def tagging(results: Results) -> Iterator[Block]:
     yield Grid.of(_HARMONICS, harmonics, "Each harmonic at those channels")
 
 
-def following(results: Results) -> Iterator[Block]:
-    """The measures and curves of each response, at the channel with the best SNR."""
-    curves, sidecar = (
-        results.arrays("desc-ffr_responses.h5"),
-        results.sidecar("desc-ffr_metrics.json"),
-    )
-    rows = results.rows("desc-ffr_metrics.tsv", "response")
-    if curves is None or not sidecar or not rows:
-        return
-    snr = np.nan_to_num(results.numbers(rows, "rms_snr")).reshape(curves.sizes["response"], -1)
-    curves = curves.isel(channel=int(snr.mean(axis=0).argmax()))
-    channel = curves["channel"].item()
-    yield Grid.of(_FFR, [row for row in rows if row["channel"] == channel])
-    recipes = sorted(sidecar["Responses"].items(), key=lambda item: -len(item[1]))[:_MOST_SHOWN]
-    if len(recipes[0][1]) > 1:
-        yield Text(
-            "The combined response is (A + B)/2, and follows the envelope. The "
-            "difference is A − B, "
-            "and follows the fine structure; it is not halved, so its amplitudes are doubled."
+def methods(results: Results) -> Iterator[str]:
+    """Its sentences of the methods text."""
+    if fpvs := results.sidecar("desc-summedBca_metrics.json"):
+        s, summed = (
+            fpvs["Settings"],
+            sorted({hz for each in fpvs["SummedHarmonics"].values() for hz in each}),
         )
-    for name, weights in recipes:
-        formula = " ".join(f"{weight:+g} × {part}" for part, weight in weights.items()).lstrip("+")
-        yield Picture.of(
-            plot_response(
-                curves.sel(response=name), sidecar["Settings"]["window"], f"{name} at {channel}"
-            ),
-            f"{formula}. "
-            * (len(weights) > 1)
-            + "The pitch should follow the stimulus's. A brainstem response comes 5 to 12 ms after "
-            "the sound; a peak at no delay is an artifact of the earphone.",
+        yield (
+            f"Repetitions were averaged in {s['average']}. Each harmonic's amplitude was compared "
+            "with the mean of the "
+            f"{2 * s['noise_bins'] - 2} bins around it that are not adjacent, without the largest "
+            "and the smallest. "
+            f"Baseline-corrected amplitudes were summed at {in_words(summed) or 'no'} Hz."
         )
-    yield Picture.of(
-        plot_phase_consistency(
-            curves["phase_consistency"].sel(response=[name for name, _ in recipes])
-        ),
-        "How alike the trials' phases are, from 0 to 1, with equal numbers of each polarity.",
-    )
+
+
+SECTIONS = {"Frequency tagging": [tagging]}

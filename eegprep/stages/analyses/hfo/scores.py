@@ -14,7 +14,7 @@ from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 from eegprep.readers.derivative import read_cleaned
 from eegprep.readers.hfo_lists import Mark, channel_key, marks_among, read_hfo_list
-from eegprep.stages.hfo import EVENTS, published_events, searchable
+from eegprep.stages.analyses.hfo.detection import EVENTS, published_events, searchable
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.stage import stage
 

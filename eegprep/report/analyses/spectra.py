@@ -1,18 +1,12 @@
-"""Sections on spectra and wavelet statistics."""
+"""Spectra in the report."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from eegprep.figures.spectra import plot_bands, plot_spectrum, plot_statistics
+from eegprep.figures.spectra import plot_bands, plot_spectrum
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
-
-_STATISTICS = {
-    "median": "Median amplitude (z units)",
-    "skew": "Skewness",
-    "ew_c": "Weibull shape c",
-}
 
 
 def _psd(results: Results, desc: str) -> np.ndarray | None:
@@ -73,22 +67,17 @@ def spectrum(results: Results) -> Iterator[Block]:
     yield Grid(("Band", "Power of the median channel (µV²)", "Relative"), table)
 
 
-def wavelets(results: Results) -> Iterator[Block]:
-    """Some of the statistics by frequency."""
-    rows = results.rows("desc-wavelets_metrics.tsv", "channel")
-    hz = np.unique(results.numbers(rows, "frequency"))
-    tables = {
-        label: results.numbers(rows, key).reshape(-1, max(len(hz), 1))
-        for key, label in _STATISTICS.items()
-    }
-    tables = {
-        k: table[kept]
-        for k, table in tables.items()
-        if (kept := np.isfinite(table).any(axis=1)).any()
-    }
-    if tables and len(hz) > 1:
-        yield Picture.of(
-            plot_statistics(hz, tables),
-            "The wavelet amplitude of each channel. Gaussian noise has a skewness of 0.63 and a "
-            "shape of 2; bursts and artifacts raise the one and lower the other.",
+def methods(results: Results) -> Iterator[str]:
+    """Its sentences of the methods text."""
+    if welch := results.sidecar("desc-welch_psd.json"):
+        more = (
+            f", and by multitapers with a bandwidth of {welch['Settings']['bandwidth']:g} Hz"
+            * welch["Settings"]["multitaper"]
         )
+        yield (
+            "Spectra were estimated by Welch's method, in Hann windows of "
+            f"{welch['WindowDuration']:.4g} s that overlapped by half{more}."
+        )
+
+
+SECTIONS = {"Spectrum": [spectrum]}

@@ -19,9 +19,11 @@ from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 from eegprep.readers.derivative import read_cleaned
-from eegprep.stages.head import HEAD_KEYS, PLACE_COLUMNS, Head, anatomy_files
+from eegprep.stages.analyses.sources.head import HEAD_KEYS, PLACE_COLUMNS, Head, anatomy_files
+from eegprep.stages.analyses.spectra import write_spectra
+from eegprep.stages.analyses.wavelets import write_wavelets
 from eegprep.stages.publishing import Draft, told
-from eegprep.stages.spectra import Sites, passband, write_spectra, write_wavelets
+from eegprep.stages.sites import Sites, passband
 from eegprep.stages.stage import stage
 
 SERIES = "desc-beamformer_timeseries.h5"

@@ -31,10 +31,10 @@ from eegprep.readers.channels import Channel, describe_contacts, find_names, mat
 from eegprep.readers.events import Event, within
 from eegprep.readers.formats import Opened, guarded, opening, require
 from eegprep.stages.describing import describe_samples, draft_of, write_frame, write_marks
-from eegprep.stages.load import sources, trimmed
-from eegprep.stages.marks import user_spans
 from eegprep.stages.stage import stage
 from eegprep.stages.state import State, Stream
+from eegprep.stages.steps.load import sources, trimmed
+from eegprep.stages.steps.marks import user_spans
 
 _PLAUSIBLE_UV = (1.0, 5000.0)
 _FRAME = {

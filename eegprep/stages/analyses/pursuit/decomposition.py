@@ -1,7 +1,4 @@
-"""Stages that decompose into atoms: the analysis, and the cleaning step that filters by them.
-
-Selecting atoms is always a stage of its own, so that it never repeats a decomposition.
-"""
+"""The stage that decomposes into atoms. Others select them, so that this is never repeated."""
 
 import hashlib
 import shutil
@@ -12,16 +9,13 @@ from typing import Any
 import mne
 import numpy as np
 
-from eegprep import intervals
-from eegprep.analysis.pursuit.atoms import rebuild, selected
+from eegprep.analysis.pursuit.atoms import selected
 from eegprep.analysis.pursuit.decompose import pursue, reader
 from eegprep.cleaning.layout import good_spans
-from eegprep.cleaning.result import StepResult
 from eegprep.config.pursuit import (
     DECOMPOSITION,
     AtomRanges,
     Decomposition,
-    PursuitFilterSettings,
     PursuitSettings,
 )
 from eegprep.dataset.outputs import Outputs, digest, read_stamped
@@ -31,17 +25,18 @@ from eegprep.notes import Note
 from eegprep.progress import Progress
 from eegprep.readers.channels import VOLTAGE_TYPES, Channel, find_names
 from eegprep.readers.derivative import read_cleaned
-from eegprep.readers.recording import samples
 from eegprep.stages.book import Book, Page, write_book
 from eegprep.stages.epochs import Epoched
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.stage import stage
-from eegprep.stages.state import CLEANED, State
 
 BOOK = "desc-pursuit_book.db"
 
 
-def _channels(channels: Sequence[Channel], settings: Decomposition, notes: list[Note]) -> list[str]:
+def chosen_channels(
+    channels: Sequence[Channel], settings: Decomposition, notes: list[Note]
+) -> list[str]:
+    """The good channels that the settings ask for."""
     key = f"{settings.model_config.get('title')}.channels"
     named = find_names(settings.channels, channels, key)
     if others := [c.name for c in channels if c.name in named and c.type not in VOLTAGE_TYPES]:
@@ -54,9 +49,11 @@ def _channels(channels: Sequence[Channel], settings: Decomposition, notes: list[
     return good
 
 
-def _pages(
+def decomposed_pages(
     raw: mne.io.BaseRaw, names: list[str], settings: Decomposition, progress: Progress
 ) -> Iterator[Page]:
+    """Continuous data with their atoms, a page at a time."""
+
     def read(start: int, stop: int) -> np.ndarray:
         return 1e6 * raw.get_data(names, start, stop)
 
@@ -106,13 +103,13 @@ def decompose(
                 raise RecordingError('pursuit.over = "epochs" needs epochs_file. Connect it.')
             draft, epoched = Draft.after(*epochs_file), Epoched(epochs_file)
             kept = epoched.info().ch_names
-            names = _channels([c for c in about.channels if c.name in kept], settings, notes)
+            names = chosen_channels([c for c in about.channels if c.name in kept], settings, notes)
             facts["EpochStart"] = epoched.log["EpochTimes"][0]
             facts["SegmentConditions"] = [n for n, own in epoched.conditions() for _ in own.events]
             pages = _epochs(epoched, names, settings, progress)
         else:
-            names = _channels(about.channels, settings, notes)
-            pages = _pages(raw, names, settings, progress)
+            names = chosen_channels(about.channels, settings, notes)
+            pages = decomposed_pages(raw, names, settings, progress)
         data = [
             _hash(preproc_file.with_suffix(".eeg")),
             good_spans(raw).tolist(),
@@ -153,39 +150,3 @@ def chosen_atoms(
     if variant != "single":
         chosen = np.isin(atoms["iteration"], atoms["iteration"][chosen])
     return atoms[chosen]
-
-
-@stage("book_file", copies=2, keys=DECOMPOSITION)
-def find_atoms(state_file: Path, settings: PursuitFilterSettings, progress: Progress) -> Path:
-    """Decompose a recording that is being cleaned."""
-    state, path = State.read(state_file), Path("book.db")
-    names = _channels(state.channels, settings, [])
-    write_book(path, names, state.sfreq, _pages(state.open(), names, settings, progress))
-    return path
-
-
-@stage("state_file", copies=2.5)
-def filter_atoms(state_file: Path, book_file: Path, settings: PursuitFilterSettings) -> Path:
-    """Subtract the selected atoms, or keep only them."""
-    state, book, result = State.read(state_file), Book(book_file), StepResult()
-    _channels(state.channels, settings, result.notes)
-    pages = range(len(book.offsets))
-    atoms = np.concatenate(
-        [chosen_atoms(book, k, settings.select, settings.variant) for k in pages]
-    )
-    count = len(atoms) // (1 if settings.variant == "single" else len(book.channels))
-    result.details = {"action": settings.action, "atoms": count, "channels": book.channels}
-    if not count:
-        result.notes.append(Note("warning", "No atom is within pursuit_filter.select."))
-    good = intervals.to_mask(good_spans(state.header()), state.n_times)
-
-    def apply(raw: mne.io.BaseRaw) -> StepResult:
-        for k, name in enumerate(book.channels):
-            wave = 1e-6 * good * rebuild(atoms[atoms["channel"] == k], 0, len(good), state.sfreq)
-            row = samples(raw)[raw.ch_names.index(name)]
-            row[:] = row - wave if settings.action == "remove" else wave
-        return result
-
-    # Bad channels and artifacts are found on the wide stream, which atoms alone would leave flat.
-    state.change(CLEANED if settings.action == "remove" else ("data",), apply)
-    return state.finish("pursuit_filter", settings, result)

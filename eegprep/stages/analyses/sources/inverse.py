@@ -16,8 +16,8 @@ from eegprep.analysis.sources.peaks import strongest
 from eegprep.config.sources import METHOD_NAMES, SourceSettings
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
+from eegprep.stages.analyses.sources.head import PLACE_COLUMNS, Head, anatomy_files
 from eegprep.stages.epochs import Epoched
-from eegprep.stages.head import PLACE_COLUMNS, Head, anatomy_files
 from eegprep.stages.publishing import Draft
 from eegprep.stages.stage import stage
 

@@ -1,4 +1,4 @@
-"""Sections on matching pursuit and on profiles."""
+"""Matching pursuit and profiles in the report."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from eegprep.figures.brain import plot_atom_dipoles
 from eegprep.figures.pursuit import plot_energy, plot_page, plot_profiles
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
+from eegprep.report.wording import decomposition_in_words, in_words, ranges_in_words
 
 _MOST_MAPS, _MOST_LINES, _MOST_STRUCTURES, _MOST_STEPS, _MOST_DIPOLES = 3, 4, 8, 240, 10
 _TOTALS = {
@@ -117,3 +118,20 @@ def profiles(results: Results) -> Iterator[Block]:
         "spindles should alternate. These are not sleep stages.",
     )
     yield Grid.of(_TOTALS, totals, "Each channel's totals" * (len(totals) > 18))
+
+
+def methods(results: Results) -> Iterator[str]:
+    """Its sentences of the methods text."""
+    if s := results.sidecar("desc-pursuit_book.json").get("Settings"):
+        yield decomposition_in_words(s, s["over"])
+    if facts := results.sidecar("desc-atomDipoles_metrics.json"):
+        yield (
+            f"A dipole was fitted to each atom ({ranges_in_words(facts['Selection']) or 'all'}) in "
+            f"{facts['HeadModel']}."
+        )
+    if defined := results.sidecar("desc-profiles_metrics.json").get("Structures"):
+        kinds = in_words(f"{name} ({ranges_in_words(ranges)})" for name, ranges in defined.items())
+        yield f"Atoms outside marked time were counted as {kinds}, with amplitudes peak to peak."
+
+
+SECTIONS = {"Matching pursuit": [atoms, dipoles], "Profiles": [profiles]}

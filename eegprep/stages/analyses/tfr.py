@@ -78,3 +78,6 @@ def tfr(
     draft.arrays(f"desc-{settings.method}_tfr.h5", maps, **facts)
     draft.table("desc-erds_metrics.tsv", _COLUMNS, rows, **facts)
     return draft.publish("tfr", notes)
+
+
+STAGES = (tfr,)

@@ -150,3 +150,6 @@ def _timing(epoched: Epoched, settings: FfrSettings, tmin: float, sound_s: float
         )
         notes.append(Note("warning", text))
     return notes
+
+
+STAGES = (ffr,)

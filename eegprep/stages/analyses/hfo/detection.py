@@ -36,7 +36,7 @@ _EVENT_COLUMNS = {
     "trial_type": "The band.",
     "detectors": "Those that found it, separated by commas.",
     "frequency": "The peak of its spectrum in the band, in Hz.",
-    "amplitude_uv": "The peak of its envelope after the filter, in uV.",
+    "amplitude_uv": "The peak of its envelope after the filter, in uV. Noise adds to it.",
     "cycles": "Its duration times its frequency.",
     "together": "Whether it overlaps an event of another band in its channel.",
     "ringing": "Whether it is only the filter's answer to a spike, a step or another band.",

@@ -1,4 +1,4 @@
-"""The section on sources."""
+"""Sources in the report."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -21,6 +21,7 @@ from eegprep.figures.spectra import plot_grand_spectrum
 from eegprep.figures.style import short
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
+from eegprep.report.wording import in_words
 
 _FEW_CHANNELS = 32
 _MOST_DIPOLE_CONDITIONS = 4
@@ -207,3 +208,47 @@ def _dipoles(results: Results, head: xr.Dataset) -> Iterator[Block]:
         "amplitude_nam": "Moment (nA·m)",
     }
     yield Grid.of(headings | _place(head), [best[name] for name in sorted(best)])
+
+
+def methods(results: Results) -> Iterator[str]:
+    """Its sentences of the methods text."""
+    if not (model := results.sidecar("desc-electrodeFit_metrics.json")):
+        return
+    yield (
+        f"The head model for sources was {model['HeadModel']}, with conductivities of "
+        f"{in_words(model['Conductivity'])} S/m. Electrodes were placed {model['Placement']}, and "
+        "interpolated channels were left out."
+    )
+    if results.sidecar("desc-beamformer_stat.json"):
+        yield (
+            "Continuous data were reconstructed by a scalar minimum-variance "
+            "beamformer, with noise "
+            "modelled as independent sources throughout the brain."
+        )
+    if series := results.sidecar("desc-beamformer_timeseries.json"):
+        divided = ", divided by the root of the recording's ratio of signal to noise"
+        yield (
+            f"Each region of {series['Parcellation']} was represented by the first principal "
+            "component of its sources in "
+            f"{series['Units']['value']}{divided * series['DividedByRootPz']}."
+        )
+    facts = results.sidecar("desc-sourcePeaks_metrics.json") or results.sidecar(
+        "desc-dipoles_metrics.json"
+    )
+    if s := facts.get("Settings"):
+        free = "free orientations" if "volume" in model["HeadModel"] else f"loose {s['loose']:g}"
+        sparse = f"alpha {s['alpha']:g}, {free}, depth {s['depth']:g}"
+        norm = f"SNR {s['snr']:g}, {free}, depth {s['depth']:g}"
+        how = {"mxne": sparse, "irmxne": sparse, "eloreta": f"SNR {s['snr']:g}, {free}"}
+        how["lcmv"] = f"regularisation {s['lcmv_regularisation']:g}, unit noise gain"
+        methods = [
+            "equivalent dipoles"
+            if name == "dipole"
+            else f"{METHOD_NAMES[name]} ({how.get(name, norm)})"
+            for name in s["methods"]
+            if name != "beamformer"
+        ]
+        yield f"Averages were localised by {in_words(methods)}, with the baseline as noise."
+
+
+SECTIONS = {"Sources": [sources]}

@@ -175,3 +175,6 @@ def _write_condition(
     write_workbook(
         draft.file(f"{stem}_workbook.xlsx", Description=about, Units="uV", **facts), sheets
     )
+
+
+STAGES = (fpvs,)

@@ -1,0 +1,1 @@
+"""The stages from a raw file to cleaned data."""
