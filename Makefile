@@ -4,13 +4,19 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PACKAGING := pyproject.toml setup.cfg constraints.txt
 
-.PHONY: demo test test-cluster test-container lint docs bench
+JOBS ?= 2
+PYTEST := $(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile --ignore tests/cluster
+
+.PHONY: demo test test-long test-cluster test-container lint docs site bench
 
 demo: $(VENV)/.installed
 	$(BIN)/eegprep demo
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --ignore tests/cluster $(ARGS)
+	$(PYTEST) -m "not long" $(ARGS)
+
+test-long: $(VENV)/.installed-test
+	$(PYTEST) -m long $(ARGS)
 
 test-cluster: $(VENV)/.installed-test
 	$(BIN)/python -m pytest tests/cluster $(ARGS)
@@ -29,8 +35,12 @@ lint: $(VENV)/.installed-lint
 	cd build/tree && "$(abspath $(BIN))/lint-imports" --no-cache
 
 docs: $(VENV)/.installed
-	$(BIN)/python -c "from eegprep.config.render import render_reference as r; print(r(), end='')" > docs/settings.md
+	$(BIN)/python docs/generate.py
 	$(BIN)/python containers/describe.py > containers/boutiques.json
+
+site: $(VENV)/.installed-site
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/site
+	@echo "Open build/site/index.html"
 
 # The peers bring Numba, which MNE would use though an ordinary installation lacks it.
 bench: $(VENV)/.installed-test $(VENV)/.installed-bench $(VENV)-pipeline/.installed

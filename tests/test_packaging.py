@@ -9,7 +9,9 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from support import blocks, examples
 
+pytestmark = pytest.mark.long
 ROOT = Path(__file__).parents[1]
 SOURCES = {"eegprep": "eegprep", "workflows": "eegprep/workflows", "templates": "eegprep/templates"}
 
@@ -69,9 +71,16 @@ def install_and_run_demo(requirement, tmp_path, *options):
     )
     assert "2 recordings done, 0 failed" in output
     assert (tmp_path / "eegprep-demo" / "derivatives" / "sub-02.html").exists()
+    return lambda line: call(
+        python,
+        packages / "bin" / "eegprep",
+        *line.split()[1:],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path},
+    )
 
 
-def test_the_wheel_is_complete_and_runs_the_demo(checkout, tmp_path):
+def test_the_wheel_is_complete_and_runs_the_tutorial(checkout, tmp_path, monkeypatch):
     call(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path / "dist", checkout)
     (wheel,) = tmp_path.glob("dist/*.whl")
     files = (
@@ -83,7 +92,16 @@ def test_the_wheel_is_complete_and_runs_the_demo(checkout, tmp_path):
     assert packed == {
         f"{target}/{path.as_posix()}" for target, path in files if "__pycache__" not in path.parts
     }
-    install_and_run_demo(wheel, tmp_path)
+    installed = install_and_run_demo(wheel, tmp_path)
+
+    monkeypatch.chdir(tmp_path)
+    Path("study.toml").write_text(*blocks("tutorial.md", "toml"))
+    first, *others = blocks("tutorial.md", "sh")
+    assert first == "eegprep demo\n"
+    for line in others:
+        installed(line)
+    p3 = examples("tutorial.md", tmp_path)["p3"]
+    assert len(p3) == 2 and (p3.mean_uv > 2 * p3.sme_uv).all()
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")

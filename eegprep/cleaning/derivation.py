@@ -1,7 +1,7 @@
 """Which intracranial channels are formed from the contacts, and how."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,8 @@ from eegprep.config.hfo import IeegSettings
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 from eegprep.readers.channels import Channel, find_names
+from eegprep.readers.cutoffs import narrowed
+from eegprep.readers.names import bare
 
 _CONTACT = re.compile(r"(.*?)(\d+)(?:[-_ ]?(?:ref\w*|g2|avg?|le))?", re.I)
 _DESCRIPTIONS = {
@@ -46,7 +48,7 @@ def neighbours(names: Sequence[str]) -> list[tuple[int, int]]:
     """The contacts whose names differ only in consecutive numbers, electrode by electrode."""
     places: dict[tuple[str, int], int] = {}
     for k, name in enumerate(names):
-        if match := _CONTACT.fullmatch(name):
+        if match := _CONTACT.fullmatch(bare(name)):
             places.setdefault((match[1], int(match[2])), k)
     order = list(dict.fromkeys(stem for stem, _ in places))
     return [
@@ -56,14 +58,25 @@ def neighbours(names: Sequence[str]) -> list[tuple[int, int]]:
     ]
 
 
-def derive(contacts: list[Channel], settings: IeegSettings) -> tuple[Derivation, StepResult]:
-    """The derivation that the settings ask for. A pair with a bad contact is bad."""
+def derive(
+    contacts: list[Channel], settings: IeegSettings, unsteady: Collection[str] = ()
+) -> tuple[Derivation, StepResult]:
+    """The derivation that the settings ask for. A pair with a bad contact is bad.
+
+    ``unsteady`` contacts are flat at times. They stay out of an average, which they would spoil.
+    """
     every, result = np.arange(len(contacts)), StepResult()
     if settings.derivation == "recorded":
         return Derivation(contacts, every), result
     result.details = {"description": _DESCRIPTIONS[settings.derivation]}
     if settings.derivation == "average":
         good = every[[not contact.bad for contact in contacts]]
+        steady = good[[contacts[k].name not in unsteady for k in good]]
+        if 3 <= len(steady) < len(good):
+            out = [contacts[k].name for k in good if k not in steady]
+            text = f"{listed(out)} is flat at times, so it is no part of the average."
+            result.notes.append(Note("adapted", text))
+            good, result.details["left_out"] = steady, out
         if len(good) < 3:
             raise RecordingError("An average needs 3 good contacts. Change ieeg.derivation.")
         return Derivation(contacts, every, average=good), result
@@ -90,6 +103,7 @@ def derive(contacts: list[Channel], settings: IeegSettings) -> tuple[Derivation,
             name=f"{names[a]}-{names[b]}",
             original_name=f"{contacts[a].original_name}-{contacts[b].original_name}",
             bad=contacts[a].bad or contacts[b].bad,
+            band=narrowed(contacts[a].band, contacts[b].band),
             reasons=[f"{names[k]}: {why}" for k in (a, b) for why in contacts[k].reasons],
         )
         for a, b in pairs

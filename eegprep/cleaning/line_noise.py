@@ -149,9 +149,11 @@ def _track(amplitudes: np.ndarray) -> np.ndarray:
         return np.zeros(count)
     steady = 2 * np.pi * offsets[near][power[near].argmax()] * _BLOCK_S * np.arange(count)
     # Only the phase is smoothed: a change of amplitude would call for a narrow, noisy kernel.
-    phasors = np.exp(1j * (np.angle(common) - steady))
-    wander = _smooth(phasors[None], (common != 0).astype(float))[0]
-    return steady + np.unwrap(np.angle(wander))
+    drift = steady
+    for _ in range(2):  # The second pass takes up the lag of the first, above all at the ends.
+        phasors = np.exp(1j * (np.angle(common) - drift))
+        drift = drift + np.unwrap(np.angle(_smooth(phasors[None], (common != 0).astype(float))[0]))
+    return drift
 
 
 def _smooth(series: np.ndarray, weights: np.ndarray) -> np.ndarray:

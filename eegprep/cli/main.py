@@ -47,15 +47,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _dispatch(arguments: list[str]) -> int:
     commands = {
-        "config": (parser.config_parser, _config),
-        "demo": (parser.demo_parser, _demo),
-        "fetch": (parser.fetch_parser, _fetch),
-        "import": (parser.import_parser, _import),
-        "submit": (parser.submit_parser, _submit),
+        "config": _config,
+        "demo": _demo,
+        "fetch": _fetch,
+        "import": _import,
+        "submit": _submit,
     }
     if arguments[0] in commands and arguments[2:3] not in (["participant"], ["group"]):
-        make_parser, command = commands[arguments[0]]
-        options = make_parser().parse(arguments[1:])
+        command = commands[arguments[0]]
+        options = parser.COMMANDS[arguments[0]]().parse(arguments[1:])
     else:
         command, options = _participant, parser.participant_parser().parse(arguments)
     with scratch_space(options):

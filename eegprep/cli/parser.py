@@ -292,7 +292,7 @@ def demo_parser() -> Parser:
         nargs="?",
         default=Path("eegprep-demo"),
         metavar="DIR",
-        help="default: eegprep-demo",
+        help="for the dataset and its derivatives (default: eegprep-demo)",
     )
     parser.add_argument("--preset", metavar="NAME", help=_PRESET_HELP)
     _add_resources(parser)
@@ -326,7 +326,7 @@ def import_parser() -> Parser:
         "--datatype",
         choices=["auto", "eeg", "ieeg"],
         default="auto",
-        help="default: iEEG for Intan and Axona",
+        help="auto is iEEG for Intan, Axona and files whose channels are typed so",
     )
     parser.add_argument("--line-freq", type=int, choices=[50, 60], help="the mains frequency in Hz")
     parser.add_argument("--dry-run", action="store_true", help="show the names; write nothing")
@@ -344,3 +344,12 @@ def fetch_parser() -> Parser:
     )
     _add_debug(parser)
     return parser
+
+
+COMMANDS = {
+    "demo": demo_parser,
+    "config": config_parser,
+    "import": import_parser,
+    "submit": submit_parser,
+    "fetch": fetch_parser,
+}

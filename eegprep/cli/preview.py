@@ -61,10 +61,10 @@ def _plan(files: list[Path], config: Config) -> str:
                 f"preset {' or '.join(each.preset for each in outcomes)}, by the events in "
                 "the data file"
             )
-        from eegprep.readers.events import commonest_count, read_events
+        from eegprep.readers.events import ANY_RATE, commonest_count, read_events
 
         events = [
-            read_events(table, 1.0, float("inf"), config.input)[0] for table in tables if table
+            read_events(table, ANY_RATE, float("inf"), config.input)[0] for table in tables if table
         ]
         outcomes = [
             resolve(

@@ -76,7 +76,7 @@ class SteSettings(Section, title="hfo.ste"):
     window: Annotated[Positive, Field(le=0.2)] = 0.01
     """Seconds over which the RMS is taken. Windows overlap by half."""
     threshold: Positive = 5.0
-    """Its threshold, in this unit:"""
+    """The threshold of the RMS, in the unit that unit names."""
     unit: Literal["sd", "mean", "uv"] = "sd"
     """SDs above the mean RMS, multiples of that mean, or µV."""
 

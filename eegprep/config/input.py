@@ -43,6 +43,8 @@ class InputSettings(Section, title="input"):
     another unit."""
     trigger_mask: Count = 0xFFFF
     """Bits of a trigger channel that hold the event code."""
+    conditions: Names = ()
+    """Event types such as "bad outcome" or "boundary" that are conditions, and no marks."""
     concat_runs: bool = False
     """Join the runs of a task, for one set of bad channels, one ICA and pooled epochs."""
     max_duration: PositiveOrNone = None

@@ -77,7 +77,8 @@ def render_reference() -> str:
             default = "; ".join([f"`{usual}`", *others])
             if (*path, key) == ("preset",):
                 default = '`"auto"`'
-            lines.append(f"| `{key}` | {default} | {_description(field)} |")
+            cells = (f"`{key}`", default, _description(field))
+            lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
     return "\n".join(lines) + "\n"
 
 

@@ -28,24 +28,26 @@ def applicable(file: Path, kind: str) -> list[Path]:
     """Sidecars of a kind, such as ``events.tsv``, from the most general to the most specific."""
     ours = entities(file.name)
     root = dataset_root(file)
+    # A recording may have several physio files, but each of those has only its own sidecars.
+    several = kind.startswith("physio") and suffix(file.name) != "physio"
+    free = ("space", "recording") if several else ("space",)
     found = []
     for folder in reversed(file.parents[: len(file.parents) - len(root.parents)]):
         names = [
             name
             for name in os.listdir(folder)  # noqa: PTH208 (a root may hold thousands of entries)
-            if (name == kind or name.endswith(f"_{kind}")) and _applies(name, ours)
+            if (name == kind or name.endswith(f"_{kind}")) and _applies(name, ours, free)
         ]
         names.sort(key=lambda name: (len(entities(name).keys() - {"space"}), name))
         found += [folder / name for name in names]
     return found
 
 
-def _applies(name: str, ours: dict[str, str]) -> bool:
+def _applies(name: str, ours: dict[str, str], free: tuple[str, ...]) -> bool:
     theirs = entities(name)
     # Hidden files and copies such as old_events.tsv have parts that are not entities.
     if name.startswith(".") or len(theirs) != name.count("_"):
         return False
-    free = ("space", "recording") if suffix(name) == "physio" else ("space",)
     return all(key in free or ours.get(key) == value for key, value in theirs.items())
 
 

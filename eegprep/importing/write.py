@@ -20,6 +20,7 @@ from eegprep.dataset.sidecars import write_json
 from eegprep.dataset.tables import MISSING, cell_text, write_table
 from eegprep.errors import RecordingError
 from eegprep.readers.axona import Tracking
+from eegprep.readers.channels import INTRACRANIAL_TYPES
 from eegprep.readers.derivative import BIDS_TYPES
 from eegprep.readers.loose import Loose
 from eegprep.text import read_text
@@ -70,14 +71,18 @@ def _write_files(loose: Loose, stem: Path, datatype: str, line_freq: float | Non
 
     # Labels stay as recorded; a run standardises them and says so.
     labels = [" ".join(channel.original_name.split()) or channel.name for channel in loose.channels]
-    kinds = ["seeg" if c.type == "eeg" and datatype == "ieeg" else c.type for c in loose.channels]
+    kinds = [channel.type for channel in loose.channels]
+    if datatype == "ieeg" and set(kinds).isdisjoint(INTRACRANIAL_TYPES):
+        kinds = ["seeg" if kind == "eeg" else kind for kind in kinds]
     rows = [
         {
             "name": label,
             "type": BIDS_TYPES.get(kind, kind.upper()),
             "units": "µV" if c.volts else None,
+            "low_cutoff": c.band[0],
+            "high_cutoff": c.band[1],
+            "status": "bad" if c.bad else "good",
         }
-        | {"status": "bad" if c.bad else "good"}
         for label, kind, c in zip(labels, kinds, loose.channels, strict=True)
     ]
     write_table(
@@ -138,8 +143,8 @@ def _frame(datatype: str) -> dict[str, Any]:
         return {"EEGCoordinateSystem": "CapTrak", "EEGCoordinateUnits": "m"}
     return {
         "iEEGCoordinateSystem": "Other",
-        "iEEGCoordinateUnits": MISSING,
-        "iEEGCoordinateSystemDescription": "The source file gives no positions.",
+        "iEEGCoordinateUnits": "m",
+        "iEEGCoordinateSystemDescription": "Any positions are as MNE-Python read them.",
     }
 
 

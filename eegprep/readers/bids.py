@@ -17,10 +17,12 @@ from eegprep.notes import Note
 from eegprep.readers import checks, edf, names
 from eegprep.readers.channels import VOLTAGE_TYPES, Channel, describe_channels
 from eegprep.readers.events import (
+    ANY_RATE,
     BOUNDARY,
     Event,
     close_pauses,
     commonest_count,
+    conditions_among,
     marked,
     read_events,
     trigger_events,
@@ -138,16 +140,23 @@ def gather_events(
     """The events from the best source there is, with the file's own breaks and bad spans."""
     sfreq = float(opened.raw.info["sfreq"])
     length_s = opened.raw.n_times / sfreq
-    in_file = close_pauses([marked(*each) for each in opened.annotations], opened.pauses)
-    in_file += [marked(at, 0.0, BOUNDARY) for at, _ in opened.pauses]
     notes: list[Note] = []
     events: list[Event] = []
-    if table is not None and read_text(table)[0].strip():
+    table = table if table is not None and read_text(table)[0].strip() else None
+    if table:
         clock_s = length_s + sum(length for _, length in opened.pauses)
         events, notes = read_events(table, sfreq, clock_s, settings)
         if opened.pauses:
             events = _onto_stored_clock(events, opened.pauses, length_s, table, notes)
-    else:
+    named = {*settings.conditions, *(event.type for event in events if not event.is_bad)}
+    labelled = ((text, duration) for _, duration, text in opened.annotations)
+    conditions, found = conditions_among(labelled, sfreq, named)
+    notes += [note for note in found if note not in notes]
+    in_file = close_pauses(
+        [marked(*each, conditions) for each in opened.annotations], opened.pauses
+    )
+    in_file += [marked(at, 0.0, BOUNDARY) for at, _ in opened.pauses]
+    if not table:
         for k, channel in enumerate(channels):
             blocks = (block[0] for block in opened.blocks([k]))
             coded = (
@@ -224,7 +233,7 @@ def most_events(files: Sequence[Path], settings: InputSettings, column: str) -> 
     for file in files:
         table = nearest(file, "events.tsv")
         if table is not None and read_text(table)[0].strip():
-            events = read_events(table, 1.0, np.inf, settings)[0]
+            events = read_events(table, ANY_RATE, np.inf, settings)[0]
         else:
             events = read_recording(file, settings).events
         most = max(most, commonest_count(events, column))

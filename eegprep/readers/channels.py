@@ -1,5 +1,6 @@
 """Names, types and states of channels, from the file, channels.tsv and the settings."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -12,6 +13,7 @@ from eegprep.dataset.tables import MISSING, Table
 from eegprep.errors import RecordingError, listed, suggest
 from eegprep.notes import Note
 from eegprep.readers import names
+from eegprep.readers.cutoffs import Cutoffs, in_header, in_row, narrowed
 from eegprep.readers.formats import VOLTS, Opened
 
 SCALP_TYPES = ("eeg", "eog", "ecg", "emg")
@@ -36,6 +38,8 @@ class Channel:
     interpolated: bool = False
     reasons: list[str] = field(default_factory=list)
     scores: dict[str, float] = field(default_factory=dict)
+    band: Cutoffs = (None, None)
+    """The pass band that its file or table states. Such metadata are often wrong."""
 
 
 def match_names(wanted: Sequence[str], channels: Sequence[Channel]) -> dict[str, str | None]:
@@ -43,9 +47,10 @@ def match_names(wanted: Sequence[str], channels: Sequence[Channel]) -> dict[str,
     known = {channel.original_name.casefold(): channel.name for channel in channels}
     known |= {channel.name.casefold(): channel.name for channel in channels}
     known |= {channel.name: channel.name for channel in channels}
-    found = {}
+    found, scalp = {}, not any(channel.type in INTRACRANIAL_TYPES for channel in channels)
     for name in wanted:
-        spellings = (name, name.casefold(), (names.electrode(name) or "").casefold())
+        plain = (names.electrode(name) or "") if scalp else names.bare(name)
+        spellings = (name, name.casefold(), plain.casefold())
         found[name] = next((known[key] for key in spellings if key in known), None)
     return found
 
@@ -121,6 +126,13 @@ def describe_contacts(
     if others:
         text = f"By their names, {listed(others)} are no contacts. input.types overrides this."
         notes.append(Note("repair", text))
+    rates = {k: opened.slower.get(channels[k].original_name, math.inf) for k in contacts}
+    if slow := [k for k, rate in rates.items() if rate < max(rates.values())]:
+        for k in slow:
+            channels[k].bad = True
+            channels[k].reasons.append(f"recorded at only {rates[k]:g} Hz")
+        which = listed(channels[k].name for k in slow)
+        notes.append(Note("warning", f"{which} has a lower rate than the rest, and counts as bad."))
     _check_unique(channels)
     return channels, contacts, notes
 
@@ -135,12 +147,17 @@ def _as_stated(
         for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
     ]
     for channel in channels:
+        channel.band = (
+            in_header(raw.info) if channel.volts and channel.type != "stim" else (None, None)
+        )
         if channel.name in raw.info["bads"]:
             channel.bad, channel.reasons = True, ["bad in the source"]
     notes = _apply_table(channels, table, opened, kinds) if table and table.rows else []
     renamed = find_names(list(settings.rename), channels, "input.rename")
     new_names = dict(zip(renamed, settings.rename.values(), strict=True))
     for channel in channels:
+        if rate := opened.slower.get(channel.original_name):
+            channel.band = narrowed(channel.band, (None, rate / 2))
         channel.name = new_names.get(channel.name, channel.name)
     return channels, notes
 
@@ -185,7 +202,7 @@ def _apply_table(
 ) -> list[Note]:
     left_out = {label.casefold() for label in opened.left_out}
     table = replace(table, rows=[r for r in table.rows if r["name"].casefold() not in left_out])
-    rows, notes = _match_rows(channels, table)
+    rows, notes = _match_rows(channels, table, scalp=kinds is _STATED_TYPES)
     lower, rescaled = False, []
     for channel, row in zip(channels, rows, strict=True):
         kind = row.get("type", MISSING)
@@ -198,6 +215,7 @@ def _apply_table(
             channel.bad = row["status"].lower() == "bad"
             reason = "bad in the source" + ("" if why == MISSING else f" ({why})")
             channel.reasons = [reason] if channel.bad else []
+        channel.band = in_row(row, opened.raw.info["sfreq"]) or channel.band
         factor = VOLTS.get(row.get("units", MISSING).lower(), 1.0)
         label = channel.original_name
         if label in opened.unitless and channel.type in VOLTAGE_TYPES and factor != 1:
@@ -211,17 +229,23 @@ def _apply_table(
     return table.notes + notes
 
 
-def _match_rows(channels: list[Channel], table: Table) -> tuple[list[dict[str, str]], list[Note]]:
+def _match_rows(
+    channels: list[Channel], table: Table, scalp: bool
+) -> tuple[list[dict[str, str]], list[Note]]:
     """The row for each channel: by name where the names agree, else by place if that is safe."""
     file = table.path.name
     # MNE tells apart equal labels in a file by adding -0, -1 and so on.
     stems = [re.sub(r"-\d+$", "", channel.name) for channel in channels]
     listed_names = [row["name"] for row in table.rows]
+    # T3 is the old name of T7, unless both are there or they are contacts.
+    labels = [channel.name for channel in channels]
+    distinct = len(set(map(_site, labels))) == len(set(map(_label, labels)))
+    key_of = _site if scalp and distinct else _label
     keys = [
-        _key(stem if stems.count(stem) > 1 and channel.name not in listed_names else channel.name)
+        key_of(stem if stems.count(stem) > 1 and channel.name not in listed_names else channel.name)
         for stem, channel in zip(stems, channels, strict=True)
     ]
-    row_keys = [_key(name) for name in listed_names]
+    row_keys = [key_of(name) for name in listed_names]
     twice = sorted({name for name in listed_names if listed_names.count(name) > 1})
     if keys == row_keys:
         text = f"{file} lists {listed(twice)} more than once; its rows were taken in order."
@@ -263,5 +287,9 @@ def _match_rows(channels: list[Channel], table: Table) -> tuple[list[dict[str, s
     return [by_key.get(key, {}) for key in keys], [Note("repair", text)]
 
 
-def _key(label: str) -> str:
+def _label(label: str) -> str:
+    return names.bare(label).casefold()
+
+
+def _site(label: str) -> str:
     return (names.electrode(label) or names.bare(label)).casefold()

@@ -41,6 +41,7 @@ def read_cleaned(header: Path) -> tuple[mne.io.BaseRaw, Description]:
             position=points[name] if np.isfinite(points.get(name, np.nan)).all() else None,
             bad=row["status"] == "bad",
             interpolated=row["interpolated"] == "true",
+            band=(stated_number(row, "low_cutoff"), stated_number(row, "high_cutoff")),
         )
         for name, row in zip(raw.ch_names, rows, strict=True)
     ]

@@ -98,6 +98,29 @@ def read_annotations(
     return annotations, starts
 
 
+def pauses_among(starts: np.ndarray, header: EdfHeader) -> list[tuple[float, float]]:
+    """The time in the data and the length of each gap between records."""
+    gaps = np.diff(starts) - header.record_s
+    least = (
+        0.5
+        * header.record_s
+        / max(s.samples_per_record for s in header.signals if not s.is_annotation)
+    )
+    return [
+        (float((k + 1) * header.record_s), float(gaps[k])) for k in np.flatnonzero(gaps > least)
+    ]
+
+
+def pauses(path: Path) -> list[tuple[float, float]]:
+    """The same for any data file. Only EDF+D and BDF+D have them."""
+    if (
+        path.suffix.lower() not in (".edf", ".bdf")
+        or not (header := read_header(path)).discontinuous
+    ):
+        return []
+    return pauses_among(read_annotations(path, header)[1], header)
+
+
 def _text(content: bytes) -> str:
     try:
         return content.decode()

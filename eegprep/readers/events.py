@@ -1,8 +1,8 @@
 """Events from events.tsv, else from a trigger channel, else from the file's annotations."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -14,6 +14,8 @@ from eegprep.errors import RecordingError
 from eegprep.notes import Note
 
 BOUNDARY = "BAD_boundary"
+ANY_RATE = 1000.0
+"""Stands in for the sampling rate where events are only counted."""
 _BREAK = re.compile(r"(comment/)?((bad|edge)[ _])?boundary|new segment(/.*)?", re.I)
 _BAD = re.compile(r"(?:comment/)?bad(?:$|[ _/-]+(.*))", re.I)
 _UNITS = {"ms": "milliseconds", "samples": "samples"}
@@ -42,8 +44,15 @@ class Event:
         return replace(self, onset=self.onset + seconds)
 
 
-def marked(onset: float, duration: float | None, text: str) -> Event:
-    """An event with just a type, in which the many spellings of breaks and bad spans are one."""
+def marked(
+    onset: float, duration: float | None, text: str, conditions: Collection[str] = ()
+) -> Event:
+    """An event with just a type, in which the many spellings of breaks and bad spans are one.
+
+    A type among ``conditions`` is neither, whatever its name.
+    """
+    if _plain(text) in conditions:
+        return Event(onset, duration, {"trial_type": _plain(text)})
     return Event(onset, 0.0 if _BREAK.fullmatch(text) else duration, {"trial_type": _type(text)})
 
 
@@ -52,7 +61,38 @@ def _type(text: str) -> str:
         return BOUNDARY
     if bad := _BAD.fullmatch(text):
         return f"BAD_{bad[1] or 'span'}"
+    return _plain(text)
+
+
+def _plain(text: str) -> str:
     return " ".join(text.removeprefix("Comment/").splitlines()).strip() or MISSING
+
+
+def conditions_among(
+    labelled: Iterable[tuple[str, float | None]], sfreq: float, named: Collection[str]
+) -> tuple[set[str], list[Note]]:
+    """Of types with their durations, those that only look like marks of bad time.
+
+    They are the ``named`` ones, and those that never last or have a twin that starts with "good".
+    """
+    lengths = defaultdict(list)
+    for text, duration in labelled:
+        lengths[_plain(text)].append(duration or 0.0)
+    found, notes, folded = set(named), [], {text.casefold() for text in lengths}
+    for text, own in lengths.items():
+        if (
+            text in found
+            or text.startswith("BAD")
+            or _BREAK.fullmatch(text)
+            or not _BAD.fullmatch(text)
+        ):
+            continue
+        if max(own) * sfreq < 1.5 or f"good{text[3:].casefold()}" in folded:
+            found.add(text)
+        else:
+            said = f"{len(own)} events '{text}' were taken to mark bad time"
+            notes.append(Note("repair", f"{said}. input.conditions makes them a condition."))
+    return found, notes
 
 
 def read_events(
@@ -78,6 +118,17 @@ def read_events(
     if any("," in row["onset"] for row in table.rows):  # Then so it is with other numbers.
         table.mend_decimals(set(table.columns) - {"trial_type"})
 
+    texts = [
+        row["trial_type"]
+        if row.get("trial_type", MISSING) != MISSING
+        else row.get("value", MISSING)
+        for row in table.rows
+    ]
+    lengths = [duration and duration * scale for duration in durations]
+    conditions, found = conditions_among(
+        zip(texts, lengths, strict=True), sfreq, settings.conditions
+    )
+    notes += found
     events, untimed, recovered, coded = [], 0, 0, 0
     for row, onset, duration, sample in zip(table.rows, onsets, durations, samples, strict=True):
         if onset is None and sample is not None and agree:
@@ -93,8 +144,8 @@ def read_events(
         text = columns.get("trial_type", MISSING)
         if text == MISSING and columns.get("value", MISSING) != MISSING:
             text, coded = re.sub(r"^(\d+)\.0+$", r"\1", columns["value"]), coded + 1
-        event = marked(onset * scale, duration and duration * scale, text)
-        if _type(columns.get("value", "")) == BOUNDARY:
+        event = marked(onset * scale, duration and duration * scale, text, conditions)
+        if marked(0, 0, columns.get("value", ""), conditions).type == BOUNDARY:
             event = marked(onset * scale, 0.0, "boundary")
         events.append(replace(event, columns=columns | event.columns))
     ordered = sorted(events, key=lambda event: event.onset)

@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
@@ -23,7 +24,7 @@ from eegprep.errors import EegprepError, RecordingError, as_output_error, listed
 from eegprep.notes import Note
 from eegprep.readers import edf
 from eegprep.readers.limits import check_channels, check_memory, check_size, damaged
-from eegprep.readers.names import looks_like_eeg
+from eegprep.readers.names import looks_like_eeg, type_by_name
 from eegprep.text import read_text
 
 VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "microv": 1e-6, "nv": 1e-9}
@@ -43,6 +44,8 @@ class Opened:
     unitless: set[str] = field(default_factory=set)
     """Channels that it gives no unit."""
     left_out: list[str] = field(default_factory=list)
+    slower: dict[str, float] = field(default_factory=dict)
+    """The recorded rate of channels that were brought to a higher one."""
     pauses: list[tuple[float, float]] = field(default_factory=list)
     """Time in the data and length of each gap that the file's clock runs through."""
     notes: list[Note] = field(default_factory=list)
@@ -77,14 +80,14 @@ class Opened:
         return self
 
 
-def open_file(path: Path) -> Opened:
+def open_file(path: Path, intracranial: bool = False) -> Opened:
     """Load a data file, or say why that cannot be done."""
-    with opening(path) as opened:
+    with opening(path, intracranial) as opened:
         return guarded(path, lambda: opened.load(path))
 
 
 @contextmanager
-def opening(path: Path) -> Iterator[Opened]:
+def opening(path: Path, intracranial: bool = False) -> Iterator[Opened]:
     """The same, but the samples stay on disk, and can be read meanwhile."""
     opener = _OPENERS.get(path.suffix.lower())
     if opener is None:
@@ -93,6 +96,8 @@ def opening(path: Path) -> Iterator[Opened]:
             "'eegprep import'."
         )
     require(path)
+    if intracranial and opener is _open_edf:
+        opener = partial(_open_edf, intracranial=True)
     with TemporaryDirectory(prefix="eegprep-read-") as root:
         link = Path(root, "sub-x", "eeg", _VIEW_STEM + path.suffix.lower())
         link.parent.mkdir(parents=True)
@@ -141,7 +146,13 @@ def from_mne(path: Path, raw: mne.io.BaseRaw) -> Opened:
         )
     ]
     volt = mne.io.constants.FIFF.FIFF_UNIT_V
-    return Opened(raw, annotations, {ch["ch_name"] for ch in raw.info["chs"] if ch["unit"] == volt})
+    opened = Opened(
+        raw, annotations, {ch["ch_name"] for ch in raw.info["chs"] if ch["unit"] == volt}
+    )
+    if waiting := [projector["desc"] for projector in raw.info["projs"] if not projector["active"]]:
+        text = f"Projectors that the file had not applied are ignored: {listed(waiting, 3)}."
+        opened.notes.append(Note("repair", text))
+    return opened
 
 
 def _read_view(link: Path, **extra: Any) -> mne.io.BaseRaw:
@@ -155,13 +166,17 @@ def _open_fif(path: Path, link: Path) -> Opened:
     return from_mne(path, mne.io.read_raw_fif(path, verbose="error"))
 
 
-def _open_edf(path: Path, link: Path) -> Opened:
+def _open_edf(path: Path, link: Path, intracranial: bool = False) -> Opened:
     header = edf.read_header(path)
     signals = [signal for signal in header.signals if not signal.is_annotation]
     check_channels(path, len(signals))
     eeg = [signal for signal in signals if looks_like_eeg(signal.label)] or signals
     rates = Counter(signal.samples_per_record for signal in eeg)
     length = max(rates, key=lambda rate: (rates[rate], rate))
+    if intracranial:  # Contacts have any name, and scalp leads beside them are often slower.
+        length = max(
+            [length, *(s.samples_per_record for s in signals if not type_by_name(s.label))]
+        )
     sfreq = length / header.record_s
     check_size(path, len(signals), length * header.records_present, sfreq)
     kept = [signal for signal in signals if signal.samples_per_record <= length]
@@ -178,10 +193,13 @@ def _open_edf(path: Path, link: Path) -> Opened:
         elif (factor := VOLTS[unit] / _MNE_SCALES.get(signal.unit, 1.0)) != 1:
             opened.rescale(name, factor)
 
-    gaps = np.diff(starts) - header.record_s
-    for record in np.flatnonzero(gaps > 0.5 / sfreq):
-        opened.pauses.append((float((record + 1) * header.record_s), float(gaps[record])))
-    if slower := [signal.label for signal in kept if signal.samples_per_record < length]:
+    opened.pauses = edf.pauses_among(starts, header)
+    opened.slower = {
+        name: signal.samples_per_record / header.record_s
+        for name, signal in zip(raw.ch_names, kept, strict=True)
+        if signal.samples_per_record < length
+    }
+    if slower := list(opened.slower):
         opened.notes.append(
             Note("repair", f"Slower channels were brought to the EEG's rate: {listed(slower)}.")
         )

@@ -1,6 +1,7 @@
 """Lists of HFOs from elsewhere: another program's table, or the marks in events.tsv."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -139,8 +140,8 @@ def read_hfo_list(path: Path, unit: str = "auto") -> HfoList:
         channel, bands = _labelled(label, channel)
         wanted = wanted_entities(row, f"{path}, line {line}")
         named = bands or ["" if label == MISSING else label]
-        marks += [Mark(start, start + length, channel, band, wanted) for band in named]
-    return HfoList(path, marks, stated, table.notes)
+        marks.append([Mark(start, start + length, channel, band, wanted) for band in named])
+    return HfoList(path, _once(marks), stated, table.notes)
 
 
 def _times(table: Table, column: str, optional: bool = False) -> np.ndarray:
@@ -170,8 +171,23 @@ def marks_among(events: Sequence[Event]) -> list[Mark]:
             event.type, event.columns.get("channel", event.columns.get("channels", MISSING))
         )
         stop = event.onset + (event.duration or 0.0)
-        marks += [Mark(event.onset, stop, channel, band) for band in bands or () if channel]
-    return marks
+        marks.append([Mark(event.onset, stop, channel, band) for band in bands or () if channel])
+    return _once(marks)
+
+
+def _once(rows: list[list[Mark]]) -> list[Mark]:
+    """The marks of all rows. Some lists give an event of two bands again under each band."""
+    single = defaultdict(list)
+    for mark in (row[0] for row in rows if len(row) == 1):
+        single[mark.channel, mark.band].append(mark)
+
+    def repeats(mark: Mark) -> bool:
+        return any(
+            other.start <= mark.stop and mark.start <= other.stop and other.wanted == mark.wanted
+            for other in single[mark.channel, mark.band]
+        )
+
+    return [mark for row in rows for mark in row if len(row) == 1 or not repeats(mark)]
 
 
 def channel_key(name: str) -> str:

@@ -86,7 +86,7 @@ def read_loose(path: Path, ieeg: bool = False) -> Loose:
         if path.with_suffix(".pos").exists():
             tracking = axona.read_tracking(path.with_suffix(".pos"), opened.notes)
     elif extension in _OURS:
-        opened = open_file(path)
+        opened = open_file(path, ieeg)
     else:
         read = mne.io.read_raw_egi if extension == ".raw" else mne.io.read_raw
         opened = guarded(path, lambda: from_mne(path, read(path, verbose="error")).load(path))
@@ -109,6 +109,8 @@ def read_loose(path: Path, ieeg: bool = False) -> Loose:
                 channel.position = None
     for channel, kind in zip(channels, kinds, strict=True):
         channel.type = kind if kind in INTRACRANIAL_TYPES else channel.type
+        if (ieeg or intracranial) and channel.original_name in measured.points:
+            channel.position = measured.points[channel.original_name].tolist()
     events, found = gather_events(None, opened, channels, settings)
     if listed_events := _events_beside(path, opened):
         length_s = raw.n_times / raw.info["sfreq"]

@@ -1,11 +1,13 @@
 """Electrode positions in MNE's head frame: metres, x to the right, y to the nose, z up."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import mne
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from eegprep.dataset.sidecars import applicable, metadata, read_json
 from eegprep.dataset.tables import read_table
@@ -16,6 +18,7 @@ from eegprep.readers.channels import Channel
 
 _HEAD_RADIUS_M = 0.095
 _NOSE_ALONG_X = ("ctf", "eeglab", "eeglab-hj", "4dbti", "kityokogawa")
+_ATLAS_SPACE = re.compile(r"MNI|ICBM|IXI|OASIS|UNCInfant|NIHPD|fs|Talairach|ACPC|ScanRAS", re.I)
 _NOSES = ("+y", "+x", "-y", "-x")
 _MOST_ANGLE_DEG = 30.0
 
@@ -37,7 +40,9 @@ def read_measured(file: Path, raw: mne.io.BaseRaw) -> Measured:
     tables = applicable(file, "electrodes.tsv")
     if not tables:
         return positions_in_file(raw)
-    table = read_table(tables[-1], ["name", "x", "y", "z"])
+    # Of the same electrodes in several spaces, the head's own needs no transform.
+    head = tables[-1].with_name(re.sub(r"space-[^_]+", "space-CapTrak", tables[-1].name))
+    table = read_table(head if head in tables else tables[-1], ["name", "x", "y", "z"])
     coordinates = np.array([table.numbers(axis) for axis in "xyz"], dtype=float).T
     points = _usable(dict(zip((row["name"] for row in table.rows), coordinates, strict=True)))
     if not points:
@@ -155,12 +160,27 @@ def _normalise(
         notes.append(Note("warning", text))
     if turns:
         repairs.append(f"have the nose along {_NOSES[turns]}")
-    if np.linalg.norm(centre) > 0.08:
+    if _ATLAS_SPACE.match(measured.system):
+        points, turns = (
+            _into_head(_turn(points, turns), shared, [expected[n] for n in own if n in expected]),
+            0,
+        )
+        repairs.append(f"are in {measured.system}, so they were moved onto the template's head")
+    elif np.linalg.norm(centre) > 0.08:
         points = points - centre
         repairs.append("have their origin outside the head")
     if repairs:
         notes.append(Note("repair", f"The positions in {measured.source} {' and '.join(repairs)}."))
     return dict(zip(own, _turn(points, turns), strict=True)), notes
+
+
+def _into_head(points: np.ndarray, shared: list[int], sites: list[np.ndarray]) -> np.ndarray:
+    """Turn and shift points so that the shared ones meet their sites; with too few, only shift."""
+    if len(shared) < 6:
+        usual = np.array(list(template_positions(names.STANDARD_TEMPLATE).values()))
+        return points - fit_sphere(points)[0] + fit_sphere(usual)[0]
+    centred, middle = points - points[shared].mean(axis=0), np.mean(sites, axis=0)
+    return Rotation.align_vectors(sites - middle, centred[shared])[0].apply(centred) + middle
 
 
 def _complete(own: Positions, expected: Positions, notes: list[Note]) -> Positions:

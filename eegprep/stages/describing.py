@@ -13,6 +13,7 @@ from eegprep.dataset.outputs import Outputs, update_text
 from eegprep.dataset.stimuli import NOT_COPIED, copy_stimuli
 from eegprep.dataset.tables import MISSING, write_table
 from eegprep.readers.channels import SCALP_TYPES
+from eegprep.readers.cutoffs import narrowed
 from eegprep.readers.derivative import BIDS_TYPES
 from eegprep.stages.publishing import Draft, described, told
 from eegprep.stages.state import State
@@ -106,8 +107,8 @@ def write_channels(draft: Draft, state: State, desc: str) -> None:
             "name": c.name,
             "type": BIDS_TYPES[c.type],
             "units": "µV" if c.volts else None,
-            "low_cutoff": state.band(c.type)[0],
-            "high_cutoff": state.band(c.type)[1],
+            "low_cutoff": narrowed(state.band(c.type), c.band)[0],
+            "high_cutoff": narrowed(state.band(c.type), c.band)[1],
             "status": "bad" if c.bad else "good",
             "status_description": ", ".join(c.reasons) or None,
             "interpolated": c.interpolated,

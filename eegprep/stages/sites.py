@@ -1,8 +1,17 @@
-"""What spectral analyses of channels and of source regions share."""
+"""What analyses by frequency share: the kinds of signal, and the band that they hold."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import mne
+
+from eegprep.dataset.outputs import Outputs
+from eegprep.dataset.sidecars import stated_number
+from eegprep.dataset.tables import read_table
+from eegprep.errors import listed
+from eegprep.notes import Note
+from eegprep.readers.channels import BRAIN_TYPES
 
 
 @dataclass(frozen=True)
@@ -37,3 +46,28 @@ CHANNELS = Sites(
 def passband(raw: mne.io.BaseRaw) -> tuple[float, float]:
     """The frequencies that filtering has left."""
     return raw.info["highpass"], raw.info["lowpass"]
+
+
+def beyond_source(derivative: Path, bands: Mapping[str, tuple[float, float]]) -> list[Note]:
+    """A warning for analysed bands that the source says it has filtered.
+
+    They are not left out, because a header may name filters that were only for the display.
+    """
+    table = read_table(Outputs.of(derivative).path("desc-preproc_channels.tsv"), ["name"])
+    cut: dict[str, None] = {}
+    for row in table.rows:
+        if row["type"].lower() in BRAIN_TYPES and row["status"] == "good":
+            low, high = (stated_number(row, key) for key in ("low_cutoff", "high_cutoff"))
+            if own := [k for k, (a, b) in bands.items() if a < (low or 0) or b > (high or b)]:
+                cut |= dict.fromkeys(own)
+                stated = f"{row['name']} holds only {low or 0:g} Hz " + (
+                    f"to {high:g} Hz" if high else "and above"
+                )
+    if not cut:
+        return []
+    return [
+        Note(
+            "warning",
+            f"The source states that {stated}. If so, the values of {listed(cut)} are too low.",
+        )
+    ]

@@ -7,6 +7,7 @@ from scipy import stats
 from eegprep.analysis.position import patterns
 from eegprep.analysis.position.arena import Arena, find_arena, follow
 from eegprep.analysis.position.maps import Maps
+from eegprep.analysis.position.power import band_weights
 from eegprep.config.hfo import PositionSettings
 from eegprep.errors import RecordingError
 from eegprep.simulate.intracranial import simulate_path
@@ -127,4 +128,11 @@ def test_correlations_are_pearsons_and_lags_count_pairs():
     lags = (times[:, None] - times)[np.tril_indices(100, -1)]
     assert (
         patterns.autocorrelogram(times).tolist() == np.histogram(lags, patterns.LAGS_S)[0].tolist()
+    )
+
+
+@pytest.mark.parametrize("step", [1, 0.9998, 1.0002])
+def test_band_power_does_not_depend_on_where_the_bins_fall(step):
+    assert np.ones(50) @ band_weights(step * np.arange(50), [(1, 3), (4, 12)]) == pytest.approx(
+        [2, 8]
     )

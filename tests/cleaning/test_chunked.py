@@ -59,7 +59,7 @@ def test_mains_go_in_every_block_and_faults_are_found(monkeypatch):
 
 
 def test_pairs_follow_the_numbers_of_each_electrode():
-    names = ["A'2", "A'1", "A09", "A10", "A12", "POL B1-Ref", "POL B2-Ref", "ground"]
+    names = ["A'2", "A'1", "A09", "A10", "A12", "POL B1-Ref", "EEG B2", "ground"]
     assert neighbours(names) == [(1, 0), (2, 3), (5, 6)]
     bipolar, own = IeegSettings(derivation="bipolar"), contacts("A1 A2 A3 X")
     own[2].bad = True

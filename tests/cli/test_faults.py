@@ -13,6 +13,7 @@ from support import COMMAND, command, derivative, digests, write_dataset
 
 from eegprep.cli import scratch
 
+pytestmark = pytest.mark.long
 OPTIONS = ("participant", "--skip-bids-validation", "--nprocs", "1", "-v")
 RESULTS = "sub-*/eeg/*"
 

@@ -78,7 +78,7 @@ def test_a_fast_recording_beside_scalp_eeg_of_the_same_name(tmp_path):
     assert set(tsv(made(out, "desc-hfo_events.tsv")).trial_type) == {"fast_ripple"}
     assert made(out, "desc-preproc_ieeg.eeg").stat().st_mtime_ns == before
     eegprep.run(bids, out, "group", quiet=True)
-    assert tsv(out / "group" / "desc-qc_metrics.tsv").preset.tolist() == ["rest", "hfo"]
+    assert tsv(out / "group" / "desc-qc_metrics.tsv").preset.tolist() == ["erp", "hfo"]
 
     with pytest.raises(SettingsError, match=r"filter\.lowpass cannot apply to iEEG"):
         eegprep.run(bids, out, overrides={"filter.lowpass": 30}, quiet=True)
@@ -168,5 +168,5 @@ def test_the_published_marks_are_compared_in_bipolar_pairs(real_data, tmp_path):
         json.loads(made(tmp_path, "desc-preproc_ieeg.json").read_text())["ECOGChannelCount"] == 43
     )
     scores = tsv(made(tmp_path, "desc-hfoAgreement_metrics.tsv"))
-    # Of the 68 marks, one is of both bands and six lie within 0.1 s of an end.
-    assert scores.theirs.sum() == 63 and scores.precision.min() > 0.5
+    # Of the 68 marks, one repeats two others and six lie within 0.1 s of an end.
+    assert scores.theirs.sum() == 61 and scores.precision.min() > 0.5

@@ -14,6 +14,7 @@ from eegprep.readers.bids import read_recording
 from eegprep.simulate import write_recording
 from eegprep.simulate.planting import plant_response
 
+pytestmark = pytest.mark.long
 COUNTS = {"motor": 7, "attention": 1, "arithmetic": 4, "oddball": 3}
 
 

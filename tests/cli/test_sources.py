@@ -30,6 +30,7 @@ from eegprep.simulate import write_recording
 from eegprep.simulate.sources import CorticalHead
 from eegprep.stages.analyses.sources.head import Head
 
+pytestmark = pytest.mark.long
 OCCIPITAL = ("occipital", "cuneus", "calcarine", "lingual", "_oc_", "_oc-")
 
 

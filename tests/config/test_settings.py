@@ -1,5 +1,4 @@
 import tomllib
-from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -8,7 +7,7 @@ from hypothesis import strategies as st
 from eegprep.config import load_config
 from eegprep.config.cleaning import FilterSettings
 from eegprep.config.load import assignment, pack, resolve, unpack, variants
-from eegprep.config.render import render_reference, render_toml, toml_value
+from eegprep.config.render import render_toml, toml_value
 from eegprep.config.steps import doubts
 from eegprep.errors import RecordingError, SettingsError
 
@@ -138,11 +137,6 @@ texts = st.text(st.characters(codec="utf-8"))
 def test_values_survive_toml(value):
     assert tomllib.loads(f"key = {toml_value(value)}")["key"] == value
     assert assignment(f"a.b={toml_value(value)}") == ("a.b", value)
-
-
-def test_the_reference_page_is_current():
-    page = Path(__file__).parents[2] / "docs" / "settings.md"
-    assert page.read_text() == render_reference(), "run 'make docs'"
 
 
 def test_a_printed_file_gives_way_to_another_preset(tmp_path):

@@ -170,6 +170,7 @@ def read(root, subject):
     return mne.io.read_raw(next(root.glob(f"sub-{subject}/*/*.vhdr")))
 
 
+@pytest.mark.long
 def test_every_loose_recording_imports_and_runs_or_is_told_why_not(imported, tmp_path):
     assert validator_errors(imported) == []
     result = eegprep.run(imported, tmp_path, skip_bids_validation=True, quiet=True)

@@ -216,3 +216,15 @@ def test_the_user_can_name_a_template(tmp_path):
     np.testing.assert_allclose(places(recording), template("easycap-M1", CLINICAL), atol=1e-6)
     with pytest.raises(SettingsError, match="Did you mean 'biosemi64'"):
         read_recording(file, InputSettings(montage="biosemi_64"))
+
+
+def test_positions_in_an_atlas_come_into_the_head_frame(tmp_path):
+    file, atlas = brainvision(tmp_path), mne.channels.make_standard_montage("colin27_1005")
+    rows = [(name, *1e3 * atlas.get_positions()["ch_pos"][name]) for name in CLINICAL]
+    for space, content, wanted in (
+        ("MNI305", rows, template("colin27_1005", CLINICAL)),
+        ("CapTrak", [(name, *point) for name, point in zip(CLINICAL, HEAD, strict=True)], HEAD),
+    ):
+        sidecar(file, f"space-{space}_electrodes.tsv", table(content, "name\tx\ty\tz"))
+        sidecar(file, f"space-{space}_coordsystem.json", {"EEGCoordinateSystem": space})
+        np.testing.assert_allclose(places(read_recording(file)), wanted, atol=1e-5)

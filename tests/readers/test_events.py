@@ -148,3 +148,25 @@ def test_gaps_of_discontinuous_edf(tmp_path, table):
     if table:
         sidecar(file, "events.tsv", table)
     assert brief(read_recording(file)) == [(2, "a"), (5, "BAD_boundary"), (7.5, "b")]
+
+
+def test_conditions_that_are_named_like_marks(tmp_path):
+    rows = [
+        (1, 0, "bad"),
+        (2, 1, "Bad news"),
+        (3, 1, "good news"),
+        (5, 1, "bad move"),
+        (7, 0, "boundary"),
+    ]
+    content = "onset\tduration\ttrial_type\n" + "".join("{}\t{}\t{}\n".format(*row) for row in rows)
+    found = events_of(tmp_path, content)
+    assert [e.type for e in found.events] == [
+        "bad",
+        "Bad news",
+        "good news",
+        "BAD_move",
+        "BAD_boundary",
+    ]
+    assert "'bad move' were taken to mark bad time" in said(found, "repair")
+    found = events_of(tmp_path, content, conditions=["bad move", "boundary"])
+    assert brief(found) == [(onset, text) for onset, _, text in rows]

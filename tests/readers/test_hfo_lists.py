@@ -65,3 +65,13 @@ def test_any_table_gives_ordered_events_or_a_clear_error(tmp_path, heads, rows, 
     with contextlib.suppress(RecordingError):
         marks = read(tmp_path, "\n".join(map(between.join, [["onset", *heads], *rows])))
         assert all(start <= stop and start <= 100 for start, stop, *_ in marks)
+
+
+def test_an_event_of_both_bands_is_not_counted_again(tmp_path):
+    text = "start_s,stop_s,label\n1,1.1,ripple_A\n1,1.1,frandr_A\n1.02,1.05,fr_A\n5,5.1,frandr_A\n"
+    assert [(start, band) for start, _, _, band in read(tmp_path, text)] == [
+        (1, "ripple"),
+        (1.02, "fast_ripple"),
+        (5, "ripple"),
+        (5, "fast_ripple"),
+    ]

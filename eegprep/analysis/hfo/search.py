@@ -71,9 +71,8 @@ class Search:
                 lambda item: self._summarise(*item), work, threads
             )
             progress(k + 1, 2 * len(pieces))
-        windows = intervals.even_edges(self.length, self.settings.statistics * self.sfreq)
-        groups = np.searchsorted(windows, (self._edges[1:] + self._edges[:-1]) / 2) - 1
         for place in np.ndindex(summaries.shape[:2]):
+            groups = self._groups(summaries[place][:, 0])
             limits[place] = detectors.limits(summaries[place], groups, self.settings)
 
         found = [np.zeros(0, EVENT)]
@@ -83,6 +82,12 @@ class Search:
             found += each(lambda item: self._detect(*item, limits), work, threads)
             progress(len(pieces) + k + 1, 2 * len(pieces))
         return _with_company(np.sort(np.concatenate(found), order=["start", "channel", "band"]))
+
+    def _groups(self, good: np.ndarray) -> np.ndarray:
+        """The stretch of statistics that each block is in, from its good samples."""
+        total = max(good.sum(), 1)
+        count = max(round(total / self.sfreq / self.settings.statistics), 1)
+        return np.minimum((np.cumsum(good) - good / 2) * count // total, count - 1).astype(int)
 
     @cached_property
     def _edges(self) -> np.ndarray:
@@ -140,17 +145,14 @@ class Search:
         asked, stretches, rows = self.settings.detectors, self._stretches(first, values), []
         low, high = self._edges[[blocks.start, blocks.stop]] - first
         sizes = np.diff(np.r_[0, np.clip(self._edges[1:-1] - first, 0, len(values)), len(values)])
-        modelled = self._modelled(
-            values,
-            first,
-            slice(low - self._reach, high + self._reach),
-            stretches,
-            limits,
-            channel,
-            sizes,
-        )
-        for number, (band, stretch) in enumerate(zip(self.bands.values(), stretches, strict=True)):
-            limit = {key: np.repeat(x, sizes) for key, x in limits[channel, number].items()}
+        spread = [
+            {key: np.repeat(x, sizes) for key, x in limits[channel, number].items()}
+            for number in range(len(stretches))
+        ]
+        modelled = self._modelled(values, slice(low, high), stretches, spread)
+        for number, (band, stretch, limit) in enumerate(
+            zip(self.bands.values(), stretches, spread, strict=True)
+        ):
             found = {
                 name: detect(stretch, limit)
                 for name, detect in detectors.DETECTORS.items()
@@ -172,23 +174,17 @@ class Search:
         return np.array(rows, EVENT)
 
     def _modelled(
-        self,
-        values: np.ndarray,
-        first: int,
-        wanted: slice,
-        stretches: list[Stretch],
-        limits: dict,
-        channel: int,
-        sizes: np.ndarray,
+        self, values: np.ndarray, own: slice, stretches: list[Stretch], limits: list[dict]
     ) -> list[np.ndarray]:
         """The model's events, each in the band whose envelope stands out most."""
         if not self.learned:
             return []
-        wanted = slice(max(wanted.start, -first), min(wanted.stop, self.length - first))
+        first, reach = stretches[0].first, self._reach
+        wanted = slice(max(own.start - reach, -first), min(own.stop + reach, self.length - first))
         spans = intervals.merge(self.learned.spans(values, first, wanted))
         heights = [
-            stretch.envelope / np.repeat(np.maximum(limits[channel, k]["edge"], 1e-30), sizes)
-            for k, stretch in enumerate(stretches)
+            stretch.envelope / np.maximum(limit["edge"], 1e-30)
+            for stretch, limit in zip(stretches, limits, strict=True)
         ]
         best = np.array([np.argmax([x[a:b].max() for x in heights]) for a, b in spans])
         return [spans[best == k] for k in range(len(stretches))]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, sparse
 
 from eegprep import intervals
+from eegprep.analysis.spectra import widths
 from eegprep.cleaning.numerics import densities, refined
 from eegprep.progress import Progress
 
@@ -27,8 +28,8 @@ class PlacedPower:
 
 
 def band_weights(hz: np.ndarray, bands: Sequence[tuple[float, float]]) -> np.ndarray:
-    """Frequencies × bands, which integrate a density. A band includes both its edges."""
-    return hz[1] * np.array([(hz >= low - 1e-6) & (hz <= high + 1e-6) for low, high in bands]).T
+    """Frequencies × bands, which integrate a density."""
+    return np.array([widths(hz, low, high) for low, high in bands]).T
 
 
 def placed_power(

@@ -21,6 +21,7 @@ from eegprep.readers.derivative import read_event_table
 from eegprep.readers.sound import read_sound
 from eegprep.stages.epochs import Epoched
 from eegprep.stages.publishing import Draft, told
+from eegprep.stages.sites import beyond_source
 from eegprep.stages.stage import stage
 
 _COLUMNS = {
@@ -104,6 +105,7 @@ def ffr(
         del epochs
     notes += _timing(epoched, settings, times[0], max(lengths_s))
 
+    notes += beyond_source(epochs_file[0], {"the FFR": settings.band_hz})
     recipes = responses.recipes(list(polarities), pairs)
     made = {name: responses.weighted(polarities, weights) for name, weights in recipes.items()}
     rows, curves, doubts = study.study(made, recipes, stimuli, info, times, settings)

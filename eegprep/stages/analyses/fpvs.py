@@ -16,6 +16,7 @@ from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 from eegprep.stages.epochs import Epoched
 from eegprep.stages.publishing import Draft, told
+from eegprep.stages.sites import beyond_source
 from eegprep.stages.stage import stage
 
 _COLUMNS = {
@@ -68,6 +69,8 @@ def fpvs(epochs_file: list[Path], settings: FpvsSettings) -> list[Path]:
         settings.regions, channels, "regions" in settings.model_fields_set, notes
     )
     summed = science.summed_harmonics(spectra, targets, settings, notes)
+    every = {f"{hz:g} Hz": (hz, hz) for own in targets.values() for hz in own}
+    notes += beyond_source(epochs_file[0], every)
     notes = list(dict.fromkeys(notes))
     facts = {
         "Settings": settings.model_dump(mode="json"),

@@ -20,6 +20,7 @@ from eegprep.progress import Progress
 from eegprep.readers.tracking import read_tracked
 from eegprep.stages.analyses.hfo.detection import published_events, searchable
 from eegprep.stages.publishing import Draft, told
+from eegprep.stages.sites import beyond_source
 from eegprep.stages.stage import stage
 from eegprep.stages.steps.load import sources
 
@@ -105,6 +106,7 @@ def position(
             f"No band of position.bands lies within {low:g} to {high:g} Hz. Change them."
         )
 
+    notes += beyond_source(preproc_file, bands)
     picks = [raw.ch_names.index(name) for name in good]
     parts = [
         maps.occupancy(),

@@ -13,7 +13,7 @@ from eegprep.dataset.tables import write_table
 from eegprep.notes import Note
 from eegprep.readers.derivative import read_cleaned
 from eegprep.stages.publishing import Draft, told
-from eegprep.stages.sites import CHANNELS, Sites, passband
+from eegprep.stages.sites import CHANNELS, Sites, beyond_source, passband
 from eegprep.stages.stage import stage
 
 _PEAK = (
@@ -30,6 +30,9 @@ def spectra(preproc_file: Path, settings: SpectraSettings) -> list[Path]:
         return draft.publish("spectra")
     raw, about = read_cleaned(preproc_file)
     welch, notes = write_spectra(draft, raw, about.sidecar, CHANNELS, settings)
+    low, high = passband(raw)
+    measured = {name: (a, b) for name, (a, b) in settings.bands.items() if low <= a and b <= high}
+    notes += beyond_source(preproc_file, measured)
     hz, picture = science.in_range(welch.frequencies, welch.spectrogram, settings, [])
     power = (("time", "frequency"), picture.astype(np.float32), {"units": "V^2/Hz"})
     views = xr.Dataset({"power": power}, {"time": welch.times, "frequency": hz})

@@ -78,7 +78,7 @@ def prepare(
         raise RecordingError("Runs of iEEG cannot be joined. Give one file at a time.")
     (file,) = eeg_file
     require(file)
-    with opening(file) as opened:
+    with opening(file, intracranial=True) as opened:
         state, rows = _describe(file, opened, reading)
         if "trim" in steps:
             state.record("trim", trim, trimmed(state, trim))
@@ -93,8 +93,8 @@ def prepare(
             data = guarded(file, lambda: opened.read(rows, first + start, first + stop))
             return data if reading.scale == 1 else data * reading.scale
 
-        _probe(state, read, channels, decided)
-        derivation, derived = derive(state.channels, settings)
+        unsteady = _probe(state, read, channels, decided)
+        derivation, derived = derive(state.channels, settings, unsteady)
         _decide(derivation.channels, decided, state.channels)
         ratio = chosen_ratio(state.sfreq, rate if "resample" in steps else ResampleSettings())
         cuts = [(e.onset, e.onset + (e.duration or 0)) for e in state.events if is_break(e.type)]
@@ -116,8 +116,10 @@ def prepare(
     state.record("resample", rate, StepResult(details))
     state.record("derivation", settings, derived)
     state.record("line_noise", line_noise, work.mains)
-    state.channels = derivation.channels
-    state.record("marks", marks, StepResult({}, notes + _mark_faults(state, work)), "file")
+    contacts, state.channels = state.channels, derivation.channels
+    state.record(
+        "marks", marks, StepResult({}, notes + _mark_faults(state, work, contacts)), "file"
+    )
     state.sfreq, state.streams = work.new_sfreq, _extent(binary, work.new_length)
     state.events = within(state.events, state.n_times / state.sfreq, state.sfreq)
     write_marks(draft, state)
@@ -149,7 +151,7 @@ def _describe(file: Path, opened: Opened, settings: InputSettings) -> tuple[Stat
             f"{file} has no SEEG, ECOG, DBS or EEG channel among {listed(c.name for c in channels)}"
             ". Correct the types in channels.tsv, or set input.types."
         )
-    events, found = gather_events(nearest(file, "events.tsv"), opened, [], settings)
+    events, found = gather_events(nearest(file, "events.tsv"), opened, channels, settings)
     state = State(
         sfreq,
         [channels[k] for k in rows],
@@ -188,8 +190,11 @@ def _probe(
     read: Callable[[int, int], np.ndarray],
     settings: ChannelSettings,
     decided: dict[str, str],
-) -> None:
-    """Settle the mains, the unit and the bad contacts, from windows across the recording."""
+) -> list[str]:
+    """Settle the mains, the unit and the bad contacts, from windows across the recording.
+
+    Returns the contacts that are flat in some of them.
+    """
     size = round(_PROBE_S * state.sfreq)
     starts = intervals.spread(intervals.window_starts([0, state.n_times], size), _PROBES)
     spreads, shown = [], []
@@ -198,7 +203,11 @@ def _probe(
         spreads.append(np.where(np.ptp(window, axis=1) > 0, robust_sd(window[:, ::4]), np.nan))
         shown.append(window[intervals.spread(np.arange(len(window)), 8)])
     named, result = find_names(settings.bad, state.channels, "channels.bad"), StepResult()
-    for contact, dead in zip(state.channels, np.ravel(np.isnan(spreads).all(axis=0)), strict=True):
+    # Where all contacts are flat, the recording has stalled, which is no contact's fault.
+    flat = np.isnan(spreads)[~np.isnan(spreads).all(axis=1)]
+    for contact, dead in zip(
+        state.channels, flat.sum(axis=0) > _MOST_FAULTY * len(flat), strict=True
+    ):
         reasons = ["named in channels.bad"] * (contact.name in named) + ["flat"] * bool(dead)
         contact.bad, contact.reasons = contact.bad or bool(reasons), contact.reasons + reasons
     if np.isnan(spreads).all():
@@ -216,6 +225,7 @@ def _probe(
         )
         result.notes.append(Note("warning", text))
     state.record("bad_channels", settings, result, "bad")
+    return [contact.name for contact, own in zip(state.channels, flat.T, strict=True) if own.any()]
 
 
 def _decide(
@@ -231,7 +241,7 @@ def _decide(
         channel.reasons += [reason] * (reason not in channel.reasons)
 
 
-def _mark_faults(state: State, work: Chunked) -> list[Note]:
+def _mark_faults(state: State, work: Chunked, contacts: list[Channel]) -> list[Note]:
     """Mark each channel where one of its contacts was flat or missing."""
     spans: dict[tuple[int, str], list[np.ndarray]] = {}
     for (contact, kind), found in work.faults.items():
@@ -250,7 +260,7 @@ def _mark_faults(state: State, work: Chunked) -> list[Note]:
     if all(channel.bad for channel in state.channels):
         reasons = listed(sorted({why for channel in state.channels for why in channel.reasons}))
         raise RecordingError(f"Every channel is bad ({reasons}). Look at the recording.")
-    marked = [c.name for c, share in zip(state.channels, lost, strict=True) if share and not c.bad]
+    marked = [contacts[k].name for k in sorted({k for k, _ in work.faults}) if not contacts[k].bad]
     text = f"{listed(marked)} is flat, clipped or missing at times, which are left out."
     return [Note("repair", text)] * bool(marked)
 

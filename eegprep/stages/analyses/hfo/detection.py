@@ -17,18 +17,19 @@ from eegprep.cleaning.layout import annotated
 from eegprep.cleaning.numerics import densities
 from eegprep.config.hfo import HFO_BANDS, HfoSettings
 from eegprep.dataset.outputs import Outputs, read_stamped
-from eegprep.errors import RecordingError
+from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 from eegprep.progress import Progress
 from eegprep.readers.channels import BRAIN_TYPES
 from eegprep.readers.classifier import load_classifier
 from eegprep.readers.derivative import read_cleaned, read_event_table
 from eegprep.stages.publishing import Draft, told
+from eegprep.stages.sites import beyond_source
 from eegprep.stages.stage import stage
 
 EVENTS = "desc-hfo_events.tsv"
 _DETECTING = tuple(key for key in HfoSettings.model_fields if not key.startswith("reference"))
-_EXAMPLES, _EXAMPLE_S, _LEAST_S = 3, 0.6, 60
+_EXAMPLES, _EXAMPLE_S, _LEAST_S = 3, 0.6, 59
 _EVENT_COLUMNS = {
     "onset": "Start in seconds of the cleaned recording.",
     "duration": "Length in seconds.",
@@ -114,9 +115,15 @@ def detect(
                     "resampled to that."
                 )
                 notes.append(Note("adapted", text))
-        if raw.n_times < _LEAST_S * sfreq:
-            text = f"{raw.n_times / sfreq:.3g} s give unsteady thresholds and rates of HFOs."
-            notes.append(Note("warning", f"{text} They need some minutes."))
+        good_s = {name: np.diff(spans).sum() / sfreq for name, spans in good.items()}
+        if brief := [name for name in names if 0 < good_s[name] < _LEAST_S]:
+            most = max(good_s[name] for name in brief)
+            text = (
+                f"{listed(brief, 4)} has {most:.3g} s of good time or less, "
+                "which gives unsteady thresholds and rates of HFOs. They need some minutes."
+            )
+            notes.append(Note("warning", text))
+        notes += beyond_source(preproc_file, bands)
 
         def read(channels: Sequence[int], start: int, stop: int) -> np.ndarray:
             return 1e6 * raw.get_data([raw.ch_names.index(names[k]) for k in channels], start, stop)
