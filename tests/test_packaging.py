@@ -99,7 +99,7 @@ def test_the_wheel_is_complete_and_runs_the_tutorial(checkout, tmp_path, monkeyp
     first, *others = blocks("tutorial.md", "sh")
     assert first == "eegprep demo\n"
     for line in others:
-        installed(line)
+        installed(line.replace("\\\n", ""))
     p3 = examples("tutorial.md", tmp_path)["p3"]
     assert len(p3) == 2 and (p3.mean_uv > 2 * p3.sme_uv).all()
 

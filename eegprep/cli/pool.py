@@ -23,12 +23,16 @@ _ONE_THREAD = (
     "NUMEXPR_NUM_THREADS",
 )
 
+# glibc would hand each large temporary array back to the system, and fault its pages in again.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
+
 
 class _Worker:
     def __init__(self) -> None:
         self.job: Job | None = None
         self.connection, theirs = Pipe()
-        environment = os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"NIPYPE_NO_ET": "1"}
+        environment = _KEEP_MEMORY | dict(os.environ)
+        environment |= dict.fromkeys(_ONE_THREAD, "1") | {"NIPYPE_NO_ET": "1"}
         # -P keeps a folder called eegprep in the current one from hiding the installed package.
         command = [sys.executable, "-P", "-m", "eegprep.cli.worker"]
         with theirs:

@@ -1,5 +1,6 @@
 """A worker process. It runs one Nipype workflow at a time, and reports on its stages."""
 
+import gc
 import os
 import re
 import signal
@@ -42,7 +43,12 @@ def serve(descriptor: int, parent: int) -> None:
         with sending:
             connection.send(message)
 
-    import_module("eegprep.workflows")  # Slow, so done while the command validates the dataset.
+    # Slow, so done while the command validates the dataset. Collecting garbage would only go
+    # through the libraries' objects again and again.
+    gc.disable()
+    import_module("eegprep.workflows")
+    gc.freeze()
+    gc.enable()
     while True:
         try:
             job = connection.recv()

@@ -21,6 +21,7 @@ SERIES = (AFTER, FLAGGED, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000",
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # Finding a place for each title takes a quarter of the drawing time.
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,

@@ -5,6 +5,7 @@ That rest is too small to stand out in any one blink, but not in their average.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import mne
 import numpy as np
@@ -40,14 +41,18 @@ class Blinks:
             gate[window] = np.maximum(gate[window], self.taper)
         return gate
 
+    @cached_property
+    def _regression(self) -> tuple[np.ndarray, np.ndarray]:
+        shapes = np.stack([self.waves, np.gradient(self.waves, axis=1)]) * self.taper
+        return shapes, np.linalg.pinv(signal.detrend(shapes).reshape(2, -1).T)
+
     def subtract_rest(self, row: np.ndarray) -> None:
         """Regress the wave and its slope out of a channel, in place.
 
         Two numbers per channel are fitted to all blinks, so next to no brain signal goes with them.
         """
-        shapes = np.stack([self.waves, np.gradient(self.waves, axis=1)]) * self.taper
-        design = signal.detrend(shapes).reshape(2, -1)
-        weights = np.linalg.lstsq(design.T, row[self.windows].ravel(), rcond=None)[0]
+        shapes, inverse = self._regression
+        weights = inverse @ row[self.windows].ravel()
         np.subtract.at(row, self.windows, np.tensordot(weights, shapes, 1))
 
 

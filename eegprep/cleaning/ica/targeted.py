@@ -5,7 +5,7 @@ Here a component is split into octaves, and in each only what stands out from th
 activity would have is counted as artifact, moment by moment (a Wiener gain).
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy import fft, ndimage
@@ -16,6 +16,7 @@ _EDGES_HZ = (0.5, 1.0, 2.0, 4.0, 8.0, 15.0, 30.0, 60.0)
 _CENTRES_HZ = (0.25, 0.7, 1.4, 2.8, 5.6, 11.0, 21.0, 42.0, 85.0)
 _SLOW_BANDS = 4  # Below 4 Hz.
 _FIRST_MUSCLE_BAND = 6  # From 15 Hz.
+_MOST_KEPT = 2**20  # A longer source is split twice, to save memory.
 _MARGIN = 2.0  # Power up to this many times the brain's level is left alone.
 
 
@@ -48,10 +49,10 @@ class Octaves:
 
     def levels(self, source: np.ndarray) -> np.ndarray:
         """The usual power in each band, which bursts do not raise."""
-        return (
-            np.array([float(robust_sd(band[self.good])) ** 2 for band in self.split(source)])
-            + 1e-30
-        )
+        return self._levels(self.split(source))
+
+    def _levels(self, bands: Iterable[np.ndarray]) -> np.ndarray:
+        return np.array([float(robust_sd(band[self.good])) ** 2 for band in bands]) + 1e-30
 
     def artifact(self, source: np.ndarray, kind: str, brain: np.ndarray) -> np.ndarray:
         """What to subtract of an eye, heart or muscle component.
@@ -59,12 +60,13 @@ class Octaves:
         ``brain`` is the shape of brain activity's `levels`. An eye component loses the excess of
         its slow part and, during slow events, of the rest; a muscle one only that above 15 Hz.
         """
-        levels = self.levels(source)
+        kept = list(self.split(source)) if len(source) <= _MOST_KEPT else None
+        levels = self._levels(kept or self.split(source))
         # Scaled to touch the component's spectrum from below, this also exposes steady artifacts.
         leak = np.minimum(levels, brain * np.sort((levels / brain)[2:-1])[1])
         total = np.zeros(len(source))
         event = np.zeros(len(source), dtype=np.float32)
-        for index, band in enumerate(self.split(source)):
+        for index, band in enumerate(kept or self.split(source)):
             slow = index < _SLOW_BANDS
             if kind == "muscle" and index < _FIRST_MUSCLE_BAND:
                 continue
