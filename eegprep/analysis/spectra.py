@@ -80,7 +80,9 @@ def band_covariances(raw: mne.io.BaseRaw, settings: SpectraSettings) -> dict[str
     sfreq, low, high = (raw.info[key] for key in ("sfreq", "highpass", "lowpass"))
     size = max(2, round(sfreq / settings.resolution))
     hz, taper = np.arange(size // 2 + 1) * sfreq / size, signal.get_window("hann", size)
-    bands = {k: widths(hz, *b) for k, b in settings.bands.items() if low <= b[0] and b[1] <= high}
+    bands = {
+        k: bin_widths(hz, *b) for k, b in settings.bands.items() if low <= b[0] and b[1] <= high
+    }
     totals, count = dict.fromkeys(bands, np.zeros(())), 0
     for starts, windows in _windows(raw, eeg_picks(raw, bad=True), size):
         spectra = fft.rfft((windows - windows.mean(axis=-1, keepdims=True)) * taper)
@@ -114,10 +116,10 @@ def in_range(
 
 def integral(hz: np.ndarray, power: np.ndarray, low: float, high: float) -> np.ndarray:
     """The power between two frequencies. A bin on an edge counts with the part that is inside."""
-    return power @ widths(hz, low, high)
+    return power @ bin_widths(hz, low, high)
 
 
-def widths(hz: np.ndarray, low: float, high: float) -> np.ndarray:
+def bin_widths(hz: np.ndarray, low: float, high: float) -> np.ndarray:
     """How many Hz of each bin lie between two frequencies."""
     return np.maximum(np.minimum(hz + hz[1] / 2, high) - np.maximum(hz - hz[1] / 2, low), 0)
 

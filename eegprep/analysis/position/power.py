@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, sparse
 
 from eegprep import intervals
-from eegprep.analysis.spectra import widths
+from eegprep.analysis.spectra import bin_widths
 from eegprep.cleaning.numerics import densities, refined
 from eegprep.progress import Progress
 
@@ -29,7 +29,7 @@ class PlacedPower:
 
 def band_weights(hz: np.ndarray, bands: Sequence[tuple[float, float]]) -> np.ndarray:
     """Frequencies × bands, which integrate a density."""
-    return np.array([widths(hz, low, high) for low, high in bands]).T
+    return np.array([bin_widths(hz, low, high) for low, high in bands]).T
 
 
 def placed_power(
