@@ -58,6 +58,11 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(items[:most]) + rest
 
 
+def counted(number: int, noun: str) -> str:
+    """``1 recording``, ``2 recordings``."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
 def as_output_error(error: BaseException) -> OutputError | None:
     """Explain a failure to write; return None for any other fault."""
     remedies = {

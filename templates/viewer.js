@@ -96,6 +96,7 @@ class Viewer {
     const gap = Math.max(13, Math.min(60, 560 / data.channels.length));
     const height = TOP + gap * (data.channels.length + 1) + BOTTOM;
     const [pen, pixels] = context(this.part("traces"), height);
+    if (pixels <= LEFT) return; // Hidden, as in print: there would be no end to the ticks.
     const x = (time) => LEFT + ((time - from) / width) * (pixels - LEFT);
     const y = (row) => TOP + gap * (row + 1);
     const bad = new Set(this.review.switches("channels").filter((b) => b.checked).map((b) => b.dataset.key));

@@ -122,7 +122,8 @@ def _all_lost(trials: list[Trial]) -> str:
         f"All {len(trials)} epochs were dropped: {listed(f'{why} ({n})' for why, n in reasons)}. "
     )
     if not worst:
-        return text + "Shorten the epochs, or check the bad spans."
+        few = " For a recording without trials, use the preset rest." * (len(trials) < 5)
+        return f"{text}Shorten the epochs, whose times are in seconds, or check the bad spans.{few}"
     return text + (
         f"The worst channels are {listed(f'{name} ({n})' for name, n in worst)}. Add them to "
         "channels.bad, or relax the limits under [epochs]."

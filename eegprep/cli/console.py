@@ -79,8 +79,3 @@ class Console:
         """Take a bar away."""
         if self._progress and key in self._bars:
             self._progress.remove_task(self._bars.pop(key))
-
-
-def counted(number: int, noun: str) -> str:
-    """``1 recording``, ``2 recordings``."""
-    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from eegprep.cli.console import Console, counted
+from eegprep.cli.console import Console
 from eegprep.cli.result import RunResult
 from eegprep.config.load import variants
 from eegprep.config.model import Config
@@ -15,7 +15,7 @@ from eegprep.dataset.index import Selection, select
 from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.outputs import Outputs
 from eegprep.dataset.view import find_participants
-from eegprep.errors import SelectionError, listed
+from eegprep.errors import SelectionError, counted, listed
 
 GROUP_SETTINGS = ("fpvs.harmonics", "fpvs.regions")
 
@@ -46,6 +46,7 @@ def run_group(
     absent = sorted(set(participants) - {entities(each.name)["sub"] for each in found})
     warnings = [f"There are no derivatives of participant {listed(absent)}."] * bool(absent)
 
+    from eegprep.group.roster import LEAST_PEERS
     from eegprep.group.summary import summarise_group
 
     check_writable(output / "logs")
@@ -56,9 +57,12 @@ def run_group(
         console.say(f"Warning: {warning}")
     counts = Counter(member.status for member in roster.members)
     outliers = [member.outputs.name for member in roster.members if member.outliers]
+    none = (
+        "none" if roster.compared else f"not sought among under {LEAST_PEERS} recordings of a task"
+    )
     console.say(
         f"{counts['done']} fine, {counts['check']} to check, {counts['failed']} failed, "
-        f"{counts['skipped']} skipped. Outliers: {listed(outliers, 5) or 'none'}."
+        f"{counts['skipped']} skipped. Outliers: {listed(outliers, 5) or none}."
     )
     console.say(f"Report: {written[0]}")
     result.written["group"], result.reports = written, written[:1]

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from eegprep.cli.console import Console, counted
+from eegprep.cli.console import Console
 from eegprep.dataset.description import check_writable
-from eegprep.errors import RecordingError, SelectionError, SettingsError, listed
+from eegprep.errors import RecordingError, SelectionError, SettingsError, counted, listed
 from eegprep.importing.plan import make_plan
 from eegprep.importing.write import write_recording
 from eegprep.readers.loose import read_loose

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from eegprep.cli.completion import Completion
-from eegprep.cli.console import Console, counted
+from eegprep.cli.console import Console
 from eegprep.cli.jobs import (
     Advanced,
     Began,
@@ -31,7 +31,7 @@ from eegprep.dataset.metrics import publish_metrics
 from eegprep.dataset.names import raw_uri
 from eegprep.dataset.outputs import STAMP, Outputs, update_text, validation_record
 from eegprep.dataset.validation import Finding
-from eegprep.errors import OutputError, as_output_error, listed
+from eegprep.errors import OutputError, as_output_error, counted, listed
 from eegprep.notes import Note
 
 _MOST_NOTES = 40
@@ -166,7 +166,10 @@ class Ledger:
             say("")
         for note, names in notes:
             level = int((note, names) not in shown[:_MOST_NOTES])
-            say(f"{note.kind.capitalize()}: {note.text} [{listed(names, 3)}]", level)
+            label = (
+                "Note" if note.kind == "skipped" else note.kind.capitalize()
+            )  # A step, no recording.
+            say(f"{label}: {note.text} [{listed(names, 3)}]", level)
         if len(shown) > _MOST_NOTES:
             say(f"{len(shown) - _MOST_NOTES} more notes are in the reports and the log.")
         say("")

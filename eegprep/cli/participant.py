@@ -11,7 +11,7 @@ from typing import Any
 
 from eegprep.cli import budget
 from eegprep.cli.completion import Completion
-from eegprep.cli.console import Console, counted
+from eegprep.cli.console import Console
 from eegprep.cli.group import GROUP_SETTINGS, run_group
 from eegprep.cli.jobs import Places, RecordingJob, ReportJob
 from eegprep.cli.ledger import Ledger
@@ -39,7 +39,7 @@ from eegprep.dataset.index import find_recordings
 from eegprep.dataset.names import entities, recording_name
 from eegprep.dataset.outputs import Outputs, update_text
 from eegprep.dataset.view import find_participants, participant_view, shard_of
-from eegprep.errors import DatasetError, SelectionError, SettingsError, listed
+from eegprep.errors import DatasetError, SelectionError, SettingsError, counted, listed
 from eegprep.version import __version__
 
 

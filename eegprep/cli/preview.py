@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegprep.cli.console import Console, counted
+from eegprep.cli.console import Console
 from eegprep.config.load import resolve, variants
 from eegprep.config.model import Config
 from eegprep.dataset.names import datatype, entities, recording_name
 from eegprep.dataset.sidecars import metadata, nearest, stated_number
 from eegprep.dataset.tables import read_table
-from eegprep.errors import RecordingError
+from eegprep.errors import RecordingError, counted
 
 
 def preview(root: Path, groups: Sequence[list[Path]], config: Config, console: Console) -> None:

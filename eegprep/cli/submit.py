@@ -12,7 +12,7 @@ from typing import Any
 
 from eegprep.cli import budget, parser, slurm
 from eegprep.cli.completion import Completion
-from eegprep.cli.console import Console, counted
+from eegprep.cli.console import Console
 from eegprep.cli.group import GROUP_SETTINGS
 from eegprep.cli.jobs import Places
 from eegprep.cli.request import ONLY_EEG, Request, absolute, as_cleaned, as_selection
@@ -24,7 +24,7 @@ from eegprep.dataset.index import list_recordings
 from eegprep.dataset.names import entities, recording_name
 from eegprep.dataset.outputs import update_text
 from eegprep.dataset.view import find_participants, shard_of
-from eegprep.errors import SelectionError, SettingsError, listed
+from eegprep.errors import SelectionError, SettingsError, counted, listed
 
 Options = dict[str, Any]
 

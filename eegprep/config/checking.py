@@ -2,23 +2,13 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from operator import attrgetter
 from typing import Any
 
 from pydantic import ValidationError
 
 from eegprep.config.model import Config
 from eegprep.config.section import Section
-from eegprep.errors import SettingsError, listed, suggest
-
-_CHUNKED_STEPS = ["trim", "pick", "resample", "line_noise", "marks"]
-# How the keys start that have an effect under ieeg.enabled.
-_INTRACRANIAL = (
-    *("preset", "steps", "random_seed", "ieeg.", "trim.", "resample.", "line_noise.", "hfo."),
-    *("position.", "pick.include", "pick.exclude", "channels.bad", "marks.file", "input.rename"),
-    *("input.types", "input.scale", "input.onset_unit", "input.max_duration", "input.unsuitable"),
-    *("decisions.exclude", "decisions.channels"),
-)
+from eegprep.errors import SettingsError, suggest
 
 
 def validated(values: dict[str, Any], preset: str, where: str) -> Config:
@@ -35,29 +25,6 @@ def validated(values: dict[str, Any], preset: str, where: str) -> Config:
         raise SettingsError(
             f"Bad settings{where}: {' '.join(faults.values())} 'eegprep config' lists them all."
         ) from error
-
-
-def check_intracranial(config: Config, preset_values: dict[str, Any], where: str) -> None:
-    """Refuse the settings for scalp EEG, which would silently do nothing."""
-    base, keys = Config.model_validate(preset_values), map(attrgetter, _keys(config))
-    idle = [
-        key
-        for key, value in zip(_keys(config), keys, strict=True)
-        if not isinstance(value(config), Section)
-        and not key.startswith(_INTRACRANIAL)
-        and (
-            value(config) != value(base)
-            or (key.endswith("enabled") and key.count(".") == 1 and value(config))
-        )
-    ]
-    if list(config.steps) != [step for step in _CHUNKED_STEPS if step in config.steps]:
-        idle.append(f"steps other than {', '.join(_CHUNKED_STEPS)} in that order")
-    if idle:
-        raise SettingsError(
-            f"Bad settings{where}: {listed(idle)} cannot apply to iEEG (preset {config.preset}, "
-            "with ieeg.enabled). Use the preset hfo without that, or select the scalp recordings "
-            'alone with {"datatype": "eeg"} in a --bids-filter-file.'
-        )
 
 
 def _keys(section: Section, prefix: str = "") -> Iterator[str]:

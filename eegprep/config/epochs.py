@@ -64,6 +64,8 @@ class EpochSettings(Section, title="epochs"):
     def _consistent(self) -> Self:
         if self.tmin >= self.tmax:
             raise ValueError(f"tmin ({self.tmin:g}) must come before tmax ({self.tmax:g})")
+        if self.kind == "events" and self.tmin <= -50:
+            raise ValueError(f"tmin is in seconds. For {self.tmin:g} ms, write {self.tmin / 1e3:g}")
         baseline = self.baseline
         if isinstance(baseline, tuple) and not self.tmin <= baseline[0] < baseline[1] <= self.tmax:
             raise ValueError(

@@ -7,7 +7,8 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from eegprep.config.checking import check_intracranial, validated
+from eegprep.config.checking import validated
+from eegprep.config.idle import check_intracranial
 from eegprep.config.model import Config
 from eegprep.config.presets import DEFAULT, read_preset
 from eegprep.config.section import Section
@@ -149,7 +150,7 @@ def _build(request: Tree, task: str | None, preset: str) -> Config:
         _merge(_merge(base, file), request["flags"]), preset, where + request["origin"]
     )
     if config.ieeg.enabled:
-        check_intracranial(config, base, where + request["origin"])
+        check_intracranial(config, where + request["origin"])
     for key in _PATHS:
         if path := attrgetter(key)(config):
             config = _replaced(config, key, path.absolute())

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from eegprep.cleaning.numerics import robust_sd
+from eegprep.config.model import ANALYSES
 from eegprep.config.render import flat
 from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.outputs import Outputs, digest
@@ -84,12 +85,23 @@ class Roster:
         self.methods: dict[str, Counter[str]] = defaultdict(Counter)
         self.group_methods: dict[str, list[str]] = defaultdict(list)
         self.warnings: list[str] = []
+        self._unanalysed: list[str] = []
         for outputs in recordings:
             self._read(outputs)
         self.people = self._read_people(bids_dir / "participants.tsv")
         for design, members in self.by_design().items():
             self.warnings += self._differences(design, members)
             _find_outliers(members)
+        if self._unanalysed:
+            self.warnings.append(
+                f"{listed(self._unanalysed, 3)} has no analyses yet. Run the participant level "
+                "with --stage analysis."
+            )
+
+    @property
+    def compared(self) -> bool:
+        """Whether any design has enough recordings for outliers."""
+        return any(len(members) >= LEAST_PEERS for members in self.by_design().values())
 
     def _read(self, outputs: Outputs) -> None:
         try:
@@ -114,6 +126,7 @@ class Roster:
             self.settings.setdefault(member.settings, values)
             if member.usable:
                 self.methods[member.design][procedure(results)] += 1
+                self._unanalysed += [outputs.name] * _awaits_analysis(results)
         except RecordingError as error:
             member = Member(outputs, "failed", [str(error)], {}, [], "", False)
         self.members.append(member)
@@ -161,6 +174,14 @@ class Roster:
                 f"In {design}, {odd} had other settings than the rest, and is averaged with "
                 f"them: {changes}."
             )
+
+
+def _awaits_analysis(results: Results) -> bool:
+    """An analysis that has run leaves a record of its name, even if it had nothing to write."""
+    settings = results.settings
+    wanted = {name for name in ANALYSES if settings.get(name, {}).get("enabled")} - {"sources"}
+    wanted -= set() if "epochs" in settings["steps"] else {"erp"}
+    return bool(wanted) and wanted.isdisjoint(results.records)
 
 
 def by_participant(members: Sequence[Member]) -> list[list[Member]]:

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from eegprep.dataset.outputs import Outputs, update_text
+from eegprep.errors import counted
 from eegprep.group import averages, tables
 from eegprep.group.files import GroupFiles
+from eegprep.group.hfo import rates
 from eegprep.group.position import correlations
 from eegprep.group.regions import regions
 from eegprep.group.roster import LEAST_PEERS, OUTLIER_Z, WATCHED, Member, Roster, by_participant
@@ -45,6 +47,7 @@ def summarise_group(
                 "Frequency tagging": list(tagging(files, design, members, roster, fpvs)),
                 "Spectrum": list(averages.spectra(files, design, members, roster.warnings)),
                 "Sources": list(regions(files, design, members, roster.warnings)),
+                "High-frequency oscillations": list(rates(members)),
             }
         between = list(correlations(files, roster.members))
         written = files.publish(output_dir)
@@ -131,8 +134,8 @@ def _methods(roster: Roster, design: str, members: Sequence[Member]) -> Iterator
             )
     lost = Counter(m.status for m in roster.members if m.design == design and not m.usable)
     yield (
-        f"Of {len(members)} recordings from {len(by_participant(members))} participants, on "
-        f"average {', '.join(parts)}."
+        f"Of {counted(len(members), 'recording')} from "
+        f"{counted(len(by_participant(members)), 'participant')}, on average {', '.join(parts)}."
         + "".join(
             f" Another {count} {'failed' if status == 'failed' else 'were skipped or excluded'}."
             for status, count in lost.items()

@@ -280,7 +280,8 @@ def _join_epochs(epochs: mne.BaseEpochs, path: Path) -> Opened:
     opened.annotations += [(k * length, 0.0, "boundary") for k in range(1, len(epochs))]
     text = (
         f"The file holds {len(epochs)} epochs of {length:g} s, which were laid end to end with a "
-        "break between each. Use the continuous recording if you have it."
+        "break between each. An event in two overlapping epochs counts twice. "
+        "Use the continuous recording if you have it."
     )
     opened.notes.append(Note("warning", text))
     return opened

@@ -30,6 +30,25 @@ def quality(results: Results) -> Iterator[Block]:
         rows.append(("Occipital alpha power (should stay)", "100%", f"{metrics['alpha_kept']:.0%}"))
     if rows:
         yield Grid(("Measure", "Before", "After"), rows)
+        did = {
+            name.removeprefix("custom_")
+            for step in results.cleaned.get("Steps", [])
+            if step["details"] and (name := step["name"])
+        }
+        idle = [
+            text
+            for step, text in (("line_noise", "the mains"), ("ica", "blinks or muscle"))
+            if step not in did
+        ]
+        yield Text(
+            "The band-pass is left out of this comparison, so mains and muscle outside it count "
+            "here though they are gone from the cleaned data."
+            + (
+                f" No step removed {' or '.join(idle)}, so expect little change there."
+                if idle
+                else ""
+            )
+        )
 
 
 def signals(results: Results) -> Iterator[Block]:

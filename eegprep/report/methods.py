@@ -181,7 +181,7 @@ def _cleaning(sidecar: Facts) -> Iterator[str]:
                 note["kind"] == "skipped"
                 and (what := note["text"].rpartition(", so ")[2]) != "it was skipped."
             ):
-                yield f"{what[0].upper()}{what[1:-1]}, as the recording did not support it."
+                yield f"{what[0].upper()}{what[1:-1]}."
 
 
 def _epochs(log: Facts) -> Iterator[str]:

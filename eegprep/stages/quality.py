@@ -10,7 +10,7 @@ from eegprep.analysis import quality as measures
 from eegprep.analysis.quality import Signals
 from eegprep.analysis.traces import LEVELS_PER_GAP, sketch
 from eegprep.cleaning.ica.select import FRONTAL
-from eegprep.cleaning.layout import good_spans, segments
+from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, good_spans, segments
 from eegprep.cleaning.rejection import IMPOSSIBLE
 from eegprep.dataset.outputs import Outputs
 from eegprep.notes import Note
@@ -118,7 +118,23 @@ def quality(state_file: Path, preproc_file: Path) -> list[Path]:
     about = "The traces of the report's viewer: thinned, rounded, and each page without its median."
     draft.arrays("desc-traces_views.h5", _traces(before, after, sfreq, eeg), Description=about)
     tried = any(step.name == "ica_fit" and step.settings["enabled"] for step in state.steps)
-    return draft.publish("quality", _doubts(metrics, tried), Metrics=metrics)
+    notes = _doubts(metrics, tried) + _too_few_left(state, metrics)
+    return draft.publish("quality", notes, Metrics=metrics)
+
+
+def _too_few_left(state: State, metrics: dict[str, Any]) -> list[Note]:
+    """A warning if bad channels cost this recording steps that others with its cap get."""
+    count, good = metrics["n_channels"], metrics["n_channels"] - metrics["n_bad_channels"]
+    later = (step for step in state.steps if step.name in ("ica_fit", "final_reference"))
+    if good < MIN_SCALP_CHANNELS <= count and any(
+        n.kind == "skipped" for s in later for n in s.notes
+    ):
+        text = (
+            f"With {good} of {count} channels left, steps were skipped that recordings without "
+            "bad channels get. To treat all alike, set reference.final and ica.enabled yourself."
+        )
+        return [Note("warning", text)]
+    return []
 
 
 @stage("files", copies=2)

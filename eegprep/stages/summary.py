@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from eegprep.config.idle import idle_notes
 from eegprep.config.load import pack
 from eegprep.config.model import Config
 from eegprep.config.steps import doubts
@@ -25,7 +26,7 @@ def summarise(
     current = {file.stem for file in files if file.parent == outputs.log_folder}
     outputs.withdraw(outputs.parts() - current)
     describe_dataset(outputs.root, dataset_root(eeg_file[0]))
-    notes = [Note("warning", doubt) for doubt in doubts(config.steps)]
+    notes = [Note("warning", doubt) for doubt in doubts(config.steps)] + idle_notes(config)
     return outputs.path("desc-qc_metrics.tsv"), publish_metrics(outputs, notes, pack(config))
 
 

@@ -134,6 +134,7 @@ def test_two_visits_to_an_arena_and_their_correlation(tmp_path):
     assert maps["count"].sum() == len(tsv(made(out, "run-2_desc-hfo_events.tsv")))
     assert maps["rate_hz"].sum("trial_type").values.argmax() == 3
     eegprep.run(tmp_path / "bids", out, "group", quiet=True)
+    assert "Highest a minute" in (out / "group.html").read_text()
     alike = tsv(out / "group" / "desc-positionCorrelation_metrics.tsv")
     theta = [
         tsv(made(out, f"run-{k}_desc-positionPower_metrics.tsv")).query("band == 'theta'")

@@ -5,7 +5,7 @@ import shutil
 
 import mne
 import pytest
-from support import STEM, derivative, described, digests, process, tsv
+from support import STEM, as_raw, derivative, described, digests, noise, process, tsv
 
 import eegprep
 from eegprep.cli.parser import participant_parser
@@ -86,3 +86,13 @@ def test_two_stages_give_what_one_run_does(tmp_path, capsys):
     result = eegprep.run(bids, out, concat_runs=True, decisions=file, skip_bids_validation=True)
     assert (list(result.written), list(result.skipped)) == ([f"{STEM}_run-1"], [f"{STEM}_run-2"])
     assert "The joined result was removed" in capsys.readouterr().out
+
+
+def test_what_a_run_left_undone_is_said(tmp_path, capsys):
+    write_recording(as_raw(noise(8, 12), 200), bids := tmp_path / "bids", "01", "odd")
+    settings = {"channels.method": "none", "channels.bad": "Fz", "tfr.fmax": 20}
+    page = process(bids, tmp_path / "out", stage="preprocessing", overrides=settings)
+    assert "With 7 of 8 channels left" in page and "tfr.fmax had no effect" in page
+    eegprep.run(bids, tmp_path / "out", "group")
+    said = capsys.readouterr().out
+    assert "has no analyses yet" in said and "not sought" in said

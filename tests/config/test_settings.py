@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from eegprep.config import load_config
 from eegprep.config.cleaning import FilterSettings
+from eegprep.config.idle import idle_notes
 from eegprep.config.load import assignment, pack, resolve, unpack, variants
 from eegprep.config.render import render_toml, toml_value
 from eegprep.config.steps import doubts
@@ -144,3 +145,20 @@ def test_a_printed_file_gives_way_to_another_preset(tmp_path):
     config = load_config("fpvs", settings_file(tmp_path, text))
     assert config.model_dump() == load_config("fpvs", overrides={"ica.max_iter": 99}).model_dump()
     assert config.ica.model_fields_set == {"max_iter"}
+
+
+def test_a_value_that_nothing_reads_is_named():
+    given = {
+        "steps": ["filter"],
+        "filter.lowpass": 30,
+        "ica.enabled": False,
+        "reference.final": "Cz",
+    }
+    given |= {"erp.differences": "a:b", "connectivity.measures": "coh"}
+    assert [(note.kind, note.text) for note in idle_notes(load_config("erp", overrides=given))] == [
+        ("warning", "reference.final had no effect, because steps lacks final_reference."),
+        ("warning", "erp.differences had no effect, because steps lacks epochs."),
+        ("skipped", "connectivity.measures had no effect without connectivity.enabled = true."),
+    ]
+    with pytest.raises(SettingsError, match=r"in seconds\. For -200 ms, write -0\.2"):
+        load_config("erp", overrides={"epochs.tmin": -200, "epochs.tmax": 800})

@@ -109,6 +109,9 @@ def test_the_viewer_holds_the_cleaned_data_and_the_page_fits_a_phone(processed, 
     assert page.locator("output").inner_text().startswith("5–10 s")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     assert (out / "sub-01.html").stat().st_size < 5e6
+    page.evaluate("document.querySelector('.viewer').style.display = 'none'")
+    page.locator("[data-role=gain]").dispatch_event("input")  # Drawing it hidden must end.
+    assert page.locator("h1").is_visible()
 
 
 def run(processed, folder, decisions, **overrides):

@@ -52,9 +52,14 @@ def position(results: Results) -> Iterator[Block]:
             maps["frequency"].values,
             spectra,
         ),
-        "The path should fill the arena, with no straight jumps. position.arena and "
-        "position.extent correct a wrong shape. A bin with little time has unsteady values.",
+        "The path should fill the arena, and speeds over 100 cm/s suggest jumps of the tracker. "
+        "position.arena and position.extent correct a wrong shape. A bin with little time has "
+        "unsteady values, and one with none is grey.",
     )
+    if len(channels) > _MOST_CHANNELS:
+        yield Text(
+            f"The maps of {_MOST_CHANNELS} channels follow. The files have all {len(channels)}."
+        )
     for channel in channels[:_MOST_CHANNELS]:
         own = maps.sel(channel=channel)
         shown = [

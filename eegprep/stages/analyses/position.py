@@ -98,7 +98,7 @@ def position(
         seen = np.isfinite(tracked.points[:, 0])
         text = (
             f"The animal was seen in {seen.sum()} of {len(seen)} samples of the tracking, so the "
-            f"maps cover only {share:.0%} of the recording."
+            f"maps cover only {share:.0%} of the recording, with short gaps filled."
         )
         notes.append(Note("warning", text + " Do not trust them." * bool(share < 0.5)))
     if not (bands := supported(settings, MAP_BANDS, (max(low, 1 / settings.window), high), notes)):

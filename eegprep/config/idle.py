@@ -1,0 +1,87 @@
+"""Settings that the user gave, and that nothing would read."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from operator import attrgetter
+from typing import Any
+
+from eegprep.config.model import ANALYSES, Config
+from eegprep.config.presets import read_preset
+from eegprep.config.section import Section
+from eegprep.config.steps import STEPS
+from eegprep.errors import SettingsError, listed
+from eegprep.notes import Note
+
+# The step that reads a key or a section, where that is not the section's name.
+_READ_BY = {
+    "reference.initial": "initial_reference",
+    "reference.final": "final_reference",
+    "channels.action": "interpolate",
+    "channels": "bad_channels",
+    "erp": "epochs",
+}
+# Whether these run depends on the recording, under the preset auto.
+_BY_RECORDING = ("erp", "hfo", "position")
+_CHUNKED_STEPS = ["trim", "pick", "resample", "line_noise", "marks"]
+# How the keys start that have an effect under ieeg.enabled.
+_INTRACRANIAL = (
+    *("preset", "steps", "random_seed", "ieeg.", "trim.", "resample.", "line_noise.", "hfo."),
+    *("position.", "pick.include", "pick.exclude", "channels.bad", "marks.file", "input.rename"),
+    *("input.types", "input.scale", "input.onset_unit", "input.max_duration", "input.unsuitable"),
+    *("input.conditions", "input.trigger_mask", "decisions.exclude", "decisions.channels"),
+)
+
+
+def _values(section: Section, chosen: bool, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each dotted key with its value, or only the user's."""
+    for name, value in section:
+        if isinstance(value, Section):
+            yield from _values(value, chosen, f"{prefix}{name}.")
+        elif not chosen or name in section.model_fields_set:
+            yield prefix + name, value
+
+
+def _changed(config: Config, chosen: bool) -> dict[str, Any]:
+    base = Config.model_validate(read_preset(config.preset).values)
+    return {key: value for key, value in _values(config, chosen) if value != attrgetter(key)(base)}
+
+
+def idle_notes(config: Config) -> list[Note]:
+    """What to say of chosen values whose step is not listed, or whose analysis is off."""
+    lacking, off = defaultdict(list), defaultdict(list)
+    for key, value in _changed(config, chosen=True).items():
+        name = key.partition(".")[0]
+        step = _READ_BY.get(key, _READ_BY.get(name, name))
+        if (config.ieeg.enabled and step not in _CHUNKED_STEPS) or value in (None, False, "none"):
+            continue
+        if step in STEPS and step not in config.steps:
+            lacking[step].append(key)
+        elif name in ANALYSES and name not in _BY_RECORDING:
+            section, borrowed = getattr(config, name), name == "sources" and config.needs_head
+            if not (section.enabled or borrowed or "enabled" in section.model_fields_set):
+                off[name].append(key)
+    return [
+        *(
+            Note("warning", f"{listed(keys)} had no effect, because steps lacks {step}.")
+            for step, keys in lacking.items()
+        ),
+        *(
+            Note("skipped", f"{listed(keys)} had no effect without {name}.enabled = true.")
+            for name, keys in off.items()
+        ),
+    ]
+
+
+def check_intracranial(config: Config, where: str) -> None:
+    """Refuse the settings for scalp EEG, which would silently do nothing."""
+    enabled = [f"{name}.enabled" for name, value in config if getattr(value, "enabled", False)]
+    keys = dict.fromkeys([*_changed(config, chosen=False), *enabled])
+    idle = [key for key in keys if not key.startswith(_INTRACRANIAL)]
+    if list(config.steps) != [step for step in _CHUNKED_STEPS if step in config.steps]:
+        idle.append(f"steps other than {', '.join(_CHUNKED_STEPS)} in that order")
+    if idle:
+        raise SettingsError(
+            f"Bad settings{where}: {listed(idle)} cannot apply to iEEG (preset {config.preset}, "
+            "with ieeg.enabled). Use the preset hfo without that, or select the scalp recordings "
+            'alone with {"datatype": "eeg"} in a --bids-filter-file.'
+        )
