@@ -49,6 +49,7 @@ def test_shortcuts():
         settings_of("--reject-eeg 75")
 
 
+@pytest.mark.long
 def test_two_stages_give_what_one_run_does(tmp_path, capsys):
     bids, whole, out = tmp_path / "bids", tmp_path / "whole", tmp_path / "out"
     for run in (1, 2):
