@@ -19,10 +19,10 @@ test-long: $(VENV)/.installed-test
 	$(PYTEST) -m long $(ARGS)
 
 test-cluster: $(VENV)/.installed-test
-	$(BIN)/python -m pytest tests/cluster $(ARGS)
+	$(BIN)/python -m pytest tests/cluster -m "not image" $(ARGS)
 
-test-container:
-	containers/check.sh
+test-container: $(VENV)/.installed-test
+	containers/check.sh "$(abspath $(BIN))/python"
 
 # mypy and import-linter do not follow the package_dir mapping, so they get a tree of links.
 lint: $(VENV)/.installed-lint

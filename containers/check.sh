@@ -1,8 +1,13 @@
 #!/usr/bin/env bash
 # Builds the Dockerfile without a Docker engine or a registry, and runs the demo in the result as a
-# cluster would. It needs root, and Debian's buildah and debootstrap.
+# cluster would. Then does the same for the Apptainer image, and submits to Slurm through it.
+# It needs root, buildah, debootstrap, Apptainer and Slurm. The argument is a Python with the tests' tools.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+python=$1
+for program in buildah debootstrap apptainer sbatch; do
+    command -v $program >/dev/null || { echo "$program is not on the path." >&2; exit 1; }
+done
 
 scratch=$(mktemp -d)
 trap 'rm -rf --one-file-system "$scratch"' EXIT
@@ -47,4 +52,13 @@ if grep . "$scratch/stderr" || grep -r VALIDATOR_FAILED "$scratch/data/demo/deri
     echo "The demo had complaints." >&2
     exit 1
 fi
-echo "The image works."
+
+echo "Converting it for Apptainer."
+"${buildah[@]}" push --quiet eegprep "docker-archive:$scratch/eegprep.tar:eegprep"
+# Root's capabilities are dropped, as a cluster's user has none.
+export APPTAINER_NO_PRIVS=1 APPTAINER_CACHEDIR=$scratch/cache EEGPREP_TEST_IMAGE=$scratch/eegprep.sif
+definition=$PWD/containers/eegprep.def
+(cd "$scratch" && apptainer --quiet build eegprep.sif "$definition")
+(cd "$scratch" && apptainer run --cleanenv eegprep.sif demo demo) | grep "2 recordings done, 0 failed"
+EEGPREP_NO_SKIPS=1 "$python" -m pytest tests/cluster -m image
+echo "Both images work."

@@ -60,13 +60,16 @@ class Completion:
             record = STAMP | {"Recordings": kept | dict(add)}
             update_text(self._path(participant), json.dumps(record, indent=1))
 
-    def holds(self, participant: str, keys: Mapping[str, str], same_code: bool) -> bool:
-        """Whether these recordings were finished under these keys, and nothing changed since."""
+    def holds(self, participant: str, keys: Mapping[str, str], code: str | None) -> bool:
+        """Whether these recordings were finished under these keys, and nothing changed since.
+
+        ``code`` is the version that must have done it; None accepts any.
+        """
         entries = self._entries(participant)
         return (self._output / f"sub-{participant}.html").exists() and all(
             (entry := entries.get(name))
             and entry["Key"] == key
-            and (not same_code or entry["Code"] == code_version())
+            and code in (None, entry["Code"])
             and all(content_stamp(Path(path)) == was for path, was in entry["Read"].items())
             and all(stamp(self._output / path) == was for path, was in entry["Written"].items())
             for name, key in keys.items()

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from eegprep.cli import budget, parser, slurm
+from eegprep.cli import budget, image, parser, slurm
 from eegprep.cli.completion import Completion
 from eegprep.cli.console import Console
 from eegprep.cli.group import GROUP_SETTINGS
@@ -23,6 +23,7 @@ from eegprep.dataset import description
 from eegprep.dataset.index import list_recordings
 from eegprep.dataset.names import entities, recording_name
 from eegprep.dataset.outputs import update_text
+from eegprep.dataset.stamps import code_version
 from eegprep.dataset.view import find_participants, shard_of
 from eegprep.errors import SelectionError, SettingsError, counted, listed
 
@@ -64,9 +65,10 @@ def run_submit(options: Options) -> int:
         raise SettingsError(
             f"Slurm cannot write logs under {output}, which has a backslash. Rename it."
         )
-    launcher = _launcher(options, request, root, places)
+    participants = find_participants(root, options["participant_label"])
+    launcher = _launcher(options, request, root, places, participants)
     completion = Completion(root, output)
-    everyone, pending = _survey(options, request, root, output, completion, console)
+    everyone, pending = _survey(options, request, root, output, participants, completion, console)
     if not dry_run and not shutil.which("sbatch"):
         raise SettingsError(
             "sbatch is not on the path. Run this on a cluster's login node and outside a "
@@ -98,12 +100,13 @@ def _survey(
     request: Request,
     root: Path,
     output: Path,
+    participants: list[str],
     completion: Completion,
     console: Console,
 ) -> tuple[dict[str, int], dict[str, _Work]]:
     """Each selected participant's number of recordings, and the cost of the unfinished ones."""
     selection = as_selection(*(options[name] for name in _FOR_THE_GROUP[:4]))
-    files = list_recordings(root, find_participants(root, options["participant_label"]), selection)
+    files = list_recordings(root, participants, selection)
     if not (groups := request.jobs(files, RunResult(), console)):
         raise SelectionError(f"The selection holds only iEEG recordings. {ONLY_EEG}")
     if options["stage"] == "analysis":
@@ -116,14 +119,13 @@ def _survey(
     def slowness(task: str) -> float:
         return max(map(budget.slowness, variants(request.config, task)))
 
-    pending = {}
+    code, pending = _code(options, console), {}
     for label, own in sorted(jobs.items()):
         keys = {
             name: completion.key(group, request.config_of(name), options["stage"])
             for name, group in own.items()
         }
-        # What is installed in an image cannot be seen from here.
-        if not completion.holds(label, keys, same_code=options["image"] is None):
+        if not completion.holds(label, keys, code):
             work = pending[label] = _Work(len(own))
             for name, group in own.items():
                 size = request.size_gb(group)
@@ -206,25 +208,31 @@ def _words(options: Options) -> list[list[str]]:
     return parser.participant_parser().unparse(options | paths)
 
 
-def _launcher(options: Options, request: Request, root: Path, places: Places) -> list[list[str]]:
+def _launcher(
+    options: Options, request: Request, root: Path, places: Places, participants: list[str]
+) -> list[list[str]]:
     """The words that start eegprep: this installation, or the one in an image."""
     if options["image"] is None:
         return [[sys.executable, "-P", "-m", "eegprep"]]
-    if not (image := absolute(options["image"])).exists():
-        raise SettingsError(f"The image {image} does not exist. Build or copy it first.")
+    if not (file := absolute(options["image"])).exists():
+        raise SettingsError(f"The image {file} does not exist. Build or copy it first.")
     read = {root, *(absolute(options[name]) for name in _FILES if options[name])}
     read |= {path for each in variants(request.config) for path in named_files(each)}
-    written = {places.output_dir, places.work_dir}
-    binds = []
-    for path in sorted(read | written):  # Sorted, a folder comes before what lies in it.
-        if set(str(path)) & set(",:\\"):
-            raise SettingsError(
-                f"Apptainer cannot bind {path}, which has a comma, colon or backslash. Rename it."
-            )
-        if not any(parent in written for parent in path.parents):
-            binds.append(["--bind", f"{path}:{path}" + ":ro" * (path not in written)])
-    program = next(filter(shutil.which, ("apptainer", "singularity")), "apptainer")
-    return [[program, "exec", "--cleanenv"], *binds, [str(image), "eegprep"]]
+    read = image.with_link_targets(read, (root / f"sub-{label}" for label in participants))
+    return image.launcher(file, read, {places.output_dir, places.work_dir})
+
+
+def _code(options: Options, console: Console) -> str | None:
+    """The version of the code that the jobs will run; None if it is unknown."""
+    if options["image"] is None:
+        return code_version()
+    code, reason = image.code_in(absolute(options["image"]))
+    if code is None:
+        console.say(
+            f"Warning: the image could not be tried here ({reason}). Participants count as "
+            "finished even if another image processed them."
+        )
+    return code
 
 
 def _hand_in(scripts: dict[str, str], folder: Path, options: Options, console: Console) -> None:

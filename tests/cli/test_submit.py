@@ -15,6 +15,7 @@ from eegprep.cli import parser
 from eegprep.cli.main import main
 from eegprep.cli.plugin import read_plugin
 from eegprep.dataset.index import Selection, find_recordings, list_recordings
+from eegprep.dataset.stamps import code_version
 from eegprep.dataset.view import find_participants, participant_view
 from eegprep.errors import SettingsError
 from eegprep.workflows.cluster import request
@@ -126,7 +127,30 @@ def test_every_word_reaches_the_image_as_it_was_given(tmp_path, capsys, programs
     }
 
 
-def test_only_what_is_missing_failed_or_changed_is_left_to_do(tmp_path, capsys, monkeypatch):
+def test_links_that_leave_the_dataset_are_bound_into_the_image(tmp_path, capsys):
+    names = [f"sub-{number:02}_task-a" for number in range(1, 61)]
+    store, bids = layout(tmp_path / "store", names), layout(tmp_path / "bids", ["sub-02_task-a"])
+    for label in (name[:6] for name in names if name[:6] != "sub-02"):
+        (bids / label).symlink_to(f"../store/{label}")
+    (annexed := tmp_path / "object.tsv").write_text("onset\tduration\n")
+    (store / "sub-01/eeg/sub-01_task-a_events.tsv").symlink_to(annexed)
+    (bids / "sub-02/eeg/inside.txt").symlink_to("sub-02_task-a_eeg.edf")
+    (bids / "sub-02/eeg/loop.txt").symlink_to("loop.txt")
+    (image := tmp_path / "image.sif").touch()
+
+    def read_only():
+        text = say(capsys, "submit", bids, tmp_path / "out", "--image", image, "--dry-run")
+        return set(re.findall(r"--bind (\S+?):\S+:ro", text))
+
+    assert read_only() == set(map(str, (bids, store, annexed)))
+    for link in sorted(bids.glob("sub-*"))[2:]:
+        link.unlink()
+    assert read_only() == set(map(str, (bids, store / "sub-01", annexed)))
+
+
+def test_only_what_is_missing_failed_or_changed_is_left_to_do(
+    tmp_path, capsys, monkeypatch, programs
+):
     bids, out = tmp_path / "bids", tmp_path / "out"
     write_dataset(bids, ("01", "02", "03"), duration_s=10)
     (data := derivative(bids, "eeg.eeg", "sub-03_task-odd")).write_bytes(b"")
@@ -135,17 +159,28 @@ def test_only_what_is_missing_failed_or_changed_is_left_to_do(tmp_path, capsys, 
     options = {"clean_workdir": True, "skip_bids_validation": True, "quiet": True}
     assert list(eegprep.run(bids, out, overrides=settings, **options).failed) == [data.name[:-8]]
 
-    def pending(*more):
+    def pending(*more, image=()):
         flags = [word for text in (*settings, *more) for word in ("--set", text)]
-        text = say(capsys, "submit", bids, out, "--dry-run", *flags)
+        text = say(capsys, "submit", bids, out, "--dry-run", *flags, *image)
         return re.findall(r"sub-(\d+)", text.partition("participants=(")[2].partition(")")[0])
 
     before = digests(out)
     assert pending() == ["03"] and digests(out) == before
     assert pending("random_seed=7") == ["01", "02", "03"]
     with monkeypatch.context() as patch:
-        patch.setattr("eegprep.cli.completion.code_version", lambda: "next release")
+        patch.setattr("eegprep.cli.submit.code_version", lambda: "next release")
         assert pending() == ["01", "02", "03"]
+    (sif := tmp_path / "image.sif").touch()
+    assert "could not be tried here" in say(
+        capsys, "submit", bids, out, "--dry-run", "--image", sif
+    )
+    for answer, expected in (
+        (code_version(), ["03"]),
+        ("0" * 64, ["01", "02", "03"]),
+        ("", ["03"]),
+    ):
+        programs("apptainer", f"print({answer!r})")
+        assert pending(image=("--image", sif)) == expected
     for path, changed, expected in (
         (derivative(bids, "events.tsv"), b"onset\n", ["01", "03"]),
         (spans, b"onset\tduration\n2\t1\n", ["01", "02", "03"]),

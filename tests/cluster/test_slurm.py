@@ -1,5 +1,6 @@
 """Against a real Slurm, which takes arrays of two tasks."""
 
+import os
 import re
 import runpy
 import shlex
@@ -61,12 +62,18 @@ def results(out):
     return digests(out, "sub-*/eeg/*") | digests(out, "sub-*.html")
 
 
-def test_submitting_again_completes_a_cancelled_task_and_equals_a_local_run(tmp_path):
+@pytest.mark.parametrize("in_image", [False, pytest.param(True, marks=pytest.mark.image)])
+def test_submitting_again_completes_a_cancelled_task_and_equals_a_local_run(tmp_path, in_image):
     place = tmp_path / "it's $(touch x) 100%j"
     bids, out, local = place / "raw data", place / "out", place / "local"
     write_dataset(bids, ("01", "02", "03"))
     (place / "my settings.toml").write_text("filter.lowpass = 30")
     submit = ("submit", "raw data", "out", "--config-file", "my settings.toml", "--clean-workdir")
+    if in_image:
+        if not (image := os.environ.get("EEGPREP_TEST_IMAGE")):
+            lacking("make test-container builds the image")
+        submit += ("--image", image)
+        (bids / "sub-03").symlink_to((bids / "sub-03").rename(tmp_path / "sub-03"))
 
     first = command(*submit, cwd=place)
     assert first.returncode == 0, first.stderr
