@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
 
@@ -89,6 +90,11 @@ def load_classifier(path: Path, kind: str) -> Classifier:
 
 
 def _torchscript(path: Path, kind: str) -> Classifier:
+    if not guarded(path, lambda: _holds_code(path)):
+        raise RecordingError(
+            f"{path} is not TorchScript, and may hold only weights. Export the model as ONNX, or "
+            "save it with torch.jit.save."
+        )
     if find_spec("torch") is None:
         raise RecordingError(f"{path} needs PyTorch. Install it, or export the model as ONNX.")
     if kind == "auto":
@@ -103,3 +109,11 @@ def _torchscript(path: Path, kind: str) -> Classifier:
             return model(torch.from_numpy(inputs)).numpy()
 
     return Classifier(path, run, kind == "scalogram")
+
+
+def _holds_code(path: Path) -> bool:
+    """Of PyTorch's files, only TorchScript is an archive with constants."""
+    with path.open("rb") as file:
+        if file.read(2) != b"PK":
+            return False
+        return any(name.endswith("/constants.pkl") for name in ZipFile(file).namelist())

@@ -254,6 +254,42 @@ def test_unfit_models_are_explained(tmp_path):
             np.zeros((2, 1, 200), "f4")
         )
     (tmp_path / "c.onnx").write_text("no model")
-    for name, message in (("c.onnx", "cannot be read"), ("d.onnx", "is missing")):
+    (tmp_path / "e.pt").write_text("no model")
+    for name, message in (
+        ("c.onnx", "cannot be read"),
+        ("d.onnx", "is missing"),
+        ("e.pt", "not TorchScript"),
+    ):
         with pytest.raises(RecordingError, match=message):
             load_classifier(tmp_path / name, "auto")
+
+
+@pytest.mark.parametrize("kind", ["signal", "scalogram"])
+def test_a_torchscript_model_equals_the_same_in_onnx(tmp_path, kind):
+    torch = pytest.importorskip("torch")  # Too large to ask of every installation.
+    build, size = (tuned_filter, [1]) if kind == "signal" else (tuned_row, [1, 64])
+    exported = build(tmp_path / "model.onnx", ["batch", *size, 200])
+    weights, limit = (
+        torch.tensor(numpy_helper.to_array(each)) for each in onnx.load(exported).graph.initializer
+    )
+
+    class Tuned(torch.nn.Module):
+        def forward(self, x):
+            answer = torch.conv1d(x, weights) if kind == "signal" else x * weights
+            return answer.flatten(1).amax(1) - limit
+
+    torch.jit.trace(Tuned(), torch.zeros(2, *size, 200)).save(traced := tmp_path / "model.pt")
+    plant(row := pink(10), 3.0, 150, 400)
+    found = []
+    for file in (traced, exported):
+        settings = {"detectors": "model", "model": {"file": file}}
+        learned = Learned(load_classifier(file, kind), HfoSettings(**settings).model, SFREQ)
+        found.append(middles(find(row, learned=learned, **settings)))
+    np.testing.assert_allclose(found[0], [3.0], atol=0.04)
+    np.testing.assert_array_equal(*found)
+
+    with pytest.raises(RecordingError, match=r"Set hfo\.model\.input"):
+        load_classifier(traced, "auto")
+    torch.save({"weights": weights}, checkpoint := tmp_path / "checkpoint.pth")
+    with pytest.raises(RecordingError, match=r"torch\.jit"):
+        load_classifier(checkpoint, kind)
