@@ -25,10 +25,11 @@ class Region:
 def find_regions(labels: Sequence[mne.Label], space: mne.SourceSpaces) -> list[Region]:
     """The labels that hold a source."""
     regions = []
+    numbers = [np.where(part["inuse"], np.cumsum(part["inuse"]) - 1, -1) for part in space]
     for label in labels:
         side = int(label.hemi == "rh")
-        inside = np.flatnonzero(np.isin(space[side]["vertno"], label.vertices))
-        if len(inside):
+        inside = numbers[side][label.vertices]
+        if len(inside := inside[inside >= 0]):
             middle = np.linalg.norm(label.pos - label.pos.mean(axis=0), axis=1).argmin()
             sources, flips = inside + side * space[0]["nuse"], mne.label_sign_flip(label, space)
             regions.append(
