@@ -32,7 +32,8 @@ def with_link_targets(read: set[Path], trees: Iterable[Path]) -> set[Path]:
     """Add where symbolic links lead: those directly in ``read``, and all those in ``trees``."""
     tops = [entry for path in read if path.is_dir() for entry in path.iterdir()]
     targets = _targets(trees, deep=True) | _targets([*read, *tops], deep=False)
-    outside = {path for path in targets if not _inside(path, read | targets)}
+    wanted = read | targets
+    outside = {path for path in targets if not _inside(path, wanted)}
     # Each bind is a mount in every task, so many give way to their folders. One at the top of
     # the file system could hide the image's own.
     while len(outside) > _MOST_LINKS and (depth := max(len(p.parts) for p in outside)) > 3:
