@@ -5,19 +5,17 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
-from scipy import fft, signal, stats
+from scipy import fft, signal
 
 from eegprep import intervals
 from eegprep.cleaning.layout import eeg_picks, good_spans
-from eegprep.cleaning.numerics import densities, refined
+from eegprep.cleaning.numerics import densities
 from eegprep.config.spectra import SpectraSettings
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 
 _BATCH_VALUES = 2**21
 _MOST_COLUMNS = 600
-_PEAK_CHANCE = 1e-3
-_PEAK_MARGIN = 1.25  # For a background that is not quite a power law.
 
 
 @dataclass(frozen=True)
@@ -138,24 +136,3 @@ def band_powers(
     edges = [edge for band in bands.values() for edge in band] or [0.0]
     powers = {name: integral(found.frequencies, found.power, *b) for name, b in bands.items()}
     return powers, integral(found.frequencies, found.power, min(edges), max(edges))
-
-
-def alpha_peak(
-    found: Spectrum, power: np.ndarray, passband: tuple[float, float], settings: SpectraSettings
-) -> float:
-    """The frequency of the peak that stands highest above the aperiodic background; else NaN.
-
-    The background is a power law through the spectrum on both sides of the range.
-    """
-    hz, (low, high) = found.frequencies, settings.alpha_hz
-    below = (hz >= max(low / 3, passband[0])) & (hz < low)
-    above = (hz > high) & (hz <= min(2 * high, passband[1]))
-    if not below.any() or not above.any() or not (power[1:-1] > 0).all():
-        return np.nan
-    logs, places = np.log(power + 1e-300), np.log(np.maximum(hz, hz[1]))
-    xs, ys = ([np.median(x[side]) for side in (below, above)] for x in (places, logs))
-    excess = logs - np.interp(places, xs, ys)
-    freedom = 2 * max(1, 0.9 * found.windows)  # Overlapping windows are not quite independent.
-    least = np.log(_PEAK_MARGIN * stats.chi2.isf(_PEAK_CHANCE, freedom) / freedom)
-    peaks = [k for k in signal.find_peaks(logs)[0] if low <= hz[k] <= high and excess[k] > least]
-    return hz[1] * refined(logs, max(peaks, key=lambda k: excess[k]))[0] if peaks else np.nan

@@ -71,16 +71,6 @@ def test_bands_outside_the_pass_band_are_left_out():
     assert "delta, gamma" in notes[0].text
 
 
-@pytest.mark.parametrize("seconds", [20, 300])
-def test_the_alpha_peak_is_found_and_not_invented(seconds):
-    data = signal.lfilter([1], [1, -0.97], noise(40, seconds))
-    data[0] += 2e-5 * np.sin(2 * np.pi * 9.7 * np.arange(200 * seconds) / 200)
-    found = spectra.spectrum(as_raw(data, 200, list(map(str, range(40)))), DEFAULT)
-    first, *others = (spectra.alpha_peak(found, row, BAND, DEFAULT) for row in found.power)
-    assert first == pytest.approx(9.7, abs=0.05)
-    assert np.isnan(others).all()
-
-
 def test_wavelet_statistics_equal_a_direct_convolution():
     pieces = np.split(3 + stats.laplace.rvs(size=9000, random_state=0), [5000])
     hz = np.array([1.0, 7.3, 55])

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 import xarray as xr
 
+from eegprep.analysis import alpha
 from eegprep.analysis import spectra as science
 from eegprep.config.spectra import SpectraSettings
 from eegprep.dataset.tables import write_table
@@ -15,11 +16,6 @@ from eegprep.readers.derivative import read_cleaned
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.sites import CHANNELS, Sites, beyond_source, passband
 from eegprep.stages.stage import stage
-
-_PEAK = (
-    "Frequency of the peak in spectra.alpha_hz that stands highest above the aperiodic background, "
-    "interpolated; n/a if none stands out."
-)
 
 
 @stage("files")
@@ -93,11 +89,13 @@ def write_spectra(
     peaks = (
         {
             sites.column: name,
-            "peak_alpha_hz": science.alpha_peak(welch, power, passband(raw), settings),
+            "peak_alpha_hz": alpha.alpha_peak(
+                welch.frequencies, power, welch.windows, passband(raw), settings
+            ),
         }
         for name, power in zip(welch.channels, welch.power, strict=True)
     )
-    columns = {sites.column: sites.about, "peak_alpha_hz": _PEAK}
+    columns = {sites.column: sites.about, "peak_alpha_hz": alpha.DESCRIPTION}
     draft.table(f"{sites.desc('alphaPeak')}_metrics.tsv", columns, peaks, **facts)
     return welch, notes
 
