@@ -40,6 +40,14 @@ def complement(spans: ArrayLike, length: int) -> np.ndarray:
     return pieces[pieces[:, 1] > pieces[:, 0]]
 
 
+def subtract(spans: ArrayLike, holes: ArrayLike, length: int) -> np.ndarray:
+    """What the holes leave of the spans in ``[0, length)``. An empty span inside a hole goes."""
+    spans, holes = as_intervals(spans), merge(holes)
+    solid = complement(np.vstack([complement(spans, length), holes]), length)
+    cuts = spans[spans[:, 0] == spans[:, 1]]
+    return merge(np.vstack([solid, cuts[~inside(cuts + np.array([-1, 1]), holes)]]))
+
+
 def condition(spans: ArrayLike, length: int, least: int, gap: int, pad: int) -> np.ndarray:
     """Lengthen spans to ``least`` samples about their middle, pad them, and join over gaps."""
     spans = as_intervals(spans)

@@ -8,8 +8,10 @@ import numpy as np
 from scipy import fft, signal
 
 from eegprep import intervals
-from eegprep.cleaning.layout import eeg_picks, good_spans
+from eegprep.cleaning.filters import PowerGain
+from eegprep.cleaning.layout import eeg_picks
 from eegprep.cleaning.numerics import densities
+from eegprep.cleaning.selection import Selection, select
 from eegprep.config.spectra import SpectraSettings
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
@@ -25,64 +27,104 @@ class Spectrum:
     frequencies: np.ndarray
     power: np.ndarray
     channels: list[str]
-    windows: int
+    windows: np.ndarray
+    """How many windows each channel's power is the mean of."""
     times: np.ndarray
     spectrogram: np.ndarray
-    """The mean of the good channels, as times × Hz; NaN in bad time."""
+    """The mean of the good channels, as times × Hz; NaN in time that does not count."""
 
 
-def spectrum(raw: mne.io.BaseRaw, settings: SpectraSettings, multitaper: bool = False) -> Spectrum:
-    """Average half-overlapping windows that each lie wholly in good, unbroken time."""
-    sfreq, picks = raw.info["sfreq"], eeg_picks(raw, bad=True)
-    size = max(2, round(sfreq / settings.resolution))
+def window_size(sfreq: float, settings: SpectraSettings) -> int:
+    """The samples in a window."""
+    return max(2, round(sfreq / settings.resolution))
+
+
+def spectrum(
+    raw: mne.io.BaseRaw,
+    settings: SpectraSettings,
+    multitaper: bool = False,
+    selection: Selection | None = None,
+    filter_gain: PowerGain | None = None,
+) -> Spectrum:
+    """Average half-overlapping windows that each lie wholly in unbroken time that counts.
+
+    Parameters
+    ----------
+    selection
+        The time to leave out; by default, the bad spans of ``raw``. All channels have the same
+        windows, less those that touch their own marks.
+    filter_gain
+        What a filter has left of the power, which is divided by it.
+    """
+    sfreq, picks, selection = raw.info["sfreq"], eeg_picks(raw, bad=True), selection or select(raw)
+    size = window_size(sfreq, settings)
     hz, names = np.arange(size // 2 + 1) * sfreq / size, [raw.ch_names[k] for k in picks]
+    good = [selection.good([name]) for name in names]
     bad, width = np.isin(names, raw.info["bads"]), max(size, -(-raw.n_times // _MOST_COLUMNS))
     total, picture = np.zeros((len(picks), len(hz))), np.zeros((-(-raw.n_times // width), len(hz)))
-    counts = np.zeros(len(picture))
-    for starts, windows in _windows(raw, picks, size):
+    counts, in_picture = np.zeros(len(picks), dtype=int), np.zeros(len(picture))
+    for starts, windows in _windows(raw, picks, size, selection.good()):
         if multitaper:
             power = mne.time_frequency.psd_array_multitaper(
                 windows, sfreq, bandwidth=settings.bandwidth, normalization="full", verbose="error"
             )[0]
         else:
             power = densities(windows, sfreq)
+        spans = np.column_stack([starts, starts + size])
+        used = np.array([intervals.inside(spans, own) for own in good]) & ~bad[:, None]
+        power[~used] = 0
         total += power.sum(axis=1)
+        counts += used.sum(axis=1)
         columns = (starts + size // 2) // width
-        np.add.at(picture, columns, power[~bad].sum(axis=0) / max((~bad).sum(), 1))
-        np.add.at(counts, columns, 1)
+        np.add.at(picture, columns, power.sum(axis=0))
+        np.add.at(in_picture, columns, used.sum(axis=0))
     if not counts.any():
-        raise RecordingError(
-            f"No good stretch lasts the {size / sfreq:g} s that the spectrum needs. "
-            "Raise spectra.resolution."
-        )
-    total[bad] = np.nan
+        raise RecordingError(f"{too_short(size / sfreq)} Raise spectra.resolution.")
+    gain = filter_gain(hz) if filter_gain else 1.0
+    total /= np.where(counts > 0, counts, np.nan)[:, None] * gain
+    picture /= np.where(in_picture > 0, in_picture, np.nan)[:, None] * gain
     times = (np.arange(len(picture)) + 0.5) * width / sfreq
-    picture /= np.where(counts > 0, counts, np.nan)[:, None]
-    return Spectrum(hz, total / counts.sum(), names, int(counts.sum()), times, picture)
+    return Spectrum(hz, total, names, counts, times, picture)
+
+
+def too_short(window_s: float) -> str:
+    """The sentence for a recording that has no window."""
+    return f"No good stretch lasts the {window_s:g} s that the spectrum needs."
 
 
 def _windows(
-    raw: mne.io.BaseRaw, picks: list[int], size: int
+    raw: mne.io.BaseRaw, picks: list[int], size: int, good: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Batches of first samples, and their windows as channels × windows × samples."""
     hop, batch = size - size // 2, max(1, _BATCH_VALUES // (len(picks) * size))
-    for span in good_spans(raw):
+    for span in good:
         starts = intervals.window_starts(span, size, hop)
         for part in (starts[k : k + batch] for k in range(0, len(starts), batch)):
             block = raw[picks, int(part[0]) : int(part[-1]) + size][0]
             yield part, np.lib.stride_tricks.sliding_window_view(block, size, axis=1)[:, ::hop]
 
 
-def band_covariances(raw: mne.io.BaseRaw, settings: SpectraSettings) -> dict[str, np.ndarray]:
-    """For each band within the pass band, the matrix whose diagonal is the channels' band power."""
+def band_covariances(
+    raw: mne.io.BaseRaw,
+    good: np.ndarray,
+    settings: SpectraSettings,
+    filter_gain: PowerGain | None = None,
+) -> dict[str, np.ndarray]:
+    """For each band within the pass band, the matrix whose diagonal is the channels' band power.
+
+    Only the ``good`` sample intervals are used.
+    """
     sfreq, low, high = (raw.info[key] for key in ("sfreq", "highpass", "lowpass"))
-    size = max(2, round(sfreq / settings.resolution))
+    size = window_size(sfreq, settings)
     hz, taper = np.arange(size // 2 + 1) * sfreq / size, signal.get_window("hann", size)
+    gain = filter_gain(hz) if filter_gain else 1.0
     bands = {
-        k: bin_widths(hz, *b) for k, b in settings.bands.items() if low <= b[0] and b[1] <= high
+        name: bin_widths(hz, *band) / gain
+        for name, band in settings.bands.items()
+        if low <= band[0] and band[1] <= high
     }
     totals, count = dict.fromkeys(bands, np.zeros(())), 0
-    for starts, windows in _windows(raw, eeg_picks(raw, bad=True), size):
+    for starts, windows in _windows(raw, eeg_picks(raw, bad=True), size, good):
         spectra = fft.rfft((windows - windows.mean(axis=-1, keepdims=True)) * taper)
         for name, widths in bands.items():
             part = (spectra[..., widths > 0] * np.sqrt(widths[widths > 0])).reshape(

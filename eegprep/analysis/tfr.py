@@ -11,8 +11,10 @@ import mne
 import numpy as np
 from mne.time_frequency import tfr_array_morlet, tfr_array_multitaper
 
-from eegprep.cleaning.layout import good_spans
+from eegprep import intervals
+from eegprep.cleaning.filters import PowerGain
 from eegprep.cleaning.numerics import each
+from eegprep.cleaning.selection import Selection, select
 from eegprep.config.evoked import TfrSettings
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
@@ -29,7 +31,7 @@ class TimeFrequency:
     """A density in µV²/Hz. Stockwell's is in µV², and A²/4 for a sinusoid of amplitude A."""
     itc: np.ndarray
     mirrored: int
-    """The trials whose margin met a break or a bad span, and was mirrored from there on."""
+    """The trials whose margin met time that does not count, and was mirrored from there on."""
 
 
 def frequencies(settings: TfrSettings, info: mne.Info, notes: list[Note]) -> np.ndarray:
@@ -52,20 +54,30 @@ def transform(
     hz: np.ndarray,
     settings: TfrSettings,
     threads: int = 1,
+    selection: Selection | None = None,
+    filter_gain: PowerGain | None = None,
 ) -> TimeFrequency:
-    """Analyse the trials at these samples, each of which lies in good time from start to end."""
-    sfreq, good = raw.info["sfreq"], good_spans(raw)
+    """Analyse the trials at these samples.
+
+    A trial's own samples always count, as in the average. Its margin reaches only as far as the
+    ``selection`` allows, which by default leaves out the bad spans of ``raw``. The power is
+    divided by ``filter_gain``.
+    """
+    sfreq, selection = raw.info["sfreq"], selection or select(raw)
+    good = [selection.good([raw.ch_names[k]]) for k in picks]
     first, last = (round(time * sfreq) for time in epoch_s)
     margin, step = int(settings.longest_s * sfreq / 2) + 1, max(1, int(sfreq / _LEAST_RATE_HZ))
+    starts, stops = onsets + first, onsets + last + 1
+    room = np.array([_room(own, starts, stops, margin) for own in good])
     data = np.empty((len(onsets), len(picks), last - first + 1 + 2 * margin), dtype=np.float32)
-    mirrored = 0
-    for trial, onset in zip(data, onsets.tolist(), strict=True):
-        start, stop = onset + first - margin, onset + last + 1 + margin
-        low, high = good[np.searchsorted(good[:, 0], onset + first, "right") - 1].tolist()
-        lack = (max(low - start, 0), max(stop - high, 0))
-        piece = 1e6 * raw[list(picks), start + lack[0] : stop - lack[1]][0]
-        trial[:] = np.pad(piece - piece.mean(axis=1, keepdims=True), ((0, 0), lack), "reflect")
-        mirrored += any(lack)
+    for number, trial in enumerate(data):
+        for before, after in np.unique(room[:, number], axis=0).tolist():
+            rows = np.flatnonzero((room[:, number] == (before, after)).all(axis=1))
+            start, stop = int(starts[number]) - before, int(stops[number]) + after
+            piece = 1e6 * raw.get_data(np.take(picks, rows), start, stop)
+            piece -= piece.mean(axis=1, keepdims=True)
+            trial[rows] = np.pad(piece, ((0, 0), (margin - before, margin - after)), "reflect")
+    mirrored = int((room < margin).any(axis=(0, 2)).sum())
 
     offsets = np.arange(-(-first // step) * step, last + 1, step)
     cycles = np.array([settings.cycles_at(f) for f in hz])
@@ -89,7 +101,19 @@ def transform(
         # The S-transform is a Morlet transform whose window has unit area. MNE's own routine is
         # not used, because its window's width changes with the length of the signal.
         power = power / (4 * np.sqrt(np.pi) * settings.width / hz)[:, None]
+    if filter_gain:
+        power = power / filter_gain(hz)[:, None]
     return TimeFrequency(offsets / sfreq, power, found.imag, mirrored)
+
+
+def _room(good: np.ndarray, starts: np.ndarray, stops: np.ndarray, margin: int) -> np.ndarray:
+    """How many good samples adjoin each trial without a cut, up to the margin: trials × 2."""
+    room = np.zeros((len(starts), 2), dtype=int)
+    for side, edges in enumerate((starts, stops)):
+        joined = intervals.inside(np.column_stack([edges - 1, edges + 1]), good)
+        holders = good[np.searchsorted(good[:, 0], edges[joined], "right") - 1]
+        room[joined, side] = np.abs(holders[:, side] - edges[joined])
+    return np.minimum(room, margin)
 
 
 def percent_change(power: np.ndarray, times: np.ndarray, settings: TfrSettings) -> np.ndarray:

@@ -80,6 +80,9 @@ def cut_trials(
 ) -> mne.EpochsArray | None:
     """Apply every rule to trials at these samples, and give the epochs that are left, if any."""
     sfreq, (first, size, baseline) = raw.info["sfreq"], span
+    for trial, start in zip(trials, (onsets + first).tolist(), strict=True):
+        if trial.start == trial.stop:  # A block knows its own extent, which may be longer.
+            trial.start, trial.stop = start, start + size
     drop_by_time(raw, trials, onsets + first, size)
     drop_by_marks(raw, trials, onsets + first, size, marks, settings)
     times = (first + np.arange(size)) / sfreq

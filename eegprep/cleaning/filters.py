@@ -1,6 +1,6 @@
 """Zero-phase filters that stop at breaks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import mne
@@ -16,6 +16,8 @@ from eegprep.notes import Note
 from eegprep.readers.recording import samples, set_band
 
 _BATCH_SAMPLES = 2**18
+PowerGain = Callable[[np.ndarray], np.ndarray]
+"""Gives the share of the power that a filter has left at each frequency in Hz."""
 
 
 class Fir:
@@ -142,6 +144,26 @@ def frequency_response(details: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]
         return hz, np.abs(gain) ** 2
     hz, gain = signal.freqz(Fir.band(sfreq, *edges).kernel, worN=2**18, fs=sfreq)
     return hz, np.abs(gain)
+
+
+def slope_gain(details: dict[str, Any]) -> PowerGain | None:
+    """The gain in power of an IIR filter that `filter_raw` described; None for any other.
+
+    A FIR filter is flat up to its stated edges. A Butterworth filter that runs both ways has
+    left only a quarter of the power there, so measures of power must be divided by its gain.
+    Beyond an edge the gain is held, so that such a division never restores the stop band.
+    """
+    if "order" not in details:
+        return None
+    sfreq, low, high = details["sfreq_hz"], details["highpass_hz"], details["lowpass_hz"]
+    sos = _butterworth(details["order"], low, high, sfreq)
+
+    def gain(hz: np.ndarray) -> np.ndarray:
+        within = np.clip(np.asarray(hz, dtype=float), low or 0, high or sfreq / 2)
+        response = signal.freqz_sos(sos, within.ravel(), fs=sfreq)[1]
+        return np.abs(response).reshape(within.shape) ** 4
+
+    return gain
 
 
 def both_ways(sos: np.ndarray, row: np.ndarray, pieces: np.ndarray, pad: int) -> None:

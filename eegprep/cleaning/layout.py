@@ -45,6 +45,11 @@ def annotated(raw: mne.io.BaseRaw, prefixes: tuple[str, ...] = ("bad", "edge")) 
     return intervals.as_intervals(np.round(seconds * raw.info["sfreq"]))
 
 
+def breaks(raw: mne.io.BaseRaw) -> np.ndarray:
+    """Sample intervals of the time that has no signal; an empty one is a join."""
+    return annotated(raw, (*_BREAKS, "bad_nan"))
+
+
 def good_spans(raw: mne.io.BaseRaw) -> np.ndarray:
     """Unbroken stretches outside every bad annotation."""
     return intervals.complement(annotated(raw), raw.n_times)

@@ -14,6 +14,7 @@ from eegprep.config.epochs import EpochSettings
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 
+DROPPED_IN_REVIEW = "dropped in review"
 IMPOSSIBLE = (
     *("duplicate", "outside the recording", "cut short", "no oddball marker"),
     *("BAD_boundary", "BAD_padding", "BAD_dropout", "BAD_nan"),
@@ -24,7 +25,7 @@ def decide(trials: list[Trial], choices: Choices) -> None:
     """Spare or drop the trials that a review names by their place in this list."""
     for k, trial in enumerate(trials):
         trial.spared = k in choices.keep
-        trial.reason = trial.reason or ("dropped in review" if k in choices.remove else None)
+        trial.reason = trial.reason or (DROPPED_IN_REVIEW if k in choices.remove else None)
 
 
 def drop_by_time(raw: mne.io.BaseRaw, trials: list[Trial], starts: np.ndarray, size: int) -> None:

@@ -22,6 +22,9 @@ class Trial:
     channels: list[str] = field(default_factory=list)
     spared: bool = False
     """Whether it was kept in review, so that only a reason that makes it impossible counts."""
+    start: int = 0
+    stop: int = 0
+    """The samples that it covers, once it has been cut."""
 
 
 def select_trials(

@@ -19,7 +19,7 @@ from eegprep.config.spectra import SpectraSettings
 
 Measure = Literal[
     "dtf", "gdtf", "ffdtf", "ddtf", "idtf", "pdc", "gpdc", "ipdc", "pcoh", "gci",
-    "coh", "imcoh", "wpli", "psi", "aec",
+    "coh", "imcoh", "wpli", "wpli2_debiased", "plv", "ppc", "psi", "aec",
 ]  # fmt: skip
 MEASURE_NAMES = {
     "dtf": "directed transfer function",
@@ -35,13 +35,24 @@ MEASURE_NAMES = {
     "coh": "coherence",
     "imcoh": "imaginary coherency",
     "wpli": "weighted phase lag index",
+    "wpli2_debiased": "debiased squared weighted phase lag index",
+    "plv": "phase locking value",
+    "ppc": "pairwise phase consistency",
     "psi": "phase slope index",
     "aec": "orthogonalised envelope correlation",
 }
-UNDIRECTED = ("pcoh", "coh", "wpli", "aec")
+UNDIRECTED = ("pcoh", "coh", "wpli", "wpli2_debiased", "plv", "ppc", "aec")
+UNBIASED = ("wpli2_debiased", "ppc", "imcoh", "psi")
+"""Zero on average for independent signals, however few the trials."""
 SIGNED = ("imcoh", "psi")
 """Positive where the source leads the target, and the opposite for the reverse pair."""
 _ZERO_IS_NONE = BeforeValidator(lambda count: count or None)
+
+
+def measure_label(measure: str) -> str:
+    """A measure in a file's name, where BIDS allows no underscore: ``wpli2Debiased``."""
+    first, *others = measure.split("_")
+    return first + "".join(word.capitalize() for word in others)
 
 
 class ConnectivitySettings(Section, title="connectivity"):
@@ -54,7 +65,7 @@ class ConnectivitySettings(Section, title="connectivity"):
         "pdc",
     )
     """From the MVAR model: dtf, gdtf, ffdtf, ddtf, idtf, pdc, gpdc, ipdc, pcoh and gci. Pair by
-    pair: coh, imcoh, wpli, psi and aec."""
+    pair: coh, imcoh, wpli, wpli2_debiased, plv, ppc (the debiased square of plv), psi and aec."""
     channels: Names = ()
     """The channels, or "all". Empty takes all of up to 32, and else 19 from all over the head."""
     regions: Names = ()
@@ -62,6 +73,9 @@ class ConnectivitySettings(Section, title="connectivity"):
     by_condition: bool = True
     """Where there are epochs of events or blocks, use each condition's. Otherwise, the continuous
     data."""
+    trials: Literal["equal", "all"] | Annotated[Count, Field(ge=2)] = "equal"
+    """How many epochs each condition uses: as many as the smallest has, all of its own, or this
+    number. Most measures are higher with fewer trials, so only equal numbers can be compared."""
     subtract_evoked: bool = True
     """Subtract a condition's average from its epochs, if it has 5 or more."""
     window: PositiveOrNone = None

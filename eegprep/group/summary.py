@@ -13,6 +13,7 @@ from eegprep.errors import counted
 from eegprep.group import averages, tables
 from eegprep.group.files import GroupFiles
 from eegprep.group.hfo import rates
+from eegprep.group.methods import procedures
 from eegprep.group.position import correlations
 from eegprep.group.regions import regions
 from eegprep.group.roster import LEAST_PEERS, OUTLIER_Z, WATCHED, Member, Roster, by_participant
@@ -114,13 +115,7 @@ def _strips(members: Sequence[Member]) -> Iterator[dict[str, Any]]:
 
 def _methods(roster: Roster, design: str, members: Sequence[Member]) -> Iterator[str]:
     """The commonest procedure, the sentences in which others differ from it, and the outcome."""
-    (usual, _), *others = roster.methods[design].most_common()
-    yield usual
-    sentences, changes = set(usual.split(". ")), Counter[str]()
-    for text, count in others:
-        changes.update({s.rstrip("."): count for s in text.split(". ") if s not in sentences})
-    for sentence, count in changes.most_common(10):
-        yield f"In {count} of the {len(members)} recordings instead: {sentence}."
+    yield from procedures(roster.methods[design])
     yield from roster.group_methods[design]
     parts = []
     for key, text in (

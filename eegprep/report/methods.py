@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 
 from eegprep.errors import listed
-from eegprep.report import analyses
+from eegprep.report import analyses, selection
 from eegprep.report.blocks import Quote
 from eegprep.report.references import cite
 from eegprep.report.results import Results
@@ -113,11 +113,15 @@ def _marks(done: Facts, settings: Facts) -> str:
     text = "Spans from a file were marked bad. " if "spans_from_file" in done else ""
     if done.get("detectors"):
         text += (
-            f"Time in which over {settings['channel_share']:.0%} of the channels showed "
-            "an artifact "
-            f"(detectors: {in_words(done['detectors'])}) was left out of all analyses."
+            f"Artifacts were marked in each channel (detectors: {in_words(done['detectors'])}). "
+            f"Time in which over {settings['channel_share']:.0%} of the channels were marked "
+            "became a bad span, which all analyses left out."
         )
     return text.strip()
+
+
+def _pick(done: Facts, _: Facts) -> str:
+    return f"These channels were left out from the start: {in_words(done['dropped'])}."
 
 
 def _segments(_: Facts, settings: Facts) -> str:
@@ -136,6 +140,7 @@ def _pursuit_filter(done: Facts, settings: Facts) -> str:
 
 _STEPS: dict[str, Callable[[Facts, Facts], str]] = {
     "trim": lambda done, _: f"The time from {done['start_s']:g} to {done['stop_s']:g} s was kept.",
+    "pick": _pick,
     "resample": lambda done, _: (
         f"The data were resampled from {done['from_hz']:g} to {done['to_hz']:g} Hz."
     ),
@@ -184,37 +189,13 @@ def _cleaning(sidecar: Facts) -> Iterator[str]:
                 yield f"{what[0].upper()}{what[1:-1]}."
 
 
-def _epochs(log: Facts) -> Iterator[str]:
-    settings, (start, end) = log["Settings"], log["EpochTimes"]
-    if settings["kind"] == "fixed":
-        yield f"The data were cut into windows of {settings['window']:g} s."
-    elif settings["kind"] == "blocks":
-        yield "Blocks were cut to the longest common whole number of stimulation cycles."
-    else:
-        baseline = log["Baseline"]
-        level = (
-            f"with the mean from {baseline[0]:.3g} to {baseline[1]:.3g} s subtracted"
-            if isinstance(baseline, list)
-            else "without a baseline"
-        )
-        yield f"Epochs were cut from {start:.3g} to {end:.3g} s around the events, {level}."
-    limits = [
-        f"{limit:g} µV {kind}"
-        for key, kind in (("reject_p2p_uv", "peak to peak"), ("reject_abs_uv", "in absolute value"))
-        if (limit := log["Limits"].get(key))
-    ]
-    yield f"Those in bad time{''.join(f' or over {limit}' for limit in limits)} were dropped."
-    if any("their limit is" in note["text"] for note in log["Notes"]):
-        yield "That limit was raised to 1.5 times the median for channels usually near it."
-
-
 def procedure(results: Results) -> str:
     """What was done. It leaves out counts, so that recordings treated alike have the same text."""
     if not (sidecar := results.cleaned):
         return ""
-    log = results.sidecar("desc-epochs_droplog.json")
-    sentences = [*_cleaning(sidecar), *(_epochs(log) if log else ())]
+    sentences = [*_cleaning(sidecar), *selection.epochs(results)]
     sentences += [text for analysis in analyses.modules() for text in analysis.methods(results)]
+    sentences += selection.continuous_data(results)
     return " ".join(filter(None, sentences))
 
 

@@ -1,13 +1,11 @@
-"""The stage for epochs, and reading them back. It takes the cleaned derivative, not the state."""
+"""The stage for epochs. It takes the cleaned derivative, not the state."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import mne
-import numpy as np
 
 from eegprep.analysis.conditions import by_condition
 from eegprep.cleaning.blocks import make_blocks
@@ -15,16 +13,14 @@ from eegprep.cleaning.epochs import make_epochs
 from eegprep.cleaning.trials import Trial
 from eegprep.config.decisions import Choices
 from eegprep.config.epochs import EpochSettings
-from eegprep.config.section import Section
 from eegprep.config.tagging import FpvsSettings
 from eegprep.dataset.names import camel_labels
-from eegprep.dataset.outputs import Outputs, digest, read_stamped
-from eegprep.dataset.tables import read_table
+from eegprep.dataset.outputs import digest
 from eegprep.errors import listed
 from eegprep.notes import Note
 from eegprep.readers.channels import find_names
-from eegprep.readers.derivative import read_cleaned, read_event_table
 from eegprep.stages.publishing import Draft, told
+from eegprep.stages.selection import DROP_LOG, CleanedData, storable
 from eegprep.stages.stage import stage
 
 # MNE copies what goes into one file several times, so this bounds the memory for saving.
@@ -35,6 +31,8 @@ _LOG_COLUMNS = {
     "kept": "Whether the epoch is in the epochs file.",
     "reason": "Why it is not.",
     "channels": "The channels at fault.",
+    "epoch_start": "Time of its first sample, in seconds of the cleaned recording.",
+    "epoch_end": "Time just after its last. If it was dropped, no analysis uses the time between.",
 }
 
 
@@ -48,18 +46,15 @@ def epochs(
     preproc_file: Path, settings: EpochSettings, tagging: FpvsSettings, decided: dict[str, Any]
 ) -> tuple[list[Path], list[Path]]:
     """Publish the epochs and the fate of every trial."""
-    raw, about = read_cleaned(preproc_file)
+    cleaned = CleanedData(preproc_file, None)
+    raw, about = cleaned.raw, cleaned.about
     if settings.channels:
         raw.pick(
             list(dict.fromkeys(find_names(settings.channels, about.channels, "epochs.channels")))
         )
     draft = Draft.after(preproc_file)
-    marks = defaultdict(list)
-    for mark in read_event_table(draft.outputs.path("desc-artifacts_marks.tsv")):
-        marks[mark.columns["channel"]].append((mark.onset, mark.onset + (mark.duration or 0)))
-    spans = {name: np.round(np.array(times) * about.sfreq) for name, times in marks.items()}
     choices = Choices(**decided)
-    arguments = (raw, about.events, spans, settings)
+    arguments = (raw, about.events, cleaned.channel_marks, settings)
     if settings.kind == "blocks":
         sets, trials, notes = make_blocks(*arguments, tagging, about.plausible_scale, choices)
     else:
@@ -92,7 +87,7 @@ def epochs(
         if name is not None:
             own |= {"Condition": name, "Conditions": {name: counts[name]}}
         path = draft.file(f"desc-preproc{labels.get(name or '', '')}_epo.fif", **facts | own)
-        part.event_id = {_storable(key): code for key, code in part.event_id.items()}
+        part.event_id = {storable(key): code for key, code in part.event_id.items()}
         # The file that leads to the others goes last.
         saved = part.save(path, split_size=_SPLIT_BYTES, verbose="error")
         draft.files[-1:] = map(Path, reversed(saved))
@@ -102,19 +97,16 @@ def epochs(
     rows = (
         {"onset": t.event.onset, "condition": t.condition, "kept": t.reason is None}
         | {"reason": t.reason, "channels": ", ".join(t.channels)}
+        | {"epoch_start": t.start / about.sfreq, "epoch_end": t.stop / about.sfreq}
         for t in trials
     )
-    draft.table("desc-epochs_droplog.tsv", _LOG_COLUMNS, rows, **facts, Conditions=counts)
+    draft.table(
+        DROP_LOG, _LOG_COLUMNS, rows, **facts, Conditions=counts, KeptInReview=list(choices.keep)
+    )
     total = sum(map(len, sets))
     metrics = {"n_epochs": len(trials), "n_epochs_kept": total, "epochs_kept": total / len(trials)}
-    files = draft.publish("epochs", notes, Metrics=metrics)
+    files = draft.publish("epochs", notes, Metrics=metrics, CleanedData=cleaned.fingerprint)
     return [draft.outputs.folder / name for name in names], files
-
-
-def _storable(condition: str) -> str:
-    """MNE cannot read back a name with a semicolon or a character outside Latin-1."""
-    plain = all(ord(character) < 256 and character != ";" for character in condition)
-    return condition if plain else quote(condition)
 
 
 def _counts(trials: list[Trial], settings: EpochSettings) -> dict[str, dict[str, Any]]:
@@ -127,40 +119,3 @@ def _counts(trials: list[Trial], settings: EpochSettings) -> dict[str, dict[str,
         total, kept = reasons.total(), reasons.pop(None, 0)
         counts[name] = {"Total": total, "Kept": kept, "Dropped": dict(reasons)}
     return counts
-
-
-class Epoched:
-    """The published epochs of a recording, as an analysis needs them."""
-
-    def __init__(self, files: Sequence[Path]) -> None:
-        self.files, self._outputs = files, Outputs.of(files[0])
-        self.log = read_stamped(self._outputs.path("desc-epochs_droplog.json"))
-        self.labels = camel_labels(self.log["Conditions"])
-        self.kept: dict[str, int] = {
-            name: counts["Kept"]
-            for name, counts in self.log["Conditions"].items()
-            if counts["Kept"]
-        }
-
-    def unsuited(self, settings: Section, analysis: str, *kinds: str) -> list[Note]:
-        """A note if the epochs are not of these kinds, or around events where none are given."""
-        kind = self.log["Settings"]["kind"]
-        if kind in (kinds or ("events",)):
-            return []
-        return [settings.skip(f'This recording has epochs.kind = "{kind}"', analysis, "enabled")]
-
-    def conditions(self) -> Iterator[tuple[str, mne.BaseEpochs]]:
-        """Each condition with its epochs. Only one file is loaded at a time."""
-        names = {_storable(name): name for name in self.kept}
-        for file in self.files:
-            for key, part in by_condition(mne.read_epochs(file)):
-                yield names[key], part
-                del part
-
-    def info(self) -> mne.Info:
-        """The channels of the epochs."""
-        return mne.io.read_info(self.files[0])
-
-    def trials(self) -> list[dict[str, str]]:
-        """The rows of the drop log."""
-        return read_table(self._outputs.path("desc-epochs_droplog.tsv"), ["onset"]).rows

@@ -16,8 +16,8 @@ from eegprep.dataset.outputs import Outputs
 from eegprep.notes import Note
 from eegprep.readers.channels import Channel
 from eegprep.readers.names import pair
-from eegprep.stages.epochs import Epoched
 from eegprep.stages.publishing import Draft
+from eegprep.stages.selection import Epoched
 from eegprep.stages.stage import stage
 from eegprep.stages.state import STREAMS, State
 from eegprep.stages.steps.ica import read_decomposition

@@ -4,14 +4,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-import mne
+import numpy as np
+from numpy.typing import ArrayLike
 
+from eegprep.cleaning.filters import PowerGain
 from eegprep.dataset.outputs import Outputs
 from eegprep.dataset.sidecars import stated_number
 from eegprep.dataset.tables import read_table
 from eegprep.errors import listed
 from eegprep.notes import Note
 from eegprep.readers.channels import BRAIN_TYPES
+
+_LEAST_GAIN = 0.9  # In power, so 5% of the amplitude.
 
 
 @dataclass(frozen=True)
@@ -43,9 +47,20 @@ CHANNELS = Sites(
 )
 
 
-def passband(raw: mne.io.BaseRaw) -> tuple[float, float]:
-    """The frequencies that filtering has left."""
-    return raw.info["highpass"], raw.info["lowpass"]
+def on_slope(filter_gain: PowerGain | None, hz: ArrayLike, measures: str) -> list[Note]:
+    """A warning for measures at frequencies that our filter has weakened, and that keep that loss.
+
+    Spectra are divided by the filter's gain instead. That is not possible for a waveform.
+    """
+    hz = np.ravel(hz)
+    if filter_gain is None or not len(hz) or (gains := filter_gain(hz)).min() >= _LEAST_GAIN:
+        return []
+    text = (
+        f"The IIR filter leaves only {np.sqrt(gains.min()):.0%} of the amplitude at "
+        f"{hz[gains.argmin()]:.3g} Hz, so {measures} near there are too low. Widen the filter, or "
+        'set filter.method = "fir".'
+    )
+    return [Note("warning", text)]
 
 
 def beyond_source(derivative: Path, bands: Mapping[str, tuple[float, float]]) -> list[Note]:

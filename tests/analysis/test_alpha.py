@@ -18,7 +18,7 @@ def test_the_alpha_peak_is_found_and_not_invented(seconds):
     data[0] += 2e-5 * np.sin(2 * np.pi * 9.7 * np.arange(200 * seconds) / 200)
     found = spectra.spectrum(as_raw(data, 200, list(map(str, range(40)))), DEFAULT)
     first, *others = (
-        alpha.alpha_peak(found.frequencies, row, found.windows, BAND, DEFAULT)
+        alpha.alpha_peak(found.frequencies, row, found.windows[0], BAND, DEFAULT)
         for row in found.power
     )
     assert first == pytest.approx(9.7, abs=0.05)

@@ -34,6 +34,8 @@ class Family:
     compute: Callable[[mvar.Trials], Values]
     checks: list[dict[str, Any]] = field(default_factory=list)
     model: xr.Dataset | None = None
+    window_s: float | None = None
+    """The length of the windows that pairs are measured in."""
 
 
 def modelled(
@@ -95,7 +97,7 @@ def _enough(
     """The cells that can bear a model of this size."""
     ratios = {k: _samples_each(cell, count, order) for k, cell in own.items()}
     model = f"an MVAR model of order {order} for {count} signals"
-    remedy = "Choose fewer signals, a lower connectivity.order, or longer windows."
+    remedy = "Choose fewer signals, a lower connectivity.order, longer windows or more trials."
     if not (fit := {k: own[k] for k, ratio in ratios.items() if ratio >= _LEAST_SAMPLES}):
         most = max((mvar.usable(cell.trials, order) for cell in own.values()), default=0)
         raise RecordingError(
@@ -180,10 +182,15 @@ def paired(
     lengths = [[trial.shape[1] for trial in cell.trials] for cell in cells if cell.trials]
     room = max(min(max(own), sum(own) // _LEAST_WINDOWS) for own in lengths)
     size = max(min(round(sfreq / settings.resolution), room), 2)
+    epoched = cells[0].condition is not None
+    # Two windows in so short an epoch would mostly share their samples, and count them twice.
+    if epoched and (shortest := min(map(min, lengths))) <= room and size < shortest < 2 * size:
+        size = shortest
+    windows = pairwise.covering_windows if epoched else pairwise.windows
     own = {
         k: cell
         for k, cell in enumerate(cells)
-        if len(cut := pairwise.windows(cell.trials, size)) >= _LEAST_WINDOWS
+        if len(cut := windows(cell.trials, size)) >= _LEAST_WINDOWS
         and all(np.ptp(window, axis=1).all() for window in cut)
     }
     spectral = [name for name in measures if name in pairwise.SPECTRAL]
@@ -201,12 +208,16 @@ def paired(
     span = hz[0], hz[-1]
     grids = {m: np.mean(list(wide.values()), axis=1) for m in measures if m not in spectral}
     if spectral:
-        first = next(iter(own.values())).trials
-        grids |= dict.fromkeys(spectral, pairwise.spectral(first, ["coh"], size, sfreq, span)[0])
+        first = windows(next(iter(own.values())).trials, size)
+        grids |= dict.fromkeys(spectral, pairwise.spectral(first, ["coh"], sfreq, span)[0])
 
     def compute(trials: mvar.Trials) -> Values:
-        found = pairwise.spectral(trials, spectral, size, sfreq, span)[1] if spectral else {}
-        others = (name for name in measures if name not in spectral)
-        return found | {name: getattr(pairwise, name)(trials, size, sfreq, wide) for name in others}
+        cut = windows(trials, size)
+        found = pairwise.spectral(cut, spectral, sfreq, span)[1] if spectral else {}
+        if "psi" in measures:
+            found["psi"] = pairwise.psi(cut, sfreq, wide)
+        if "aec" in measures:
+            found["aec"] = pairwise.aec(trials, size, sfreq, wide)
+        return found
 
-    return Family(list(names), own, grids, wide, compute)
+    return Family(list(names), own, grids, wide, compute, window_s=size / sfreq)

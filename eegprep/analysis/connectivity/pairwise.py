@@ -8,7 +8,7 @@ from scipy import fft, signal
 from eegprep.analysis.connectivity.mvar import Trials
 from eegprep.config.connectivity import SIGNED
 
-SPECTRAL = ("coh", "imcoh", "wpli")
+SPECTRAL = ("coh", "imcoh", "wpli", "wpli2_debiased", "plv", "ppc")
 PER_BAND = ("psi", "aec")
 Bands = Mapping[str, tuple[float, float]]
 _LEAST_BINS = 2
@@ -20,6 +20,21 @@ def windows(trials: Trials, size: int) -> list[np.ndarray]:
     return [t[:, k : k + size] for t in trials for k in range(0, t.shape[1] - size + 1, size)]
 
 
+def covering_windows(trials: Trials, size: int) -> list[np.ndarray]:
+    """Windows from the first sample of each trial to its last, which overlap by about half.
+
+    In an epoch every moment is a condition of its own, so none may be left over, or fall between
+    two tapers.
+    """
+    found = []
+    for trial in trials:
+        if (spare := trial.shape[1] - size) >= 0:
+            steps = max(round(2 * spare / size), 1) if spare else 0
+            starts = np.linspace(0, spare, steps + 1).round().astype(int)
+            found += [trial[:, start : start + size] for start in starts]
+    return found
+
+
 def resolved(bands: Bands, size: int, sfreq: float) -> Bands:
     """The bands that such windows have more than one frequency inside."""
     hz = fft.rfftfreq(size, 1 / sfreq)
@@ -27,14 +42,14 @@ def resolved(bands: Bands, size: int, sfreq: float) -> Bands:
 
 
 def spectral(
-    trials: Trials, measures: Sequence[str], size: int, sfreq: float, span: tuple[float, float]
+    cut: Trials, measures: Sequence[str], sfreq: float, span: tuple[float, float]
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The frequencies and the measures of Hann windows."""
+    """The frequencies and the measures of equally long windows, under a Hann taper."""
     from mne_connectivity import spectral_connectivity_epochs
 
-    count = len(trials[0])
+    count = len(cut[0])
     found = spectral_connectivity_epochs(
-        np.array(windows(trials, size)),
+        np.array(cut),
         method=list(measures),
         indices=np.triu_indices(count, 1),
         sfreq=sfreq,
@@ -47,13 +62,13 @@ def spectral(
     return np.array(found[0].freqs), {m: _square(m, each.get_data(), count) for m, each in pairs}
 
 
-def psi(trials: Trials, size: int, sfreq: float, bands: Bands) -> np.ndarray:
-    """The phase slope index of each band."""
+def psi(cut: Trials, sfreq: float, bands: Bands) -> np.ndarray:
+    """The phase slope index of each band, from equally long windows."""
     from mne_connectivity import phase_slope_index
 
-    count, (low, high) = len(trials[0]), zip(*bands.values(), strict=True)
+    count, (low, high) = len(cut[0]), zip(*bands.values(), strict=True)
     found = phase_slope_index(
-        np.array(windows(trials, size)),
+        np.array(cut),
         indices=np.triu_indices(count, 1),
         sfreq=sfreq,
         mode="fourier",
@@ -82,7 +97,9 @@ def aec(trials: Trials, size: int, sfreq: float, bands: Bands) -> np.ndarray:
 
 def _square(measure: str, pairs: np.ndarray, count: int) -> np.ndarray:
     sources, targets = np.triu_indices(count, 1)
-    values = np.tile(float(measure == "coh") * np.eye(count), (pairs.shape[1], 1, 1))
+    values = np.tile(
+        float(measure in ("coh", "plv", "ppc")) * np.eye(count), (pairs.shape[1], 1, 1)
+    )
     values[:, targets, sources] = pairs.T
     values[:, sources, targets] = -pairs.T if measure in SIGNED else pairs.T
     return values

@@ -30,6 +30,8 @@ class Study:
     measures: dict[str, xr.Dataset] = field(default_factory=dict)
     checks: list[dict[str, Any]] = field(default_factory=list)
     model: xr.Dataset | None = None
+    window_s: float | None = None
+    """The length of the windows of the pairwise measures, if there are any."""
     notes: list[Note] = field(default_factory=list)
 
 
@@ -65,6 +67,7 @@ def estimate(
             if measures
         ]
         study.checks, study.model = families[0].checks, families[0].model
+        study.window_s = families[-1].window_s
         rounds = (settings.surrogates or 0) + 1
         done, total = 0, rounds * sum(len(family.cells) for family in families)
 

@@ -5,7 +5,7 @@ atom, and the atoms' energies and the residual's add up to the signal's.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -33,6 +33,7 @@ def pursue(
     settings: Decomposition,
     good: np.ndarray | None = None,
     page: int | None = None,
+    marks: Sequence[np.ndarray] = (),
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield each page's samples, which are zero outside the good spans, and its atoms.
 
@@ -43,6 +44,9 @@ def pursue(
         the ``length``.
     page
         The samples of a page, instead of ``settings.page``.
+    marks
+        For each channel, further intervals that are zero. Channels that share their atoms must
+        have the same.
     """
     size = min(page or round(settings.page * sfreq), length)
     spans = intervals.as_intervals([0, length] if good is None else good)
@@ -52,9 +56,10 @@ def pursue(
         data = np.zeros((count, stop - start))
         if (low := max(start, 0)) < (high := min(stop, length)):
             data[:, low - start : high - start] = read(low, high)
-        near = spans[(spans[:, 1] > start) & (spans[:, 0] < stop)]
-        mask = intervals.to_mask(near - start, stop - start)
-        return data * mask, mask
+        mask = np.tile(_mask(spans, start, stop), (count, 1))
+        for k, own in enumerate(marks):
+            mask[k] &= ~_mask(own, start, stop)
+        return np.where(mask, data, 0.0), mask
 
     count = len(read(0, 1))
     groups = [[k] for k in range(count)] if settings.variant == "single" else [list(range(count))]
@@ -64,6 +69,12 @@ def pursue(
         atoms = np.concatenate([each.next_page(block, start, samples) for each in pursuits])
         atoms["page"] = number
         yield samples, atoms
+
+
+def _mask(spans: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """Which samples from ``start`` to ``stop`` lie in a span."""
+    near = spans[(spans[:, 1] > start) & (spans[:, 0] < stop)]
+    return intervals.to_mask(near - start, stop - start)
 
 
 class _Pursuit:
@@ -95,7 +106,7 @@ class _Pursuit:
         fresh = self._size if start else width
         data, mask = block(origin + width - fresh, origin + width)
         self._residual[:] = np.c_[self._residual[:, fresh:], data[self._rows]]
-        self._good[:] = np.r_[self._good[fresh:], mask]
+        self._good[:] = np.r_[self._good[fresh:], mask[self._rows[0]]]
         self._rough[:] = self._residual
         self._search.restart(self._good)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from eegprep.config.connectivity import MEASURE_NAMES, UNDIRECTED
+from eegprep.config.connectivity import MEASURE_NAMES, UNDIRECTED, measure_label
 from eegprep.figures.connectivity import MOST_ARROWS, plot_bands, plot_courses, plot_pairs
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
@@ -37,7 +37,7 @@ def regions(results: Results) -> Iterator[Block]:
 
 def _section(results: Results, prefix: str) -> Iterator[Block]:
     def desc(name: str) -> str:
-        return f"desc-{prefix}{name.capitalize()}" if prefix else f"desc-{name}"
+        return f"desc-{prefix}{name[0].upper()}{name[1:]}" if prefix else f"desc-{name}"
 
     if not (facts := results.sidecar(f"{desc('connectivity')}_metrics.json")):
         return
@@ -48,6 +48,9 @@ def _section(results: Results, prefix: str) -> Iterator[Block]:
         else "A shared reference and volume conduction couple channels whatever the brain does, so "
         "compare conditions or groups, and do not read a link as one between brain areas."
     )
+    if trials := facts.get("Trials"):
+        counts = in_words(f"{count} of {name}" for name, count in trials.items())
+        yield Text(f"Trials used: {counts}. Most measures are higher with fewer trials.")
     if len(measures) > _MOST_MEASURES:
         yield Text(f"The first {_MOST_MEASURES} of {len(measures)} measures are drawn.")
     if checks := results.rows(f"{desc('mvar')}_metrics.tsv", "order"):
@@ -60,7 +63,8 @@ def _section(results: Results, prefix: str) -> Iterator[Block]:
         )
         yield Grid.of(headings, checks[:200], "The model of each window" * (len(checks) > 8))
     for measure in measures[:_MOST_MEASURES]:
-        if (arrays := results.arrays(f"{desc(measure)}_connectivity.h5")) is not None:
+        arrays = results.arrays(f"{desc(measure_label(measure))}_connectivity.h5")
+        if arrays is not None:
             yield from _measure(measure, arrays.isel(band=slice(_MOST_BANDS)), facts, not prefix)
 
 
@@ -113,6 +117,16 @@ def methods(results: Results) -> Iterator[str]:
         f"{' and between regions' * bool(regions)} came from the data at "
         f"{facts['SamplingFrequency']:.4g} Hz{window}."
     )
+    if facts.get("Trials"):
+        yield {
+            "equal": "Each condition contributed as many evenly spaced trials as the smallest had, "
+            "not counting any with under 10 if others had more.",
+            "all": "Each condition contributed all its trials.",
+        }.get(s["trials"], f"Each condition contributed up to {s['trials']} evenly spaced trials.")
+        if s["subtract_evoked"]:
+            yield "Their average was subtracted if there were 5 or more."
+    if isinstance(facts.get("WindowDuration"), float):
+        yield f"Pairwise measures came from Hann windows of {facts['WindowDuration']:.3g} s."
     if results.sidecar("desc-mvar_metrics.json"):
         order = f"chosen by AIC up to {s['max_order']}" if s["order"] == "aic" else s["order"]
         yield (

@@ -25,9 +25,17 @@ def spectrum(results: Results) -> Iterator[Block]:
     other = None if multitaper is None else multitaper[1:]
     yield Picture.of(
         plot_spectrum(welch[0], welch[1:], other, picture["time"].values, picture["power"].values),
-        "A channel far from the rest may still be bad. In the spectrogram, bad time is white, and "
-        "a bright vertical stripe is an artifact that was not marked.",
+        "A channel far from the rest may still be bad. In the spectrogram, time that was left out "
+        "is white, and a bright vertical stripe is an artifact that was not marked.",
     )
+    if used := results.sidecar("desc-welch_psd.json").get("DataUsed"):
+        seconds = used["GoodSeconds"]
+        poorest, most = min(seconds, key=seconds.get), max(seconds.values())
+        least = f", and down to {seconds[poorest]:.0f} s in {poorest}"
+        yield Text(
+            f"Without bad spans, dropped epochs and marks, {most:.0f} s count"
+            f"{least if most - seconds[poorest] >= 1 else ''}."
+        )
     if peaks := results.rows("desc-alphaPeak_metrics.tsv", "channel"):
         hz = results.numbers(peaks, "peak_alpha_hz")
         found = hz[np.isfinite(hz)]
@@ -78,6 +86,10 @@ def methods(results: Results) -> Iterator[str]:
             "Spectra were estimated by Welch's method, in Hann windows of "
             f"{welch['WindowDuration']:.4g} s that overlapped by half{more}."
         )
+        if welch.get("DividedByFilterGain"):
+            yield "They were divided by the filter's gain in its pass band."
+        if "DataUsed" not in welch and results.sidecar("desc-epochs_droplog.json"):
+            yield "They include the time of dropped epochs."  # As release 0.1.0 computed them.
 
 
 SECTIONS = {"Spectrum": [spectrum]}

@@ -53,13 +53,16 @@ def time_frequency(results: Results) -> Iterator[Block]:
 
 def methods(results: Results) -> Iterator[str]:
     """Its sentences of the methods text."""
-    if s := results.sidecar("desc-erds_metrics.json").get("Settings"):
+    sidecar = results.sidecar("desc-erds_metrics.json")
+    if s := sidecar.get("Settings"):
         cycles = "half the frequency" if s["cycles"] == "auto" else f"{s['cycles']:g}"
         shape = f"width {s['width']:g}" if s["method"] == "stockwell" else f"cycles: {cycles}"
         yield (
             "Power, its percent change from baseline and inter-trial coherence came from a "
             f"{s['method'].capitalize()} transform ({shape})."
         )
+        if sidecar.get("DividedByFilterGain"):
+            yield "That power was divided by the filter's gain in its pass band."
 
 
 SECTIONS = {"Time-frequency": [time_frequency]}

@@ -10,8 +10,8 @@ from eegprep.analysis.conditions import find_pairs, good_eeg
 from eegprep.config.evoked import ClusterSettings, ErpSettings
 from eegprep.errors import listed
 from eegprep.notes import Note
-from eegprep.stages.epochs import Epoched
 from eegprep.stages.publishing import Draft, told
+from eegprep.stages.selection import Epoched
 from eegprep.stages.stage import stage
 
 _CLUSTERS = {

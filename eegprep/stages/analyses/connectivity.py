@@ -2,32 +2,39 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-import mne
 import numpy as np
 import xarray as xr
 
 from eegprep import intervals
+from eegprep.analysis.connectivity import mvar
 from eegprep.analysis.connectivity import signals as science
 from eegprep.analysis.connectivity.study import Study, estimate
-from eegprep.cleaning.layout import good_spans
-from eegprep.config.connectivity import MEASURE_NAMES, SIGNED, UNDIRECTED, ConnectivitySettings
+from eegprep.analysis.connectivity.trials import trial_counts, unequal_data
+from eegprep.cleaning.selection import heavy_marks
+from eegprep.config.connectivity import (
+    MEASURE_NAMES,
+    SIGNED,
+    UNDIRECTED,
+    ConnectivitySettings,
+    measure_label,
+)
 from eegprep.config.presets import read_preset
-from eegprep.dataset.outputs import Outputs, read_stamped
+from eegprep.dataset.outputs import Outputs
 from eegprep.errors import RecordingError, listed, suggest
 from eegprep.notes import Note
 from eegprep.progress import Progress
 from eegprep.readers.channels import Channel, find_names
-from eegprep.readers.derivative import read_cleaned
-from eegprep.stages.analyses.sources.beamformer import SERIES
-from eegprep.stages.epochs import Epoched
+from eegprep.stages.analyses.sources.beamformer import published_series
 from eegprep.stages.publishing import Draft, told
-from eegprep.stages.sites import passband
+from eegprep.stages.selection import CleanedData, Epoched, unconnected_drop_log
 from eegprep.stages.stage import stage
 
+_RESULT = "the connectivity"
 _CONDITION = {"condition": "The condition of the epochs; n/a for continuous data."}
 _BANDS = {
     **_CONDITION,
@@ -38,6 +45,9 @@ _BANDS = {
     "value": "The mean over the band, and over sliding windows if there are any.",
     "p": "Against surrogates in which all signals are independent; n/a for sliding windows.",
     "q": "That after Benjamini and Hochberg's correction over the pairs.",
+    "n_trials": "The epochs behind the value; n/a for continuous data. Most measures are higher "
+    "with fewer.",
+    "data_s": "The seconds of data behind it; for sliding windows, behind the fullest.",
 }
 _CHECKS = {
     **_CONDITION,
@@ -56,6 +66,8 @@ _CAUTIONS = {
     "gci": " It is the same at every frequency.",
     "psi": " It has a value for each band, at the band's middle.",
 }
+_SQUARED = ("wpli2_debiased", "ppc")
+_CAUTIONS |= dict.fromkeys(_SQUARED, " It estimates a square without bias, and may be below zero.")
 _CAUTIONS |= {"ipdc": _CAUTIONS["idtf"], "aec": _CAUTIONS["psi"]}
 
 
@@ -70,54 +82,56 @@ class _Signals:
     prefix: str = ""
 
     def desc(self, name: str) -> str:
-        return f"desc-{self.prefix}{name.capitalize()}" if self.prefix else f"desc-{name}"
+        return f"desc-{self.prefix}{name[0].upper()}{name[1:]}" if self.prefix else f"desc-{name}"
 
 
-@stage("files", copies=4)
+@stage("files", copies=4, watch=unconnected_drop_log)
 def connectivity(
     preproc_file: Path,
     epochs_file: list[Path] | None,
     settings: ConnectivitySettings,
+    steps: list[str],
     seed: int,
     threads: int,
     progress: Progress,
 ) -> list[Path]:
     """Publish each measure between channels, its band averages, and the model behind it."""
     draft, notes = Draft.after(preproc_file), list[Note]()
-    if settings.enabled:
-        raw, about = read_cleaned(preproc_file)
-        chosen = _channels(about.channels, settings, notes)
-        places = {c.name: list(c.position) for c in chosen if c.position}
-        names = [channel.name for channel in chosen]
-        signals = _Signals(names, names, np.eye(len(names)), places)
-        _publish(draft, raw, epochs_file, signals, settings, notes, seed, threads, progress)
-    return draft.publish("connectivity", notes)
+    if not settings.enabled:
+        return draft.publish("connectivity")
+    cleaned = CleanedData(preproc_file, epochs_file, steps)
+    chosen = _channels(cleaned.about.channels, settings, notes)
+    places = {c.name: list(c.position) for c in chosen if c.position}
+    names = [channel.name for channel in chosen]
+    signals = _Signals(names, names, np.eye(len(names)), places)
+    used = _publish(draft, cleaned, epochs_file, signals, settings, notes, seed, threads, progress)
+    return draft.publish("connectivity", notes, **used)
 
 
-@stage("files", copies=4)
+@stage("files", copies=4, watch=unconnected_drop_log)
 def region_connectivity(
     preproc_file: Path,
     epochs_file: list[Path] | None,
     beamformer_record: Path | None,
     settings: ConnectivitySettings,
+    steps: list[str],
     seed: int,
     threads: int,
     progress: Progress,
 ) -> list[Path]:
     """Publish the same between the beamformer's regions, if there are any."""
-    outputs, notes = Outputs.of(preproc_file), list[Note]()
-    path = outputs.path(SERIES)
-    if not beamformer_record or path.name not in read_stamped(beamformer_record)["Files"]:
+    if not (path := published_series(preproc_file, beamformer_record)):
         if settings.enabled and settings.regions:
             raise RecordingError(
                 "connectivity.regions needs their time courses: set sources.enabled, with the "
                 "beamformer and an atlas from --subjects-dir."
             )
-        return outputs.publish("region_connectivity", [])
-    draft = Draft.after(path)
+        return Outputs.of(preproc_file).publish("region_connectivity", [])
+    draft, notes = Draft.after(path), list[Note]()
     if settings.enabled:
-        raw, signals = read_cleaned(preproc_file)[0], _regions(path, settings, notes)
-        _publish(draft, raw, epochs_file, signals, settings, notes, seed, threads, progress)
+        cleaned = CleanedData(preproc_file, epochs_file, steps)
+        signals = _regions(path, settings, notes)
+        _publish(draft, cleaned, epochs_file, signals, settings, notes, seed, threads, progress)
     own = [replace(note, text=f"In the regions: {note.text}") for note in notes]
     return draft.publish("region_connectivity", own)
 
@@ -178,9 +192,55 @@ def _regions(path: Path, settings: ConnectivitySettings, notes: list[Note]) -> _
     return _Signals(list(places), channels, weights[rows], places, "source")
 
 
+def _epoch_cells(
+    epoched: Epoched,
+    signals: _Signals,
+    ratio: Fraction,
+    settings: ConnectivitySettings,
+    notes: list[Note],
+) -> list[science.Cell]:
+    """The cells of each condition, from as many of its epochs as can be compared."""
+    counts = trial_counts(epoched.kept, settings, notes)
+    cells, seconds = list[science.Cell](), dict[str, float]()
+    for name, epochs in epoched.conditions():
+        if absent := set(signals.channels) - set(epochs.ch_names):
+            raise RecordingError(
+                f"Connectivity needs {listed(sorted(absent))}, which epochs.channels leaves "
+                "out. Change that, or connectivity.channels."
+            )
+        chosen = intervals.spread(np.arange(len(epochs)), counts[name])
+        trials = science.prepared(
+            signals.weights @ epochs.get_data(signals.channels, chosen), ratio
+        )
+        sfreq = float(epochs.info["sfreq"] * ratio)
+        cells += science.epoch_cells(name, trials, epochs.tmin, sfreq, settings)
+        seconds[name] = len(trials) * trials.shape[-1] / sfreq
+    notes += unequal_data(seconds, settings)
+    return cells
+
+
+def _continuous_cells(
+    cleaned: CleanedData,
+    signals: _Signals,
+    ratio: Fraction,
+    settings: ConnectivitySettings,
+    notes: list[Note],
+) -> list[science.Cell]:
+    """The cells of the time that counts in all the channels behind the signals."""
+    raw, selection = cleaned.raw, cleaned.selection
+    notes += cleaned.notes + heavy_marks(selection, signals.channels, _RESULT, jointly=True)
+
+    def read(start: int, stop: int) -> np.ndarray:
+        mixed = signals.weights @ raw.get_data(signals.channels, start, stop)
+        return science.prepared(mixed, ratio)
+
+    good, sfreq = selection.good(signals.channels), cleaned.about.sfreq
+    return list(science.continuous_cells(read, good, raw.n_times, sfreq, settings, notes))
+
+
 def _publish(
     draft: Draft,
-    raw: mne.io.BaseRaw,
+    cleaned: CleanedData,
     epochs_file: list[Path] | None,
     signals: _Signals,
     settings: ConnectivitySettings,
@@ -188,57 +248,61 @@ def _publish(
     seed: int,
     threads: int,
     progress: Progress,
-) -> None:
+) -> dict[str, Any]:
+    """Draft the files. Returns the entry on the continuous data that were used, if any were."""
     if len(signals.names) < 2:
         raise RecordingError(
             f"Connectivity needs two good signals, and has {len(signals.names)}. Choose more, or "
             "turn connectivity.enabled off for this task."
         )
-    ratio = science.rate_ratio(settings, raw.info["sfreq"], raw.info["lowpass"])
-    sfreq = float(raw.info["sfreq"] * ratio)
+    ratio = science.rate_ratio(settings, cleaned.about.sfreq, cleaned.passband[1])
+    sfreq, used = float(cleaned.about.sfreq * ratio), dict[str, Any]()
     epoched = Epoched(epochs_file) if epochs_file and settings.by_condition else None
     if epochs_file and epoched and epoched.log["Settings"]["kind"] != "fixed":
         draft.sources = [*draft.sources, *map(draft.outputs.uri, epochs_file)]
-        cells: list[science.Cell] = []
-        for name, epochs in epoched.conditions():
-            if absent := set(signals.channels) - set(epochs.ch_names):
-                raise RecordingError(
-                    f"Connectivity needs {listed(sorted(absent))}, which epochs.channels leaves "
-                    "out. Change that, or connectivity.channels."
-                )
-            trials = science.prepared(signals.weights @ epochs.get_data(signals.channels), ratio)
-            cells += science.epoch_cells(name, trials, epochs.tmin, sfreq, settings)
+        cells = _epoch_cells(epoched, signals, ratio, settings, notes)
     else:
-
-        def read(start: int, stop: int) -> np.ndarray:
-            return science.prepared(
-                signals.weights @ raw.get_data(signals.channels, start, stop), ratio
-            )
-
-        spans = good_spans(raw)
-        cells = list(
-            science.continuous_cells(read, spans, raw.n_times, raw.info["sfreq"], settings, notes)
-        )
-    study = estimate(cells, signals.names, sfreq, passband(raw), settings, seed, threads, progress)
+        cells = _continuous_cells(cleaned, signals, ratio, settings, notes)
+        used = cleaned.used(_RESULT, signals.channels, "any")
+    study = estimate(
+        cells, signals.names, sfreq, cleaned.passband, settings, seed, threads, progress
+    )
     notes += study.notes
-    facts = {"SamplingFrequency": sfreq, "Settings": settings.model_dump(mode="json")}
+    amounts = _amounts(cells, sfreq)
+    facts = {"SamplingFrequency": sfreq, "Settings": settings.model_dump(mode="json"), **used}
+    facts["WindowDuration"] = study.window_s or "n/a"
+    facts["Trials"] = {name: own["n_trials"] for name, own in amounts.items() if name is not None}
     nulls = {"shuffled trials" if cell.aligned else "random phases" for cell in cells}
     facts |= {"Surrogates": sorted(nulls) if settings.surrogates else "n/a", "Notes": told(notes)}
     for name, arrays in study.measures.items():
         sign = " It is positive where the source leads." * (name in SIGNED)
-        about = f"The {MEASURE_NAMES[name]}, not squared.{sign}{_CAUTIONS.get(name, '')}"
-        draft.arrays(f"{signals.desc(name)}_connectivity.h5", arrays, Description=about, **facts)
+        form = "" if name in _SQUARED else ", not squared"
+        about = f"The {MEASURE_NAMES[name]}{form}.{sign}{_CAUTIONS.get(name, '')}"
+        ending = f"{signals.desc(measure_label(name))}_connectivity.h5"
+        draft.arrays(ending, arrays, Description=about, **facts)
     table = f"{signals.desc('connectivity')}_metrics.tsv"
-    draft.table(table, _BANDS, _band_rows(study), Positions=signals.positions, **facts)
+    draft.table(table, _BANDS, _band_rows(study, amounts), Positions=signals.positions, **facts)
     if study.model is not None:
         about = (
             "target(t) is the sum of coefficient × source(t - lag), and noise of this covariance."
         )
         draft.arrays(f"{signals.desc('mvar')}_stat.h5", study.model, Description=about, **facts)
         draft.table(f"{signals.desc('mvar')}_metrics.tsv", _CHECKS, study.checks, **facts)
+    return used
 
 
-def _band_rows(study: Study) -> Iterator[dict[str, Any]]:
+def _amounts(cells: Sequence[science.Cell], sfreq: float) -> dict[str | None, dict[str, Any]]:
+    """The columns that say how much data one estimate of each condition rests on, at most."""
+    amounts: dict[str | None, dict[str, Any]] = {}
+    for cell in sorted(cells, key=lambda cell: mvar.usable(cell.trials, 0)):
+        amounts[cell.condition] = {
+            "n_trials": None if cell.condition is None else len(cell.trials),
+            "data_s": round(mvar.usable(cell.trials, 0) / sfreq, 3),
+        }
+    return amounts
+
+
+def _band_rows(study: Study, amounts: dict[str | None, dict[str, Any]]) -> Iterator[dict[str, Any]]:
     for measure, arrays in study.measures.items():
         names, bands = arrays["source"].values.tolist(), arrays["band"].values.tolist()
         arrays = arrays[["band_value"]].mean("time") if "time" in arrays.dims else arrays
@@ -254,6 +318,7 @@ def _band_rows(study: Study) -> Iterator[dict[str, Any]]:
                         {"condition": condition, "measure": measure, "band": bands[b]}
                         | {"source": names[i], "target": names[j]}
                         | {key: float(f"{v[b, i, j]:.6g}") for key, v in columns.items()}
+                        | amounts[condition]
                     )
 
 

@@ -10,8 +10,8 @@ from eegprep.analysis import erp as averaging
 from eegprep.analysis.conditions import find_pairs, find_regions, good_eeg
 from eegprep.analysis.erp import ALL, Average
 from eegprep.config.evoked import ErpSettings
-from eegprep.stages.epochs import Epoched
 from eegprep.stages.publishing import Draft, told
+from eegprep.stages.selection import Epoched
 from eegprep.stages.stage import stage
 
 _MOST_SHOWN = 6

@@ -19,8 +19,8 @@ from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 from eegprep.readers.derivative import read_event_table
 from eegprep.readers.sound import read_sound
-from eegprep.stages.epochs import Epoched
 from eegprep.stages.publishing import Draft, told
+from eegprep.stages.selection import Epoched
 from eegprep.stages.sites import beyond_source
 from eegprep.stages.stage import stage
 

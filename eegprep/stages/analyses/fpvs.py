@@ -14,8 +14,8 @@ from eegprep.config.tagging import FpvsSettings
 from eegprep.dataset.workbook import write_workbook
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
-from eegprep.stages.epochs import Epoched
 from eegprep.stages.publishing import Draft, told
+from eegprep.stages.selection import Epoched
 from eegprep.stages.sites import beyond_source
 from eegprep.stages.stage import stage
 

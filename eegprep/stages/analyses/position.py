@@ -20,7 +20,8 @@ from eegprep.progress import Progress
 from eegprep.readers.tracking import read_tracked
 from eegprep.stages.analyses.hfo.detection import published_events, searchable
 from eegprep.stages.publishing import Draft, told
-from eegprep.stages.sites import beyond_source
+from eegprep.stages.selection import CleanedData, unconnected_drop_log
+from eegprep.stages.sites import beyond_source, on_slope
 from eegprep.stages.stage import stage
 from eegprep.stages.steps.load import sources
 
@@ -60,12 +61,18 @@ _TABLES = {
 }
 
 
-@stage("files", copies=2, watch=sources)
+def _watched(**arguments: Any) -> list[Path]:
+    return sources(**arguments) + unconnected_drop_log(**arguments)
+
+
+@stage("files", copies=2, watch=_watched)
 def position(
     eeg_file: list[Path],
     preproc_file: Path,
+    epochs_file: list[Path] | None,
     hfo_record: Path | None,
     settings: PositionSettings,
+    steps: list[str],
     progress: Progress,
 ) -> list[Path]:
     """Publish the maps, if the raw recording has tracking."""
@@ -86,7 +93,9 @@ def position(
                 "speed" if settings.speed else (), cause, "positions are in its own unit"
             )
         )
-    raw, good, (low, high) = searchable(preproc_file)
+    cleaned = CleanedData(preproc_file, epochs_file, steps)
+    raw, (good, (low, high)) = cleaned.raw, searchable(cleaned)
+    used = cleaned.used("the maps by position", list(good), "own")
     sfreq, start_s = raw.info["sfreq"], tracked.start_s + sidecar["SourceStartTimes"][0]
     track = follow(tracked.points, tracked.sfreq, start_s, raw.n_times / sfreq, settings)
     maps = Maps(
@@ -106,7 +115,8 @@ def position(
             f"No band of position.bands lies within {low:g} to {high:g} Hz. Change them."
         )
 
-    notes += beyond_source(preproc_file, bands)
+    notes += cleaned.notes + beyond_source(preproc_file, bands)
+    notes += on_slope(cleaned.filter_gain, list(bands.values()), "the maps of power")
     picks = [raw.ch_names.index(name) for name in good]
     parts = [
         maps.occupancy(),
@@ -129,7 +139,7 @@ def position(
         "TrackedShare": min(share, 1.0),
         "Bands": bands,
     }
-    facts |= {"Settings": settings.model_dump(mode="json"), "Notes": told(notes)}
+    facts |= {"Settings": settings.model_dump(mode="json"), "Notes": told(notes), **used}
     draft.sources = [*draft.sources, raw_uri(tracked.path)]
     draft.arrays(
         "desc-position_maps.h5", found, Description="Occupancy, power and HFOs by place.", **facts
@@ -147,7 +157,7 @@ def position(
         xr.Dataset(path, {"time": track.times[shown]}),
         Description="The path that the report draws.",
     )
-    return draft.publish("position", notes)
+    return draft.publish("position", notes, **used)
 
 
 def _rows(found: xr.Dataset, columns: list[str]) -> Iterator[dict[Any, Any]]:

@@ -8,9 +8,8 @@ import xarray as xr
 from eegprep.analysis import tfr as science
 from eegprep.analysis.conditions import good_eeg
 from eegprep.config.evoked import TfrSettings
-from eegprep.readers.derivative import read_cleaned
-from eegprep.stages.epochs import Epoched
 from eegprep.stages.publishing import Draft, told
+from eegprep.stages.selection import CleanedData, Epoched
 from eegprep.stages.stage import stage
 
 _COLUMNS = {
@@ -32,7 +31,8 @@ def tfr(
     notes = epoched.unsuited(settings, "time-frequency analysis") if settings.enabled else []
     if notes or not settings.enabled:
         return draft.publish("tfr", notes)
-    raw, about = read_cleaned(preproc_file)
+    cleaned = CleanedData(preproc_file, epochs_file)
+    raw, about, gain = cleaned.raw, cleaned.about, cleaned.filter_gain
     channels = good_eeg(epoched.info())[1]
     picks = [raw.ch_names.index(name) for name in channels]
     hz = science.frequencies(settings, raw.info, notes)
@@ -45,7 +45,15 @@ def tfr(
             [round(float(t["onset"]) * about.sfreq) for t in kept if t["condition"] == name]
         )
         found = science.transform(
-            raw, picks, onsets, epoched.log["EpochTimes"], hz, settings, threads
+            raw,
+            picks,
+            onsets,
+            epoched.log["EpochTimes"],
+            hz,
+            settings,
+            threads,
+            cleaned.selection,
+            gain,
         )
         results[name] = found
         rows += [
@@ -72,6 +80,7 @@ def tfr(
         "Settings": settings.model_dump(mode="json"),
         "Conditions": epoched.kept,
         "MirroredTrials": {name: each.mirrored for name, each in results.items()},
+        "DividedByFilterGain": gain is not None,
         "Notes": told(notes),
     }
     maps = xr.Dataset(arrays, coordinates).astype(np.float32)

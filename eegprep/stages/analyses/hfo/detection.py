@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import mne
 import numpy as np
 import xarray as xr
 
@@ -13,8 +12,8 @@ from eegprep import intervals
 from eegprep.analysis.hfo.bands import USABLE, supported, too_slow
 from eegprep.analysis.hfo.learned import WINDOW_S, Learned
 from eegprep.analysis.hfo.search import FINDERS, Search, usable
-from eegprep.cleaning.layout import annotated
 from eegprep.cleaning.numerics import densities
+from eegprep.cleaning.selection import read_bridged
 from eegprep.config.hfo import HFO_BANDS, HfoSettings
 from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.errors import RecordingError, listed
@@ -22,9 +21,10 @@ from eegprep.notes import Note
 from eegprep.progress import Progress
 from eegprep.readers.channels import BRAIN_TYPES
 from eegprep.readers.classifier import load_classifier
-from eegprep.readers.derivative import read_cleaned, read_event_table
+from eegprep.readers.derivative import read_event_table
 from eegprep.stages.publishing import Draft, told
-from eegprep.stages.sites import beyond_source
+from eegprep.stages.selection import CleanedData, unconnected_drop_log
+from eegprep.stages.sites import beyond_source, on_slope
 from eegprep.stages.stage import stage
 
 EVENTS = "desc-hfo_events.tsv"
@@ -57,21 +57,11 @@ _RATE_COLUMNS = {
 }
 
 
-def searchable(
-    preproc_file: Path,
-) -> tuple[mne.io.BaseRaw, dict[str, np.ndarray], tuple[float, float]]:
-    """The cleaned data, the usable spans of each good channel, and the band that they hold."""
-    raw, about = read_cleaned(preproc_file)
-    sfreq, marked = raw.info["sfreq"], defaultdict(list)
-    for mark in read_event_table(Outputs.of(preproc_file).path("desc-artifacts_marks.tsv")):
-        marked[mark.columns["channel"]].append((mark.onset, mark.onset + (mark.duration or 0)))
-    bad = annotated(raw)
+def searchable(cleaned: CleanedData) -> tuple[dict[str, np.ndarray], tuple[float, float]]:
+    """The usable spans of each good channel, and the band in Hz that the data hold."""
+    about, selection, sfreq = cleaned.about, cleaned.selection, cleaned.about.sfreq
     good = {
-        c.name: usable(
-            np.r_[bad, intervals.as_intervals(np.round(np.array(marked[c.name]) * sfreq))],
-            raw.n_times,
-            sfreq,
-        )
+        c.name: usable(selection.left_out([c.name]), selection.n_times, sfreq)
         for c in about.channels
         if c.type in BRAIN_TYPES and not (c.bad or c.interpolated)
     }
@@ -83,22 +73,31 @@ def searchable(
         if isinstance(filters, dict)
         else sfreq
     )
-    return raw, good, (raw.info["highpass"], min(raw.info["lowpass"], USABLE * slowest))
+    low, high = cleaned.passband
+    return good, (low, min(high, USABLE * slowest))
 
 
-def _model(settings: HfoSettings, **_: Any) -> list[Path]:
-    return [settings.model.file] if settings.model.file else []
+def _watched(settings: HfoSettings, **arguments: Any) -> list[Path]:
+    model = [settings.model.file] if settings.model.file else []
+    return model + unconnected_drop_log(**arguments)
 
 
-@stage("hfo_record", "files", copies=2, keys=_DETECTING, watch=_model)
+@stage("hfo_record", "files", copies=2, keys=_DETECTING, watch=_watched)
 def detect(
-    preproc_file: Path, settings: HfoSettings, threads: int, progress: Progress
+    preproc_file: Path,
+    epochs_file: list[Path] | None,
+    settings: HfoSettings,
+    steps: list[str],
+    threads: int,
+    progress: Progress,
 ) -> tuple[Path, list[Path]]:
     """Publish the events, each channel's rates, and examples for the report."""
-    draft, notes = Draft.after(preproc_file), list[Note]()
+    draft, notes, used = Draft.after(preproc_file), list[Note](), dict[str, Any]()
     if settings.enabled:
-        raw, good, passband = searchable(preproc_file)
+        cleaned = CleanedData(preproc_file, epochs_file, steps)
+        raw, (good, passband), notes = cleaned.raw, searchable(cleaned), list(cleaned.notes)
         names, sfreq, learned = list(good), raw.info["sfreq"], None
+        used = cleaned.used("the search for HFOs", names, "own")
         if not (bands := supported(settings, HFO_BANDS, passband, notes)):
             raise too_slow(
                 settings,
@@ -124,15 +123,18 @@ def detect(
             )
             notes.append(Note("warning", text))
         notes += beyond_source(preproc_file, bands)
+        notes += on_slope(cleaned.filter_gain, list(bands.values()), "the amplitudes of HFOs")
 
         def read(channels: Sequence[int], start: int, stop: int) -> np.ndarray:
-            return 1e6 * raw.get_data([raw.ch_names.index(names[k]) for k in channels], start, stop)
+            chosen = [names[k] for k in channels]
+            return 1e6 * read_bridged(raw, cleaned.selection, chosen, start, stop)
 
         search = Search(read, raw.n_times, sfreq, list(good.values()), bands, settings, learned)
         events = search.events(threads, progress)
         counted = ~events["ringing"] | (settings.ringing == "flag")
         facts = {
             "Bands": bands,
+            **used,
             "Settings": settings.model_dump(mode="json", include=set(_DETECTING)),
             "Notes": told(notes),
         }
@@ -152,7 +154,7 @@ def detect(
         )
         about = "The spectra and the events that the report draws."
         draft.arrays("desc-hfo_views.h5", views.assign_attrs(sfreq=sfreq), Description=about)
-    published = draft.publish("hfo", notes)
+    published = draft.publish("hfo", notes, **used)
     return published[-1], published
 
 

@@ -12,10 +12,10 @@ from eegprep.config.hfo import HfoSettings
 from eegprep.dataset.outputs import Outputs
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
-from eegprep.readers.derivative import read_cleaned
 from eegprep.readers.hfo_lists import Mark, channel_key, marks_among, read_hfo_list
 from eegprep.stages.analyses.hfo.detection import EVENTS, published_events, searchable
 from eegprep.stages.publishing import Draft, told
+from eegprep.stages.selection import CleanedData
 from eegprep.stages.stage import stage
 
 _SCORE_COLUMNS = {
@@ -34,7 +34,13 @@ def _list(settings: HfoSettings, **_: Any) -> list[Path]:
 
 
 @stage("files", keys=("reference", "reference_unit"), watch=_list)
-def agreement(preproc_file: Path, hfo_record: Path, settings: HfoSettings) -> list[Path]:
+def agreement(
+    preproc_file: Path,
+    epochs_file: list[Path] | None,
+    hfo_record: Path,
+    settings: HfoSettings,
+    steps: list[str],
+) -> list[Path]:
     """Publish precision, recall and F1 against the user's list, or the dataset's own marks."""
     (ours, bands), outputs, notes = (
         published_events(preproc_file, hfo_record),
@@ -43,7 +49,8 @@ def agreement(preproc_file: Path, hfo_record: Path, settings: HfoSettings) -> li
     )
     if not bands:
         return outputs.publish("hfo_agreement", [])
-    about, shift = read_cleaned(preproc_file)[1], 0.0
+    cleaned = CleanedData(preproc_file, epochs_file, steps)
+    about, shift = cleaned.about, 0.0
     if settings.reference:
         if len(about.sidecar["SourceStartTimes"]) > 1 or isinstance(
             about.sidecar["SourceSegments"], list
@@ -62,7 +69,7 @@ def agreement(preproc_file: Path, hfo_record: Path, settings: HfoSettings) -> li
     else:
         marks, source = marks_among(about.events), "events.tsv"
     draft = Draft.after(outputs.path(EVENTS))
-    if marks and (theirs := _comparable(preproc_file, marks, shift, bands, source, notes)):
+    if marks and (theirs := _comparable(cleaned, marks, shift, bands, source, notes)):
         rows = [_scored(band, own, ours) for band, own in theirs.items()]
         draft.table(
             "desc-hfoAgreement_metrics.tsv",
@@ -75,7 +82,7 @@ def agreement(preproc_file: Path, hfo_record: Path, settings: HfoSettings) -> li
 
 
 def _comparable(
-    preproc_file: Path,
+    cleaned: CleanedData,
     marks: list[Mark],
     shift: float,
     bands: list[str],
@@ -83,14 +90,14 @@ def _comparable(
     notes: list[Note],
 ) -> dict[str, dict[str, list[tuple[float, float]]]]:
     """By band and channel, the marks where we searched too."""
-    raw, good, _ = searchable(preproc_file)
+    good = searchable(cleaned)[0]
     names = {channel_key(name): name for name in good} | {"": ""}
     anywhere = intervals.merge(np.vstack(list(good.values())))
     kept: dict[str, dict[str, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
     absent, lost = set(), 0
     for mark in marks:
         name, span = names.get(channel_key(mark.channel)), (mark.start + shift, mark.stop + shift)
-        middle = round(sum(span) / 2 * raw.info["sfreq"])
+        middle = round(sum(span) / 2 * cleaned.about.sfreq)
         if name is None or mark.band not in ("", *bands):
             absent.add(mark.channel if name is None else mark.band)
         elif intervals.inside(np.array([[middle, middle + 1]]), good.get(name, anywhere))[0]:

@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from eegprep import intervals
 from eegprep.analysis.pursuit import profiles as science
 from eegprep.analysis.pursuit.atoms import energy_map, peak_to_peak, rebuild
 from eegprep.analysis.sources.dipoles import fit_in_head
 from eegprep.analysis.sources.electrodes import LEAST_ELECTRODES
-from eegprep.cleaning.layout import annotated
 from eegprep.config.pursuit import ProfileSettings, PursuitSettings
 from eegprep.config.sources import SourceSettings
 from eegprep.dataset.outputs import Outputs
@@ -21,12 +19,13 @@ from eegprep.errors import RecordingError
 from eegprep.notes import Note
 from eegprep.progress import Progress
 from eegprep.readers import anatomy
-from eegprep.readers.derivative import read_cleaned, read_event_table
 from eegprep.stages.analyses.pursuit.decomposition import chosen_atoms, published_book
 from eegprep.stages.analyses.sources.head import HEAD_KEYS, Head
 from eegprep.stages.analyses.sources.inverse import DIPOLE_COLUMNS, SCAN_GRADE, dipole_columns
 from eegprep.stages.book import Book
 from eegprep.stages.publishing import told
+from eegprep.stages.selection import CleanedData
+from eegprep.stages.sites import on_slope
 from eegprep.stages.stage import stage
 
 _TIME_BINS, _FREQUENCY_BINS = 600, 140
@@ -65,7 +64,7 @@ _EVENTS = {
 _MEASURES = {
     **_CHANNEL,
     "structure": "Its name in profiles.structures.",
-    "good_s": "Seconds outside bad spans and the channel's own marks.",
+    "good_s": "Seconds outside bad spans, dropped epochs and the channel's own marks.",
     "count": "The events.",
     "per_minute": "Those per minute of good time.",
     "time_share": "The share of the good time that they cover; overlaps count once.",
@@ -223,26 +222,32 @@ def atom_dipoles(
 
 
 @stage("files")
-def profiles(preproc_file: Path, book_record: Path, settings: ProfileSettings) -> list[Path]:
+def profiles(
+    preproc_file: Path,
+    epochs_file: list[Path] | None,
+    book_record: Path,
+    settings: ProfileSettings,
+    steps: list[str],
+) -> list[Path]:
     """Publish each structure's events, and its measures for each page and for the whole."""
     if not settings.enabled or not (found := published_book(preproc_file, book_record)):
         return Outputs.of(preproc_file).publish("profiles", [])
-    (draft, book, _), (raw, about), notes = found, read_cleaned(preproc_file), list[Note]()
+    draft, book, about = found
+    cleaned, notes = CleanedData(preproc_file, epochs_file, steps), list[Note]()
     structures = {name: ranges for name, ranges in settings.structures.items() if ranges}
-    if not about.plausible_scale:
+    if not cleaned.about.plausible_scale:
         text = "The unit is in doubt, so the profiles' limits in µV may find too much or nothing."
         notes.append(Note("warning", text))
-    marks = read_event_table(draft.outputs.path("desc-artifacts_marks.tsv"))
-    sfreq, bad, edges = book.sfreq, annotated(raw), np.r_[0, np.cumsum(book.lengths)]
+    sfreq, edges, selection = book.sfreq, np.r_[0, np.cumsum(book.lengths)], cleaned.selection
+    if about["Settings"]["variant"] != "single":
+        selection = selection.jointly(book.channels)
+    edges_hz = [edge for ranges in structures.values() for edge in ranges.frequency or () if edge]
+    notes += on_slope(cleaned.filter_gain, edges_hz, "the amplitudes of structures")
     found_in = {}
     for k, channel in enumerate(book.channels):
-        own = [
-            (m.onset, m.onset + (m.duration or 0)) for m in marks if m.columns["channel"] == channel
-        ]
-        spans = np.r_[bad, intervals.as_intervals(np.round(np.array(own) * sfreq))]
-        good, atoms = intervals.complement(spans, raw.n_times), book.atoms(k)
+        good, atoms = selection.good([channel]), book.atoms(k)
         for name, ranges in structures.items():
-            events = science.matching(atoms, ranges, good, raw.n_times, sfreq)
+            events = science.matching(atoms, ranges, good, selection.n_times, sfreq)
             found_in[channel, name] = events, peak_to_peak(events, sfreq), good
 
     def measured(bounds: np.ndarray) -> Iterator[dict[str, Any]]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from eegprep.analysis.pursuit.atoms import selected
 from eegprep.analysis.pursuit.decompose import pursue, reader
-from eegprep.cleaning.layout import good_spans
+from eegprep.cleaning.selection import Selection, heavy_marks, select
 from eegprep.config.pursuit import (
     DECOMPOSITION,
     AtomRanges,
@@ -24,10 +24,9 @@ from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 from eegprep.progress import Progress
 from eegprep.readers.channels import VOLTAGE_TYPES, Channel, find_names
-from eegprep.readers.derivative import read_cleaned
 from eegprep.stages.book import Book, Page, write_book
-from eegprep.stages.epochs import Epoched
 from eegprep.stages.publishing import Draft, told
+from eegprep.stages.selection import CleanedData, Epoched, unconnected_drop_log
 from eegprep.stages.stage import stage
 
 BOOK = "desc-pursuit_book.db"
@@ -50,15 +49,26 @@ def chosen_channels(
 
 
 def decomposed_pages(
-    raw: mne.io.BaseRaw, names: list[str], settings: Decomposition, progress: Progress
+    raw: mne.io.BaseRaw,
+    names: list[str],
+    settings: Decomposition,
+    progress: Progress,
+    selection: Selection | None = None,
 ) -> Iterator[Page]:
-    """Continuous data with their atoms, a page at a time."""
+    """Continuous data with their atoms, a page at a time.
+
+    Time that the ``selection`` leaves out is zero; by default, that is the bad spans of ``raw``.
+    """
 
     def read(start: int, stop: int) -> np.ndarray:
         return 1e6 * raw.get_data(names, start, stop)
 
+    selection = selection or select(raw)
+    if settings.variant != "single":
+        selection = selection.jointly(names)
     sfreq, start = raw.info["sfreq"], 0
-    for data, atoms in pursue(read, raw.n_times, sfreq, settings, good_spans(raw)):
+    marks = [selection.left_out([name]) for name in names]
+    for data, atoms in pursue(read, raw.n_times, sfreq, settings, marks=marks):
         yield start / sfreq, data, atoms
         progress(round((start := start + data.shape[1]) / sfreq), round(raw.n_times / sfreq))
 
@@ -82,21 +92,26 @@ def _hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-@stage("book_record", "files", copies=0.5, keys=("enabled", "over", *DECOMPOSITION))
+@stage(
+    "book_record",
+    "files",
+    copies=0.5,
+    keys=("enabled", "over", *DECOMPOSITION),
+    watch=unconnected_drop_log,
+)
 def decompose(
     preproc_file: Path,
     epochs_file: list[Path] | None,
     settings: PursuitSettings,
+    steps: list[str],
     progress: Progress,
 ) -> tuple[Path, list[Path]]:
     """Publish the book. One that is there already, of the same samples and settings, is kept."""
-    draft, notes, record = Draft.after(preproc_file), list[Note](), dict[str, str]()
+    draft, notes, record = Draft.after(preproc_file), list[Note](), dict[str, Any]()
     if settings.enabled:
-        raw, about = read_cleaned(preproc_file)
-        facts: dict[str, Any] = {
-            "Units": "uV",
-            "PassBand": [raw.info["highpass"], raw.info["lowpass"]],
-        }
+        cleaned = CleanedData(preproc_file, epochs_file, steps)
+        raw, about, selection = cleaned.raw, cleaned.about, cleaned.selection
+        facts: dict[str, Any] = {"Units": "uV", "PassBand": list(cleaned.passband)}
         facts["Settings"] = settings.model_dump(mode="json", include={"over", *DECOMPOSITION})
         if settings.over == "epochs":
             if not epochs_file:
@@ -109,10 +124,14 @@ def decompose(
             pages = _epochs(epoched, names, settings, progress)
         else:
             names = chosen_channels(about.channels, settings, notes)
-            pages = decomposed_pages(raw, names, settings, progress)
+            jointly, result = settings.variant != "single", "the matching pursuit"
+            notes += cleaned.notes + heavy_marks(selection, names, result, jointly=jointly)
+            record = cleaned.used(result, names, "any" if jointly else "own")
+            facts |= record
+            pages = decomposed_pages(raw, names, settings, progress, selection)
         data = [
             _hash(preproc_file.with_suffix(".eeg")),
-            good_spans(raw).tolist(),
+            [selection.left_out([name]).tolist() for name in names],
             raw.info["sfreq"],
         ]
         cut = [*epoched.trials(), epoched.log["Settings"]] if settings.over == "epochs" else []

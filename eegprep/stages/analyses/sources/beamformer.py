@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import h5netcdf
+import mne
 import numpy as np
 import xarray as xr
 
@@ -12,21 +13,22 @@ from eegprep.analysis import spectra
 from eegprep.analysis.sources import beamformer as science
 from eegprep.analysis.sources.peaks import strongest
 from eegprep.analysis.sources.regions import Mixed, find_regions
-from eegprep.cleaning.layout import good_spans
+from eegprep.cleaning.selection import heavy_marks
 from eegprep.config.sources import SourceSettings
 from eegprep.config.spectra import SpectraSettings, WaveletSettings
 from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
-from eegprep.readers.derivative import read_cleaned
 from eegprep.stages.analyses.sources.head import HEAD_KEYS, PLACE_COLUMNS, Head, anatomy_files
-from eegprep.stages.analyses.spectra import write_spectra
+from eegprep.stages.analyses.spectra import has_window, write_spectra
 from eegprep.stages.analyses.wavelets import write_wavelets
 from eegprep.stages.publishing import Draft, told
-from eegprep.stages.sites import Sites, passband
+from eegprep.stages.selection import CleanedData, unconnected_drop_log
+from eegprep.stages.sites import Sites
 from eegprep.stages.stage import stage
 
 SERIES = "desc-beamformer_timeseries.h5"
+_RESULT = "the beamformer"
 _GRADE = 3
 _BLOCK = 2**14
 # Per dimension. With fewer independent samples, the inverse of the covariance is mostly noise.
@@ -45,29 +47,48 @@ _SITES = {
 }
 
 
+def _watched(**arguments: Any) -> list[Path]:
+    return anatomy_files(**arguments) + unconnected_drop_log(**arguments)
+
+
 @stage(
     "beamformer_record",
     "files",
     copies=4,
     keys=(*HEAD_KEYS, "methods", "units", "normalise", "bands", "resolution"),
-    watch=anatomy_files,
+    watch=_watched,
 )
 def beamformer(
-    preproc_file: Path, head_record: Path, settings: SourceSettings, spectral: SpectraSettings
+    preproc_file: Path,
+    epochs_file: list[Path] | None,
+    head_record: Path,
+    settings: SourceSettings,
+    spectral: SpectraSettings,
+    steps: list[str],
 ) -> tuple[Path, list[Path]]:
     """Publish the power of every source in each band, and each region's time course."""
-    draft, notes = Draft.after(preproc_file), list[Note]()
+    draft, notes, used = Draft.after(preproc_file), list[Note](), dict[str, Any]()
     if settings.enabled and "beamformer" in settings.methods:
-        _beamform(draft, Head(preproc_file, settings), settings, spectral, notes)
-    published = draft.publish("beamformer", notes)
+        cleaned, head = CleanedData(preproc_file, epochs_file, steps), Head(preproc_file, settings)
+        used = cleaned.used(_RESULT, head.channels, "any")
+        notes = cleaned.notes + heavy_marks(cleaned.selection, head.channels, _RESULT, jointly=True)
+        _beamform(draft, cleaned, head, settings, spectral, used, notes)
+    published = draft.publish("beamformer", notes, **used)
     return published[-1], published
 
 
 def _beamform(
-    draft: Draft, head: Head, settings: SourceSettings, spectral: SpectraSettings, notes: list[Note]
+    draft: Draft,
+    cleaned: CleanedData,
+    head: Head,
+    settings: SourceSettings,
+    spectral: SpectraSettings,
+    used: dict[str, Any],
+    notes: list[Note],
 ) -> None:
-    raw, forward = head.raw.pick(head.channels), head.forward(_GRADE, head.channels)
-    pieces = ((k, min(k + _BLOCK, b)) for a, b in good_spans(raw) for k in range(a, b, _BLOCK))
+    raw, forward = cleaned.raw.pick(head.channels), head.forward(_GRADE, head.channels)
+    good = cleaned.selection.good(head.channels)
+    pieces = ((k, min(k + _BLOCK, b)) for a, b in good for k in range(a, b, _BLOCK))
     data_cov, count = science.covariance(raw.get_data(start=a, stop=b) for a, b in pieces)
     points, space = forward["source_rr"], forward["src"]
     on_cortex = space.kind == "surface"
@@ -78,15 +99,15 @@ def _beamform(
     )
     gain = forward["sol"]["data"].astype(float).reshape(len(head.channels), -1, 3)
     filters = science.scalar_filters(data_cov, gain, normals)
-    low, high = passband(raw)
+    low, high = cleaned.passband
     _check_length(2 * (high - low) * count / raw.info["sfreq"] / filters.rank, notes)
 
     divided = settings.normalise and settings.units == "pseudo_z"
     pseudo_z = filters.pseudo_z / np.sqrt(filters.pz if divided else 1)
-    bands = {"all": data_cov} | spectra.band_covariances(raw, spectral)
+    bands = {"all": data_cov} | spectra.band_covariances(raw, good, spectral, cleaned.filter_gain)
     power = np.array([(pseudo_z * (each @ pseudo_z)).sum(axis=0) for each in bands.values()])
     facts = head.facts | {"Rank": filters.rank, "Pz": filters.pz, "DividedByRootPz": divided}
-    facts |= {"Channels": head.channels, "SourceCount": len(points)}
+    facts |= {"Channels": head.channels, "SourceCount": len(points), **used}
     maps = xr.Dataset(
         {
             "power": (("band", "source"), power, {"units": "pseudo-Z^2"}),
@@ -105,7 +126,7 @@ def _beamform(
     draft.table("desc-beamformerPeaks_metrics.tsv", _PEAKS, rows, **facts)
     if head.labels:
         weights = pseudo_z if settings.units == "pseudo_z" else filters.unit_gain
-        _write_regions(draft, head, space, weights, data_cov, settings, facts, notes)
+        _write_regions(draft, raw, good, head, space, weights, data_cov, settings, facts, notes)
 
 
 def _check_length(samples_per_dimension: float, notes: list[Note]) -> None:
@@ -123,6 +144,8 @@ def _check_length(samples_per_dimension: float, notes: list[Note]) -> None:
 
 def _write_regions(
     draft: Draft,
+    raw: mne.io.BaseRaw,
+    good: np.ndarray,
     head: Head,
     space: Any,
     weights: np.ndarray,
@@ -131,7 +154,7 @@ def _write_regions(
     facts: dict[str, Any],
     notes: list[Note],
 ) -> None:
-    regions, raw = find_regions(head.labels, space), head.raw
+    regions = find_regions(head.labels, space)
     names = [region.name for region in regions]
     if empty := [label.name for label in head.labels if label.name not in names]:
         notes.append(
@@ -149,7 +172,7 @@ def _write_regions(
             "weights": (("region", "channel"), mixing, {"units": f"{unit}/V"}),
             "vertex": ("region", [r.vertex for r in regions], {"units": "index"}),
             "position": (("region", "axis"), [r.centre for r in regions], {"units": "m"}),
-            "good": ("time", intervals.to_mask(good_spans(raw), raw.n_times), {"units": "flag"}),
+            "good": ("time", intervals.to_mask(good, raw.n_times), {"units": "flag"}),
         },
         {"region": names, "channel": head.channels, "axis": list("xyz"), "time": raw.times},
         {"pz": facts["Pz"], "sfreq": sfreq},
@@ -176,38 +199,64 @@ def _write_regions(
             value[:, start : start + _BLOCK] = block
 
 
-def _regions(preproc_file: Path, record: Path) -> tuple[Draft, Mixed, dict[str, Any], Sites] | None:
-    """The regions as a recording, with the sidecar of the cleaned data; None if there are none."""
+class _Regions:
+    """The beamformer's regions as a recording, with the time that the beamformer used."""
+
+    def __init__(self, series_file: Path, cleaned: CleanedData) -> None:
+        with xr.open_dataset(series_file, engine="h5netcdf") as series:
+            channels, names = (series[key].values.tolist() for key in ("channel", "region"))
+            self.signals = Mixed(cleaned.raw.pick(channels), series["weights"].values, names)
+        self.selection = cleaned.selection.jointly(channels)
+        self.used = cleaned.used(_RESULT, channels, "any")
+        self.sites = _SITES[read_stamped(series_file.with_suffix(".json"))["Scaling"]]
+
+
+def published_series(preproc_file: Path, record: Path | None) -> Path | None:
+    """The file of the regions' time courses, if the beamformer with this record wrote one."""
     path = Outputs.of(preproc_file).path(SERIES)
-    if path.name not in read_stamped(record)["Files"]:
-        return None
-    raw, about = read_cleaned(preproc_file)
-    with xr.open_dataset(path, engine="h5netcdf") as series:
-        raw.pick(series["channel"].values.tolist())
-        mixed = Mixed(raw, series["weights"].values, series["region"].values.tolist())
-    sites = _SITES[read_stamped(path.with_suffix(".json"))["Scaling"]]
-    return Draft.after(path), mixed, about.sidecar, sites
+    return path if record and path.name in read_stamped(record)["Files"] else None
+
+
+def _warnings(notes: list[Note]) -> list[Note]:
+    """Notes of other kinds would repeat those about the channels."""
+    return [Note(n.kind, f"In the regions: {n.text}") for n in notes if n.kind == "warning"]
 
 
 @stage("files", copies=3)
 def region_spectra(
-    preproc_file: Path, beamformer_record: Path, settings: SpectraSettings
+    preproc_file: Path,
+    epochs_file: list[Path] | None,
+    beamformer_record: Path,
+    settings: SpectraSettings,
+    steps: list[str],
 ) -> list[Path]:
     """Publish each region's spectrum, band power and peak alpha frequency."""
-    if not settings.enabled or not (found := _regions(preproc_file, beamformer_record)):
+    if not settings.enabled or not (series := published_series(preproc_file, beamformer_record)):
         return Outputs.of(preproc_file).publish("region_spectra", [])
-    write_spectra(*found, settings)  # Its notes would repeat those about the channels.
-    return found[0].publish("region_spectra")
+    draft, cleaned = Draft.after(series), CleanedData(preproc_file, epochs_file, steps)
+    found, notes = _Regions(series, cleaned), list[Note]()
+    if has_window(cleaned, found.selection, found.signals.ch_names, settings, notes):
+        write_spectra(
+            draft, cleaned, found.signals, found.selection, found.sites, settings, found.used, notes
+        )
+    return draft.publish("region_spectra", _warnings(notes))
 
 
 @stage("files", copies=3)
 def region_wavelets(
-    preproc_file: Path, beamformer_record: Path, settings: WaveletSettings, threads: int
+    preproc_file: Path,
+    epochs_file: list[Path] | None,
+    beamformer_record: Path,
+    settings: WaveletSettings,
+    steps: list[str],
+    threads: int,
 ) -> list[Path]:
     """Publish the statistics of each region's wavelet amplitude."""
-    if not settings.enabled or not (found := _regions(preproc_file, beamformer_record)):
+    if not settings.enabled or not (series := published_series(preproc_file, beamformer_record)):
         return Outputs.of(preproc_file).publish("region_wavelets", [])
-    draft, mixed, _, sites = found
-    notes = write_wavelets(draft, mixed, sites, settings, threads)
-    told = [Note(n.kind, f"In the regions: {n.text}") for n in notes if n.kind == "warning"]
-    return draft.publish("region_wavelets", told)
+    draft, cleaned = Draft.after(series), CleanedData(preproc_file, epochs_file, steps)
+    found = _Regions(series, cleaned)
+    notes = write_wavelets(
+        draft, cleaned, found.signals, found.selection, found.sites, settings, found.used, threads
+    )
+    return draft.publish("region_wavelets", _warnings(notes))

@@ -20,8 +20,8 @@ from eegprep.dataset.stamps import code_version, content_stamp
 from eegprep.errors import RecordingError
 from eegprep.notes import Note
 from eegprep.readers import anatomy as files
-from eegprep.readers.derivative import read_cleaned
 from eegprep.stages.publishing import Draft, told
+from eegprep.stages.selection import CleanedData
 from eegprep.stages.stage import stage
 
 FOLDER = "headmodels"
@@ -47,7 +47,8 @@ class Head:
     """The anatomy, electrodes and lead fields of a cleaned recording."""
 
     def __init__(self, preproc_file: Path, settings: SourceSettings) -> None:
-        self.raw, self.about = read_cleaned(preproc_file)
+        cleaned = CleanedData(preproc_file, None)
+        self.raw, self.about = cleaned.raw, cleaned.about
         outputs, self._settings = Outputs.of(preproc_file), settings
         self.anatomy = files.find_anatomy(settings, outputs.name)
         self._folder, self._to_mri = outputs.root / FOLDER, files.head_to_mri(self.anatomy)

@@ -17,8 +17,8 @@ from eegprep.config.sources import METHOD_NAMES, SourceSettings
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 from eegprep.stages.analyses.sources.head import PLACE_COLUMNS, Head, anatomy_files
-from eegprep.stages.epochs import Epoched
 from eegprep.stages.publishing import Draft
+from eegprep.stages.selection import Epoched
 from eegprep.stages.stage import stage
 
 _GRADE, SCAN_GRADE = 4, 3

@@ -1,0 +1,53 @@
+"""How many trials each condition gets.
+
+Coherence, the phase measures and those of an MVAR model all come out higher from fewer data, so
+a rare condition would look more connected than a common one with the same coupling.
+"""
+
+from collections.abc import Mapping
+
+from eegprep.config.connectivity import UNBIASED, ConnectivitySettings
+from eegprep.errors import listed
+from eegprep.notes import Note
+
+# A condition with fewer trials, such as a stray event, does not bring the others down to its level.
+_LEAST_COMMON = 10
+# The bias goes with the inverse root of the data, so this much more changes it by a tenth.
+_UNEQUAL = 1.2
+
+
+def trial_counts(
+    kept: Mapping[str, int], settings: ConnectivitySettings, notes: list[Note]
+) -> dict[str, int]:
+    """The number of trials to use of each condition, given how many were kept."""
+    if settings.trials == "all":
+        return dict(kept)
+    if settings.trials == "equal":
+        most = min([n for n in kept.values() if n >= _LEAST_COMMON] or kept.values())
+    else:
+        most = settings.trials
+        if short := [f"{name} ({count})" for name, count in kept.items() if count < most]:
+            text = f"connectivity.trials asks for {most}, but there are fewer of {listed(short)}."
+            notes.append(Note("warning", text))
+    if cut := [f"{name} ({count})" for name, count in kept.items() if count > most]:
+        text = (
+            f"So that conditions can be compared, connectivity uses {most} evenly spaced trials of "
+            f"{listed(cut)}. connectivity.trials changes that."
+        )
+        notes.append(Note("adapted", text))
+    return {name: min(count, most) for name, count in kept.items()}
+
+
+def unequal_data(seconds: Mapping[str, float], settings: ConnectivitySettings) -> list[Note]:
+    """A warning if the conditions' estimates rest on so different amounts that bias parts them."""
+    biased = [name for name in dict.fromkeys(settings.measures) if name not in UNBIASED]
+    most = max(seconds.values())
+    few = [f"{name} ({own:.3g} s)" for name, own in seconds.items() if _UNEQUAL * own < most]
+    if not biased or not few:
+        return []
+    text = (
+        f"The {listed(biased)} of {listed(few)} is higher by chance than that of a condition with "
+        f"{most:.3g} s of data, so do not compare them. The measures wpli2_debiased and ppc have "
+        "no such bias."
+    )
+    return [Note("warning", text)]

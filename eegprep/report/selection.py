@@ -1,0 +1,82 @@
+"""The sentences of the methods text on which data counted.
+
+They come from the drop log and from the entry ``DataUsed``, which the reader that gave each
+analysis its data has written. They give rules and no counts, so that they hold for a whole study.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from eegprep.report.results import Results
+from eegprep.report.wording import Facts, in_words
+
+_LEFT_OUT = {
+    "bad_spans": "bad spans",
+    "dropped_epochs": "the time of dropped epochs",
+    "own_channel_marks": "each channel's own marks",
+    "any_channel_marks": "time that was marked in any of the channels used",
+}
+
+
+def epochs(results: Results) -> Iterator[str]:
+    """How epochs were cut, and every rule that could drop one."""
+    if not (log := results.sidecar("desc-epochs_droplog.json")):
+        return
+    yield _cutting(log)
+    *first, last = _rules(log, results)
+    subject = {"fixed": "A window", "blocks": "A block"}.get(log["Settings"]["kind"], "An epoch")
+    rules = f"{', '.join(first)}, or {last}" if first else last
+    yield f"{subject} was dropped if it {rules}."
+    if any("their limit is" in note["text"] for note in log["Notes"]):
+        yield "That limit was raised to 1.5 times the median for channels usually near it."
+
+
+def _cutting(log: Facts) -> str:
+    settings, (start, end) = log["Settings"], log["EpochTimes"]
+    if settings["kind"] == "fixed":
+        return f"The data were cut into windows of {settings['window']:g} s."
+    if settings["kind"] == "blocks":
+        return "Blocks were cut to the longest common whole number of stimulation cycles."
+    baseline = log["Baseline"]
+    level = (
+        f"with the mean from {baseline[0]:.3g} to {baseline[1]:.3g} s subtracted"
+        if isinstance(baseline, list)
+        else "without a baseline"
+    )
+    return f"Epochs were cut from {start:.3g} to {end:.3g} s around the events, {level}."
+
+
+def _rules(log: Facts, results: Results) -> Iterator[str]:
+    """The rules in the order in which they are applied, each as the rest of "if it ..."."""
+    settings = log["Settings"]
+    if settings["kind"] != "fixed":
+        yield "repeated another of its condition"
+    if settings["kind"] == "blocks":
+        if results.settings.get("fpvs", {}).get("marker"):
+            yield "had no oddball marker"
+        yield "began in a bad span"
+        yield "was cut much shorter than the others"
+    else:
+        if settings["kind"] == "events":
+            yield "reached outside the recording"
+        yield "touched a break or a bad span"
+    if results.sidecar("desc-artifacts_marks.json"):
+        yield (
+            f"had over {100 * settings['channel_share']:g}% of its channels marked (each for over "
+            f"{100 * settings['marked_share']:g}% of it or for {settings['marked_run']:g} s on end)"
+        )
+    for key, kind in (("reject_p2p_uv", "peak to peak"), ("reject_abs_uv", "in absolute value")):
+        if limit := log["Limits"].get(key):
+            yield f"exceeded {limit:g} µV {kind} in a channel"
+
+
+def continuous_data(results: Results) -> Iterator[str]:
+    """What the analyses of continuous data left out."""
+    sharing = defaultdict(list)
+    for record in results.records.values():
+        if used := record.get("DataUsed"):
+            sharing[tuple(used["LeftOut"])].append(used["Result"])
+    for left_out, names in sharing.items():
+        subject = in_words(names)
+        what = in_words(_LEFT_OUT[key] for key in left_out)
+        yield f"{subject[0].upper()}{subject[1:]} left out {what}."
