@@ -37,6 +37,16 @@ def test_complement_is_all_the_rest_and_crosses_no_cut(pairs):
     assert not any(a < cut < b for a, b in rest for cut, _ in pairs)
 
 
+@given(spans, spans)
+def test_subtracting_leaves_the_rest_and_the_cuts_outside_the_holes(pairs, holes):
+    left = intervals.subtract(pairs, holes, LENGTH)
+    assert covered(left) == covered(pairs) - covered(holes)
+    rest = intervals.complement(left, LENGTH)
+    for cut in (a for a, b in pairs if a == b and 0 < a < LENGTH):
+        if not {cut - 1, cut} <= covered(holes):
+            assert not any(a < cut < b for a, b in rest)
+
+
 @given(spans, st.integers(1, 9), st.integers(1, 9))
 def test_windows_avoid_the_spans(pairs, size, step):
     starts = intervals.window_starts(intervals.complement(pairs, LENGTH), size, step)

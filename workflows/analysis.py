@@ -66,7 +66,11 @@ def init_ffr_wf(
 def init_spectra_wf(
     config: Config, *, resources: Resources | None = None, name: str = "spectra_wf"
 ) -> Workflow:
-    """Spectra, band power and the alpha peak of ``preproc_file``."""
+    """Spectra, band power and the alpha peak of ``preproc_file``.
+
+    Connect ``epochs_file`` too, so that the time of dropped epochs is left out. The same holds
+    for every analysis of continuous data.
+    """
     return init_analysis_wf("spectra", config, resources=resources, name=name)
 
 

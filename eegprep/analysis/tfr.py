@@ -116,6 +116,14 @@ def _room(good: np.ndarray, starts: np.ndarray, stops: np.ndarray, margin: int) 
     return np.minimum(room, margin)
 
 
+def debiased(itc: np.ndarray, trials: int) -> np.ndarray:
+    """The pairwise phase consistency, (n ITC² - 1) / (n - 1) for n trials.
+
+    It estimates the square of the inter-trial coherence, which itself is higher with fewer trials.
+    """
+    return (trials * itc**2 - 1) / (trials - 1) if trials > 1 else np.full(itc.shape, np.nan)
+
+
 def percent_change(power: np.ndarray, times: np.ndarray, settings: TfrSettings) -> np.ndarray:
     """Change of power along the last axis from its mean in the baseline; negative is ERD."""
     level = power[..., _mask(times, settings.baseline or (-np.inf, 0))].mean(axis=-1, keepdims=True)

@@ -77,6 +77,11 @@ class CleanedData:
         return self.raw.info["highpass"], self.raw.info["lowpass"]
 
     @property
+    def resampled_to_hz(self) -> float:
+        """The frequency above which resampling has weakened the signal; infinite without it."""
+        return _applied(self.about.sidecar, "resample").get("flat_to_hz", np.inf)
+
+    @property
     def filter_gain(self) -> PowerGain | None:
         """How our filter has weakened its own pass band, if it has."""
         return filter_gain(self.about.sidecar)
@@ -145,8 +150,12 @@ class CleanedData:
 
 def filter_gain(sidecar: dict[str, Any]) -> PowerGain | None:
     """How our filter has weakened its own pass band, from the sidecar of the cleaned data."""
+    return slope_gain(_applied(sidecar, "filter"))
+
+
+def _applied(sidecar: dict[str, Any], step: str) -> dict[str, Any]:
     filters = sidecar["SoftwareFilters"]
-    return slope_gain(filters.get("filter", {})) if isinstance(filters, dict) else None
+    return filters.get(step, {}) if isinstance(filters, dict) else {}
 
 
 def unconnected_drop_log(

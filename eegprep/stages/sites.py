@@ -63,6 +63,17 @@ def on_slope(filter_gain: PowerGain | None, hz: ArrayLike, measures: str) -> lis
     return [Note("warning", text)]
 
 
+def beyond_resampling(flat_to_hz: float, tops_hz: Mapping[str, float]) -> list[Note]:
+    """A warning for the measures whose highest frequency the filter of resampling has weakened."""
+    if not (cut := [name for name, top in tops_hz.items() if top > flat_to_hz]):
+        return []
+    text = (
+        f"Resampling weakens everything above {flat_to_hz:.4g} Hz, so the values of {listed(cut)} "
+        "are too low. Change resample.sfreq, or stay below that frequency."
+    )
+    return [Note("warning", text)]
+
+
 def beyond_source(derivative: Path, bands: Mapping[str, tuple[float, float]]) -> list[Note]:
     """A warning for analysed bands that the source says it has filtered.
 

@@ -2,13 +2,16 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import linalg, signal
 from statsmodels.tsa.api import VAR
 
-from eegprep.analysis.connectivity import mvar
+from eegprep.analysis.connectivity import mvar, pairwise
 from eegprep.analysis.connectivity.measures import Measures
 from eegprep.analysis.connectivity.signals import Cell
 from eegprep.analysis.connectivity.study import estimate
+from eegprep.analysis.connectivity.trials import trial_counts, unequal_data
 from eegprep.config.connectivity import ConnectivitySettings
 from eegprep.errors import RecordingError
 from eegprep.figures.connectivity import strongest_links
@@ -158,3 +161,71 @@ def test_a_lost_dimension_is_left_out_and_told(long):
 def test_too_few_data_for_the_order(long):
     with pytest.raises(RecordingError, match=r"order 20 for 5 signals: it needs 300 samples"):
         study([long[0][:, :200]], order=20)
+
+
+def of_epochs(trials, **settings):
+    settings = ConnectivitySettings(surrogates=0, **settings)
+    return estimate([Cell(list(trials), "x")], ["a", "b"], SFREQ, (0, 50), settings).measures
+
+
+@given(st.integers(4, 50), st.integers(0, 200))
+def test_windows_reach_every_sample_of_an_epoch(size, spare):
+    found = pairwise.covering_windows([np.arange(size + spare)[None]], size)
+    assert np.unique(found).tolist() == list(range(size + spare))
+    assert np.diff([window[0, 0] for window in found]).max(initial=0) <= 0.75 * size + 1
+
+
+@pytest.mark.parametrize(("length", "start"), [(390, 200), (390, 150), (590, 410), (590, 150)])
+def test_coupling_counts_wherever_it_lies_in_the_epoch(length, start):
+    rng = np.random.default_rng(0)
+    trials, sos = (
+        rng.standard_normal((60, 2, length)),
+        signal.butter(4, (7, 14), "band", fs=SFREQ, output="sos"),
+    )
+    rhythm = 10 * signal.sosfiltfilt(sos, rng.standard_normal((60, 300)))
+    trials[:, 0, start : start + 100] += rhythm[:, 100:200]
+    trials[:, 1, start : start + 100] += rhythm[:, 98:198]
+    found = of_epochs(trials, measures="wpli")["wpli"]["band_value"]
+    assert found.sel(band="alpha", source="a", target="b") > 0.9
+
+
+@pytest.mark.parametrize("length", [100, 250, 590])
+def test_debiased_measures_are_zero_for_few_trials_of_noise(length):
+    rng, measures = np.random.default_rng(0), ["plv", "ppc", "wpli2_debiased"]
+    runs = [of_epochs(rng.standard_normal((8, 2, length)), measures=measures) for _ in range(12)]
+    means = {
+        name: np.mean([run[name]["value"].sel(source="a", target="b") for run in runs])
+        for name in measures
+    }
+    assert means["plv"] > 0.12
+    assert abs(means["ppc"]) < 0.015 and abs(means["wpli2_debiased"]) < 0.03
+
+
+def test_phase_measures_of_a_known_jitter():
+    rng, times = np.random.default_rng(0), np.arange(100) / SFREQ
+    phases = rng.uniform(0, 2 * np.pi, (2000, 1)) + np.c_[np.zeros(2000), rng.normal(1, 0.8, 2000)]
+    trials = np.sin(2 * np.pi * 10 * times + phases[..., None])
+    found = of_epochs(trials + 0.01 * rng.standard_normal(trials.shape), measures=["plv", "ppc"])
+    plv, ppc = (
+        found[name]["value"].sel(frequency=10, source="a", target="b").item() for name in found
+    )
+    assert (plv, ppc) == pytest.approx((np.exp(-0.32), np.exp(-0.64)), abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("kept", "trials", "expected", "warned"),
+    [
+        ([170, 30], "equal", [30, 30], False),
+        ([170, 30, 2], "equal", [30, 30, 2], True),
+        ([4, 3], "equal", [3, 3], False),
+        ([170, 30], "all", [170, 30], True),
+        ([170, 30], 20, [20, 20], False),
+        ([170, 30], 50, [50, 30], True),
+    ],
+)
+def test_conditions_get_equal_trials_or_a_warning(kept, trials, expected, warned):
+    settings = ConnectivitySettings(trials=trials)
+    counts = trial_counts(dict(zip("abc", kept, strict=False)), settings, [])
+    assert list(counts.values()) == expected
+    assert bool(unequal_data(counts, settings)) == warned
+    assert unequal_data(counts, ConnectivitySettings(measures="ppc")) == []

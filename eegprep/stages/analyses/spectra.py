@@ -17,7 +17,7 @@ from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.selection import CleanedData, unconnected_drop_log
-from eegprep.stages.sites import CHANNELS, Sites, beyond_source
+from eegprep.stages.sites import CHANNELS, Sites, beyond_resampling, beyond_source
 from eegprep.stages.stage import stage
 
 
@@ -40,6 +40,7 @@ def spectra(
     low, high = cleaned.passband
     measured = {name: (a, b) for name, (a, b) in settings.bands.items() if low <= a and b <= high}
     notes += beyond_source(preproc_file, measured)
+    notes += beyond_resampling(cleaned.resampled_to_hz, {k: b[1] for k, b in measured.items()})
     hz, picture = science.in_range(welch.frequencies, welch.spectrogram, settings, [])
     power = (("time", "frequency"), picture.astype(np.float32), {"units": "V^2/Hz"})
     views = xr.Dataset({"power": power}, {"time": welch.times, "frequency": hz})

@@ -10,6 +10,7 @@ from eegprep.analysis.conditions import good_eeg
 from eegprep.config.evoked import TfrSettings
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.selection import CleanedData, Epoched
+from eegprep.stages.sites import beyond_resampling
 from eegprep.stages.stage import stage
 
 _COLUMNS = {
@@ -36,6 +37,7 @@ def tfr(
     channels = good_eeg(epoched.info())[1]
     picks = [raw.ch_names.index(name) for name in channels]
     hz = science.frequencies(settings, raw.info, notes)
+    notes += beyond_resampling(cleaned.resampled_to_hz, {"the time-frequency power": hz[-1]})
     bands = science.band_rows(settings, hz, notes)
 
     results, rows = {}, []
@@ -75,6 +77,9 @@ def tfr(
         "itc": (axes, [each.itc for each in results.values()], {"units": "1"}),
         "change": (axes, science.percent_change(power, found.times, settings), {"units": "%"}),
     }
+    if settings.method != "multitaper":  # Its coherence is a mean over tapers.
+        ppc = [science.debiased(each.itc, epoched.kept[name]) for name, each in results.items()]
+        arrays["ppc"] = (axes, ppc, {"units": "1"})
     coordinates = dict(zip(axes, (list(results), channels, hz, found.times), strict=True))
     facts = {
         "Settings": settings.model_dump(mode="json"),

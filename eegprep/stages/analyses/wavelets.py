@@ -15,7 +15,7 @@ from eegprep.errors import RecordingError
 from eegprep.notes import Note
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.selection import CleanedData, unconnected_drop_log
-from eegprep.stages.sites import CHANNELS, Sites, on_slope
+from eegprep.stages.sites import CHANNELS, Sites, beyond_resampling, on_slope
 from eegprep.stages.stage import stage
 
 _STATISTICS = {
@@ -71,7 +71,11 @@ def write_wavelets(
 ) -> list[Note]:
     """Draft the table of ``signals``, the cleaned channels or mixtures, one signal at a time."""
     notes, sfreq = list[Note](), signals.info["sfreq"]
-    hz = transform.frequencies(settings, sfreq, cleaned.passband, notes)
+    low, high = cleaned.passband
+    if "fmax" not in settings.model_fields_set:
+        high = min(high, cleaned.resampled_to_hz)
+    hz = transform.frequencies(settings, sfreq, (low, high), notes)
+    notes += beyond_resampling(cleaned.resampled_to_hz, {"the highest wavelets": hz[-1]})
     notes += on_slope(cleaned.filter_gain, hz, "wavelet amplitudes")
     if not selection.samples():
         raise RecordingError("All the time is marked bad, so there are no wavelet statistics.")
