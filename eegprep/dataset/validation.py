@@ -3,12 +3,19 @@
 import json
 import os
 import subprocess
-import sys
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from importlib import resources
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
+
+from eegprep.dataset.sidecars import read_json
+from eegprep.errors import listed
+
+NOT_CHECKED = "NOT_CHECKED"
+"""The code of a finding that says what the validator had to leave out."""
 
 
 @dataclass(frozen=True)
@@ -36,16 +43,20 @@ class Finding:
 
 
 def validate(root: Path) -> list[Finding]:
-    """Run the validator on a dataset. If it cannot run, that is the one finding."""
+    """Run the validator on a dataset, without the network. If it cannot run, that is a finding."""
+    environment, findings = dict(os.environ), []
+    if not (schema := environment.get("BIDS_SCHEMA", "file:")).startswith("file:"):
+        del environment["BIDS_SCHEMA"]
+        text = f"BIDS_SCHEMA={schema} is no file: URL, so the validator used its own schema."
+        findings.append(Finding("warning", NOT_CHECKED, text, ()))
     with TemporaryDirectory(prefix="eegprep-validator-") as scratch:
         report = Path(scratch, "report.json")
-        launch = [sys.executable, "-c", "from bids_validator_deno import cli; cli()"]
         # Deno would otherwise look for updates, and keep a cache in the home folder.
-        env = os.environ | {"DENO_NO_UPDATE_CHECK": "1", "DENO_DIR": scratch, "NO_COLOR": "1"}
+        environment |= {"DENO_NO_UPDATE_CHECK": "1", "DENO_DIR": scratch, "NO_COLOR": "1"}
         process = subprocess.run(
-            [*launch, str(root), "--format", "json", "--outfile", str(report)],
+            [*_offline_command(), str(root), "--format", "json", "--outfile", str(report)],
             capture_output=True,
-            env=env,
+            env=environment,
             stdin=subprocess.DEVNULL,
             check=False,
         )
@@ -55,14 +66,49 @@ def validate(root: Path) -> list[Finding]:
         issues = json.loads(report.read_text(encoding="utf-8"))["issues"]
     places = defaultdict(set)
     for issue in issues["issues"]:
-        places[issue["severity"], issue["code"]].add(issue.get("location", "/").lstrip("/"))
+        if _needs_download(issue):
+            findings.append(_hed_not_checked(root))
+        else:
+            places[issue["severity"], issue["code"]].add(issue.get("location", "/").lstrip("/"))
     messages = issues.get("codeMessages", {})
-    return [
+    return list(dict.fromkeys(findings)) + [
         Finding(
             severity, code, " ".join(messages.get(code, "").split()), tuple(sorted(where - {""}))
         )
         for (severity, code), where in sorted(places.items())
     ]
+
+
+def _offline_command() -> list[str]:
+    """The words that start the validator. Its own launcher would allow it the network."""
+    from deno import find_deno_bin
+
+    script = resources.files("bids_validator_deno") / "bids-validator.js"
+    return [
+        *(os.fsdecode(find_deno_bin()), "run", "--no-config", "--no-prompt"),
+        *("--deny-net", "--no-remote", "--no-npm", "--allow-read", "--allow-write", "--allow-env"),
+        str(script),
+    ]
+
+
+def _needs_download(issue: dict[str, Any]) -> bool:
+    """Whether an issue only says that a HED schema could not be fetched.
+
+    A malformed HEDVersion, which is a true error, has the same codes. Deno's refusal to connect
+    names the permission that it lacks.
+    """
+    refused = "--allow-net" in str(issue.get("issueMessage"))
+    return refused and issue.get("subCode") == "SCHEMA_LOAD_FAILED"
+
+
+def _hed_not_checked(root: Path) -> Finding:
+    stated = read_json(root / "dataset_description.json")["HEDVersion"]
+    versions = listed(stated) if isinstance(stated, list) else stated
+    text = (
+        f"The HED tags were not checked: HEDVersion {versions} needs a schema that the validator "
+        "would have to download. To check them, run bids-validator-deno on the dataset."
+    )
+    return Finding("warning", NOT_CHECKED, text, ())
 
 
 def check_names(root: Path, files: Sequence[Path]) -> list[Finding]:
