@@ -86,6 +86,14 @@ class Ledger:
         for job in jobs if self.clean_workdir else ():
             self._remove_work(job.name)
 
+    def refuse(self, jobs: Sequence[Job], error: OutputError) -> None:
+        """Fail the jobs of a participant whose lock cannot be had, and touch none of the files."""
+        for job in jobs:
+            self._fail(job.name, [Fault(str(error), exit_code=error.exit_code)])
+            if isinstance(job, RecordingJob):
+                self._finished += 1
+                self.console.say(f"[{self._finished}/{self.total}] {job.name}: FAILED")
+
     def hear(self, job: Job, message: Message) -> None:
         """Take note of a worker's message."""
         progress = self._progress[job.name]

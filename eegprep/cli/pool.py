@@ -14,6 +14,7 @@ from multiprocessing.connection import wait
 from typing import Self
 
 from eegprep.cli.jobs import Fault, Finished, Job, Message
+from eegprep.cli.scratch import NO_HDF5_LOCKS
 
 _ONE_THREAD = (
     "OMP_NUM_THREADS",
@@ -31,7 +32,7 @@ class _Worker:
     def __init__(self) -> None:
         self.job: Job | None = None
         self.connection, theirs = Pipe()
-        environment = _KEEP_MEMORY | dict(os.environ)
+        environment = _KEEP_MEMORY | dict(os.environ) | NO_HDF5_LOCKS
         environment |= dict.fromkeys(_ONE_THREAD, "1") | {"NIPYPE_NO_ET": "1"}
         # -P keeps a folder called eegprep in the current one from hiding the installed package.
         command = [sys.executable, "-P", "-m", "eegprep.cli.worker"]

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from filelock import FileLock, Timeout
-
 from eegprep.cli.budget import WORKER_GB, Budget, needed_gb
 from eegprep.cli.jobs import Finished, Job, Places, RecordingJob, ReportJob
 from eegprep.cli.ledger import Ledger
 from eegprep.cli.pool import Pool
+from eegprep.dataset.locks import Lock
+from eegprep.errors import OutputError
 
 
 @dataclass
@@ -18,26 +18,32 @@ class _Participant:
 
     report: ReportJob
     waiting: list[RecordingJob]
-    locks: list[FileLock] = field(default_factory=list)
+    locks: list[Lock] = field(default_factory=list)
+    locked: bool = False
     running: int = 0
     reporting: bool = False
     announced: bool = False
 
     def acquire(self, places: Places) -> bool:
-        folders = [places.output_dir / "logs", *([places.work_dir] if self.report.cached else [])]
-        for folder in dict.fromkeys(folders):
-            lock = FileLock(folder / "locks" / f"{self.report.name}.lock")
-            try:
-                lock.acquire(blocking=False)
-            except Timeout:
+        if not self.locks:
+            folders = [places.output_dir / "logs"]
+            if self.report.cached:
+                folders.append(places.work_dir)
+            self.locks = [
+                Lock(folder / "locks" / f"{self.report.name}.lock")
+                for folder in dict.fromkeys(folders)
+            ]
+        try:
+            self.locked = all(lock.try_acquire() for lock in self.locks)
+        finally:
+            if not self.locked:
                 self.release()
-                return False
-            self.locks.append(lock)
-        return True
+        return self.locked
 
     def release(self) -> None:
-        while self.locks:
-            self.locks.pop().release()
+        self.locked = False
+        for lock in reversed(self.locks):
+            lock.release()
 
     def next_job(self) -> Job | None:
         if self.waiting:
@@ -78,7 +84,7 @@ def run_jobs(
         for job in unfinished:
             ledger.call_back(job)
         for label, participant in participants.items():
-            if participant.locks:
+            if participant.locked:
                 ledger.tidy(label)
                 participant.release()
 
@@ -86,15 +92,21 @@ def run_jobs(
 def _hand_out(
     pool: Pool, participants: dict[str, _Participant], budget: Budget, ledger: Ledger
 ) -> None:
-    for label, participant in participants.items():
+    for label, participant in list(participants.items()):
         while job := participant.next_job():
             planned_gb = sum(map(_memory_gb, [*pool.running, job]))
             if pool.running and (
                 len(pool.running) >= budget.workers or planned_gb > budget.memory_gb
             ):
                 return
-            if not participant.locks:
-                if not participant.acquire(job.places):
+            if not participant.locked:
+                try:
+                    acquired = participant.acquire(job.places)
+                except OutputError as error:
+                    ledger.refuse(participant.waiting or [participant.report], error)
+                    del participants[label]
+                    break
+                if not acquired:
                     if not participant.announced:
                         ledger.console.say(
                             f"Waiting for another command that is working on sub-{label}."
@@ -121,5 +133,5 @@ def _call_off(participants: dict[str, _Participant], ledger: Ledger) -> None:
         for job in participant.waiting:
             ledger.result.skipped[job.name] = "Not started, because of --stop-on-first-crash."
         participant.waiting.clear()
-        if not participant.locks:
+        if not participant.locked:
             del participants[label]

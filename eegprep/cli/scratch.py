@@ -9,6 +9,9 @@ from typing import Any
 
 from eegprep.errors import OutputError
 
+NO_HDF5_LOCKS = {"HDF5_USE_FILE_LOCKING": "FALSE"}
+"""HDF5 refuses even to read where locks fail, and our files are complete before they appear."""
+
 
 def _writable(folder: str | Path) -> bool:
     return bool(folder) and Path(folder).is_dir() and os.access(folder, os.W_OK | os.X_OK)
@@ -21,7 +24,7 @@ def scratch_space(options: Mapping[str, Any]) -> Iterator[None]:
     Python's own last resort is the current folder, which may be the input dataset.
     """
     usual = [*(os.environ.get(name, "") for name in ("TMPDIR", "TEMP", "TMP")), "/tmp", "/var/tmp"]
-    wanted: dict[str, str] = {}
+    wanted = NO_HDF5_LOCKS.copy()
     with ExitStack() as stack:
         if not any(map(_writable, usual)):
             if not (place := next(filter(_writable, _places(options)), None)):

@@ -33,7 +33,9 @@ Page = tuple[float, np.ndarray, np.ndarray]
 
 def write_book(path: Path, channels: Sequence[str], sfreq: float, pages: Iterable[Page]) -> None:
     """Write a new book."""
-    with closing(sqlite3.connect(path)) as book, book:
+    # Nobody else opens it yet, and a cluster's file system may have no locks.
+    address = f"{path.absolute().as_uri()}?nolock=1"
+    with closing(sqlite3.connect(address, uri=True)) as book, book:
         book.executescript(_TABLES)
         count = 0
         for number, (offset, samples, atoms) in enumerate(pages):
