@@ -12,6 +12,13 @@ from eegprep.errors import SettingsError
 _MOST_LINKS = 50
 _ASK_CODE = "from eegprep.dataset.stamps import code_version; print(code_version())"
 _ASK_S = 120
+PASS_JOB_ID = (
+    "# A lock names its job, so that it can be freed when the job has been killed.",
+    "for name in SLURM_CLUSTER_NAME SLURM_JOB_ID SLURM_RESTART_COUNT; do",
+    '    export "APPTAINERENV_$name=${!name:-}" "SINGULARITYENV_$name=${!name:-}"',
+    "done",
+)
+"""Lines of shell that let these variables into the image."""
 
 
 def launcher(image: Path, read: set[Path], written: set[Path]) -> list[list[str]]:

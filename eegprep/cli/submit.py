@@ -1,6 +1,7 @@
 """``eegprep submit``: a Slurm array over the unfinished participants, and a group job after it."""
 
 import math
+import os
 import shlex
 import shutil
 import sys
@@ -21,11 +22,13 @@ from eegprep.cli.shortcuts import SHORTCUTS
 from eegprep.config.load import named_files, variants
 from eegprep.dataset import description
 from eegprep.dataset.index import list_recordings
+from eegprep.dataset.locks import clear_locks_of_ended_jobs
 from eegprep.dataset.names import entities, recording_name
 from eegprep.dataset.outputs import update_text
 from eegprep.dataset.stamps import code_version
 from eegprep.dataset.view import find_participants, shard_of
 from eegprep.errors import SelectionError, SettingsError, counted, listed
+from eegprep.sbatch import parse_option, replaced_by
 
 Options = dict[str, Any]
 
@@ -53,6 +56,7 @@ class _Work:
 def run_submit(options: Options) -> int:
     """Write the scripts and submit them. ``options`` are those of `parser.submit_parser`."""
     console, dry_run = Console(options["verbose"]), options["dry_run"]
+    options = options | {"sbatch_args": [slurm.as_one_word(x) for x in options["sbatch_args"]]}
     root, output = absolute(options["bids_dir"]), absolute(options["output_dir"])
     places = Places.under(output, options["work_dir"])
     request = Request.load(
@@ -66,7 +70,7 @@ def run_submit(options: Options) -> int:
             f"Slurm cannot write logs under {output}, which has a backslash. Rename it."
         )
     participants = find_participants(root, options["participant_label"])
-    launcher = _launcher(options, request, root, places, participants)
+    launchers = _launchers(options, request, root, places, participants)
     completion = Completion(root, output)
     everyone, pending = _survey(options, request, root, output, participants, completion, console)
     if not dry_run and not shutil.which("sbatch"):
@@ -78,18 +82,16 @@ def run_submit(options: Options) -> int:
         f"{counted(len(everyone), 'participant')}: {len(everyone) - len(pending)} finished, "
         f"{len(pending)} to do."
     )
-    scripts = {}
+    jobs = []
     if pending:
-        scripts["participant"] = _array_script(options, launcher, root, output, pending, console)
-    recordings = sum(everyone.values())
-    group = _group_script(options, launcher, root, output, recordings)
-    earlier = sorted((output / "logs").glob("*_slurm/group.sbatch"))
-    same = bool(earlier) and earlier[-1].read_text(encoding="utf-8") == group
+        jobs.append(_array_job(options, launchers["participant"], root, places, pending, console))
+    group = _group_job(options, launchers["group"], root, output, sum(everyone.values()))
+    earlier = sorted((output / "logs").glob(f"*_slurm/{group.file_name}"))
+    same = bool(earlier) and earlier[-1].read_text(encoding="utf-8") == group.script()
     if not pending and same and completion.summarised(everyone):
         console.say(f"Nothing to submit. Report: {output / 'group.html'}")
         return 0
-    scripts["group"] = group
-    _hand_in(scripts, places.beside_log("slurm"), options, console)
+    _hand_in([*jobs, group], places.beside_log("slurm"), dry_run, console)
     if not dry_run:
         console.say(f"Then see {output / 'group.html'}. Submit again to redo whatever is missing.")
     return 0
@@ -135,33 +137,39 @@ def _survey(
     return {label: len(own) for label, own in jobs.items()}, pending
 
 
-def _array_script(
+def _array_job(
     options: Options,
     launcher: list[list[str]],
     root: Path,
-    output: Path,
+    places: Places,
     pending: dict[str, _Work],
     console: Console,
-) -> str:
+) -> slurm.Batch:
+    replaced = replaced_by(options["sbatch_args"])
     count = min(len(pending), slurm.array_limit(), options["max_array"] or len(pending))
     work = list(pending.values())
     shards = [shard_of(work, index, count) for index in range(1, count + 1)]
-    cores = options["nprocs"] or options["omp_nthreads"] or 1
+    cores = options["nprocs"] or _cores_asked(replaced) or options["omp_nthreads"] or 1
     most = max(sum(each.recordings for each in shard) for shard in shards)
     at_once = max(1, min(cores // (options["omp_nthreads"] or 1), most))
     longest = max(sum(each.seconds for each in shard) for shard in shards)
     largest = max(each.memory_gb for each in work)
     needed_mb = 256 * math.ceil(4 * (1.25 * at_once * largest + 0.5))
     memory_mb = options["mem_mb"] or needed_mb
-    if memory_mb < 1024 * largest:
+    if "mem" not in replaced and memory_mb < 1024 * largest:
         console.say(
             f"Warning: a recording may need {1024 * largest:.0f} MB, over the {memory_mb} MB "
             "asked for."
         )
     limit = options["time"] or slurm.clock(_LEAST_S + _TIME_MARGIN * longest)
+    asked = {
+        "cpus-per-task": counted(cores, "core"),
+        "mem": f"{memory_mb} MB",
+        "time": f"a time limit of {limit}",
+    } | replaced
     console.say(
-        f"{counted(count, 'task')}, each with {counted(cores, 'core')}, {memory_mb} MB and a "
-        f"time limit of {limit}."
+        f"{counted(count, 'task')}, each with {asked['cpus-per-task']}, {asked['mem']} and "
+        f"{asked['time']}."
     )
     directives = {
         "job-name": "eegprep",
@@ -170,19 +178,28 @@ def _array_script(
         **_allocation(options, cores, memory_mb, limit),
     }
     own: Options = {"participant_label": [], "dry_run": False, "nprocs": cores}
-    passed = options | own | {"mem_mb": math.ceil(0.9 * memory_mb)}
-    lines = [*launcher, [str(root), str(output), "participant"], *_words(passed)]
+    # Memory that is asked for in the user's own way is read from the allocation, by the task.
+    if "mem" not in replaced:
+        own["mem_mb"] = math.ceil(0.9 * memory_mb)
+    lines = [*launcher, [str(root), str(places.output_dir), "participant"], *_words(options | own)]
+    body = slurm.command_lines(lines, list(pending), count, places.work_dir)
     about = "Each task processes its shard of the participants below."
-    return slurm.script(about, directives, lines, list(pending), count)
+    return _batch("participant", about, directives, body, options)
 
 
-def _group_script(
+def _cores_asked(replaced: dict[str, str]) -> int | None:
+    """The cores of a task, if an option of the user's for sbatch states them."""
+    name, value = parse_option(replaced.get("cpus-per-task", "")) or ("", "")
+    return int(value) if name == "cpus-per-task" and value.isdecimal() else None
+
+
+def _group_job(
     options: Options,
     launcher: list[list[str]],
     root: Path,
     output: Path,
     recordings: int,
-) -> str:
+) -> slurm.Batch:
     limit = slurm.clock(_LEAST_S + _TIME_MARGIN * budget.GROUP_S * recordings)
     memory_mb = 1024 * math.ceil(1.5 + budget.GROUP_GB * recordings)
     directives = {"job-name": "eegprep-group", "output": _LOGS["group"]}
@@ -190,12 +207,22 @@ def _group_script(
     passed["overrides"] = [
         text for text in options["overrides"] if text.strip().startswith(GROUP_SETTINGS)
     ]
-    return slurm.script(
-        "Summarises whatever the participants' tasks have finished.",
-        directives | _allocation(options, 1, memory_mb, limit),
+    body = slurm.command_lines(
         [*launcher, [str(root), str(output), "group"], *_words(passed)],
         [label.removeprefix("sub-") for label in options["participant_label"]],
     )
+    about = "Summarises whatever the participants' tasks have finished."
+    return _batch(
+        "group", about, directives | _allocation(options, 1, memory_mb, limit), body, options
+    )
+
+
+def _batch(
+    name: str, about: str, directives: dict[str, Any], body: list[str], options: Options
+) -> slurm.Batch:
+    if options["image"]:
+        body = [*image.PASS_JOB_ID, *body]
+    return slurm.Batch(name, about, directives, options["sbatch_args"], body)
 
 
 def _allocation(options: Options, cores: int, memory_mb: int, limit: str) -> dict[str, Any]:
@@ -208,18 +235,21 @@ def _words(options: Options) -> list[list[str]]:
     return parser.participant_parser().unparse(options | paths)
 
 
-def _launcher(
+def _launchers(
     options: Options, request: Request, root: Path, places: Places, participants: list[str]
-) -> list[list[str]]:
-    """The words that start eegprep: this installation, or the one in an image."""
+) -> dict[str, list[list[str]]]:
+    """For each level, the words that start eegprep: this installation, or the one in an image."""
     if options["image"] is None:
-        return [[sys.executable, "-P", "-m", "eegprep"]]
+        return {level: [[sys.executable, "-P", "-m", "eegprep"]] for level in _LOGS}
     if not (file := absolute(options["image"])).exists():
         raise SettingsError(f"The image {file} does not exist. Build or copy it first.")
     read = {root, *(absolute(options[name]) for name in _FILES if options[name])}
     read |= {path for each in variants(request.config) for path in named_files(each)}
     read = image.with_link_targets(read, (root / f"sub-{label}" for label in participants))
-    return image.launcher(file, read, {places.output_dir, places.work_dir})
+    return {
+        "participant": image.launcher(file, read, {places.output_dir, places.work_dir}),
+        "group": image.launcher(file, read, {places.output_dir}),
+    }
 
 
 def _code(options: Options, console: Console) -> str | None:
@@ -235,32 +265,34 @@ def _code(options: Options, console: Console) -> str | None:
     return code
 
 
-def _hand_in(scripts: dict[str, str], folder: Path, options: Options, console: Console) -> None:
-    """Submit the scripts in order, each to start when the one before has ended in any way."""
+def _hand_in(jobs: list[slurm.Batch], folder: Path, dry_run: bool, console: Console) -> None:
+    """Submit the jobs in order, each to start when the one before has ended in any way."""
     records = folder.parent.glob("*_slurm/participant.id")
     if queued := slurm.still_queued([path.read_text().strip() for path in records]):
         console.say(
             f"Warning: the earlier job {listed(queued)} is still in the queue. New tasks wait "
             "for any participant that it is working on."
         )
-    if not options["dry_run"]:
+    rivals = {name for job in jobs for name in job.rival_variables if name in os.environ}
+    if rivals:
+        console.say(f"Ignoring {listed(sorted(rivals))}: the jobs' own options apply.")
+    if not dry_run:
         description.check_writable(folder)
-        # Apptainer binds only folders that exist.
-        description.check_writable(Places.under(folder.parents[1], options["work_dir"]).work_dir)
+        clear_locks_of_ended_jobs(folder.parent / "locks")
     after: list[str] = []
-    for name, text in scripts.items():
-        path, arguments = (
-            folder / f"{name}.sbatch",
-            [*slurm.log_argument(folder, _LOGS[name]), *options["sbatch_args"], *after],
-        )
-        if options["dry_run"]:
-            print(f"\n# {shlex.join(['sbatch', *arguments, path.name])}\n{text}", end="")
-            job = "ARRAY_JOB_ID"
+    for job in jobs:
+        # Repeated here, since a site's wrapper of sbatch may set the variables again.
+        log = slurm.log_argument(folder, _LOGS[job.name])
+        arguments = [*job.own_options, *log, *job.user_options, *after]
+        unset = [name for name in job.rival_variables if name in rivals]
+        if dry_run:
+            words = [*slurm.unsetting(unset), "sbatch", *arguments, job.file_name]
+            print(f"\n# {shlex.join(words)}\n{job.script()}", end="")
+            job_id = "ARRAY_JOB_ID"
         else:
-            update_text(path, text)
-            job = slurm.sbatch(path, arguments)
-            update_text(folder / f"{name}.id", f"{job}\n")
-            console.say(f"Submitted {name} job {job}.")
-        after = [f"--dependency=afterany:{job}"]
-    done = "\nNothing was written or submitted."
-    console.say(done if options["dry_run"] else f"Scripts and logs: {folder}")
+            update_text(folder / job.file_name, job.script())
+            job_id = slurm.sbatch(folder / job.file_name, arguments, unset)
+            update_text(folder / f"{job.name}.id", f"{job_id}\n")
+            console.say(f"Submitted {job.name} job {job_id}.")
+        after = [f"--dependency=afterany:{job_id}"]
+    console.say("\nNothing was written or submitted." if dry_run else f"Scripts and logs: {folder}")

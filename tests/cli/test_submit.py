@@ -18,7 +18,7 @@ from eegprep.dataset.index import Selection, find_recordings, list_recordings
 from eegprep.dataset.stamps import code_version
 from eegprep.dataset.view import find_participants, participant_view
 from eegprep.errors import SettingsError
-from eegprep.workflows.cluster import request
+from eegprep.workflows.schedulers import request
 
 
 @pytest.fixture(autouse=True)
@@ -220,3 +220,72 @@ def test_plugin_files_and_requests(tmp_path, capsys, programs):
     assert request("SLURM", 2, 4, "--mem-per-cpu=1G") == "--cpus-per-task=4"
     assert request("PBS", 2, 4, "") == "-l mem=3072mb -l nodes=1:ppn=4"
     assert request("SGE", 2, 1, "") == "-l mem_free=3072M"
+
+
+RECORD = """
+import os
+seen = {"words": sys.argv[1:], "variables": sorted(k for k in os.environ if "SBATCH" in k)}
+json.dump(seen, open(sys.argv[-1] + ".json", "w"))
+print(7)
+"""
+
+
+def submitted(out, name):
+    """The script of a job, and the words and variables that sbatch got with it."""
+    (script,) = out.glob(f"logs/*_slurm/{name}.sbatch")
+    seen = json.loads(script.with_suffix(".sbatch.json").read_text())
+    return script, seen["words"], seen["variables"]
+
+
+def test_no_variable_replaces_what_the_script_asks_for(tmp_path, capsys, programs, monkeypatch):
+    programs("sbatch", RECORD)
+    for name in ("ACCOUNT", "TIMELIMIT", "ARRAY_INX", "MEM_PER_CPU", "OUTPUT", "PARTITION", "QOS"):
+        monkeypatch.setenv(f"SBATCH_{name}", "9")
+    bids, out = layout(tmp_path / "bids", ["sub-01_task-a"]), tmp_path / "out"
+    assert "Ignoring SBATCH_ACCOUNT" in say(capsys, "submit", bids, out, "--account", "lab")
+    for name in ("participant", "group"):
+        script, words, variables = submitted(out, name)
+        assert "--account=lab" in words and variables == ["SBATCH_PARTITION", "SBATCH_QOS"]
+
+    env = os.environ | {"SLURM_JOB_ACCOUNT": "9"}
+    by_hand = subprocess.run(["bash", script], env=env, capture_output=True, text=True)
+    assert by_hand.returncode == 2 and "SBATCH_TIMELIMIT=9" in by_hand.stderr
+    assert "replaced the account lab. Run: env -u SBATCH_ACCOUNT" in by_hand.stderr
+
+
+@pytest.mark.parametrize(
+    ("given", "word", "gone"),
+    [
+        ("--mem-per-cpu=2G", "--mem-per-cpu=2G", "mem"),
+        ("--mem-per-gpu 2G", "--mem-per-gpu=2G", "mem"),
+        ("--mem-per-c=2G", "--mem-per-c=2G", "mem"),
+        ("--cpus-per-gpu=2", "--cpus-per-gpu=2", "cpus-per-task"),
+        ("-c 4", "-c4", "cpus-per-task"),
+        ("-t30", "-t30", "time"),
+        ("--mem-bind=local", "--mem-bind=local", None),
+    ],
+)
+def test_an_option_for_sbatch_replaces_ours(tmp_path, capsys, given, word, gone):
+    bids = layout(tmp_path / "bids", ["sub-01_task-a"])
+    text = say(capsys, "submit", bids, tmp_path / "out", "--dry-run", f"--sbatch-arg={given}")
+    assert text.count(f"#SBATCH {word}\n") == 2
+    for name in ("mem", "cpus-per-task", "time"):
+        assert (f"--{name}=" in text) == (name != gone)
+    assert ("--mem-mb" in text) == (gone != "mem")
+    assert ("--nprocs 4" in text) == (word == "-c4")
+    assert "lacks a value" in say(capsys, "submit", bids, tmp_path, "--sbatch-arg=--mem", code=2)
+
+
+def test_the_task_makes_a_work_folder_that_is_its_nodes_own(tmp_path, capsys, programs):
+    bids, out = layout(tmp_path / "bids", ["sub-01_task-a"]), tmp_path / "out"
+    work, image = tmp_path / "node's disk" / "work", tmp_path / "image.sif"
+    image.touch()
+    programs("sbatch", RECORD)
+    binds = "[w.split(':')[0] for w in sys.argv if ':' in w]"
+    job = "os.environ.get('APPTAINERENV_SLURM_JOB_ID')"
+    programs("apptainer", f"import os; print({job}, all(map(os.path.exists, {binds})))")
+    say(capsys, "submit", bids, out, "-w", work, "--image", image)
+    env = os.environ | {"SLURM_ARRAY_TASK_ID": "1", "SLURM_JOB_ID": "8"}
+    for name in ("group", "participant"):
+        assert not work.parent.exists()
+        assert subprocess.check_output(["bash", submitted(out, name)[0]], env=env) == b"8 True\n"

@@ -15,6 +15,7 @@ import pytest
 from support import COMMAND, blocks, command, digests, lacking, tsv, write_dataset
 
 import eegprep
+from eegprep.dataset.lock_holder import Holder
 from eegprep.simulate import simulate_recording, write_recording
 
 SCRIPT = Path(__file__).with_name("slurm.sh")
@@ -169,3 +170,47 @@ def test_the_defaults_keep_to_the_allocation(tmp_path):
     ask("sbatch", f"--chdir={tmp_path}", "--cpus-per-task=1", "--mem=2000M", "-o", "log", script)
     until(drained)
     assert "1 worker with 1 thread each, in 1800 MB" in (tmp_path / "log").read_text()
+
+
+def test_our_options_beat_the_variables_and_the_users_beat_ours(tmp_path, monkeypatch):
+    write_dataset(tmp_path / "bids", duration_s=10)
+    variables = {"ACCOUNT": "other", "PARTITION": "absent", "TIMELIMIT": "1", "ARRAY_INX": "0-1"}
+    for name, value in (variables | {"MEM_PER_NODE": "100", "JOB_NAME": "other"}).items():
+        monkeypatch.setenv(f"SBATCH_{name}", value)
+    comment = "a 'b' \"c\" #d\\e"
+    own = ["--hold", "--mem-per-cpu=700M", "-c 2", f"--comment={comment}"]
+    done = command(
+        *("submit", tmp_path / "bids", tmp_path / "out", "--account", "lab", "--time", "33"),
+        *("--partition", "all", *(f"--sbatch-arg={word}" for word in own)),
+    )
+    assert done.returncode == 0, done.stderr
+    (script,) = tmp_path.glob("out/logs/*_slurm/participant.sbatch")
+    by_hand = shlex.split(re.search(r"by_hand='(.*)'", script.read_text())[1])
+    subprocess.run(by_hand, cwd=script.parent, check=True)
+    listing = ask("squeue", "--noheader", "--array", "--format=%j|%a|%P|%m|%c|%k|%K|%l")
+    ask("scancel", "--partition=all")
+    until(drained)
+    task, again, group = sorted(listing.splitlines(), reverse=True)
+    assert task == again == f"eegprep|lab|all|700M|2|{comment}|1|33:00"
+    assert group.startswith(f"eegprep-group|lab|all|700M|2|{comment}|N/A|")
+
+
+def test_slurm_tells_whether_the_holder_of_a_lock_has_ended(tmp_path):
+    code = (
+        "import time; from eegprep.dataset.lock_holder import Holder; "
+        "print(Holder.this_process(False).to_json(), flush=True); time.sleep(300)"
+    )
+    wrap = shlex.join([COMMAND[0], "-c", code])
+    array = ask("sbatch", "--parsable", f"--chdir={tmp_path}", "-a1-2", "-o%a", "--wrap", wrap)
+    logs = [tmp_path / "1", tmp_path / "2"]
+    until(lambda: all(log.exists() and log.read_text() for log in logs))
+    holders = [Holder.from_json(log.read_bytes()) for log in logs]
+    ask("scontrol", "suspend", holders[0].slurm_job)
+    assert [holder.runs_in_slurm() for holder in holders] == [True, True]
+    ask("scancel", f"{array.strip()}_1")
+    until(lambda: holders[0].runs_in_slurm() is False)
+    assert holders[1].runs_in_slurm()
+    ask("scontrol", "requeue", f"{array.strip()}_2")
+    until(lambda: holders[1].runs_in_slurm() is False)
+    ask("scancel", array.strip())
+    until(drained)
