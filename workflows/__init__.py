@@ -36,11 +36,13 @@ from eegprep.workflows.cleaning import (
 )
 from eegprep.workflows.cluster import cluster_plugin
 from eegprep.workflows.node import Resources
+from eegprep.workflows.offline import Workflow
 from eegprep.workflows.outputs import init_derivatives_wf, init_group_wf, init_report_wf
 from eegprep.workflows.preproc import init_preproc_wf
 
 __all__ = [
     "Resources",
+    "Workflow",
     "cluster_plugin",
     "init_analysis_wf",
     "init_bad_channels_wf",

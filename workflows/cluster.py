@@ -1,31 +1,15 @@
 """Nipype's cluster plugins, made to ask for each node's memory and threads."""
 
-import math
 import os
-import re
+import shlex
 from collections.abc import Callable, Mapping
 from importlib import import_module
-from traceback import walk_tb
+from tempfile import NamedTemporaryFile
 from typing import Any
 
 from eegprep.errors import EegprepError, SettingsError, listed
-
-# For each plugin: its argument, then how to ask for memory and for threads. Each request comes
-# with a pattern for the user's own, which wins.
-_REQUESTS = {
-    "SLURM": (
-        "sbatch_args",
-        ("--mem={mb}M", r"--mem\b"),
-        ("--cpus-per-task={threads}", r"--cpus-per-task|(^|\s)-c"),
-    ),
-    "SGE": ("qsub_args", ("-l mem_free={mb}M", r"mem_free"), ("-pe smp {threads}", r"-pe\s")),
-    "PBS": ("qsub_args", ("-l mem={mb}mb", r"mem="), ("-l nodes=1:ppn={threads}", r"ppn=|ncpus=")),
-    "LSF": (
-        "bsub_args",
-        ('-R "rusage[mem={mb}MB]"', r"mem="),
-        ('-n {threads} -R "span[hosts=1]"', r"(^|\s)-n"),
-    ),
-}
+from eegprep.workflows.offline import offline, running
+from eegprep.workflows.schedulers import SCHEDULERS, request
 
 
 def cluster_plugin(name: str, plugin_args: Mapping[str, Any] | None = None) -> Any:
@@ -36,49 +20,59 @@ def cluster_plugin(name: str, plugin_args: Mapping[str, Any] | None = None) -> A
     name
         ``SLURM``, ``SGE``, ``PBS`` or ``LSF``.
     plugin_args
-        As Nipype takes them. Memory or threads that they or a node's own ask for are left alone.
+        As Nipype takes them. Memory or threads that they, their ``template`` or a node's own
+        arguments ask for are left alone.
     """
     return watched_plugin(name, dict(plugin_args or {}), lambda _: None)
 
 
 def watched_plugin(name: str, plugin_args: dict[str, Any], submitted: Callable[[str], None]) -> Any:
-    """The same, telling the id of each job."""
-    if name not in _REQUESTS:
-        raise SettingsError(f"There is no cluster plugin '{name}'. Use {listed(_REQUESTS)}.")
+    """A `cluster_plugin` that tells ``submitted`` the id of each job."""
+    if name not in SCHEDULERS:
+        raise SettingsError(f"There is no cluster plugin '{name}'. Use {listed(SCHEDULERS)}.")
     stock: Any = getattr(import_module("nipype.pipeline.plugins"), f"{name}Plugin")
-    key = _REQUESTS[name][0]
+    key = SCHEDULERS[name].arguments_key
+    template = os.fspath(plugin_args.get("template", ""))
 
-    def submit(self: Any, node: Any, updatehash: bool = False) -> Any:
-        own = node.plugin_args.get(key, "")
-        wanted = request(name, node.mem_gb, node.n_procs, f"{plugin_args.get(key, '')} {own}")
-        node.plugin_args = node.plugin_args | {key: f"{own} {wanted}".strip()}
-        os.environ.setdefault("LOGNAME", "nipype")  # It names jobs by this, which may be unset.
-        try:
-            job = stock._submit_job(self, node, updatehash)
-        except (RuntimeError, IndexError, AttributeError, ValueError) as error:
-            raise EegprepError(
-                f"{name} refused the job of {node.name}: {_complaint(error)}. Check {key} in the "
-                "plugin's arguments."
-            ) from None
-        submitted(str(job))
-        return job
+    class Plugin(stock):
+        def run(self, graph: Any, config: dict[str, Any], updatehash: bool = False) -> None:
+            with running(graph, config):
+                super().run(graph, config, updatehash)
 
-    return type(stock.__name__, (stock,), {"_submit_job": submit})(plugin_args=plugin_args)
+        # The method that Nipype has its plugins fill in. Nothing public tells a job's id.
+        def _submit_job(self, node: Any, updatehash: bool = False) -> Any:
+            own = node.plugin_args.get(key, "")
+            overwrites = key in node.plugin_args and node.plugin_args.get("overwrite")
+            common = "" if overwrites else plugin_args.get(key, "")
+            wanted = request(name, node.mem_gb, node.n_procs, f"{common} {own}", template)
+            os.environ.setdefault("LOGNAME", "nipype")  # It names jobs by this, which may be unset.
+            with offline(), NamedTemporaryFile("r", errors="replace") as complaints:
+                arguments = f"{common} {own} {wanted} {_errors_to(complaints.name)}"
+                node.plugin_args = node.plugin_args | {key: arguments, "overwrite": True}
+                try:
+                    job, cause = super()._submit_job(node, updatehash), "it gave no job id"
+                except (RuntimeError, IndexError, AttributeError, ValueError, OSError) as error:
+                    if isinstance(error, OSError) and error.errno:
+                        raise  # The script could not be written. LSF's refusal has no number.
+                    job, cause = "", str(error)
+                if not str(job).strip():
+                    said = " ".join((complaints.read().strip() or cause).split()).rstrip(".")
+                    raise EegprepError(
+                        f"{name} refused the job of {node.name}: {said}. Check {key} in the "
+                        "plugin's arguments."
+                    )
+            submitted(str(job).strip())
+            return job
+
+    Plugin.__name__ = stock.__name__
+    with offline():
+        return Plugin(plugin_args=plugin_args)
 
 
-def _complaint(error: Exception) -> str:
-    """What the scheduler said. Nipype fails on the empty answer, and keeps the rest to itself."""
-    results = (frame.f_locals.get("result") for frame, _ in walk_tb(error.__traceback__))
-    said = [getattr(getattr(result, "runtime", None), "stderr", "") for result in results]
-    return " ".join(next(filter(None, said), str(error)).split())
+def _errors_to(path: str) -> str:
+    """Shell that sends the scheduler's complaints to a file, as Nipype would drop them.
 
-
-def request(name: str, mem_gb: float, threads: int, given: str) -> str:
-    """The scheduler's arguments for a node, beyond those that are given already."""
-    _, memory, cores = _REQUESTS[name]
-    # A node states its usual peak, and a scheduler kills at the limit.
-    mb = math.ceil(1024 * (1.25 * mem_gb + 0.5))
-    wanted = [memory, cores] if threads > 1 or name == "SLURM" else [memory]
-    return " ".join(
-        text.format(mb=mb, threads=threads) for text, own in wanted if not re.search(own, given)
-    )
+    Nipype takes any ``-o`` or ``-e`` in the arguments for a choice of log file. Empty quotes after
+    each hyphen keep it from finding one in the path.
+    """
+    return "2>" + shlex.quote(path).replace("-", "-''")

@@ -9,11 +9,21 @@ from typing import Any
 from eegprep.config.load import variants
 from eegprep.config.model import Config
 from eegprep.dataset.stamps import content_stamp, stamp
-from eegprep.errors import SettingsError, trace
-from eegprep.stages.stage import Stage, find
+from eegprep.errors import EegprepError, SettingsError
+from eegprep.stages.stage import Stage, exceptions_of_stages, find
+from eegprep.stages.state import make_self_contained
 from eegprep.stages.summary import gather
 from eegprep.workflows import receipt
-from eegprep.workflows.offline import Function, IdentityInterface, Node, Workflow, offline
+from eegprep.workflows.failure import Failure, forget_failure
+from eegprep.workflows.offline import (
+    Function,
+    IdentityInterface,
+    Node,
+    Workflow,
+    connected_inputs,
+    offline,
+    removes_folders,
+)
 
 _BASE_GB = 0.5
 # Nipype executes this text in an empty namespace.
@@ -48,9 +58,10 @@ class StageNode(Node):
         self.inputs.trait_set(address=stage.address, threads=threads, settings={})
         # Nipype would delete the arrays that a state file points to.
         self.config = {"execution": {"remove_unnecessary_outputs": "false"}}
+        self.input_source: dict[str, Any] = {}
         self.was_cached = False
         self.watched: dict[str, Any] = {}
-        self.fault = ""
+        self.failure: Failure | None = None
 
     @property
     def stage(self) -> Stage:
@@ -64,6 +75,7 @@ class StageNode(Node):
         # If a cluster job died before it began, Nipype would take the old result for its own.
         if not self.was_cached and folder.is_dir():
             (folder / f"result_{self.name}.pklz").unlink(missing_ok=True)
+            forget_failure(folder)
         return self.was_cached, self.was_cached
 
     @property
@@ -72,12 +84,17 @@ class StageNode(Node):
         return tuple(path.stem for path in _made(self.result) if path.parent.parent.name == "log")
 
     def run(self, updatehash: bool = False) -> Any:
-        """Run the node unless its receipt holds. A failure's traceback is kept as ``fault``."""
-        try:
-            return self._run_with_receipt(updatehash)
-        except Exception as error:
-            self.fault = trace(error)
-            raise
+        """Run the node unless its receipt holds. An `EegprepError` is raised as it is."""
+        with exceptions_of_stages() as raised:
+            try:
+                return self._run_with_receipt(updatehash)
+            except Exception as wrapped:
+                error = raised[-1] if raised else wrapped
+                self.failure = Failure.of(error)
+                self.failure.leave_in(Path(self.output_dir()))
+                if not isinstance(error, EegprepError):
+                    raise
+        raise error
 
     def _run_with_receipt(self, updatehash: bool) -> Any:
         folder = Path(self.output_dir())
@@ -87,12 +104,16 @@ class StageNode(Node):
                 place.unlink()
         result = super().run(updatehash)
         if not self.was_cached:
+            if "state_file" in self.stage.outputs and removes_folders(self.config):
+                make_self_contained(Path(result.outputs.state_file))
             own = [path for path in folder.iterdir() if not path.name.startswith("_")]
             receipt.write_receipt(folder / "receipt.json", key, own + _made(result))
         return result
 
     def _key(self) -> str:
-        self._get_inputs()
+        # Taken over, or Nipype would set them again in place of the absolute paths below.
+        self.inputs.trait_set(**connected_inputs(self))
+        self.input_source = {}
         stage, paths = self.stage, {}
         if self._gathered:
             self.inputs.files = [getattr(self.inputs, name) for name in self._gathered]
@@ -119,6 +140,7 @@ class StageNode(Node):
             paths,
             [stamp(path) for path in passed],
             self.watched,
+            removes_folders(self.config),
         )
 
 

@@ -2,17 +2,15 @@
 
 import gc
 import os
-import re
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable
-from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from eegprep import errors, progress
 from eegprep.cli.jobs import (
@@ -30,6 +28,9 @@ from eegprep.cli.jobs import (
 )
 from eegprep.dataset.outputs import Outputs
 
+if TYPE_CHECKING:  # The workflows are slow to import, and `serve` chooses the moment.
+    from eegprep.workflows.failure import Failure
+
 Send = Callable[[Message], None]
 
 
@@ -46,7 +47,8 @@ def serve(descriptor: int, parent: int) -> None:
     # Slow, so done while the command validates the dataset. Collecting garbage would only go
     # through the libraries' objects again and again.
     gc.disable()
-    import_module("eegprep.workflows")
+    from eegprep.workflows.failure import Failure
+
     gc.freeze()
     gc.enable()
     while True:
@@ -60,7 +62,7 @@ def serve(descriptor: int, parent: int) -> None:
         try:
             faults = _work(job, send)
         except Exception as error:  # noqa: BLE001 (the command reports it, and goes on with the rest)
-            faults = [_explain(errors.trace(error), job, "the workflow")]
+            faults = [_explain(Failure.of(error), job, "the workflow")]
         connection.send(_outcome(job, faults))
 
 
@@ -138,6 +140,8 @@ def _graph(workflow: Any) -> str:
 
 
 def _run(workflow: Any, job: Job, send: Send) -> list[Fault]:
+    from eegprep.workflows.failure import Failure
+
     failed, ours = [], (job.places.output_dir, job.places.work_dir)
     running: set[str] = set()
 
@@ -177,36 +181,36 @@ def _run(workflow: Any, job: Job, send: Send) -> list[Fault]:
     except Exception:
         if not failed:  # Otherwise Nipype only repeats what the stages have reported.
             raise
-    # The fault of a cluster job comes back as text, on a node that did not run here.
-    traces = {node: node.fault or "".join(getattr(node, "_traceback", "")) for node in failed}
-    return [_explain(text, job, f"the stage {node.name}") for node, text in traces.items()]
+    # The failure of a cluster job is in the folder of a node that did not run here.
+    return [
+        _explain(node.failure or Failure.left_in(node.output_dir()), job, f"the stage {node.name}")
+        for node in failed
+    ]
 
 
-def _explain(trace: str, job: Job, where: str) -> Fault:
-    """Nipype keeps a stage's exception only as text, so the message is taken from that."""
-    raised = re.findall(r"(?m)^\t?([A-Za-z_][\w.]*(?:Error|Exception))\b:? ?(.*)", trace)
-    kind, message = raised[-1] if raised else ("error", trace.strip().rpartition("\n")[2])
+def _explain(failure: "Failure | None", job: Job, where: str) -> Fault:
+    """What the user is told. A cluster job that was killed has left no failure."""
     source = str(job.files[0]) if isinstance(job, RecordingJob) else job.name
-    if kind.startswith("eegprep.errors."):
-        named = job.name in message or Path(source).stem[:-4] in message
-        code = errors.OutputError.exit_code if kind.endswith("OutputError") else 1
-        unsuitable = kind.endswith("UnsuitableError")
-        return Fault(message if named else f"{source}: {message}", trace, code, unsuitable)
-    if job.plugin and "results file does not exist" in message:
+    if failure is None:
         return Fault(
             f"{source}: the cluster job of {where} ended without a result. It was probably "
-            "cancelled, or ran out of time or memory; its log is under "
-            f"{job.places.work_dir / job.name}. Run again to resume.",
-            trace,
+            "cancelled, ran out of time or memory, or could not see the work folder; its log is "
+            f"under {job.places.work_dir / job.name}. Run again to resume."
         )
-    if kind.endswith("MemoryError"):
+    message, trace = " ".join(failure.message.splitlines()), failure.traceback
+    if error := failure.as_error():
+        named = job.name in message or Path(source).stem[:-4] in message
+        code = error.exit_code if isinstance(error, errors.OutputError) else 1
+        unsuitable = isinstance(error, errors.UnsuitableError)
+        return Fault(message if named else f"{source}: {message}", trace, code, unsuitable)
+    if failure.kind == MemoryError.__name__:
         return Fault(
             f"{source}: {where} ran out of memory. Lower --nprocs, or use a larger machine.", trace
         )
+    first_line = failure.message.strip().partition("\n")[0].rstrip(".")
     return Fault(
-        f"{source}: {where} met an unexpected {kind}: {message.rstrip('.')}. This is "
-        "probably a fault "
-        f"in eegprep; the traceback is in {job.places.log_file}.",
+        f"{source}: {where} met an unexpected {failure.kind}: {first_line}. This is probably a "
+        f"fault in eegprep; the traceback is in {job.places.log_file}.",
         trace,
     )
 

@@ -15,7 +15,9 @@ It runs in a folder of its own, and returns a path, a list of paths or None for 
 """
 
 import importlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -32,6 +34,7 @@ from eegprep.progress import recorded, unheard
 
 _SECTIONS = {field.annotation: name for name, field in Config.model_fields.items()}
 _ONE, _MANY = (Path, Path | None), (list[Path], list[Path] | None)
+_RAISED: ContextVar[list[Exception]] = ContextVar("raised")
 
 
 @dataclass(frozen=True)
@@ -150,10 +153,23 @@ def execute(address: str, settings: dict[str, Any], threads: int, **paths: Any) 
             arguments = found.arguments(settings, threads, paths)
             arguments |= {"progress": progress} if "progress" in arguments else {}
             return _plain(found.function(**arguments))
-        except OSError as error:
-            if explained := as_output_error(error):
+        except Exception as error:
+            explained = as_output_error(error)
+            _RAISED.get([]).append(explained or error)
+            if explained:
                 raise explained from error
             raise
+
+
+@contextmanager
+def exceptions_of_stages() -> Iterator[list[Exception]]:
+    """Collect what `execute` raises meanwhile. Nipype catches it, and passes on only its text."""
+    raised: list[Exception] = []
+    token = _RAISED.set(raised)
+    try:
+        yield raised
+    finally:
+        _RAISED.reset(token)
 
 
 def _plain(result: Any) -> Any:

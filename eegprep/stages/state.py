@@ -8,6 +8,7 @@ The samples exist in four versions, called streams. They share a file until a st
 ``recorded``   as loaded, apart from trimming and resampling
 """
 
+import shutil
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -90,9 +91,8 @@ class State(Description):
         values = settings.model_dump(mode="json", include=set(keys) or None)
         self.steps.append(StepRecord(step, values, result.details, result.notes))
 
-    def save(self) -> Path:
-        """Write the state into the current folder."""
-        path = Path("state.json")
+    def save(self, path: Path = Path("state.json")) -> Path:
+        """Write the state, by default into the current folder."""
         path.write_bytes(_ADAPTER.dump_json(self, fallback=lambda value: value.tolist()))
         return path
 
@@ -210,3 +210,26 @@ class State(Description):
 
 
 _ADAPTER = TypeAdapter(State)
+
+
+def make_self_contained(state_file: Path) -> None:
+    """Bring every file that a state points to into its folder, so that earlier folders can go."""
+    state, folder = State.read(state_file), state_file.parent
+    places = {}
+    used = {*(stream.file for stream in state.streams.values()), *state.files.values()}
+    for number, file in enumerate(sorted(used)):
+        if (source := Path(file)).parent.samefile(folder):
+            places[file] = file
+            continue
+        # Two files may share a name, whose ending tells MNE the kind.
+        target = folder / f"{number}+{source.name.rpartition('+')[2]}"
+        try:
+            target.hardlink_to(source)
+        except OSError:  # Some file systems have no hard links.
+            shutil.copyfile(source, target)
+        places[file] = str(target)
+    state.streams = {
+        name: replace(stream, file=places[stream.file]) for name, stream in state.streams.items()
+    }
+    state.files = {kind: places[file] for kind, file in state.files.items()}
+    state.save(state_file)
