@@ -10,6 +10,7 @@ from zipfile import ZipFile
 import numpy as np
 
 from eegprep.errors import RecordingError
+from eegprep.inference import open_network
 from eegprep.readers.formats import guarded, require
 
 ROWS = 64
@@ -54,13 +55,7 @@ def load_classifier(path: Path, kind: str) -> Classifier:
     require(path)
     if path.suffix.lower() in (".pt", ".pth", ".ts"):
         return _torchscript(path, kind)
-    import onnxruntime
-
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads, options.log_severity_level = 1, 4
-    session = guarded(
-        path, lambda: onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
-    )
+    session = guarded(path, lambda: open_network(path))
     inputs = session.get_inputs()
     shape = (
         [size if isinstance(size, int) and size > 0 else None for size in inputs[0].shape]
