@@ -1,7 +1,7 @@
 """Print the Boutiques descriptor of the command. `make docs` saves it as boutiques.json."""
 
 import json
-from argparse import SUPPRESS, Action, BooleanOptionalAction, _AppendAction
+from argparse import SUPPRESS, Action, BooleanOptionalAction
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -37,7 +37,7 @@ def _inputs(action: Action) -> Iterator[dict[str, Any]]:
             entry["value-choices"] = list(action.choices)
         elif action.nargs:
             entry["list"] = True
-        elif isinstance(action, _AppendAction):
+        elif isinstance(action.default, list):  # It may be repeated.
             entry |= {"list": True, "list-separator": f" {flag} "}
         yield entry
 
@@ -45,10 +45,10 @@ def _inputs(action: Action) -> Iterator[dict[str, Any]]:
 def descriptor() -> dict[str, Any]:
     """Everything that a platform needs to run the image."""
     parser = participant_parser()
-    actions = [a for a in parser._actions if a.default != SUPPRESS and a.dest not in _LEFT_OUT]
+    actions = [a for a in parser.actions if a.default != SUPPRESS and a.dest not in _LEFT_OUT]
     actions.sort(key=lambda action: bool(action.option_strings))
     inputs = [entry for action in actions for entry in _inputs(action)]
-    exclusive = [[a.dest for a in g._group_actions] for g in parser._mutually_exclusive_groups]
+    exclusive = [[action.dest for action in group] for group in parser.exclusive]
     kinds = (errors.SettingsError, errors.DatasetError, errors.SelectionError, errors.OutputError)
     return {
         "name": "eegprep",

@@ -1,19 +1,22 @@
 """Write the pages that come from the code. `make docs` runs this."""
 
 import re
-from argparse import ArgumentParser
 from collections.abc import Iterator
 from pathlib import Path
 
 from eegprep.cli import parser
+from eegprep.cli.arguments import Parser
 from eegprep.config.render import render_reference
 
 _NOTE = "Generated from the parsers by `make docs`. Options can be spelt with `-` or `_`."
 
 
-def _rows(command: ArgumentParser) -> Iterator[str]:
-    for group in command._action_groups:
-        for action in (action for action in group._group_actions if action.dest != "help"):
+def _rows(command: Parser) -> Iterator[str]:
+    headed = [action for section in command.sections for action in section]
+    loose = [action for action in command.actions if action not in headed]
+    loose.sort(key=lambda action: bool(action.option_strings))
+    for action in (*loose, *headed):
+        if action.dest != "help":
             value = action.metavar or ",".join(map(str, action.choices or ()))
             value += " ..." * (action.nargs == "+")
             names = f"{', '.join(action.option_strings)} {value}".strip()

@@ -1,13 +1,14 @@
 """The arguments of each command. Nothing heavy is imported here."""
 
 import re
-from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
+from argparse import ArgumentTypeError
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
+from eegprep.cli.arguments import Parser
 from eegprep.cli.shortcuts import add_shortcuts
-from eegprep.errors import SettingsError, suggest
+from eegprep.errors import SettingsError
 from eegprep.version import __version__
 
 _EPILOG = """other commands:
@@ -23,55 +24,6 @@ _PRESET_HELP = (
     "erp, rest, fpvs (frequency tagging), ffr, clinical, sleep, hfo (iEEG and LFP), or auto (the "
     "default: hfo for iEEG, erp if an event type occurs 5 times or more, else rest)"
 )
-
-
-class Parser(ArgumentParser):
-    """Takes options in both spellings, and reports a mistake in one paragraph."""
-
-    def __init__(self, **keywords: Any) -> None:
-        # An abbreviation that works today would break when an option is added.
-        super().__init__(
-            allow_abbrev=False, formatter_class=RawDescriptionHelpFormatter, **keywords
-        )
-
-        # So that -1e-1 and -0.2,0 are values too, as -0.2 is.
-        self._negative_number_matcher = re.compile(r"-\.?\d")
-
-    def parse(self, arguments: list[str]) -> dict[str, Any]:
-        """The options by name."""
-        tidy = []
-        for argument in arguments:
-            name, equals, value = argument.partition("=")
-            tidy.append(
-                name.replace("_", "-") + equals + value if name.startswith("--") else argument
-            )
-        options, unknown = self.parse_known_args(tidy)
-        if unknown:
-            hint = suggest(unknown[0], self._option_string_actions)
-            self.error(f"'{unknown[0]}' is not an option.{hint}")
-        return vars(options)
-
-    def unparse(self, options: dict[str, Any]) -> list[list[str]]:
-        """The words of each of our options that is not at its default."""
-        lines = []
-        for action in (action for action in self._actions if action.option_strings):
-            value = options.get(action.dest, action.default)
-            flag = next(name for name in action.option_strings if name.startswith("--"))
-            if value == action.default:
-                continue
-            if action.nargs == 0:
-                lines.append([flag] * value or [action.option_strings[-1]])
-            elif action.nargs:
-                lines.append([flag, *map(str, value)])
-            else:
-                values = map(str, value if isinstance(value, list) else [value])
-                lines += [[f"{flag}={v}"] if v.startswith("-") else [flag, v] for v in values]
-        return lines
-
-    def error(self, message: str) -> NoReturn:
-        """Raise instead of printing the whole usage."""
-        message = message if message.endswith(("?", ".")) else f"{message}."
-        raise SettingsError(f"{message[0].upper()}{message[1:]} See '{self.prog} --help'.")
 
 
 def _positive(text: str) -> int:
@@ -102,8 +54,8 @@ def _matching(pattern: str, what: str) -> Callable[[str], str]:
     return check
 
 
-def _add_settings(parser: ArgumentParser) -> Any:
-    group = parser.add_argument_group("settings (later wins: preset, file, flags)")
+def _add_settings(parser: Parser) -> Any:
+    group = parser.add_section("settings (later wins: preset, file, flags)")
     group.add_argument("--preset", metavar="NAME", help=_PRESET_HELP)
     group.add_argument("--config-file", type=Path, metavar="FILE", help="TOML settings")
     group.add_argument(
@@ -118,11 +70,11 @@ def _add_settings(parser: ArgumentParser) -> Any:
 
 
 def _add_resources(
-    parser: ArgumentParser,
+    parser: Parser,
     cores: str = "cores to use (default: all that the machine, container or job has)",
     memory: str = "memory to plan for (default: 90%% of the machine's, container's or job's)",
 ) -> Any:
-    group = parser.add_argument_group("running")
+    group = parser.add_section("running")
     group.add_argument("--nprocs", "--n-procs", "--n-cpus", **_NUMBER, help=cores)
     group.add_argument(
         "--omp-nthreads", **_NUMBER, help="cores per recording (default: an equal share)"
@@ -139,11 +91,11 @@ def _add_debug(group: Any) -> None:
     group.add_argument("--debug", action="store_true", help="show tracebacks")
 
 
-def _add_processing(parser: ArgumentParser, **resources: str) -> Any:
+def _add_processing(parser: Parser, **resources: str) -> Any:
     """What a run and a submission share. Returns the group of options about running."""
     parser.add_argument("bids_dir", type=Path, metavar="BIDS_DIR", help="root of the raw dataset")
     parser.add_argument("output_dir", type=Path, metavar="OUT_DIR", help="root of the derivatives")
-    group = parser.add_argument_group("selection")
+    group = parser.add_section("selection")
     labels: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "LABEL"}
     group.add_argument("--participant-label", **labels, help="participants, with or without sub-")
     group.add_argument("--session-label", **labels, help="sessions, with or without ses-")
@@ -241,7 +193,7 @@ def submit_parser() -> Parser:
         description="Submit a Slurm array over the participants, and a group job to follow it.\n"
         "Submitting again redoes only the participants who are unfinished or out of date.",
     )
-    group = parser.add_argument_group("Slurm")
+    group = parser.add_section("Slurm")
     name = _matching(r"[\w.,@+-]+", "a name")
     group.add_argument("--partition", type=name, metavar="NAME", help="of both jobs")
     group.add_argument("--account", type=name, metavar="NAME", help="of both jobs")

@@ -1,9 +1,10 @@
 """Options that stand for settings, most under the names that users of ffrprep know."""
 
-from argparse import ArgumentParser, BooleanOptionalAction
+from argparse import BooleanOptionalAction
 from pathlib import Path
 from typing import Any
 
+from eegprep.cli.arguments import Parser
 from eegprep.errors import SettingsError
 
 _PLAIN = {
@@ -26,9 +27,9 @@ SHORTCUTS = (
 )
 
 
-def add_shortcuts(parser: ArgumentParser) -> None:
+def add_shortcuts(parser: Parser) -> None:
     """Add the options."""
-    group = parser.add_argument_group("shortcuts for settings")
+    group = parser.add_section("shortcuts for settings")
     names: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
     group.add_argument("--ref-channels", **names, help="reference.final: channels, or average")
     for flag, unit in (("high-pass", "HZ"), ("low-pass", "HZ"), ("tmin", "S"), ("tmax", "S")):

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from tempfile import TemporaryDirectory
 
 import mne
 import numpy as np
@@ -283,5 +284,7 @@ def _for_mne(
     ica.unmixing_matrix_ = rotation / np.sqrt(variances[:count])
     ica.mixing_matrix_ = np.linalg.inv(ica.unmixing_matrix_)
     ica.reject_ = None
-    ica._update_ica_names()
-    return ica
+    # Reading is the one public way to have MNE fill in the rest, such as the components' names.
+    with TemporaryDirectory(prefix="eegprep-ica-") as folder:
+        ica.save(f"{folder}/fitted-ica.fif", verbose="error")
+        return mne.preprocessing.read_ica(f"{folder}/fitted-ica.fif", verbose="error")

@@ -1,0 +1,106 @@
+"""The kind of parser that every command has. It keeps its own list of its options."""
+
+import re
+from argparse import Action, ArgumentParser, RawDescriptionHelpFormatter
+from pathlib import Path
+from typing import Any, NoReturn
+
+from eegprep.errors import SettingsError, suggest
+
+# argparse takes -0.2 for a value, but -1e-1 and -0.2,0 for options.
+_MISTAKEN_FOR_OPTION = re.compile(r"(?!-\d*\.?\d+$)-\.?\d")
+
+
+class OptionGroup:
+    """One of argparse's groups, which also notes the options that are added to it."""
+
+    def __init__(self, parser: "Parser", group: Any, *lists: list[Action]) -> None:
+        self._parser, self._group, self._lists = parser, group, lists
+
+    def add_argument(self, *names: str, **keywords: Any) -> None:
+        """Add an option, as argparse does."""
+        action = self._group.add_argument(*names, **keywords)
+        for actions in (self._parser.actions, *self._lists):
+            actions.append(action)
+
+    def add_mutually_exclusive_group(self) -> "OptionGroup":
+        """A part of this group of which at most one option may be given."""
+        self._parser.exclusive.append(members := list[Action]())
+        group = self._group.add_mutually_exclusive_group()
+        return OptionGroup(self._parser, group, members, *self._lists)
+
+
+class Parser(ArgumentParser):
+    """Takes options in both spellings, and reports a mistake in one paragraph."""
+
+    def __init__(self, **keywords: Any) -> None:
+        self.actions: list[Action] = []
+        """Every argument, in the order in which they were added."""
+        self.sections: list[list[Action]] = []
+        """The options under each heading of the help."""
+        self.exclusive: list[list[Action]] = []
+        """Each set of options that exclude one another."""
+        # An abbreviation that works today would break when an option is added.
+        super().__init__(
+            allow_abbrev=False, formatter_class=RawDescriptionHelpFormatter, **keywords
+        )
+
+    def add_argument(self, *names: Any, **keywords: Any) -> Action:
+        """Add an argument that stands under no heading of ours."""
+        self.actions.append(super().add_argument(*names, **keywords))
+        return self.actions[-1]
+
+    def add_section(self, title: str) -> OptionGroup:
+        """Start a heading of the help."""
+        self.sections.append(members := list[Action]())
+        return OptionGroup(self, self.add_argument_group(title), members)
+
+    def parse(self, arguments: list[str]) -> dict[str, Any]:
+        """The options by name."""
+        tidy, masked = [], set()
+        for argument in arguments:
+            name, equals, value = argument.partition("=")
+            if name.startswith("--"):
+                tidy.append(name.replace("_", "-") + equals + value)
+            elif _MISTAKEN_FOR_OPTION.match(argument):
+                tidy.append(f" {argument}")
+                masked.add(tidy[-1])
+            else:
+                tidy.append(argument)
+        options, unknown = self.parse_known_args(tidy)
+        if unknown:
+            word = _unmasked(unknown[0], masked)
+            hint = suggest(word, [flag for each in self.actions for flag in each.option_strings])
+            self.error(f"'{word}' is not an option.{hint}")
+        return {name: _unmasked(value, masked) for name, value in vars(options).items()}
+
+    def unparse(self, options: dict[str, Any]) -> list[list[str]]:
+        """The words of each of our options that is not at its default."""
+        lines = []
+        for action in (action for action in self.actions if action.option_strings):
+            value = options.get(action.dest, action.default)
+            flag = next(name for name in action.option_strings if name.startswith("--"))
+            if value == action.default:
+                continue
+            if action.nargs == 0:
+                lines.append([flag] * value or [action.option_strings[-1]])
+            elif action.nargs:
+                lines.append([flag, *map(str, value)])
+            else:
+                values = map(str, value if isinstance(value, list) else [value])
+                lines += [[f"{flag}={v}"] if v.startswith("-") else [flag, v] for v in values]
+        return lines
+
+    def error(self, message: str) -> NoReturn:
+        """Raise instead of printing the whole usage."""
+        message = message if message.endswith(("?", ".")) else f"{message}."
+        raise SettingsError(f"{message[0].upper()}{message[1:]} See '{self.prog} --help'.")
+
+
+def _unmasked(value: Any, masked: set[str]) -> Any:
+    """A parsed value without the space that `Parser.parse` put before a negative number."""
+    if isinstance(value, list):
+        return [_unmasked(item, masked) for item in value]
+    if isinstance(value, str | Path) and str(value) in masked:
+        return type(value)(str(value)[1:])
+    return value
