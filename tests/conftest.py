@@ -19,6 +19,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # For the references that use ONNX Runtime themselves.
 
 
 @pytest.fixture(scope="session", autouse=True)

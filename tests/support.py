@@ -151,7 +151,10 @@ def validator_errors(root):
     """What the official validator says, asked directly."""
     launch = [sys.executable, "-c", "from bids_validator_deno import cli; cli()"]
     output = subprocess.run(
-        [*launch, root, "--format", "json"], capture_output=True, check=False
+        [*launch, root, "--format", "json"],
+        capture_output=True,
+        check=False,
+        env=os.environ | {"DENO_NO_UPDATE_CHECK": "1"},
     ).stdout
     return [
         issue for issue in json.loads(output)["issues"]["issues"] if issue["severity"] == "error"

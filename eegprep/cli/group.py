@@ -4,14 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from filelock import FileLock
-
 from eegprep.cli.console import Console
 from eegprep.cli.result import RunResult
 from eegprep.config.load import variants
 from eegprep.config.model import Config
 from eegprep.dataset.description import check_writable
 from eegprep.dataset.index import Selection, select
+from eegprep.dataset.locks import locked
 from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.outputs import Outputs
 from eegprep.dataset.view import find_participants
@@ -50,7 +49,7 @@ def run_group(
     from eegprep.group.summary import summarise_group
 
     check_writable(output / "logs")
-    with FileLock(output / "logs" / "locks" / "group.lock"):
+    with locked(output / "logs" / "locks" / "group.lock"):
         chosen = variants(config)[0].fpvs.for_group()
         written, roster = summarise_group(root, output, recordings, chosen, warnings)
     for warning in roster.warnings:

@@ -259,7 +259,8 @@ def _show_findings(findings: Sequence[validation.Finding], strict: bool, console
             "carrying on."
         )
     for finding in findings:
-        console.say(f"  {finding.severity} {finding}", int(finding.severity != "error"))
+        always = finding.severity == "error" or finding.code == validation.NOT_CHECKED
+        console.say(f"  {finding.severity} {finding}", 0 if always else 1)
 
 
 def _prepare_folders(places: Places, source: Path | None) -> None:

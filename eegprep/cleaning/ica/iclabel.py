@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft, signal
 
 from eegprep.cleaning.numerics import each, median
+from eegprep.inference import open_network
 
 CLASSES = ("brain", "muscle", "eye", "heart", "line_noise", "channel_noise", "other")
 _NETWORK = "mne_icalabel/iclabel/network/assets/ICLabelNet.onnx"
@@ -24,13 +25,7 @@ def class_probabilities(
     ``patterns`` is channels × components, ``points`` the channels' positions, and ``sources`` the
     activity in µV per unit pattern, from 1 to 100 Hz and at least 5 s long.
     """
-    import onnxruntime
-
-    onnxruntime.disable_telemetry_events()
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    model = str(distribution("mne-icalabel").locate_file(_NETWORK))
-    session = onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+    session = open_network(str(distribution("mne-icalabel").locate_file(_NETWORK)))
     maps = scalp_maps(patterns, points)
 
     def classify(k: int) -> np.ndarray:

@@ -9,12 +9,12 @@ from typing import Any
 import mne
 import numpy as np
 import xarray as xr
-from filelock import FileLock
 from mne.transforms import apply_trans
 
 from eegprep.analysis.sources import conductor
 from eegprep.analysis.sources.electrodes import LEAST_ELECTRODES, fit_electrodes
 from eegprep.config.sources import SourceSettings
+from eegprep.dataset.locks import taking_turns
 from eegprep.dataset.outputs import Outputs, digest
 from eegprep.dataset.stamps import code_version, content_stamp
 from eegprep.errors import RecordingError
@@ -174,7 +174,7 @@ class Head:
         """A file that the first recording to need it writes, while the others wait."""
         path = self._folder / f"{digest([code_version(), key])}-{kind}"
         if not path.exists():
-            with FileLock(self._folder / "locks" / f"{path.name}.lock"):
+            with taking_turns(self._folder / "locks" / f"{path.name}.lock"):
                 if not path.exists():
                     with TemporaryDirectory(prefix=".partial-", dir=self._folder) as scratch:
                         write(draft := Path(scratch, path.name))
