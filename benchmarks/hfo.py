@@ -18,7 +18,7 @@ import eegprep
 from eegprep.analysis.hfo.scoring import matches
 from eegprep.analysis.hfo.search import Search, usable
 from eegprep.config.hfo import HFO_BANDS, HfoSettings
-from eegprep.dataset.brainvision import write_headers
+from eegprep.dataset.brainvision import write_header, write_markers
 from eegprep.dataset.sidecars import write_json
 from eegprep.simulate.intracranial import simulate_depth
 
@@ -124,7 +124,8 @@ def hour(folder):
     )
     header, rows = place / "sub-01_task-bench_ieeg.vhdr", []
     write_json(header.with_suffix(".json"), {"PowerLineFrequency": 50})
-    write_headers(header, 30_000, [(name, True) for name in minute.ch_names], [])
+    write_markers(header.with_suffix(".vmrk"), [])
+    write_header(header, 30_000, [(name, True) for name in minute.ch_names])
     header.write_text(header.read_text().replace("IEEE_FLOAT_32", "INT_16"))
     for minutes in (6, 20, 60):
         with header.with_suffix(".eeg").open("wb") as file:

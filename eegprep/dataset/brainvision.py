@@ -5,8 +5,20 @@ pybv holds three more copies of a recording while it writes, which long ones can
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+
+NEW_SEGMENT = "New Segment"
+
+
+class Marker(NamedTuple):
+    """A line of a marker file. ``start`` counts samples from 0."""
+
+    type: str
+    description: str
+    start: int
+    length: int
 
 
 def write_samples(binary: Path, blocks: Iterable[np.ndarray], volts: Sequence[bool]) -> None:
@@ -17,32 +29,34 @@ def write_samples(binary: Path, blocks: Iterable[np.ndarray], volts: Sequence[bo
             file.write((block.T * scale).astype("<f4", order="C").data)
 
 
-def write_headers(
-    header: Path,
-    sfreq: float,
-    channels: Sequence[tuple[str, bool]],
-    markers: Sequence[tuple[int, int, str]],
-) -> list[Path]:
-    """Describe the samples beside the header, and return the data, marker and header files.
-
-    ``channels`` gives each one's name and whether it is in volts.
-    ``markers`` gives first sample, length and text.
-    """
-    binary, marker_file = header.with_suffix(".eeg"), header.with_suffix(".vmrk")
-    common = ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={binary.name}"]
-    lines = ["Brain Vision Data Exchange Marker File, Version 1.0", *common, "", "[Marker Infos]"]
-    for number, (start, length, text) in enumerate(markers, 1):
-        lines.append(f"Mk{number}=Comment,{_field(text)},{start + 1},{length},0")
+def write_markers(marker_file: Path, markers: Sequence[Marker]) -> None:
+    """Write a ``.vmrk`` file, which opens with the segment that starts at the first sample."""
+    lines = ["Brain Vision Data Exchange Marker File, Version 1.0", *_common(marker_file)]
+    lines += ["", "[Marker Infos]"]
+    # MNE skips the first New Segment wherever it lies, so that one must not be a break.
+    for number, marker in enumerate([Marker(NEW_SEGMENT, "", 0, 1), *markers], 1):
+        text = f"{_field(marker.type)},{_field(marker.description)}"
+        lines.append(f"Mk{number}={text},{marker.start + 1},{marker.length},0")
     marker_file.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
-    lines = ["Brain Vision Data Exchange Header File Version 1.0", *common]
-    lines += [f"MarkerFile={marker_file.name}", "DataFormat=BINARY", "DataOrientation=MULTIPLEXED"]
+
+def write_header(header: Path, sfreq: float, channels: Sequence[tuple[str, bool]]) -> None:
+    """Write the ``.vhdr`` file of the samples and markers beside it.
+
+    ``channels`` gives each one's name and whether it is in volts.
+    """
+    lines = ["Brain Vision Data Exchange Header File Version 1.0", *_common(header)]
+    lines += [f"MarkerFile={header.with_suffix('.vmrk').name}"]
+    lines += ["DataFormat=BINARY", "DataOrientation=MULTIPLEXED"]
     lines += [f"NumberOfChannels={len(channels)}", f"SamplingInterval={1e6 / sfreq!r}"]
     lines += ["", "[Binary Infos]", "BinaryFormat=IEEE_FLOAT_32", "", "[Channel Infos]"]
     for number, (name, volts) in enumerate(channels, 1):
         lines.append(f"Ch{number}={_field(name)},,1,{'µV' if volts else 'n/a'}")
     header.write_text("\n".join([*lines, "", "[Comment]", ""]), encoding="utf-8")
-    return [binary, marker_file, header]
+
+
+def _common(file: Path) -> list[str]:
+    return ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={file.with_suffix('.eeg').name}"]
 
 
 def _field(text: str) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 
 from eegprep.dataset.outputs import STAMP, read_stamped, update_text
+from eegprep.dataset.sidecars import read_json
 from eegprep.errors import OutputError, RecordingError, SettingsError, as_output_error
 from eegprep.text import read_text
 from eegprep.version import __version__
@@ -72,6 +73,9 @@ def describe_dataset(output: Path, source: Path) -> None:
         "DatasetLinks": {"raw": source.resolve().as_uri()},
         **STAMP,
     }
+    of_source = source / "dataset_description.json"
+    if of_source.exists() and (hed_version := read_json(of_source).get("HEDVersion")):
+        description["HEDVersion"] = hed_version
     update_text(path, json.dumps(description, indent=2, ensure_ascii=False) + "\n")
     ignore = output / ".bidsignore"
     lines = read_text(ignore)[0].splitlines() if ignore.exists() else []

@@ -13,7 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from eegprep.dataset.brainvision import write_headers, write_samples
+from eegprep.dataset.brainvision import write_header, write_markers, write_samples
 from eegprep.dataset.names import entities, recording_folder
 from eegprep.dataset.outputs import update_text
 from eegprep.dataset.sidecars import write_json
@@ -23,6 +23,7 @@ from eegprep.readers.axona import Tracking
 from eegprep.readers.channels import INTRACRANIAL_TYPES
 from eegprep.readers.derivative import BIDS_TYPES
 from eegprep.readers.loose import Loose
+from eegprep.readers.markers import as_markers
 from eegprep.text import read_text
 from eegprep.version import __version__
 
@@ -133,9 +134,10 @@ def _write_files(loose: Loose, stem: Path, datatype: str, line_freq: float | Non
     }
     write_json(path(f"{datatype}.json"), sidecar)
     volts = [channel.volts for channel in loose.channels]
-    header = stem.with_name(f"{stem.name}_{datatype}.vhdr")
-    write_samples(header.with_suffix(".eeg"), loose.opened.blocks(range(len(volts))), volts)
-    return files + write_headers(header, sfreq, list(zip(labels, volts, strict=True)), [])
+    write_samples(path(f"{datatype}.eeg"), loose.opened.blocks(range(len(volts))), volts)
+    write_markers(path(f"{datatype}.vmrk"), as_markers(loose.events, sfreq, raw.n_times))
+    write_header(path(f"{datatype}.vhdr"), sfreq, list(zip(labels, volts, strict=True)))
+    return files
 
 
 def _frame(datatype: str) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
@@ -272,10 +273,21 @@ def join_recordings(parts: list[Recording], files: Sequence[Path]) -> Recording:
         offset = start / first.sfreq
         joined.events += [marked(offset, 0.0, BOUNDARY)] if start else []
         joined.events += [
-            Event(e.onset + offset, e.duration, e.columns | {"source_run": run})
-            for e in part.events
+            replace(e.moved(offset), columns=e.columns | {"source_run": run}) for e in part.events
         ]
+        joined.event_sidecar = _united(joined.event_sidecar, part.event_sidecar)
         joined.notes += [Note(note.kind, f"Run {run}: {note.text}") for note in part.notes]
         joined.plausible_scale &= part.plausible_scale
         start += part.data.shape[1]
     return joined
+
+
+def _united(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
+    """A sidecar with the entries, levels and HED of both. Where they differ, the first counts."""
+    united = dict(first)
+    for key, entry in second.items():
+        if isinstance(entry, dict) and isinstance(first.get(key), dict):
+            united[key] = _united(first[key], entry)
+        else:
+            united.setdefault(key, entry)
+    return united

@@ -17,7 +17,7 @@ BOUNDARY = "BAD_boundary"
 ANY_RATE = 1000.0
 """Stands in for the sampling rate where events are only counted."""
 _BREAK = re.compile(r"(comment/)?((bad|edge)[ _])?boundary|new segment(/.*)?", re.I)
-_BAD = re.compile(r"(?:comment/)?bad(?:$|[ _/-]+(.*))", re.I)
+_BAD = re.compile(r"(?:comment/|bad interval/(?=BAD_))?bad(?:$|[ _/-]+(.*))", re.I)
 _UNITS = {"ms": "milliseconds", "samples": "samples"}
 
 
@@ -28,6 +28,8 @@ class Event:
     onset: float
     duration: float | None
     columns: dict[str, str] = field(default_factory=dict)
+    is_comment: bool = field(default=False, compare=False)
+    """Whether the source has it as a BrainVision comment, and so not as a stimulus or response."""
 
     @property
     def type(self) -> str:
@@ -51,9 +53,11 @@ def marked(
 
     A type among ``conditions`` is neither, whatever its name.
     """
+    is_comment = text.startswith("Comment/")
     if _plain(text) in conditions:
-        return Event(onset, duration, {"trial_type": _plain(text)})
-    return Event(onset, 0.0 if _BREAK.fullmatch(text) else duration, {"trial_type": _type(text)})
+        return Event(onset, duration, {"trial_type": _plain(text)}, is_comment)
+    duration = 0.0 if _BREAK.fullmatch(text) else duration
+    return Event(onset, duration, {"trial_type": _type(text)}, is_comment)
 
 
 def _type(text: str) -> str:
@@ -82,7 +86,7 @@ def conditions_among(
     for text, own in lengths.items():
         if (
             text in found
-            or text.startswith("BAD")
+            or text.startswith(("BAD", "Bad Interval/"))
             or _BREAK.fullmatch(text)
             or not _BAD.fullmatch(text)
         ):

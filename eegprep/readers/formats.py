@@ -242,12 +242,22 @@ def _open_brainvision(path: Path, link: Path) -> Opened:
     link.write_text(text, encoding="utf-8")
     opened = from_mne(path, _read_view(link))
     opened.notes += notes
+    if link.with_suffix(".vmrk").exists():
+        opened.annotations += _skipped_break(link.with_suffix(".vmrk"), opened.raw.info["sfreq"])
     width = {"short": 2, "int": 4, "single": 4}[opened.raw.orig_format]
     if "ascii" not in text.lower() and binary.stat().st_size % (width * len(opened.raw.ch_names)):
         if re.search(r"(?im)^DataOrientation\s*=\s*VECTORIZED", text):
             raise damaged(binary, "it is cut short, and stores one channel after another")
         opened.notes.append(_truncated(binary, "it ends in the middle of a sample"))
     return opened
+
+
+def _skipped_break(marker_file: Path, sfreq: float) -> list[tuple[float, float, str]]:
+    """MNE skips the first marker if it is a New Segment, even one in the middle of the data."""
+    first = re.search(rb"(?m)^Mk\d+=(?:New Segment,[^,]*,(\d+))?", marker_file.read_bytes())
+    if first and first[1] and int(first[1]) > 1:
+        return [((int(first[1]) - 1) / sfreq, 0.0, "New Segment/")]
+    return []
 
 
 def _open_eeglab(path: Path, link: Path) -> Opened:

@@ -6,15 +6,15 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from eegprep.dataset.brainvision import write_headers
+from eegprep.dataset.brainvision import write_header
 from eegprep.dataset.description import check_output
 from eegprep.dataset.names import datatype, entities, raw_uri
 from eegprep.dataset.outputs import Outputs, update_text
-from eegprep.dataset.stimuli import NOT_COPIED, copy_stimuli
 from eegprep.dataset.tables import MISSING, write_table
 from eegprep.readers.channels import SCALP_TYPES
 from eegprep.readers.cutoffs import narrowed
 from eegprep.readers.derivative import BIDS_TYPES
+from eegprep.stages.event_files import write_events
 from eegprep.stages.publishing import Draft, described, told
 from eegprep.stages.state import State
 
@@ -24,11 +24,6 @@ _INHERITED = (
     *("ManufacturersModelName", "CapManufacturer", "CapManufacturersModelName", "EEGGround"),
     *("EEGPlacementScheme", "InstitutionName", "InstitutionAddress", "SoftwareVersions"),
 )
-_EVENT_COLUMNS = {
-    "trial_type": "The source's trial_type, else its value. BAD_* marks time that analyses omit.",
-    "sample": "The nearest sample of this file, from 0.",
-    "source_run": "The run that the event is from.",
-}
 _MARK_COLUMNS = {
     "onset": "Start in seconds of the cleaned recording.",
     "duration": "Length in seconds.",
@@ -120,31 +115,6 @@ def write_channels(draft: Draft, state: State, desc: str) -> None:
     write_table(draft.file(f"desc-{desc}_channels.tsv", **described(extra)), list(rows[0]), rows)
 
 
-def _write_events(draft: Draft, state: State, desc: str) -> None:
-    rows: list[dict[str, Any]] = [
-        {"onset": e.onset, "duration": e.duration} | e.columns
-        for e in sorted(state.events, key=lambda event: event.onset)
-    ]
-    names = dict.fromkeys(["trial_type", *(key for event in state.events for key in event.columns)])
-    dictionary = described({k: _EVENT_COLUMNS.get(k, "As in the source's events.") for k in names})
-    dictionary |= {
-        key: entry
-        for key, entry in state.event_sidecar.items()
-        if key in names and key not in _EVENT_COLUMNS and isinstance(entry, dict)
-    }
-    stimuli = {row.get("stim_file", MISSING) for row in rows} - {MISSING}
-    copies = copy_stimuli(Path(state.root), draft.outputs.root, stimuli)
-    draft.shared += copies or []
-    if copies is None:
-        dictionary[NOT_COPIED] = dictionary.pop("stim_file")
-    for row in rows:
-        row["sample"] = round(row["onset"] * state.sfreq)
-        row |= {NOT_COPIED: row.get("stim_file")} if copies is None else {}
-    # Written even without events: mne-bids would otherwise take another recording's.
-    table = draft.file(f"desc-{desc}_events.tsv", **dictionary)
-    write_table(table, ["onset", "duration", *dictionary], rows)
-
-
 def write_frame(draft: Draft, space: str, frame: dict[str, str]) -> Path:
     """The coordinate system. BIDS allows it no run entity, so a session's recordings share it."""
     labels = entities(draft.outputs.name)
@@ -165,15 +135,18 @@ def write_marks(draft: Draft, state: State) -> None:
 def describe_samples(draft: Draft, state: State, desc: str, about: str) -> Path:
     """Write all that goes with BrainVision samples, and return their header."""
     write_channels(draft, state, desc)
-    _write_events(draft, state, desc)
-    markers = [
-        (start, min(round((e.duration or 0) * state.sfreq), state.n_times - start), e.type)
-        for e in sorted(state.events, key=lambda event: event.onset)
-        if (start := round(e.onset * state.sfreq)) < state.n_times
-    ]
-    ending = f"desc-{desc}_{datatype(state.name)}.vhdr"
-    header = draft.file(ending, Description=about, **continuous_sidecar(state))
+    write_events(
+        draft,
+        desc,
+        state.events,
+        state.event_sidecar,
+        sfreq=state.sfreq,
+        n_times=state.n_times,
+        source_root=Path(state.root),
+    )
+    stem = f"desc-{desc}_{datatype(state.name)}"
+    draft.companion(f"{stem}.eeg")
     # The header goes last, so that it is never there without its data.
-    channels = [(channel.name, channel.volts) for channel in state.channels]
-    draft.files[-1:] = write_headers(header, state.sfreq, channels, markers)
+    header = draft.file(f"{stem}.vhdr", Description=about, **continuous_sidecar(state))
+    write_header(header, state.sfreq, [(channel.name, channel.volts) for channel in state.channels])
     return header

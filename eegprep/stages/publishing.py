@@ -31,13 +31,16 @@ class Draft:
         return cls(outputs, [*outputs.sources(), *map(outputs.uri, derivatives)])
 
     def file(self, ending: str, /, **sidecar: Any) -> Path:
-        """The path to write a file to. Its sidecar, if any keys are given, is written now."""
-        path = Path(self.outputs.path(ending).name)
-        if sidecar:
-            write_json(path.with_suffix(".json"), sidecar | {"Sources": list(self.sources)} | STAMP)
-            self.files.append(path.with_suffix(".json"))
-        self.files.append(path)
-        return path
+        """The path to write a file to. Its sidecar, with these keys, is written now."""
+        sidecar_file = self.companion(ending).with_suffix(".json")
+        write_json(sidecar_file, sidecar | {"Sources": list(self.sources)} | STAMP)
+        self.files.insert(-1, sidecar_file)
+        return self.files[-1]
+
+    def companion(self, ending: str) -> Path:
+        """The path to write a file to that shares another's sidecar, as a ``.vmrk`` does."""
+        self.files.append(Path(self.outputs.path(ending).name))
+        return self.files[-1]
 
     def table(
         self,

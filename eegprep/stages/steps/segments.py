@@ -11,7 +11,6 @@ from eegprep.cleaning.result import StepResult
 from eegprep.cleaning.segments import GOOD, Layout, Segment, lay_out
 from eegprep.config.segments import SegmentSettings
 from eegprep.dataset import edf
-from eegprep.dataset.tables import write_table
 from eegprep.errors import UnsuitableError, listed
 from eegprep.notes import Note
 from eegprep.readers.channels import VOLTAGE_TYPES
@@ -30,6 +29,11 @@ _SEGMENTS = _TIMES | {
 _EXCLUDED = _TIMES | {
     "trial_type": "Why no good segment may touch this time: start, flat, hyperventilation, "
     "photic, or bad for a break or bad span of the source."
+}
+_MARKS = {
+    "onset": "Start in seconds of the segment.",
+    "duration": "Length in seconds.",
+    "trial_type": "The rate of a series of flashes, or BAD_* for a break or bad span.",
 }
 
 
@@ -147,12 +151,8 @@ def _export(draft: Draft, state: State, segment: Segment, desc: str) -> Path:
     marks = [
         (e.onset, e.duration or 0.0, e.type) for e in within(list(moved), length_s, state.sfreq)
     ]
-    columns = ["onset", "duration", "trial_type"]
-    write_table(
-        draft.file(f"desc-{desc}_events.tsv"),
-        columns,
-        (dict(zip(columns, m, strict=True)) for m in marks),
-    )
+    rows_of_marks = (dict(zip(_MARKS, mark, strict=True)) for mark in marks)
+    draft.table(f"desc-{desc}_events.tsv", _MARKS, rows_of_marks)
 
     labels = edf.labels((channel.type, channel.name) for channel in state.channels)
     part = replace(

@@ -1,0 +1,136 @@
+"""The three files that hold the events of published samples: table, sidecar and markers."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from eegprep.dataset.brainvision import write_markers
+from eegprep.dataset.names import datatype
+from eegprep.dataset.stimuli import NOT_COPIED, copy_stimuli
+from eegprep.dataset.tables import MISSING, write_table
+from eegprep.readers.events import BOUNDARY, Event, marked
+from eegprep.readers.markers import as_markers
+from eegprep.stages.publishing import Draft
+
+_AS_IN_SOURCE = "As in the source's events."
+_TRIAL_TYPE = "The source's trial_type, else its value. BAD_* marks time that analyses omit."
+_OWN_COLUMNS = {
+    "sample": "The nearest sample of this file, from 0.",
+    "source_run": "The run that the event is from.",
+}
+
+
+def write_events(
+    draft: Draft,
+    desc: str,
+    events: Sequence[Event],
+    event_sidecar: Mapping[str, Any],
+    *,
+    sfreq: float,
+    n_times: int,
+    source_root: Path,
+) -> None:
+    """Add the ``_events.tsv``, ``_events.json`` and ``.vmrk`` of a recording to a draft.
+
+    Parameters
+    ----------
+    draft
+        The draft of the recording's derivatives.
+    desc
+        The ``desc`` entity of the files, such as ``preproc``.
+    events
+        All events, bad spans and breaks, in seconds from the first published sample.
+    event_sidecar
+        The source's merged ``events.json``.
+    sfreq, n_times
+        The rate in Hz and the number of the published samples.
+    source_root
+        The raw dataset, from which the files that ``stim_file`` names are copied.
+    """
+    events = sorted(events, key=lambda event: event.onset)
+    columns = list(dict.fromkeys(["trial_type", *(key for e in events for key in e.columns)]))
+    sidecar = _describe_columns(columns, events, event_sidecar)
+    rows: list[dict[str, Any]] = [
+        {"onset": e.onset, "duration": e.duration} | e.columns | {"sample": round(e.onset * sfreq)}
+        for e in events
+    ]
+    stimuli = {event.columns.get("stim_file", MISSING) for event in events} - {MISSING}
+    copies = copy_stimuli(source_root, draft.outputs.root, stimuli)
+    if copies is None:
+        columns = [*(name for name in columns if name != "stim_file"), NOT_COPIED]
+        rows = [row | {NOT_COPIED: row.get("stim_file")} for row in rows]
+        _rename_column(sidecar, "stim_file", NOT_COPIED)
+    else:
+        draft.shared += copies
+    # Written even without events: mne-bids would otherwise take another recording's.
+    table = draft.file(f"desc-{desc}_events.tsv", **sidecar)
+    write_table(table, ["onset", "duration", *columns], rows)
+    marker_file = draft.companion(f"desc-{desc}_{datatype(draft.outputs.name)}.vmrk")
+    write_markers(marker_file, as_markers(events, sfreq, n_times))
+
+
+def _describe_columns(
+    columns: Sequence[str], events: Sequence[Event], source: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The source's sidecar, made true of our table.
+
+    Entries that name no column stay too: they hold HED definitions and facts about the stimuli.
+    """
+    sidecar = deepcopy(dict(source))
+    for name in columns:
+        if name != "HED" and not isinstance(sidecar.get(name), dict):  # HED reserves that key.
+            sidecar[name] = {"Description": _TRIAL_TYPE if name == "trial_type" else _AS_IN_SOURCE}
+        if name in _OWN_COLUMNS:
+            sidecar[name]["Description"] = _OWN_COLUMNS[name]
+    for name in ("onset", "duration"):
+        if isinstance(sidecar.get(name), dict) and "Units" in sidecar[name]:
+            sidecar[name]["Units"] = "s"
+    _describe_trial_types(sidecar, events)
+    return sidecar
+
+
+def _describe_trial_types(sidecar: dict[str, Any], events: Sequence[Event]) -> None:
+    """Extend the entry of ``trial_type`` to the types that eegprep added or spelt anew."""
+    entry = sidecar["trial_type"]
+    types = {event.type: event.is_bad for event in events if event.type != MISSING}
+    if any(types.values()):
+        # What holds for numbered types, or for every type, does not hold for BAD_*.
+        for key in ("Format", "Units", "Minimum", "Maximum"):
+            entry.pop(key, None)
+        if isinstance(template := entry.get("HED"), str):
+            entry["HED"] = {
+                name: template.replace("#", name) for name, is_bad in types.items() if not is_bad
+            }
+    for by_level in (entry.get("Levels"), entry.get("HED")):
+        if isinstance(by_level, dict):
+            for level, meaning in list(by_level.items()):
+                if level not in types and (spelling := marked(0, 0, level).type) in types:
+                    by_level.setdefault(spelling, meaning)
+    if isinstance(levels := entry.get("Levels"), dict):
+        value = sidecar.get("value")
+        of_values = value.get("Levels") if isinstance(value, dict) else None
+        for name, is_bad in types.items():
+            if name == BOUNDARY:
+                meaning = "A break in the recording, which no filter, window or epoch crosses."
+            elif is_bad:
+                meaning = "Time that analyses omit."
+            elif isinstance(of_values, dict):
+                meaning = of_values.get(name, _AS_IN_SOURCE)
+            else:
+                meaning = _AS_IN_SOURCE
+            levels.setdefault(name, meaning)
+
+
+def _rename_column(sidecar: dict[str, Any], old: str, new: str) -> None:
+    """Rename a column's entry, and the references in braces that HED strings make to it."""
+    sidecar[new] = sidecar.pop(old)
+
+    def renamed(hed: Any) -> Any:
+        if isinstance(hed, dict):
+            return {level: renamed(text) for level, text in hed.items()}
+        return hed.replace(f"{{{old}}}", f"{{{new}}}") if isinstance(hed, str) else hed
+
+    for entry in sidecar.values():
+        if isinstance(entry, dict) and "HED" in entry:
+            entry["HED"] = renamed(entry["HED"])
