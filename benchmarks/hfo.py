@@ -125,7 +125,7 @@ def hour(folder):
     header, rows = place / "sub-01_task-bench_ieeg.vhdr", []
     write_json(header.with_suffix(".json"), {"PowerLineFrequency": 50})
     write_markers(header.with_suffix(".vmrk"), [])
-    write_header(header, 30_000, [(name, True) for name in minute.ch_names])
+    write_header(header, 30_000, [(name, "µV") for name in minute.ch_names])
     header.write_text(header.read_text().replace("IEEE_FLOAT_32", "INT_16"))
     for minutes in (6, 20, 60):
         with header.with_suffix(".eeg").open("wb") as file:

@@ -121,7 +121,9 @@ class Chunked:
 
     def _wrap(self, data: np.ndarray, sfreq: float, start_s: float) -> mne.io.BaseRaw:
         raw = mne.io.RawArray(data, mne.create_info(len(data), sfreq, "eeg"), verbose="error")
-        times = self.breaks - start_s
+        # At the new rate, a break lies before the first sample that was made from beyond it.
+        times = np.ceil(np.round(self.breaks * self.sfreq) * sfreq / self.sfreq - 1e-6) / sfreq
+        times -= start_s
         if len(times := times[(times > 0) & (times < (data.shape[1] - 1) / sfreq)]):
             raw.set_annotations(mne.Annotations(times, 0.0, "BAD_boundary"), verbose="error")
         return raw

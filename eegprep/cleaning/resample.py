@@ -1,5 +1,8 @@
 """Changing the sampling rate without moving anything in time."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import mne
@@ -7,9 +10,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
-from eegprep.cleaning.layout import segments
+from eegprep.cleaning.layout import is_break, segments
 from eegprep.cleaning.numerics import each
 from eegprep.errors import RecordingError
+from eegprep.readers.events import Event
 from eegprep.readers.recording import samples
 
 _STEEP, _FRAMES = 3, 1024
@@ -60,6 +64,25 @@ def resample(raw: mne.io.BaseRaw, sfreq: float, threads: int = 1) -> tuple[np.nd
 
     each(convert, range(len(data)), threads)
     return result, old * up / down
+
+
+def breaks_on_grid(events: Sequence[Event], old: float, new: float) -> list[Event]:
+    """The events, with each break at the first new sample that `resample` made from beyond it.
+
+    Rounded to the nearest sample instead, a break could leave a piece with one of its neighbour's.
+    """
+    ratio = rate_ratio(old, new)
+
+    def on_grid(time: float) -> float:
+        return math.ceil(round(time * old) * ratio) / new
+
+    moved = []
+    for event in events:
+        if event.is_bad and is_break(event.type):
+            start, stop = on_grid(event.onset), on_grid(event.onset + (event.duration or 0))
+            event = replace(event, onset=start, duration=event.duration and stop - start)
+        moved.append(event)
+    return moved
 
 
 def _decimate(values: np.ndarray, kernel: np.ndarray, down: int) -> np.ndarray:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 NEW_SEGMENT = "New Segment"
+_SI_FACTORS = {"mV": 1e-3, "µV": 1e-6, "uV": 1e-6, "nV": 1e-9, "µS": 1e-6, "uS": 1e-6}
 
 
 class Marker(NamedTuple):
@@ -21,9 +22,14 @@ class Marker(NamedTuple):
     length: int
 
 
-def write_samples(binary: Path, blocks: Iterable[np.ndarray], volts: Sequence[bool]) -> None:
-    """Write consecutive blocks of channels × samples as float32; those in volts as µV."""
-    scale = np.where(volts, 1e6, 1.0)
+def si_factor(unit: str | None) -> float:
+    """What MNE multiplies the stored numbers of this unit by when it reads them."""
+    return _SI_FACTORS.get(unit or "", 1.0)
+
+
+def write_samples(binary: Path, blocks: Iterable[np.ndarray], units: Sequence[str | None]) -> None:
+    """Write consecutive blocks of channels × samples as float32, each channel in its unit."""
+    scale = np.array([1 / si_factor(unit) for unit in units])
     with binary.open("wb") as file:
         for block in blocks:
             file.write((block.T * scale).astype("<f4", order="C").data)
@@ -40,18 +46,18 @@ def write_markers(marker_file: Path, markers: Sequence[Marker]) -> None:
     marker_file.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
-def write_header(header: Path, sfreq: float, channels: Sequence[tuple[str, bool]]) -> None:
+def write_header(header: Path, sfreq: float, channels: Sequence[tuple[str, str | None]]) -> None:
     """Write the ``.vhdr`` file of the samples and markers beside it.
 
-    ``channels`` gives each one's name and whether it is in volts.
+    ``channels`` gives each one's name and unit.
     """
     lines = ["Brain Vision Data Exchange Header File Version 1.0", *_common(header)]
     lines += [f"MarkerFile={header.with_suffix('.vmrk').name}"]
     lines += ["DataFormat=BINARY", "DataOrientation=MULTIPLEXED"]
     lines += [f"NumberOfChannels={len(channels)}", f"SamplingInterval={1e6 / sfreq!r}"]
     lines += ["", "[Binary Infos]", "BinaryFormat=IEEE_FLOAT_32", "", "[Channel Infos]"]
-    for number, (name, volts) in enumerate(channels, 1):
-        lines.append(f"Ch{number}={_field(name)},,1,{'µV' if volts else 'n/a'}")
+    for number, (name, unit) in enumerate(channels, 1):
+        lines.append(f"Ch{number}={_field(name)},,1,{_field(unit or 'n/a')}")
     header.write_text("\n".join([*lines, "", "[Comment]", ""]), encoding="utf-8")
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 
 from eegprep.dataset.outputs import STAMP, read_stamped, update_text
+from eegprep.dataset.participants import list_participants
 from eegprep.dataset.sidecars import read_json
 from eegprep.errors import OutputError, RecordingError, SettingsError, as_output_error
 from eegprep.text import read_text
@@ -20,6 +21,20 @@ _IGNORED = (
     *("*_workbook.*", "*_responses.*", "*_timeseries.*", "*_sources-*"),
     *("*_connectivity.*", "*_book.*", "*_pages.*", "*_maps.*"),
 )
+_README = """These are BIDS derivatives that eegprep made from a raw dataset.
+
+dataset_description.json   names the raw dataset and the version of eegprep
+participants.tsv           the raw dataset's participants; those that were processed have a folder
+sub-<label>.html           a participant's report, with the warnings and a methods text
+sub-<label>/               the cleaned data (desc-preproc) and the results of the analyses
+group.html, group/         the results across participants, if the group level was run
+logs/                      the settings and package versions of each run
+
+Each data file and table has a JSON sidecar with its sources and settings. In an events table, the
+types that start with BAD_ mark breaks and time that analyses omit.
+
+Add a description of your study here. eegprep does not change this file again.
+"""
 
 
 def check_place(folder: Path, source: Path, role: str) -> None:
@@ -61,7 +76,10 @@ def check_output(output: Path, source: Path) -> None:
 
 
 def describe_dataset(output: Path, source: Path) -> None:
-    """Write dataset_description.json and .bidsignore, keeping what the user added to them."""
+    """Write the files at the root of the derivatives, keeping what the user added to them.
+
+    Tasks that run at the same time all write the same text, so they need no lock.
+    """
     check_output(output, source)
     path = output / "dataset_description.json"
     description = {"Name": "eegprep derivatives"} | (read_stamped(path) if path.exists() else {})
@@ -80,3 +98,6 @@ def describe_dataset(output: Path, source: Path) -> None:
     ignore = output / ".bidsignore"
     lines = read_text(ignore)[0].splitlines() if ignore.exists() else []
     update_text(ignore, "\n".join(lines + [x for x in _IGNORED if x not in lines]) + "\n")
+    if not any(output.glob("README*")):
+        update_text(output / "README", _README)
+    list_participants(output, source)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
+from anyascii import anyascii
 
 from eegprep.errors import RecordingError
 
@@ -27,6 +28,11 @@ def labels(channels: Iterable[tuple[str, str]]) -> list[str]:
     return found
 
 
+def dimension(unit: str | None) -> str:
+    """A unit in the 8 ASCII characters that a header has for it, such as ``uS`` or ``degC``."""
+    return anyascii((unit or "").replace("µ", "u"))[:8]
+
+
 def write_edf(
     path: Path,
     signals: Iterable[tuple[str, np.ndarray, str, str]],
@@ -46,7 +52,7 @@ def write_edf(
             label=label,
             physical_dimension=unit,
             prefiltering=filters,
-            physical_range=(np.floor(row.min()), np.floor(row.max()) + 1),
+            physical_range=_physical_range(row),
         )
         for label, row, unit, filters in signals
     ]
@@ -56,3 +62,12 @@ def write_edf(
         data_record_duration=round(size / sfreq, 6),
         annotations=[edfio.EdfAnnotation(*each) for each in annotations],
     ).write(path)
+
+
+def _physical_range(row: np.ndarray) -> tuple[float, float]:
+    """Round limits that hold the samples and fit the header, as narrow as a small signal needs."""
+    low, high = float(row.min()), float(row.max())
+    if high - low >= 1:
+        return np.floor(low), np.floor(high) + 1
+    steps = 10 ** max(6 - len(str(int(max(-low, high)) + 1)), 0)
+    return np.floor(low * steps) / steps, (np.floor(high * steps) + 1) / steps

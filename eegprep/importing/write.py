@@ -8,7 +8,7 @@ import filecmp
 import gzip
 import json
 from collections import Counter
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -21,7 +21,6 @@ from eegprep.dataset.tables import MISSING, cell_text, write_table
 from eegprep.errors import RecordingError
 from eegprep.readers.axona import Tracking
 from eegprep.readers.channels import INTRACRANIAL_TYPES
-from eegprep.readers.derivative import BIDS_TYPES
 from eegprep.readers.loose import Loose
 from eegprep.readers.markers import as_markers
 from eegprep.text import read_text
@@ -78,8 +77,8 @@ def _write_files(loose: Loose, stem: Path, datatype: str, line_freq: float | Non
     rows = [
         {
             "name": label,
-            "type": BIDS_TYPES.get(kind, kind.upper()),
-            "units": "µV" if c.volts else None,
+            "type": replace(c, type=kind).bids_type,
+            "units": c.stored_unit,
             "low_cutoff": c.band[0],
             "high_cutoff": c.band[1],
             "status": "bad" if c.bad else "good",
@@ -133,10 +132,10 @@ def _write_files(loose: Loose, stem: Path, datatype: str, line_freq: float | Non
         **{f"{kind.upper()}ChannelCount": counts[kind] for kind in ("eeg", "eog", "ecg", "emg")},
     }
     write_json(path(f"{datatype}.json"), sidecar)
-    volts = [channel.volts for channel in loose.channels]
-    write_samples(path(f"{datatype}.eeg"), loose.opened.blocks(range(len(volts))), volts)
+    units = [channel.stored_unit for channel in loose.channels]
+    write_samples(path(f"{datatype}.eeg"), loose.opened.blocks(range(len(units))), units)
     write_markers(path(f"{datatype}.vmrk"), as_markers(loose.events, sfreq, raw.n_times))
-    write_header(path(f"{datatype}.vhdr"), sfreq, list(zip(labels, volts, strict=True)))
+    write_header(path(f"{datatype}.vhdr"), sfreq, list(zip(labels, units, strict=True)))
     return files
 
 

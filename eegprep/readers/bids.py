@@ -15,8 +15,9 @@ from eegprep.dataset.sidecars import metadata, nearest
 from eegprep.dataset.tables import MISSING, read_table
 from eegprep.errors import RecordingError, SettingsError, UnsuitableError, listed, suggest
 from eegprep.notes import Note
-from eegprep.readers import checks, edf, names
+from eegprep.readers import checks, edf, names, units
 from eegprep.readers.channels import VOLTAGE_TYPES, Channel, describe_channels
+from eegprep.readers.electrodes import read_measured
 from eegprep.readers.events import (
     ANY_RATE,
     BOUNDARY,
@@ -30,7 +31,8 @@ from eegprep.readers.events import (
     within,
 )
 from eegprep.readers.formats import Opened, open_file, require
-from eegprep.readers.positions import place, read_measured
+from eegprep.readers.joins import find_joins
+from eegprep.readers.positions import place
 from eegprep.readers.recording import Recording, samples
 from eegprep.text import read_text
 
@@ -76,8 +78,9 @@ def read_recording(file: Path, settings: InputSettings | None = None) -> Recordi
     notes = opened.notes + checks.compare_sidecar(sidecar, sfreq, length_s)
     table_file = nearest(file, "channels.tsv")
     table = read_table(table_file, ["name"]) if table_file else None
-    measured = read_measured(file, opened.raw)
-    channels, template, found = describe_channels(opened, table, settings, measured.points)
+    spaces = read_measured(file, opened.raw)
+    located = {label for measured in spaces for label in measured.points}
+    channels, template, found = describe_channels(opened, table, settings, located)
     notes += found
     eeg = [k for k, channel in enumerate(channels) if channel.type == "eeg"]
     if not eeg:
@@ -85,13 +88,13 @@ def read_recording(file: Path, settings: InputSettings | None = None) -> Recordi
             f"{file} has no EEG channel among {listed(c.name for c in channels)}. "
             "Correct the types in channels.tsv, or set input.types."
         )
-    position_source, found = place(channels, measured, template, settings.montage)
+    position_source, found = place(channels, spaces, template, settings.montage)
     notes += found
     if settings.scale != 1:
         for row, channel in zip(data, channels, strict=True):
-            row *= settings.scale if channel.type in VOLTAGE_TYPES else 1
+            row *= settings.scale if channel.type in VOLTAGE_TYPES and channel.volts else 1
 
-    events, found = gather_events(nearest(file, "events.tsv"), opened, channels, settings)
+    events, found = gather_events(nearest(file, "events.tsv"), opened, channels, settings, sidecar)
     missing, filled = checks.fill_missing(data, channels, sfreq)
     constant, stalled = checks.find_constant(data, eeg, sfreq)
     events = sorted(events + missing + constant, key=lambda event: event.onset)
@@ -136,9 +139,16 @@ def check_length(file: Path, length_s: float, settings: InputSettings) -> None:
 
 
 def gather_events(
-    table: Path | None, opened: Opened, channels: Sequence[Channel], settings: InputSettings
+    table: Path | None,
+    opened: Opened,
+    channels: Sequence[Channel],
+    settings: InputSettings,
+    sidecar: dict[str, Any] | None = None,
 ) -> tuple[list[Event], list[Note]]:
-    """The events from the best source there is, with the file's own breaks and bad spans."""
+    """The events from the best source there is, with the file's own breaks and bad spans.
+
+    If the recording's ``sidecar`` says that it is epoched, the joins are breaks too.
+    """
     sfreq = float(opened.raw.info["sfreq"])
     length_s = opened.raw.n_times / sfreq
     notes: list[Note] = []
@@ -191,7 +201,8 @@ def gather_events(
     if outside := happenings - sum(not event.is_bad for event in events):
         text = f"{outside} events lie outside the {length_s:g} s of data and were left out."
         notes.append(Note("warning", text))
-    return events, notes
+    joins, found = find_joins(sidecar or {}, events, sfreq, opened.raw.n_times)
+    return sorted(events + joins, key=lambda event: event.onset), notes + found
 
 
 def _onto_stored_clock(
@@ -259,6 +270,7 @@ def join_recordings(parts: list[Recording], files: Sequence[Path]) -> Recording:
                 f"{file} and {files[0].name} differ in their {what}, so they cannot be joined. "
                 "Run without --concat-runs, or select the runs that match with --run."
             )
+        _check_units(part, first, file, files[0])
     data = np.empty((len(order), sum(part.data.shape[1] for part in parts)))
     joined = replace(first, data=data, events=[], notes=[])
     start = 0
@@ -280,6 +292,19 @@ def join_recordings(parts: list[Recording], files: Sequence[Path]) -> Recording:
         joined.plausible_scale &= part.plausible_scale
         start += part.data.shape[1]
     return joined
+
+
+def _check_units(part: Recording, first: Recording, file: Path, first_file: Path) -> None:
+    """Refuse to join a channel whose numbers mean different things in two runs."""
+    of_first = {channel.name: channel for channel in first.channels}
+    for channel in part.channels:
+        ours, theirs = channel.stored_unit, of_first[channel.name].stored_unit
+        if channel.type != "stim" and not units.convertible(ours, theirs):
+            raise RecordingError(
+                f"{file} has {channel.name} in {ours or MISSING} and {first_file.name} in "
+                f"{theirs or MISSING}, so they cannot be joined. Correct the units in "
+                "channels.tsv, or run without --concat-runs."
+            )
 
 
 def _united(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from anyascii import anyascii
 
@@ -13,33 +13,34 @@ from eegprep.dataset.tables import MISSING, Table
 from eegprep.errors import RecordingError, listed, suggest
 from eegprep.notes import Note
 from eegprep.readers import names
-from eegprep.readers.cutoffs import Cutoffs, in_header, in_row, narrowed
-from eegprep.readers.formats import VOLTS, Opened
+from eegprep.readers.auxiliary import guess_types, settle_units, take_units
+from eegprep.readers.channel import (
+    BRAIN_TYPES,
+    INTRACRANIAL_TYPES,
+    MNE_SENSORS,
+    OUR_TYPES,
+    SCALP_TYPES,
+    VOLTAGE_TYPES,
+    Channel,
+)
+from eegprep.readers.cutoffs import in_header, in_row, narrowed
+from eegprep.readers.formats import Opened
 
-SCALP_TYPES = ("eeg", "eog", "ecg", "emg")
-INTRACRANIAL_TYPES = ("seeg", "ecog", "dbs")
-VOLTAGE_TYPES = (*SCALP_TYPES, *INTRACRANIAL_TYPES)
-BRAIN_TYPES = ("eeg", *INTRACRANIAL_TYPES)
+__all__ = [
+    "BRAIN_TYPES",
+    "INTRACRANIAL_TYPES",
+    "SCALP_TYPES",
+    "VOLTAGE_TYPES",
+    "Channel",
+    "describe_channels",
+    "describe_contacts",
+    "find_names",
+    "match_names",
+]
+
 _STATED_TYPES = {"veog": "eog", "heog": "eog", "ekg": "ecg", "trig": "stim"}
 _STATED_TYPES |= {kind: kind for kind in (*SCALP_TYPES, "resp", "stim")}
 _WITH_CONTACTS = _STATED_TYPES | {kind: kind for kind in INTRACRANIAL_TYPES}
-
-
-@dataclass
-class Channel:
-    """What is known about a channel besides its samples."""
-
-    name: str
-    original_name: str
-    type: str
-    volts: bool = True
-    position: list[float] | None = None
-    bad: bool = False
-    interpolated: bool = False
-    reasons: list[str] = field(default_factory=list)
-    scores: dict[str, float] = field(default_factory=dict)
-    band: Cutoffs = (None, None)
-    """The pass band that its file or table states. Such metadata are often wrong."""
 
 
 def match_names(wanted: Sequence[str], channels: Sequence[Channel]) -> dict[str, str | None]:
@@ -77,9 +78,7 @@ def describe_channels(
     """
     channels, notes = _as_stated(opened, table, settings, _STATED_TYPES)
     stated = [channel.type for channel in channels]
-    for channel in channels:
-        if channel.type in ("eeg", "misc"):
-            channel.type = names.type_by_name(channel.name) or channel.type
+    guess_types(channels)
     labels = [channel.name for channel in channels if channel.type == "eeg"]
     template = settings.montage
     if template in ("auto", "none"):
@@ -90,12 +89,12 @@ def describe_channels(
     changes = []
     for channel, before in zip(channels, stated, strict=True):
         if channel.name in overrides:
-            channel.type = overrides[channel.name]
+            channel.type, channel.stated_type = overrides[channel.name], None
         elif channel.type != before:
             changes.append(f"{channel.name} as {channel.type}")
-        channel.volts = channel.type in VOLTAGE_TYPES or (channel.volts and channel.type != "stim")
+    settle_units(channels)
     if changes:
-        text = f"Typed by their names: {listed(changes, 30)}. input.types overrides this."
+        text = f"Typed by their names or units: {listed(changes, 30)}. input.types overrides this."
         notes.append(Note("repair", text))
     return channels, template or None, notes
 
@@ -116,13 +115,17 @@ def describe_contacts(
         is_contact = channel.type in (INTRACRANIAL_TYPES if deep else ("eeg",))
         if channel.name in overrides:
             is_contact = overrides[channel.name] == "eeg"
-        elif is_contact and names.type_by_name(channel.name) in ("ecg", "emg", "stim"):
+            if not is_contact:
+                channel.type, channel.stated_type = overrides[channel.name], None
+        elif is_contact and (by_name := names.type_by_name(channel.name)) in ("ecg", "emg", "stim"):
             is_contact, others = False, [*others, channel.name]
+            channel.type = by_name
         if is_contact:
             contacts.append(k)
-            channel.volts = True
             if channel.type not in INTRACRANIAL_TYPES:
                 channel.type = deep[0] if deep else "eeg"
+    guess_types([c for k, c in enumerate(channels) if k not in contacts and c.name not in typed])
+    settle_units(channels)
     if others:
         text = f"By their names, {listed(others)} are no contacts. input.types overrides this."
         notes.append(Note("repair", text))
@@ -146,7 +149,9 @@ def _as_stated(
         Channel(name, name, kinds.get(kind, "misc"), name in opened.voltages)
         for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
     ]
-    for channel in channels:
+    sensors = {of_mne: bids for bids, of_mne in MNE_SENSORS.items()}
+    for channel, kind in zip(channels, raw.get_channel_types(), strict=True):
+        channel.stated_type, channel.unit = sensors.get(kind), opened.units.get(channel.name)
         channel.band = (
             in_header(raw.info) if channel.volts and channel.type != "stim" else (None, None)
         )
@@ -203,29 +208,23 @@ def _apply_table(
     left_out = {label.casefold() for label in opened.left_out}
     table = replace(table, rows=[r for r in table.rows if r["name"].casefold() not in left_out])
     rows, notes = _match_rows(channels, table, scalp=kinds is _STATED_TYPES)
-    lower, rescaled = False, []
+    lower = False
     for channel, row in zip(channels, rows, strict=True):
         kind = row.get("type", MISSING)
         lower |= kind != MISSING and kind != kind.upper()
         # EEG is often a converter's default, so it does not overrule a specific type in the file.
         if kind != MISSING and (kind.lower() != "eeg" or channel.type == "misc"):
             channel.type = kinds.get(kind.lower(), "misc")
+            channel.stated_type = kind.upper() if kind.upper() in OUR_TYPES else None
         if "status" in row and row["status"].lower() in ("good", "bad"):
             why = row.get("status_description", MISSING)
             channel.bad = row["status"].lower() == "bad"
             reason = "bad in the source" + ("" if why == MISSING else f" ({why})")
             channel.reasons = [reason] if channel.bad else []
         channel.band = in_row(row, opened.raw.info["sfreq"]) or channel.band
-        factor = VOLTS.get(row.get("units", MISSING).lower(), 1.0)
-        label = channel.original_name
-        if label in opened.unitless and channel.type in VOLTAGE_TYPES and factor != 1:
-            opened.rescale(label, factor)
-            rescaled.append(label)
     if lower:
         notes.append(Note("repair", f"{table.path.name} has types in lower case."))
-    if rescaled:
-        text = f"The data file has no unit for {listed(rescaled, 6)}; {table.path.name} gave it."
-        notes.append(Note("repair", text))
+    notes += take_units(channels, [r.get("units", MISSING) for r in rows], opened, table.path.name)
     return table.notes + notes
 
 

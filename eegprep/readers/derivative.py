@@ -9,11 +9,10 @@ from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.dataset.sidecars import stated_number
 from eegprep.dataset.stimuli import NOT_COPIED
 from eegprep.dataset.tables import read_table
-from eegprep.readers.channels import VOLTAGE_TYPES, Channel
+from eegprep.readers import units
+from eegprep.readers.channel import INTRACRANIAL_TYPES, OUR_TYPES, Channel
 from eegprep.readers.events import Event
 from eegprep.readers.recording import Description, set_band
-
-BIDS_TYPES = {"stim": "TRIG"} | {k: k.upper() for k in (*VOLTAGE_TYPES, "resp", "misc")}
 
 
 def read_cleaned(header: Path) -> tuple[mne.io.BaseRaw, Description]:
@@ -31,17 +30,22 @@ def read_cleaned(header: Path) -> tuple[mne.io.BaseRaw, Description]:
         table = read_table(electrodes, ["name"])
         coordinates = np.array([table.numbers(axis) for axis in "xyz"], dtype=float).T
         points = {row["name"]: p.tolist() for row, p in zip(table.rows, coordinates, strict=True)}
-    types = {bids: ours for ours, bids in BIDS_TYPES.items()}
     rows = read_table(outputs.path("desc-preproc_channels.tsv"), ["name"]).rows
+    types = dict(OUR_TYPES)
+    if any(row["type"] == "EEG" for row in rows):  # Contacts beside scalp EEG are not analysed.
+        types |= {kind.upper(): "misc" for kind in INTRACRANIAL_TYPES}
     channels = [
         Channel(
             name,
             row["original_name"],
             types[row["type"]],
+            volts=units.is_voltage(units.tidy(row["units"])),
             position=points[name] if np.isfinite(points.get(name, np.nan)).all() else None,
             bad=row["status"] == "bad",
             interpolated=row["interpolated"] == "true",
             band=(stated_number(row, "low_cutoff"), stated_number(row, "high_cutoff")),
+            stated_type=row["type"],
+            unit=units.tidy(row["units"]),
         )
         for name, row in zip(raw.ch_names, rows, strict=True)
     ]

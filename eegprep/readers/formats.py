@@ -19,16 +19,18 @@ import mne
 import mne_bids
 import numpy as np
 
+from eegprep.dataset.brainvision import si_factor
 from eegprep.dataset.sidecars import data_files
 from eegprep.errors import EegprepError, RecordingError, as_output_error, listed
 from eegprep.notes import Note
-from eegprep.readers import edf
+from eegprep.readers import edf, units
 from eegprep.readers.limits import check_channels, check_memory, check_size, damaged
 from eegprep.readers.names import looks_like_eeg, type_by_name
 from eegprep.text import read_text
 
 VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "microv": 1e-6, "nv": 1e-9}
-_MNE_SCALES = {"uV": 1e-6, "µV": 1e-6, "\x83\xcaV": 1e-6, "mV": 1e-3}
+_EDF_SCALES = {"uV": 1e-6, "µV": 1e-6, "\x83\xcaV": 1e-6, "mV": 1e-3}
+"""The units by which MNE scales the signals of an EDF file."""
 Content = TypeVar("Content")
 _VIEW_STEM = "sub-x_task-x_eeg"
 
@@ -49,7 +51,25 @@ class Opened:
     pauses: list[tuple[float, float]] = field(default_factory=list)
     """Time in the data and length of each gap that the file's clock runs through."""
     notes: list[Note] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    """The unit of each channel's stored numbers, where that is known."""
+    units_assumed: bool = False
+    """Whether the format has no units, so that µV is only its custom."""
     _factors: dict[str, float] = field(default_factory=dict)
+
+    def set_unit(self, name: str, text: str, applied: float) -> None:
+        """Take a channel's unit from the header. MNE has ``applied`` a factor for it already."""
+        unit = units.tidy(text)
+        self.voltages.discard(name)
+        self.units.pop(name, None)
+        if unit is None:
+            self.unitless.add(name)
+        else:
+            self.units[name] = unit
+        if units.is_voltage(unit):
+            self.voltages.add(name)
+        if si_factor(unit) != applied:
+            self.rescale(name, si_factor(unit) / applied)
 
     def rescale(self, name: str, factor: float) -> None:
         """Multiply a channel: now if it is loaded, and else whenever it is read."""
@@ -149,6 +169,11 @@ def from_mne(path: Path, raw: mne.io.BaseRaw) -> Opened:
     opened = Opened(
         raw, annotations, {ch["ch_name"] for ch in raw.info["chs"] if ch["unit"] == volt}
     )
+    opened.units = {
+        ch["ch_name"]: units.OF_MNE[ch["unit"]]
+        for ch in raw.info["chs"]
+        if ch["unit"] in units.OF_MNE
+    }
     if waiting := [projector["desc"] for projector in raw.info["projs"] if not projector["active"]]:
         text = f"Projectors that the file had not applied are ignored: {listed(waiting, 3)}."
         opened.notes.append(Note("repair", text))
@@ -185,13 +210,9 @@ def _open_edf(path: Path, link: Path, intracranial: bool = False) -> Opened:
     raw = _read_view(link, encoding="latin1", include=[s.label for s in kept] if faster else None)
     opened = from_mne(path, raw)
     opened.annotations, starts = edf.read_annotations(path, header)
-    for name, signal in zip(raw.ch_names, kept, strict=True):
-        unit = signal.unit.replace("Â", "").replace("Î¼", "µ").replace("\x83\xca", "µ").lower()
-        if unit not in VOLTS:
-            opened.voltages.discard(name)
-            opened.unitless |= {name} if unit in ("", "n/a") else set()
-        elif (factor := VOLTS[unit] / _MNE_SCALES.get(signal.unit, 1.0)) != 1:
-            opened.rescale(name, factor)
+    for name, kind, signal in zip(raw.ch_names, raw.get_channel_types(), kept, strict=True):
+        if kind != "stim":  # MNE reads these as whole numbers, whatever their unit.
+            opened.set_unit(name, signal.unit, _EDF_SCALES.get(signal.unit, 1.0))
 
     opened.pauses = edf.pauses_among(starts, header)
     opened.slower = {
@@ -242,6 +263,8 @@ def _open_brainvision(path: Path, link: Path) -> Opened:
     link.write_text(text, encoding="utf-8")
     opened = from_mne(path, _read_view(link))
     opened.notes += notes
+    for name, unit in zip(opened.raw.ch_names, _brainvision_units(text), strict=False):
+        opened.set_unit(name, unit, si_factor(unit))
     if link.with_suffix(".vmrk").exists():
         opened.annotations += _skipped_break(link.with_suffix(".vmrk"), opened.raw.info["sfreq"])
     width = {"short": 2, "int": 4, "single": 4}[opened.raw.orig_format]
@@ -250,6 +273,14 @@ def _open_brainvision(path: Path, link: Path) -> Opened:
             raise damaged(binary, "it is cut short, and stores one channel after another")
         opened.notes.append(_truncated(binary, "it ends in the middle of a sample"))
     return opened
+
+
+def _brainvision_units(header: str) -> list[str]:
+    """The unit of each channel. MNE keeps only those that it knows, and not in public."""
+    section = re.search(r"(?ims)^\[Channel Infos\](.*?)(?=^\[|\Z)", header)
+    lines = re.findall(r"(?im)^[ \t]*Ch(\d+)[ \t]*=(.*)", section[1] if section else "")
+    fields = {int(number): line.strip().split(",") for number, line in lines}
+    return ["".join(fields[number][3:4]).replace("Â", "") or "µV" for number in sorted(fields)]
 
 
 def _skipped_break(marker_file: Path, sfreq: float) -> list[tuple[float, float, str]]:
@@ -270,11 +301,15 @@ def _open_eeglab(path: Path, link: Path) -> Opened:
         for other in path.parent.glob("*.fdt"):
             (link.parent / other.name).symlink_to(other)
     try:
-        return from_mne(path, _read_view(link))
+        opened = from_mne(path, _read_view(link))
     except TypeError as error:
         if "number of trials" not in str(error):
             raise
-    return _join_epochs(mne.read_epochs_eeglab(link, verbose="error"), link)
+        opened = _join_epochs(mne.read_epochs_eeglab(link, verbose="error"), link)
+    # MNE takes every channel to be in µV, of whatever type it is.
+    opened.units, opened.units_assumed = dict.fromkeys(opened.raw.ch_names, "µV"), True
+    opened.voltages = set(opened.raw.ch_names)
+    return opened
 
 
 def _join_epochs(epochs: mne.BaseEpochs, path: Path) -> Opened:

@@ -7,6 +7,9 @@ from pathlib import Path
 import mne
 
 from eegprep.config.input import InputSettings
+from eegprep.dataset.names import entities, suffix
+from eegprep.dataset.sidecars import metadata, nearest
+from eegprep.dataset.tables import read_table
 from eegprep.notes import Note
 from eegprep.readers import axona, braintech, intan
 from eegprep.readers.bids import gather_events
@@ -16,10 +19,10 @@ from eegprep.readers.channels import (
     describe_channels,
     describe_contacts,
 )
+from eegprep.readers.electrodes import positions_in_file
 from eegprep.readers.events import Event, within
 from eegprep.readers.formats import Opened, from_mne, guarded, open_file, require
-from eegprep.readers.names import type_by_name
-from eegprep.readers.positions import place, positions_in_file
+from eegprep.readers.positions import place
 
 _OURS = (".vhdr", ".edf", ".bdf", ".set", ".fif")
 # What else MNE opens, and an extension alone identifies.
@@ -93,16 +96,19 @@ def read_loose(path: Path, ieeg: bool = False) -> Loose:
 
     raw, settings = opened.raw, InputSettings()
     measured = positions_in_file(raw)
-    channels, template, notes = describe_channels(opened, None, settings, measured.points)
     kinds = raw.get_channel_types()
     intracranial = not set(kinds).isdisjoint(INTRACRANIAL_TYPES)
+    # A file that comes from a BIDS dataset has its channel types and epoch length beside it.
+    in_bids = "sub" in entities(path.name) and suffix(path.name) == ("ieeg" if ieeg else "eeg")
+    table_file = nearest(path.absolute(), "channels.tsv") if in_bids else None
+    table = read_table(table_file, ["name"]) if table_file else None
+    sidecar = metadata(path.absolute()) if in_bids else {}
     if ieeg and not intracranial:
-        channels, contacts, notes = describe_contacts(opened, None, settings)
-        for k, channel in enumerate(channels):
-            if k not in contacts and channel.type == "eeg":
-                channel.type = type_by_name(channel.name) or "misc"
-    elif measured.points and not intracranial:
-        source, found = place(channels, measured, template, "auto")
+        channels, _, notes = describe_contacts(opened, table, settings)
+    else:
+        channels, template, notes = describe_channels(opened, table, settings, measured.points)
+    if measured.points and not (ieeg or intracranial):
+        source, found = place(channels, [measured], template, "auto")
         notes += found
         for channel in channels:  # A template is for the run to choose; it is no measurement.
             if source != measured.source or channel.original_name not in measured.points:
@@ -111,7 +117,7 @@ def read_loose(path: Path, ieeg: bool = False) -> Loose:
         channel.type = kind if kind in INTRACRANIAL_TYPES else channel.type
         if (ieeg or intracranial) and channel.original_name in measured.points:
             channel.position = measured.points[channel.original_name].tolist()
-    events, found = gather_events(None, opened, channels, settings)
+    events, found = gather_events(None, opened, channels, settings, sidecar)
     if listed_events := _events_beside(path, opened):
         length_s = raw.n_times / raw.info["sfreq"]
         events = within(

@@ -5,10 +5,13 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from eegprep.notes import Note
 from eegprep.readers.channels import Channel
 from eegprep.readers.events import Event
+
+_EYE_COILS = {"eyegaze": FIFF.FIFFV_COIL_EYETRACK_POS, "pupil": FIFF.FIFFV_COIL_EYETRACK_PUPIL}
 
 
 @dataclass
@@ -39,8 +42,11 @@ class Description:
 
     def describe(self, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
         """Give a Raw the types, positions and bad channels, and the bad spans as annotations."""
-        types = {channel.name: channel.type for channel in self.channels}
+        types = {channel.name: channel.mne_type for channel in self.channels}
         raw.set_channel_types(types, on_unit_change="ignore", verbose="error")
+        for channel in raw.info["chs"]:  # MNE omits this, and then cannot tell the two apart.
+            if coil := _EYE_COILS.get(types[channel["ch_name"]]):
+                channel["coil_type"] = coil
         if points := {c.name: np.array(c.position) for c in self.channels if c.position}:
             montage = mne.channels.make_dig_montage(points, coord_frame="head")
             raw.set_montage(montage, on_missing="ignore", verbose="error")

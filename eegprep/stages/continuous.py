@@ -85,7 +85,7 @@ def write_step(state_file: Path, output_dir: Path) -> list[Path]:
 def _write_data(draft: Draft, state: State, desc: str, about: str) -> Path:
     header, (array, rows) = describe_samples(draft, state, desc, about), state.mapped("data")
     blocks = (array[rows, start : start + _BLOCK] for start in range(0, state.n_times, _BLOCK))
-    write_samples(header.with_suffix(".eeg"), blocks, [channel.volts for channel in state.channels])
+    write_samples(header.with_suffix(".eeg"), blocks, [c.stored_unit for c in state.channels])
     return header
 
 

@@ -13,7 +13,6 @@ from eegprep.dataset.outputs import Outputs, update_text
 from eegprep.dataset.tables import MISSING, write_table
 from eegprep.readers.channels import SCALP_TYPES
 from eegprep.readers.cutoffs import narrowed
-from eegprep.readers.derivative import BIDS_TYPES
 from eegprep.stages.event_files import write_events
 from eegprep.stages.publishing import Draft, described, told
 from eegprep.stages.state import State
@@ -77,7 +76,7 @@ def continuous_sidecar(state: State) -> dict[str, Any]:
         reference: references[-1] if references else str(source.get(reference, MISSING)),
         "SoftwareFilters": filters or MISSING,
         **{f"{kind.upper()}ChannelCount": counts[kind] for kind in kinds},
-        "MISCChannelCount": counts["misc"],
+        "MISCChannelCount": sum(channel.bids_type == "MISC" for channel in state.channels),
         "TriggerChannelCount": counts["stim"],
         "Units": "uV",
         "PlausibleScale": state.plausible_scale,
@@ -92,7 +91,7 @@ def continuous_sidecar(state: State) -> dict[str, Any]:
 
 
 def write_channels(draft: Draft, state: State, desc: str) -> None:
-    """Their ``_channels.tsv``."""
+    """Write the channels table of a recording as it is now."""
     scores = list(dict.fromkeys(name for channel in state.channels for name in channel.scores))
     extra = _CHANNEL_COLUMNS | {
         f"score_{name}": f"Score of the bad-channel criterion {name}." for name in scores
@@ -100,8 +99,8 @@ def write_channels(draft: Draft, state: State, desc: str) -> None:
     rows = [
         {
             "name": c.name,
-            "type": BIDS_TYPES[c.type],
-            "units": "µV" if c.volts else None,
+            "type": c.bids_type,
+            "units": c.stored_unit,
             "low_cutoff": narrowed(state.band(c.type), c.band)[0],
             "high_cutoff": narrowed(state.band(c.type), c.band)[1],
             "status": "bad" if c.bad else "good",
@@ -148,5 +147,5 @@ def describe_samples(draft: Draft, state: State, desc: str, about: str) -> Path:
     draft.companion(f"{stem}.eeg")
     # The header goes last, so that it is never there without its data.
     header = draft.file(f"{stem}.vhdr", Description=about, **continuous_sidecar(state))
-    write_header(header, state.sfreq, [(channel.name, channel.volts) for channel in state.channels])
+    write_header(header, state.sfreq, [(c.name, c.stored_unit) for c in state.channels])
     return header

@@ -1,5 +1,6 @@
 """The three files that hold the events of published samples: table, sidecar and markers."""
 
+import re
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from pathlib import Path
@@ -107,6 +108,14 @@ def _describe_trial_types(sidecar: dict[str, Any], events: Sequence[Event]) -> N
             for level, meaning in list(by_level.items()):
                 if level not in types and (spelling := marked(0, 0, level).type) in types:
                     by_level.setdefault(spelling, meaning)
+    if isinstance(hed := entry.get("HED"), dict):
+        # Every level needs a HED string, also those that the source's table does not have.
+        for event in events:
+            label = f"Label/{re.sub(r'[^A-Za-z0-9_-]', '_', event.type)}"
+            if event.is_bad:
+                hed.setdefault(event.type, f"(Data-feature, {label})")
+            elif event.type != MISSING and event.type == event.columns.get("value"):
+                hed.setdefault(event.type, f"({label})")
     if isinstance(levels := entry.get("Levels"), dict):
         value = sidecar.get("value")
         of_values = value.get("Levels") if isinstance(value, dict) else None

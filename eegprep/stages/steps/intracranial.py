@@ -1,6 +1,9 @@
 """The stage that prepares iEEG and LFP. The recording is never in memory as a whole."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +12,7 @@ import numpy as np
 from eegprep import intervals
 from eegprep.cleaning import resample
 from eegprep.cleaning.chunked import Chunked, chosen_ratio
-from eegprep.cleaning.derivation import derive
+from eegprep.cleaning.derivation import Derivation, derive
 from eegprep.cleaning.layout import is_break
 from eegprep.cleaning.numerics import robust_sd
 from eegprep.cleaning.result import StepResult
@@ -31,6 +34,7 @@ from eegprep.readers.channels import Channel, describe_contacts, find_names, mat
 from eegprep.readers.events import Event, within
 from eegprep.readers.formats import Opened, guarded, opening, require
 from eegprep.stages.describing import describe_samples, draft_of, write_frame, write_marks
+from eegprep.stages.publishing import Draft
 from eegprep.stages.stage import stage
 from eegprep.stages.state import State, Stream
 from eegprep.stages.steps.load import sources, trimmed
@@ -44,6 +48,7 @@ _FRAME = {
 }
 _MOST_FAULTY = 0.5
 _PROBES, _PROBE_S = 12, 2.0
+_AUXILIARY_BLOCK_S = 30.0
 
 
 def _files(eeg_file: list[Path], marks: MarkSettings, **_: Any) -> list[Path]:
@@ -79,7 +84,7 @@ def prepare(
     (file,) = eeg_file
     require(file)
     with opening(file, intracranial=True) as opened:
-        state, rows = _describe(file, opened, reading)
+        state, rows, auxiliary = _describe(file, opened, reading)
         if "trim" in steps:
             state.record("trim", trim, trimmed(state, trim))
         if "pick" in steps:
@@ -110,7 +115,10 @@ def prepare(
                 progress(done := done + block.shape[1], work.new_length)
 
         binary = Path(draft.outputs.path(f"{draft.outputs.continuous}.eeg").name)
-        write_samples(binary, blocks(), [True] * len(derivation.channels))
+        write_samples(binary, blocks(), ["µV"] * len(derivation.channels))
+        if pick.include and "pick" in steps:
+            auxiliary = {}
+        auxiliary = _write_auxiliary(draft, file, opened, auxiliary, work, first, notes)
 
     details = resample.described(state.sfreq, work.new_sfreq) if ratio != 1 else {}
     state.record("resample", rate, StepResult(details))
@@ -120,6 +128,7 @@ def prepare(
     state.record(
         "marks", marks, StepResult({}, notes + _mark_faults(state, work, contacts)), "file"
     )
+    state.events = resample.breaks_on_grid(state.events, state.sfreq, work.new_sfreq)
     state.sfreq, state.streams = work.new_sfreq, _extent(binary, work.new_length)
     state.events = within(state.events, state.n_times / state.sfreq, state.sfreq)
     write_marks(draft, state)
@@ -128,6 +137,10 @@ def prepare(
         write_table(table, ["name", *"xyz", "size"], ({"name": c.name} for c in state.channels))
         draft.shared.append(write_frame(draft, "Other", _FRAME))
     header = describe_samples(draft, state, "preproc", "Intracranial signals, not band-passed.")
+    if auxiliary:
+        steps_had = [step for step in state.steps if step.name in ("load", "trim", "resample")]
+        beside = replace(state, channels=list(auxiliary.values()), steps=steps_had)
+        describe_samples(draft, beside, "auxiliary", "The channels that are no contacts.")
     notes = [note for step in state.steps for note in step.notes]
     facts = {"Sources": draft.sources, "Digest": digest(seen), "Metrics": _metrics(state)}
     files = draft.publish("preproc", notes, **facts)
@@ -139,8 +152,42 @@ def _extent(file: Path, length: int) -> dict[str, Stream]:
     return {"data": Stream(str(file), (), 0, length)}
 
 
-def _describe(file: Path, opened: Opened, settings: InputSettings) -> tuple[State, list[int]]:
-    """What is known of the recording without its samples, and the rows of its contacts."""
+def _write_auxiliary(
+    draft: Draft,
+    file: Path,
+    opened: Opened,
+    channels: dict[int, Channel],
+    contacts: Chunked,
+    first: int,
+    notes: list[Note],
+) -> dict[int, Channel]:
+    """Write the samples of these rows of the file at the contacts' rate; return those written."""
+    triggers = [channel.name for channel in channels.values() if channel.type == "stim"]
+    if triggers and contacts.ratio != 1:
+        channels = {row: channel for row, channel in channels.items() if channel.type != "stim"}
+        text = f"Resampling would blur the codes in {listed(triggers)}, so only events are kept."
+        notes.append(Note("adapted", text))
+    if not channels:
+        return {}
+
+    def read(start: int, stop: int) -> np.ndarray:
+        return guarded(file, lambda: opened.read(list(channels), first + start, first + stop))
+
+    unchanged = Derivation(list(channels.values()), np.arange(len(channels)))
+    work = replace(contacts, read=read, derivation=unchanged, faults=defaultdict(list))
+    edges = intervals.even_edges(work.new_length, round(_AUXILIARY_BLOCK_S * work.new_sfreq))
+    write_samples(
+        Path(draft.outputs.path(f"desc-auxiliary_{datatype(draft.outputs.name)}.eeg").name),
+        (work.derived(start, stop) for start, stop in pairwise(edges.tolist())),
+        [channel.stored_unit for channel in channels.values()],
+    )
+    return channels
+
+
+def _describe(
+    file: Path, opened: Opened, settings: InputSettings
+) -> tuple[State, list[int], dict[int, Channel]]:
+    """What is known without the samples, the rows of the contacts, and the other channels."""
     sfreq, length, sidecar = float(opened.raw.info["sfreq"]), opened.raw.n_times, metadata(file)
     check_length(file, length / sfreq, settings)
     table_file, root = nearest(file, "channels.tsv"), dataset_root(file)
@@ -151,7 +198,7 @@ def _describe(file: Path, opened: Opened, settings: InputSettings) -> tuple[Stat
             f"{file} has no SEEG, ECOG, DBS or EEG channel among {listed(c.name for c in channels)}"
             ". Correct the types in channels.tsv, or set input.types."
         )
-    events, found = gather_events(nearest(file, "events.tsv"), opened, channels, settings)
+    events, found = gather_events(nearest(file, "events.tsv"), opened, channels, settings, sidecar)
     state = State(
         sfreq,
         [channels[k] for k in rows],
@@ -167,7 +214,7 @@ def _describe(file: Path, opened: Opened, settings: InputSettings) -> tuple[Stat
     notes = opened.notes + checks.compare_sidecar(sidecar, sfreq, length / sfreq) + notes + found
     details = {"sfreq_hz": sfreq, "duration_s": length / sfreq}
     state.record("load", settings, StepResult(details, notes))
-    return state, rows
+    return state, rows, {k: channel for k, channel in enumerate(channels) if k not in rows}
 
 
 def _pick(state: State, rows: list[int], settings: PickSettings) -> list[int]:

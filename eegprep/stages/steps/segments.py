@@ -11,6 +11,7 @@ from eegprep.cleaning.result import StepResult
 from eegprep.cleaning.segments import GOOD, Layout, Segment, lay_out
 from eegprep.config.segments import SegmentSettings
 from eegprep.dataset import edf
+from eegprep.dataset.brainvision import si_factor
 from eegprep.errors import UnsuitableError, listed
 from eegprep.notes import Note
 from eegprep.readers.channels import VOLTAGE_TYPES
@@ -169,8 +170,8 @@ def _export(draft: Draft, state: State, segment: Segment, desc: str) -> Path:
     signals = (
         (
             label,
-            array[row, segment.start : segment.stop].astype(float) * (1e6 if c.volts else 1),
-            "uV" * c.volts,
+            array[row, segment.start : segment.stop].astype(float) / si_factor(c.stored_unit),
+            edf.dimension(c.stored_unit),
             _filters(state, c.type),
         )
         for label, row, c in zip(labels, rows, state.channels, strict=True)

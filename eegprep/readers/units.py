@@ -1,0 +1,73 @@
+"""The units of channels, in their many spellings.
+
+Samples in memory are scaled as MNE scales them: voltages are in volts and µS in siemens. A channel
+of any other unit holds the numbers of its file.
+"""
+
+import re
+
+from mne.io.constants import FIFF
+
+OF_MNE = {
+    FIFF.FIFF_UNIT_S: "S",
+    FIFF.FIFF_UNIT_CEL: "°C",
+    FIFF.FIFF_UNIT_PX: "px",
+    FIFF.FIFF_UNIT_RAD: "rad",
+    FIFF.FIFF_UNIT_M: "m",
+    FIFF.FIFF_UNIT_SEC: "s",
+    FIFF.FIFF_UNIT_T: "T",
+    FIFF.FIFF_UNIT_T_M: "T/m",
+    FIFF.FIFF_UNIT_MOL: "M",
+}
+"""MNE's units other than the volt."""
+_VOLTAGE = re.compile(r"(|m|milli|[uµ]|micro|n|nano) ?v(?:olts?)?")
+_PREFIXES = {"milli": "m", "u": "µ", "micro": "µ", "nano": "n"}
+# The micro sign as a Greek letter, and as UTF-8 and Shift JIS look when read as Latin-1.
+_MICRO_SIGNS = ("μ", "Î¼", "\x83\xca")
+_SYNONYMS = {
+    **dict.fromkeys(("°c", "oc", "c", "degc", "degreec", "degreesc", "celsius"), "°c"),
+    **dict.fromkeys(("°f", "of", "degf", "fahrenheit"), "°f"),
+    "us": "µs",
+    **dict.fromkeys(("px", "pixel", "pixels"), "px"),
+    **dict.fromkeys(("%", "percent"), "%"),
+}
+
+
+def tidy(text: str) -> str | None:
+    """The unit that a header or table states, with voltages spelt one way; None if it has none."""
+    unit = " ".join(text.replace("Â", "").replace("\0", "").split())
+    for sign in _MICRO_SIGNS:
+        unit = unit.replace(sign, "µ")
+    if voltage := _VOLTAGE.fullmatch(unit.lower()):
+        return f"{_PREFIXES.get(voltage[1], voltage[1])}V"
+    if unit.lower() in ("micros", "microsiemens"):
+        return "µS"
+    return None if unit.lower() in ("", "n/a", "na") else unit
+
+
+def is_voltage(unit: str | None) -> bool:
+    """Whether a tidy unit is the volt or a fraction of it."""
+    return unit in ("V", "mV", "µV", "nV")
+
+
+def same(first: str | None, second: str | None) -> bool:
+    """Whether two tidy units differ at most in spelling, as ``oC`` and ``°C`` do."""
+    return _key(first) == _key(second)
+
+
+def convertible(first: str | None, second: str | None) -> bool:
+    """Whether samples of these two tidy units are on one scale in memory."""
+    in_memory = {"mV": "V", "µV": "V", "nV": "V", "µS": "S", "uS": "S"}
+    return same(in_memory.get(first or "", first), in_memory.get(second or "", second))
+
+
+def measured_by(unit: str | None) -> str | None:
+    """The BIDS type of the only kind of channel that has this unit, if there is one."""
+    if unit in ("S", "mS", "µS", "uS", "nS"):
+        return "GSR"
+    return {"°c": "TEMP", "°f": "TEMP", "aru": "RESP"}.get(_key(unit))
+
+
+def _key(unit: str | None) -> str:
+    plain = (unit or "").lower().replace(" ", "")
+    return _SYNONYMS.get(plain, plain)
