@@ -9,7 +9,8 @@ import mne
 from eegprep.config.input import InputSettings
 from eegprep.dataset.names import entities, suffix
 from eegprep.dataset.sidecars import metadata, nearest
-from eegprep.dataset.tables import read_table
+from eegprep.dataset.tables import Table, read_table
+from eegprep.errors import RecordingError
 from eegprep.notes import Note
 from eegprep.readers import axona, braintech, intan
 from eegprep.readers.bids import gather_events
@@ -98,15 +99,24 @@ def read_loose(path: Path, ieeg: bool = False) -> Loose:
     measured = positions_in_file(raw)
     kinds = raw.get_channel_types()
     intracranial = not set(kinds).isdisjoint(INTRACRANIAL_TYPES)
+
+    def describe(table: Table | None) -> tuple[list[Channel], str | None, list[Note]]:
+        if ieeg and not intracranial:
+            channels, _, notes = describe_contacts(opened, table, settings)
+            return channels, None, notes
+        return describe_channels(opened, table, settings, measured.points)
+
     # A file that comes from a BIDS dataset has its channel types and epoch length beside it.
     in_bids = "sub" in entities(path.name) and suffix(path.name) == ("ieeg" if ieeg else "eeg")
     table_file = nearest(path.absolute(), "channels.tsv") if in_bids else None
-    table = read_table(table_file, ["name"]) if table_file else None
-    sidecar = metadata(path.absolute()) if in_bids else {}
-    if ieeg and not intracranial:
-        channels, _, notes = describe_contacts(opened, table, settings)
-    else:
-        channels, template, notes = describe_channels(opened, table, settings, measured.points)
+    try:
+        sidecar = metadata(path.absolute()) if in_bids else {}
+        channels, template, notes = describe(
+            read_table(table_file, ["name"]) if table_file else None
+        )
+    except RecordingError as error:
+        sidecar, (channels, template, notes) = {}, describe(None)
+        notes.append(Note("warning", f"The sidecars were not used: {error}"))
     if measured.points and not (ieeg or intracranial):
         source, found = place(channels, [measured], template, "auto")
         notes += found

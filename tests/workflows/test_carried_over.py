@@ -32,6 +32,7 @@ from eegprep.errors import RecordingError
 from eegprep.readers.bids import join_recordings, read_recording
 from eegprep.readers.derivative import read_cleaned
 from eegprep.readers.events import Event, marked
+from eegprep.readers.loose import read_loose
 from eegprep.readers.markers import as_markers
 
 QUICK = {"steps": ["filter"], "spectra.enabled": False}
@@ -95,6 +96,13 @@ def test_an_import_keeps_sensors(tmp_path, kind):
     file = with_sensors(tmp_path / "source", kind)
     assert main(["import", str(file), str(tmp_path / "bids"), "--task", "odd"]) == 0
     check_sensors(derivative(tmp_path / "bids", "eeg.vhdr"))
+
+
+def test_an_import_does_without_a_table_that_does_not_fit(tmp_path):
+    sidecar(file := brainvision(tmp_path), "channels.tsv", "name\ttype\nother\tEEG\n")
+    loose = read_loose(file)
+    assert [channel.name for channel in loose.channels] == CLINICAL
+    assert "sidecars were not used" in said(loose, "warning")
 
 
 def test_a_run_keeps_sensors(tmp_path):
