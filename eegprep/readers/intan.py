@@ -62,6 +62,9 @@ def read_intan(path: Path) -> Opened:
         names, sfreq, [kinds[k] for k in kept for _ in members[k]], verbose="error"
     )
     opened = from_mne(path, _OnDisk(info, length, lambda *span: guarded(path, lambda: read(*span))))
+    for channel in (each for k in kept if kinds[k] == "misc" for each in members[k]):
+        unit = str(channel["units"])
+        opened.set_unit(str(channel["name"]), unit, VOLTS.get(unit.lower(), 1.0))
     if slower := [name for name in map(str, channels["name"]) if name not in names]:
         opened.notes.append(
             Note("warning", f"Channels at another rate were left out: {listed(slower)}.")

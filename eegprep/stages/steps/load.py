@@ -132,6 +132,7 @@ def resample(state_file: Path, settings: ResampleSettings, threads: int) -> Path
         for group in state.distinct(STREAMS):
             data, state.sfreq = resampling.resample(before.open(group[0]), settings.sfreq, threads)
             state.store(data, group)
+        state.events = resampling.breaks_on_grid(state.events, old, state.sfreq)
         state.events = within(state.events, state.n_times / state.sfreq, state.sfreq)
         result.details = resampling.described(old, state.sfreq)
     return state.finish("resample", settings, result)
