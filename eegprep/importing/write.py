@@ -8,12 +8,12 @@ import filecmp
 import gzip
 import json
 from collections import Counter
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from eegprep.dataset.brainvision import write_headers, write_samples
+from eegprep.dataset.brainvision import write_header, write_markers, write_samples
 from eegprep.dataset.names import entities, recording_folder
 from eegprep.dataset.outputs import update_text
 from eegprep.dataset.sidecars import write_json
@@ -21,8 +21,8 @@ from eegprep.dataset.tables import MISSING, cell_text, write_table
 from eegprep.errors import RecordingError
 from eegprep.readers.axona import Tracking
 from eegprep.readers.channels import INTRACRANIAL_TYPES
-from eegprep.readers.derivative import BIDS_TYPES
 from eegprep.readers.loose import Loose
+from eegprep.readers.markers import as_markers
 from eegprep.text import read_text
 from eegprep.version import __version__
 
@@ -77,8 +77,8 @@ def _write_files(loose: Loose, stem: Path, datatype: str, line_freq: float | Non
     rows = [
         {
             "name": label,
-            "type": BIDS_TYPES.get(kind, kind.upper()),
-            "units": "µV" if c.volts else None,
+            "type": replace(c, type=kind).bids_type,
+            "units": c.stored_unit,
             "low_cutoff": c.band[0],
             "high_cutoff": c.band[1],
             "status": "bad" if c.bad else "good",
@@ -132,10 +132,11 @@ def _write_files(loose: Loose, stem: Path, datatype: str, line_freq: float | Non
         **{f"{kind.upper()}ChannelCount": counts[kind] for kind in ("eeg", "eog", "ecg", "emg")},
     }
     write_json(path(f"{datatype}.json"), sidecar)
-    volts = [channel.volts for channel in loose.channels]
-    header = stem.with_name(f"{stem.name}_{datatype}.vhdr")
-    write_samples(header.with_suffix(".eeg"), loose.opened.blocks(range(len(volts))), volts)
-    return files + write_headers(header, sfreq, list(zip(labels, volts, strict=True)), [])
+    units = [channel.stored_unit for channel in loose.channels]
+    write_samples(path(f"{datatype}.eeg"), loose.opened.blocks(range(len(units))), units)
+    write_markers(path(f"{datatype}.vmrk"), as_markers(loose.events, sfreq, raw.n_times))
+    write_header(path(f"{datatype}.vhdr"), sfreq, list(zip(labels, units, strict=True)))
+    return files
 
 
 def _frame(datatype: str) -> dict[str, Any]:
