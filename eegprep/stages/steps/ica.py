@@ -9,12 +9,14 @@ import mne
 import numpy as np
 
 from eegprep.cleaning.ica import fit, remove, select
+from eegprep.cleaning.ica.comparison import fitted_on_same_data
 from eegprep.cleaning.ica.iclabel import CLASSES
 from eegprep.cleaning.result import StepResult
 from eegprep.config.cleaning import IcaSettings
 from eegprep.config.decisions import ComponentChoices
-from eegprep.dataset.outputs import digest
+from eegprep.dataset.outputs import Outputs, digest, read_stamped
 from eegprep.dataset.tables import write_table
+from eegprep.notes import Note
 from eegprep.stages.stage import stage
 from eegprep.stages.state import CLEANED, State
 
@@ -37,19 +39,29 @@ def fit_ica(state_file: Path, settings: IcaSettings, seed: int, threads: int) ->
     """Decompose the data and label the components."""
     state, result = State.read(state_file), StepResult()
     if settings.enabled:
-        onsets = defaultdict(list)
-        for event in (event for event in state.events if not event.is_bad):
-            onsets[event.type].append(event.onset)
         found, result = fit.fit_ica(
-            state.open("wide"), settings, seed, threads, state.plausible_scale, onsets
+            state.open("wide"), settings, seed, threads, state.plausible_scale, _onsets(state)
         )
         if found is not None:
-            arrays = {name: getattr(found, name) for name in _ARRAYS}
-            np.savez("arrays.npz", **{name: a for name, a in arrays.items() if a is not None})
-            found.ica.save("fitted-ica.fif")
-            state.files["ica_arrays"] = str(Path("arrays.npz").absolute())
-            state.files["ica"] = str(Path("fitted-ica.fif").absolute())
+            _save_decomposition(state, found)
     return state.finish("ica_fit", settings, result, *_FITTING)
+
+
+def _onsets(state: State) -> dict[str, list[float]]:
+    """The onsets in seconds of each type of event."""
+    onsets = defaultdict(list)
+    for event in state.events:
+        if not event.is_bad:
+            onsets[event.type].append(event.onset)
+    return onsets
+
+
+def _save_decomposition(state: State, found: fit.Decomposition) -> None:
+    arrays = {name: getattr(found, name) for name in _ARRAYS}
+    np.savez("arrays.npz", **{name: a for name, a in arrays.items() if a is not None})
+    found.ica.save("fitted-ica.fif")
+    state.files["ica_arrays"] = str(Path("arrays.npz").absolute())
+    state.files["ica"] = str(Path("fitted-ica.fif").absolute())
 
 
 def read_decomposition(state: State) -> fit.Decomposition:
@@ -61,6 +73,35 @@ def read_decomposition(state: State) -> fit.Decomposition:
         )
 
 
+def _reviewed_decomposition(
+    state: State, present: fit.Decomposition, made_on: str, outputs: Outputs, threads: int
+) -> fit.Decomposition | None:
+    """The decomposition named ``made_on``, if the derivatives hold it and it suits these data.
+
+    It must have been fitted with the present settings. Its components keep their numbers, and are
+    labelled anew.
+    """
+    sidecar, file = map(outputs.path, ("desc-ica_components.json", "desc-preproc_ica.fif"))
+    if not (sidecar.is_file() and file.is_file()):
+        return None
+    published = read_stamped(sidecar)
+    if published["Decomposition"] != made_on:
+        return None
+    then = next(step["settings"] for step in published["Steps"] if step["name"] == "ica_fit")
+    now = next(step.settings for step in state.steps if step.name == "ica_fit")
+    reviewed = mne.preprocessing.read_ica(file)
+    if now | then != now or not fitted_on_same_data(reviewed, present.ica):
+        return None
+    return fit.fit_ica(
+        state.open("wide"),
+        IcaSettings(**now),
+        threads=threads,
+        plausible_scale=state.plausible_scale,
+        events=_onsets(state),
+        held=reviewed,
+    )[0]
+
+
 @stage(
     "state_file",
     copies=4,
@@ -68,19 +109,40 @@ def read_decomposition(state: State) -> fit.Decomposition:
     decided=lambda decisions: decisions.components.model_dump(mode="json"),
 )
 def remove_components(
-    state_file: Path, settings: IcaSettings, decided: dict[str, Any], threads: int
+    state_file: Path,
+    output_dir: Path | None,
+    settings: IcaSettings,
+    decided: dict[str, Any],
+    threads: int,
 ) -> Path:
-    """Choose the artifact components and subtract them."""
+    """Choose the artifact components and subtract them.
+
+    If the fit no longer gives the components that were reviewed, as on another processor, they
+    are taken from the derivatives under ``output_dir``.
+    """
     state, result = State.read(state_file), StepResult()
     choices = ComponentChoices(**decided)
     if "ica" not in state.files:
         choices.check("", 0, "components")
         return state.finish("ica", settings, result, *_REMOVING)
     found = read_decomposition(state)
+    name = digest([found.channels, np.round(1e6 * found.patterns, 2).tolist()])
+    reviewed = None
+    if (choices.keep or choices.remove) and choices.made_on != name and output_dir is not None:
+        outputs = Outputs(output_dir, state.name)
+        reviewed = _reviewed_decomposition(state, found, choices.made_on, outputs, threads)
+    if reviewed is not None:
+        found, name = reviewed, choices.made_on
+        _save_decomposition(state, found)
     components, result.notes = select.select_components(
         state.open("wide"), found, settings, threads
     )
-    name = digest([found.channels, np.round(1e6 * found.patterns, 2).tolist()])
+    if reviewed is not None:
+        text = (
+            "The ICA came out differently from the one that was reviewed, on nearly the same "
+            "data, so the reviewed one was taken from the earlier derivatives."
+        )
+        result.notes.append(Note("adapted", text))
     choices.check(name, len(components), "components")
     for k in choices.keep:
         components[k].removed_as, components[k].reason = None, "kept in review"
