@@ -58,9 +58,10 @@ def load_config(
         "flags": flags,
         "origin": f" (settings file {path})" if path is not None else "",
     }
-    config = _open(request)
-    variants(config)
-    return config
+    # Decisions are about one recording, so they need not suit the settings of other tasks.
+    general = {key: value for key, value in flags.items() if key != "decisions"}
+    variants(_open(request | {"flags": general}))
+    return _open(request)
 
 
 def variants(config: Config, task: str | None = None, datatype: str = "eeg") -> list[Config]:
