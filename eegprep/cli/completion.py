@@ -15,8 +15,9 @@ from eegprep.config.load import variants
 from eegprep.config.model import Config
 from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.outputs import STAMP, Outputs, digest, read_stamped, update_text
-from eegprep.dataset.sidecars import SIDECARS
+from eegprep.dataset.sidecars import SIDECARS, source_files
 from eegprep.dataset.stamps import code_version, content_stamp, stamp
+from eegprep.readers.provenance import marks_file_in_use
 
 
 class Completion:
@@ -40,11 +41,21 @@ class Completion:
             )
         folders = files[0].relative_to(self._root).parents[:-1]
         near = [_sidecars(self._root / folder) for folder in folders]
-        return digest([self._digests[known], stage, list(map(str, files)), near, self._shared])
+        asked = [self._digests[known], stage, list(map(str, files)), near, self._shared]
+        if stage == "analysis":
+            asked.append(self._input_stamps(files))
+        return digest(asked)
+
+    def _input_stamps(self, files: list[Path]) -> list[Any]:
+        """Under ``--stage analysis`` no stage reads the raw files, yet their changes count."""
+        paths = [path for file in files if file.exists() for path in source_files(file)]
+        return [content_stamp(path) for path in paths]
 
     def entry(self, name: str, key: str, read: Mapping[str, Any]) -> dict[str, Any]:
         """Describe a finished recording. ``read`` has its inputs' stamps from before the work."""
         outputs = Outputs(self._output, name)
+        if marks_file := marks_file_in_use(outputs):
+            read = {str(marks_file): content_stamp(marks_file), **read}
         written = [*outputs.files(), *outputs.log_folder.glob("*.json")]
         return {
             "Key": key,
@@ -76,10 +87,12 @@ class Completion:
         )
 
     def summarised(self, participants: Iterable[str]) -> bool:
-        """Whether the group page is newer than these participants' records and their table."""
+        """Whether the group page is newer than these participants' records and their dataset."""
         page = stamp(self._output / "group.html")
         inputs = map(stamp, [self._root / "participants.tsv", *map(self._path, participants)])
-        return page is not None and all(each[1] <= page[1] for each in inputs if each)
+        # The root's time changes when a participant's folder goes.
+        times = [self._root.stat().st_mtime_ns, *(each[1] for each in inputs if each)]
+        return page is not None and max(times) <= page[1]
 
     @cached_property
     def _shared(self) -> str:

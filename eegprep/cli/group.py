@@ -31,7 +31,9 @@ def run_group(
 ) -> RunResult:
     """Summarise the selected derivatives. It is no failure that some recordings failed."""
     participants = find_participants(root, labels)
-    found = [each for label in participants for each in Outputs.of_participant(output, label)]
+    # Without labels, also those whom the dataset has lost, so that a warning can name them.
+    wanted = participants if labels else ["*"]
+    found = [each for label in wanted for each in Outputs.of_participant(output, label)]
     if not found:
         raise SelectionError(
             f"{output} holds no derivatives of the selection. Run the participant level first."

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from eegprep.cli import budget
+from eegprep.cli.auditing import AuditingLedger
 from eegprep.cli.completion import Completion
 from eegprep.cli.console import Console
 from eegprep.cli.group import GROUP_SETTINGS, run_group
 from eegprep.cli.jobs import Places, RecordingJob, ReportJob
-from eegprep.cli.ledger import Ledger
 from eegprep.cli.parser import parse_shard
 from eegprep.cli.plugin import Plugin, read_plugin
 from eegprep.cli.pool import Pool
@@ -32,6 +32,7 @@ from eegprep.cli.request import (
 )
 from eegprep.cli.result import RunResult
 from eegprep.cli.schedule import run_jobs
+from eegprep.cli.unused import decided_on_other_joins
 from eegprep.config.load import Overrides, as_tree, pack
 from eegprep.config.render import flat
 from eegprep.dataset import description, validation
@@ -40,6 +41,7 @@ from eegprep.dataset.names import entities, recording_name
 from eegprep.dataset.outputs import Outputs, update_text
 from eegprep.dataset.view import find_participants, participant_view, shard_of
 from eegprep.errors import DatasetError, SelectionError, SettingsError, counted, listed
+from eegprep.readers.standing import Audit
 from eegprep.version import __version__
 
 
@@ -130,11 +132,13 @@ def run(
     if plugin:
         plugin.check(places.work_dir)
 
-    completion = Completion(root, output)
+    completion, audit = Completion(root, output), Audit(root)
     with Pool() as pool:
         recordings: list[RecordingJob] = []
         findings = None
         if reports_only:
+            if request.decided:
+                console.say("Warning: --decisions has no effect with --reports-only.")
             participants = shard_of(_with_derivatives(output, wanted), *part)
             shares = budget.share_out([0.0] * len(participants), nprocs, 1, mem_mb)
         else:
@@ -143,11 +147,17 @@ def run(
                 pool.warm_up()
             with participant_view(root, participants) as view:
                 found = find_recordings(root, view, selection, shard=bool(shard))
+                emptied = _emptied(participants, output, audit)
                 groups = request.jobs(found, result, console)
                 if not groups and not shard:
                     raise SelectionError(f"The selection holds only iEEG recordings. {ONLY_EEG}")
                 if stage == "analysis":
                     groups = as_cleaned(groups, root, output, result)
+                for unused in decided_on_other_joins(request.decided, groups):
+                    request.unused.append(unused)
+                    console.say(f"Warning: {unused.text}")
+                if not wanted and not shard:
+                    _warn_of_deleted(output, audit, console)
                 participants = participants_of(groups)
                 console.say(
                     f"eegprep {__version__}: {counted(len(groups), 'recording')} of "
@@ -167,6 +177,7 @@ def run(
                 return result
             sizes = [request.size_gb(files) for files in groups]
             shares, plugin = _share_out(sizes, nprocs, omp_nthreads, mem_mb, plugin, console)
+            participants = sorted({*participants, *emptied})
             common = pack(request.config)
             for files, size in zip(groups, sizes, strict=True):
                 config = request.config_of(name := recording_name(files))
@@ -193,7 +204,7 @@ def run(
             1,
         )
         reports = [ReportJob(places, label, not reports_only, plugin) for label in participants]
-        ledger = Ledger(
+        ledger = AuditingLedger(
             places,
             console,
             result,
@@ -203,6 +214,8 @@ def run(
             not skip_bids_validation,
             clean_workdir and not reports_only,
             debug,
+            audit=audit,
+            unused=request.unused,
         )
         with console.bars():
             run_jobs(pool, recordings, reports, shares, ledger)
@@ -243,6 +256,28 @@ def _with_derivatives(output: Path, wanted: list[str]) -> list[str]:
             f"{output} holds no derivatives{who} to report on. Run without --reports-only first."
         )
     return present
+
+
+def _emptied(participants: Sequence[str], output: Path, audit: Audit) -> list[str]:
+    """Those who have derivatives but no recording left, so that only their report is to change."""
+    catalogue = audit.catalogue
+    return [
+        label
+        for label in participants
+        if not catalogue.files(label)
+        and not catalogue.is_unfetched(label)
+        and Outputs.of_participant(output, label)
+    ]
+
+
+def _warn_of_deleted(output: Path, audit: Audit, console: Console) -> None:
+    """Name those with derivatives but no folder. Their reports stay: this may be a partial copy."""
+    processed = {log.parent.name.removeprefix("sub-") for log in output.glob("sub-*/log")}
+    if deleted := sorted(processed - audit.catalogue.participants):
+        console.say(
+            f"Warning: {output} has derivatives of {listed(f'sub-{label}' for label in deleted)}, "
+            "whom the dataset lacks. The group level leaves them out."
+        )
 
 
 def _show_findings(findings: Sequence[validation.Finding], strict: bool, console: Console) -> None:

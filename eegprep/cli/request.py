@@ -1,7 +1,7 @@
 """What a command asks for: its settings, and which recordings get them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -11,14 +11,16 @@ from eegprep.cli import budget
 from eegprep.cli.console import Console
 from eegprep.cli.result import RunResult
 from eegprep.cli.shortcuts import as_settings
+from eegprep.cli.unused import Unused, find_unused
 from eegprep.config.decisions import read_decisions
-from eegprep.config.load import Overrides, Tree, as_tree, load_config, task_labels, variants
+from eegprep.config.load import Overrides, Tree, as_tree, load_config, variants
 from eegprep.config.model import Config
 from eegprep.config.steps import doubts
+from eegprep.dataset.catalogue import Catalogue
 from eegprep.dataset.index import Selection, join_runs
-from eegprep.dataset.names import datatype, entities, recording_name
+from eegprep.dataset.names import dataset_root, datatype, entities, recording_name
 from eegprep.dataset.outputs import Outputs
-from eegprep.errors import RecordingError, SelectionError, SettingsError, listed
+from eegprep.errors import RecordingError, SelectionError, SettingsError
 
 Place = str | PathLike[str]
 Labels = str | int | Sequence[str | int]
@@ -56,6 +58,8 @@ class Request:
     flags: Tree
     config: Config
     decided: dict[str, dict[str, Any]]
+    unused: list[Unused] = field(default_factory=list)
+    """What `jobs` found that no recording takes."""
 
     @classmethod
     def load(
@@ -101,12 +105,6 @@ class Request:
                 del kinds[file]
         if not kinds:
             return []
-        tasks = {task for task, _ in outcomes}
-        for label in sorted(set(task_labels(self.config)) - tasks):
-            console.say(
-                f"Warning: the settings have [tasks.{label}], but the selected tasks are "
-                f"{listed(sorted(tasks))}."
-            )
         orders = {each.steps for group in outcomes.values() for each in group}
         for doubt in sorted({doubt for steps in orders for doubt in doubts(steps)}):
             console.say(f"Warning: {doubt}")
@@ -134,10 +132,10 @@ class Request:
             console.say(
                 "Warning: the subjects folder is used only with --set sources.enabled=true."
             )
-        names, people = set(map(recording_name, groups)), set(participants_of(groups))
-        for name, entry in self.decided.items():
-            if entry and name not in names and entities(name).get("sub") in people:
-                console.say(f"Warning: the decisions about {name} match no selected recording.")
+        catalogue = Catalogue(dataset_root(files[0]))
+        self.unused[:] = find_unused(self.config, self.decided, catalogue, groups)
+        for each_unused in self.unused:
+            console.say(f"Warning: {each_unused.text}")
         return groups
 
     def size_gb(self, files: list[Path]) -> float:

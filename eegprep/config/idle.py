@@ -19,6 +19,8 @@ _READ_BY = {
     "channels.action": "interpolate",
     "channels": "bad_channels",
     "erp": "epochs",
+    "decisions.components": "ica",
+    "decisions.epochs": "epochs",
 }
 # Whether these run depends on the recording, under the preset auto.
 _BY_RECORDING = ("erp", "hfo", "position")
@@ -51,7 +53,7 @@ def idle_notes(config: Config) -> list[Note]:
     lacking, off = defaultdict(list), defaultdict(list)
     for key, value in _changed(config, chosen=True).items():
         name = key.partition(".")[0]
-        step = _READ_BY.get(key, _READ_BY.get(name, name))
+        step = _READ_BY.get(".".join(key.split(".")[:2]), _READ_BY.get(name, name))
         if (config.ieeg.enabled and step not in _CHUNKED_STEPS) or value in (None, False, "none"):
             continue
         if step in STEPS and step not in config.steps:

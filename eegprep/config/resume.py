@@ -29,6 +29,8 @@ def resumed(config: Config, task: str, datatype: str, values: Tree, chosen: Tree
     settings = load_config(preset, overrides=merged)
 
     old, new = (each.model_dump(mode="json") for each in (before, settings))
+    if old["marks"]["file"] and new["marks"]["file"]:
+        new["marks"]["file"] = old["marks"]["file"]  # It may have moved; its rows are compared.
     differing = [
         f"{section}.{key} = {toml_value(value)}"
         for section in _CLEANING

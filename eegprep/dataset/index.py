@@ -52,14 +52,19 @@ def find_recordings(
 
 def list_recordings(root: Path, participants: Sequence[str], selection: Selection) -> list[Path]:
     """The same from the file names alone. On a large dataset pybids would take many minutes."""
+    files = sorted(file for label in participants for file in recording_files(root, label))
+    return _selected(root, files, selection)
+
+
+def recording_files(root: Path, participant: str) -> list[Path]:
+    """All data files of a participant, from their names alone."""
     files = [
         file
-        for label in participants
         for pattern in ("*eeg/sub-*_*eeg.*", "ses-*/*eeg/sub-*_*eeg.*")
-        for file in (root / f"sub-{label}").glob(pattern)
+        for file in (root / f"sub-{participant}").glob(pattern)
         if suffix(file.name) in ("eeg", "ieeg")
     ]
-    return _selected(root, _data_files(files), selection)
+    return _data_files(files)
 
 
 def _selected(root: Path, files: list[Path], selection: Selection) -> list[Path]:

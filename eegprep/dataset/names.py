@@ -17,6 +17,15 @@ def entities(name: str) -> dict[str, str]:
     return {key: value for key, dash, value in pairs if dash}
 
 
+def applies(wanted: dict[str, str], name: str) -> bool:
+    """Whether a recording or a file of this name has the wanted entities."""
+
+    def pairs(found: dict[str, str]) -> set[tuple[str, str]]:
+        return {(key, label.lstrip("0") if key == "run" else label) for key, label in found.items()}
+
+    return pairs(wanted) <= pairs(entities(name))
+
+
 def suffix(name: str) -> str:
     """What a file name says that the file holds, such as ``eeg`` or ``events``."""
     return name.split(".")[0].rsplit("_", 1)[-1]

@@ -13,7 +13,8 @@ from eegprep.config.render import flat
 from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.outputs import Outputs, digest
 from eegprep.dataset.tables import MISSING, read_table
-from eegprep.errors import RecordingError, listed
+from eegprep.errors import RecordingError, SelectionError, counted, listed
+from eegprep.readers.standing import Audit, Standing
 from eegprep.report.methods import procedure
 from eegprep.report.results import Results
 
@@ -86,8 +87,17 @@ class Roster:
         self.group_methods: dict[str, list[str]] = defaultdict(list)
         self.warnings: list[str] = []
         self._unanalysed: list[str] = []
+        standings = Audit(bids_dir).standings(recordings)
         for outputs in recordings:
-            self._read(outputs)
+            standing = standings.get(outputs.name, Standing())
+            if not standing.left_out:
+                self._read(outputs, standing)
+        self.warnings += _on_standings(standings)
+        if not self.members:
+            raise SelectionError(
+                f"None of the selected derivatives stands for a recording of {bids_dir}. Check "
+                "that it is the right dataset, and run the participant level."
+            )
         self.people = self._read_people(bids_dir / "participants.tsv")
         for design, members in self.by_design().items():
             self.warnings += self._differences(design, members)
@@ -103,9 +113,9 @@ class Roster:
         """Whether any design has enough recordings for outliers."""
         return any(len(members) >= LEAST_PEERS for members in self.by_design().values())
 
-    def _read(self, outputs: Outputs) -> None:
+    def _read(self, outputs: Outputs, standing: Standing) -> None:
         try:
-            results = Results(outputs)
+            results = Results(outputs, standing)
             values = {key: value for key, value in results.settings.items() if key != "decisions"}
             values["version"] = results.sidecar("desc-qc_metrics.json").get("EEGPrepVersion")
             status, reasons = results.status, results.reasons
@@ -174,6 +184,23 @@ class Roster:
                 f"In {design}, {odd} had other settings than the rest, and is averaged with "
                 f"them: {changes}."
             )
+
+
+def _on_standings(standings: dict[str, Standing]) -> Iterator[str]:
+    """The warnings about derivatives that do not stand for the dataset as it is now."""
+    for name, standing in standings.items():
+        if standing.left_out:
+            yield f"{name} is left out of all group results. {standing.left_out}"
+    if outdated := [name for name, standing in standings.items() if standing.outdated]:
+        yield (
+            f"The input of {listed(outdated)} changed after it was processed, so the group results "
+            "are out of date. Run the participant level again."
+        )
+    if unchecked := [name for name, standing in standings.items() if standing.unchecked]:
+        yield (
+            f"The raw data of {counted(len(unchecked), 'recording')} are not at hand, so the "
+            f"results are used unchecked: {listed(unchecked)}."
+        )
 
 
 def _awaits_analysis(results: Results) -> bool:

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from eegprep.dataset.names import applies
 from eegprep.dataset.tables import MISSING, Table, read_table_by
 from eegprep.errors import RecordingError
 from eegprep.notes import Note
 from eegprep.readers.events import Event
-from eegprep.readers.spans import applies, wanted_entities
+from eegprep.readers.spans import wanted_entities
 
 _COLUMNS = {
     "start": r"(onset|start|begin)(time)?",

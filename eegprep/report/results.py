@@ -1,6 +1,7 @@
 """A recording's derivatives, read as the sections need them."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
@@ -14,12 +15,15 @@ from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.dataset.tables import MISSING, read_table
 from eegprep.notes import Note
+from eegprep.readers.standing import PART as STANDING
+from eegprep.readers.standing import Standing
 
 
 class Results:
     """Reads only files that a complete record lists; anything else counts as absent."""
 
-    def __init__(self, outputs: Outputs) -> None:
+    def __init__(self, outputs: Outputs, standing: Standing | None = None) -> None:
+        """``standing`` replaces the one that the participant level has recorded."""
         self.outputs = outputs
         self.name = outputs.name
         labels = entities(self.name)
@@ -30,6 +34,20 @@ class Results:
         self.title = ", ".join(others) or "recording"
         self.title += ", iEEG" * (datatype(self.name) == "ieeg")
         self.records, self._sidecars = outputs.records(), dict[str, dict[str, Any]]()
+        if standing is not None:
+            notes = [asdict(note) for note in standing.notes]
+            facts = {"Files": [], "Complete": True, "Notes": notes, "LeftOut": standing.left_out}
+            self.records[STANDING] = facts
+        self.left_out: str = self.records.get(STANDING, {}).get("LeftOut", "")
+        if self.left_out:  # Only its settings stay, so that saving decisions keeps its own.
+            settings = [f"{outputs.prefix}desc-qc_metrics.json"]
+            self.records = {
+                STANDING: self.records[STANDING],
+                "summary": {
+                    "Files": settings if "summary" in self.records else [],
+                    "Complete": True,
+                },
+            }
         listed = [
             n for record in self.records.values() if record["Complete"] for n in record["Files"]
         ]
@@ -114,7 +132,7 @@ class Results:
     @cached_property
     def notes(self) -> list[Note]:
         """Everything that the stages had to say, and what is amiss with the files."""
-        notes = self.outputs.notes(self.records)
+        notes = list(dict.fromkeys(self.outputs.notes(self.records)))
         if self.missing or not all(record["Complete"] for record in self.records.values()):
             notes.append(
                 Note("warning", "Some derivatives are missing. Run eegprep again to restore them.")
@@ -128,8 +146,8 @@ class Results:
 
     @property
     def skipped(self) -> str:
-        """Why the last run left this recording out."""
-        return self.records.get("skipped", {}).get("Reason", "")
+        """Why the last run left this recording out, or why its results no longer count."""
+        return self.left_out or self.records.get("skipped", {}).get("Reason", "")
 
     @property
     def status(self) -> str:

@@ -94,10 +94,12 @@ def each_step(results: Results) -> Iterator[Block]:
 def settings(results: Results) -> Iterator[Block]:
     """What each step did, and every setting."""
     if steps := results.cleaned.get("Steps"):
-        done = [
-            (s["name"], "; ".join(f"{k} = {v}" for k, v in flat(s["details"], 20)) or "nothing")
-            for s in steps
-        ]
+        done = []
+        for step in steps:
+            # The fingerprints of the input are of no use to a reader.
+            details = {key: value for key, value in step["details"].items() if key != "input"}
+            text = "; ".join(f"{key} = {value}" for key, value in flat(details, 20))
+            done.append((step["name"], text or "nothing"))
         yield Grid(("Step", "What it did"), done)
     if values := results.sidecar("desc-qc_metrics.json").get("Settings"):
         yield Grid(("Setting", "Value"), list(flat(values)), folded="All settings")

@@ -7,12 +7,15 @@ from eegprep.config.tagging import FpvsSettings
 from eegprep.dataset.outputs import Outputs
 from eegprep.errors import SelectionError
 from eegprep.group.summary import summarise_group
+from eegprep.readers.standing import Audit
 from eegprep.stages.stage import stage
 
 
 def _inputs(bids_dir: Path, output_dir: Path, **_: Any) -> list[Path]:
-    """Every stage rewrites its record along with its files."""
-    return [bids_dir / "participants.tsv", *sorted(output_dir.glob("sub-*/log/sub-*/*.json"))]
+    """The records, which every stage rewrites along with its files, and the raw input."""
+    records = sorted(output_dir.glob("sub-*/log/sub-*/*.json"))
+    audited = Audit(bids_dir).files_compared(Outputs.of_participant(output_dir, "*"))
+    return [bids_dir / "participants.tsv", *records, *audited]
 
 
 @stage(

@@ -4,20 +4,29 @@ from pathlib import Path
 from typing import Any
 
 from eegprep.dataset.outputs import Outputs
+from eegprep.readers.standing import Audit
 from eegprep.report.page import write_report
 from eegprep.stages.stage import stage
 
 
-def _derivatives(participant_dir: Path, **_: Any) -> list[Path]:
-    recordings = Outputs.of_participant(
-        participant_dir.parent, participant_dir.name.removeprefix("sub-")
-    )
+def _recordings(participant_dir: Path) -> list[Outputs]:
+    return Outputs.of_participant(participant_dir.parent, participant_dir.name.removeprefix("sub-"))
+
+
+def _derivatives(participant_dir: Path, bids_dir: Path | None, **_: Any) -> list[Path]:
+    recordings = _recordings(participant_dir)
     records = sorted((participant_dir / "log").rglob("*.json"))
-    return records + [file for outputs in recordings for file in outputs.files()]
+    audited = Audit(bids_dir).files_compared(recordings) if bids_dir else []
+    return records + [file for outputs in recordings for file in outputs.files()] + audited
 
 
 @stage("report_file", "methods_files", watch=_derivatives)
-def report(participant_dir: Path) -> tuple[Path, list[Path]]:
-    """Write the report from a participant's folder of derivatives."""
+def report(participant_dir: Path, bids_dir: Path | None) -> tuple[Path, list[Path]]:
+    """Write the report from a participant's folder of derivatives.
+
+    Given the raw dataset, it also says which input is gone or has changed.
+    """
+    if bids_dir is not None:
+        Audit(bids_dir).record(_recordings(participant_dir))
     page, *methods = write_report(participant_dir.parent, participant_dir.name.removeprefix("sub-"))
     return page, methods

@@ -7,10 +7,15 @@ from eegprep.config.resume import resumed
 from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.errors import RecordingError
+from eegprep.readers import provenance
+from eegprep.stages.refresh import refresh
 
 
-def resume(outputs: Outputs, config: Config) -> tuple[Config, list[Path]]:
-    """The settings for analysing these derivatives, and the records of the parts that stay."""
+def resume(outputs: Outputs, config: Config, sources: list[Path]) -> tuple[Config, list[Path]]:
+    """Bring derivatives in step with their raw ``sources``, so that they can be analysed.
+
+    Returns the settings for that, and the records of the parts that stay.
+    """
     records, present = outputs.records(), set(outputs.files())
     for part in ("preproc", "summary"):
         record = records.get(part, {"Complete": False})
@@ -26,12 +31,12 @@ def resume(outputs: Outputs, config: Config) -> tuple[Config, list[Path]]:
     config = resumed(
         config, task, datatype(outputs.name), before["Settings"], before["ChosenSettings"]
     )
-    parts = [
-        part
-        for part in records
-        if part in ("preproc", "quality", "segments") or part.startswith("step_")
-    ]
+    refresh(outputs, sources, config)
+    published = sorted(outputs.parts())
+    staying = ("preproc", "quality", "segments", provenance.PART)
+    parts = [part for part in published if part in staying or part.startswith("step_")]
     # The measurement error of filtering alone needs the uncleaned data, so it cannot be made anew.
     same = config.epochs.model_dump(mode="json") == before["Settings"]["epochs"]
-    parts += ["precision"] if same and "precision" in records and "epochs" in config.steps else []
+    if same and "precision" in published and "epochs" in config.steps:
+        parts.append("precision")
     return config, [outputs.log_folder / f"{part}.json" for part in parts]

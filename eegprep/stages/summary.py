@@ -1,20 +1,34 @@
 """The stages that wait for all others."""
 
 from pathlib import Path
+from typing import Any
 
 from eegprep.config.idle import idle_notes
 from eegprep.config.load import pack
 from eegprep.config.model import Config
 from eegprep.config.steps import doubts
+from eegprep.dataset.catalogue import Catalogue
 from eegprep.dataset.description import describe_dataset
 from eegprep.dataset.metrics import publish_metrics
 from eegprep.dataset.names import dataset_root
 from eegprep.dataset.outputs import Outputs
 from eegprep.notes import Note
+from eegprep.readers.unmatched import Unmatched, find_unmatched
 from eegprep.stages.stage import stage
 
 
-@stage("metrics_file", "files")
+def _unmatched(eeg_file: list[Path], preproc_file: Path, config: Config) -> list[Unmatched]:
+    """The rows of the user's tables that match nothing, and may be meant for this recording."""
+    catalogue = Catalogue(dataset_root(eeg_file[0]))
+    return find_unmatched(config, catalogue, Outputs.of(preproc_file).name)
+
+
+def _tables(eeg_file: list[Path], preproc_file: Path, config: Config, **_: Any) -> list[Path]:
+    """The tables with such rows, so that the stage runs again when they match or change."""
+    return [each.table for each in _unmatched(eeg_file, preproc_file, config)]
+
+
+@stage("metrics_file", "files", watch=_tables)
 def summarise(
     eeg_file: list[Path], preproc_file: Path, files: list[Path], config: Config
 ) -> tuple[Path, list[Path]]:
@@ -27,6 +41,7 @@ def summarise(
     outputs.withdraw(outputs.parts() - current)
     describe_dataset(outputs.root, dataset_root(eeg_file[0]))
     notes = [Note("warning", doubt) for doubt in doubts(config.steps)] + idle_notes(config)
+    notes += [Note("warning", each.text) for each in _unmatched(eeg_file, preproc_file, config)]
     return outputs.path("desc-qc_metrics.tsv"), publish_metrics(outputs, notes, pack(config))
 
 

@@ -11,6 +11,7 @@ from eegprep.dataset.names import dataset_root, recording_name
 from eegprep.dataset.sidecars import source_files
 from eegprep.errors import RecordingError, UnsuitableError, listed
 from eegprep.notes import Note
+from eegprep.readers import provenance
 from eegprep.readers.bids import MIN_DURATION_S, join_recordings, read_recording
 from eegprep.readers.channels import find_names, match_names
 from eegprep.readers.events import within
@@ -31,6 +32,8 @@ def load(eeg_file: list[Path], settings: InputSettings) -> Path:
     for file in eeg_file:
         require(file)
     name, root = recording_name(eeg_file), dataset_root(eeg_file[0])
+    # Taken first, so that a file edited meanwhile counts as changed.
+    files = provenance.fingerprints(provenance.input_files(eeg_file))
     parts = [read_recording(file, settings) for file in eeg_file]
     lengths = [part.data.shape[1] / part.sfreq for part in parts]
     recording = join_recordings(parts, eeg_file) if len(parts) > 1 else parts[0]
@@ -46,6 +49,7 @@ def load(eeg_file: list[Path], settings: InputSettings) -> Path:
         "sfreq_hz": state.sfreq,
         "duration_s": sum(lengths),
         "positions": state.position_source,
+        "input": provenance.describe_input(files, state.events),
     }
     notes, state.notes = state.notes, []
     return state.finish("load", settings, StepResult(details, notes))

@@ -5,9 +5,11 @@ from typing import Any
 
 from eegprep.cleaning.marks import mark_artifacts
 from eegprep.config.marks import MarkSettings
+from eegprep.dataset.tables import read_table
 from eegprep.notes import Note
 from eegprep.readers.events import Event, marked, within
-from eegprep.readers.spans import applies, read_spans
+from eegprep.readers.provenance import span_rows
+from eegprep.readers.spans import read_spans, spans_for
 from eegprep.stages.stage import stage
 from eegprep.stages.state import State
 
@@ -43,20 +45,21 @@ def marks(state_file: Path, settings: MarkSettings, threads: int) -> Path:
 
 
 def user_spans(state: State, path: Path, notes: list[Note]) -> list[Event]:
-    """The spans that apply to this recording, moved from each source's clock to ours."""
-    spans, chosen, late = read_spans(path), [], 0
-    ends = [*state.source_starts[1:], state.source_starts[0] + state.details("load")["duration_s"]]
-    for source, start, end in zip(state.sources, state.source_starts, ends, strict=True):
-        for wanted, event in spans:
-            if applies(wanted, Path(source).name):
-                inside = within([event], end - start, state.sfreq)
-                chosen += [each.moved(start) for each in inside]
-                late += not inside
+    """The spans that apply to this recording, moved from each source's clock to ours.
+
+    They are also noted with the recording's input, so that a later change of the file shows.
+    """
+    load, starts = state.details("load"), state.source_starts
+    spans = read_spans(path)
+    chosen, late = spans_for(spans, state.sources, starts, load["duration_s"], load["sfreq_hz"])
+    untrimmed = span_rows(span.moved(-starts[0]) for span in chosen)
+    load["input"] |= {"marks_file": str(path), "file_spans": untrimmed}
     if late:
-        notes.append(
-            Note(
-                "warning",
-                f"{late} spans of {path.name} lie outside the recording. Are they in seconds?",
-            )
-        )
+        text = f"{late} spans of {path.name} lie outside the recording. Are they in seconds?"
+        notes.append(Note("warning", text))
+    if not spans:
+        notes.append(Note("warning", f"{path.name} holds no spans. Is it the right file?"))
+    if chosen and any("channel" in name.lower() for name in read_table(path, ["onset"]).columns):
+        text = f"{path.name} names channels, but its spans are left out of all channels."
+        notes.append(Note("adapted", text))
     return chosen

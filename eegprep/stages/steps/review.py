@@ -79,7 +79,6 @@ def spans(state_file: Path, decided: dict[str, Any]) -> Path:
             'joining or segments have changed. Delete "spans" from this recording\'s decisions, '
             "run again, and review the new report."
         )
-    cleared = np.round([(a * state.sfreq, (a + b) * state.sfreq) for a, b in choices.remove])
     fixed = [e for e in state.events if not e.is_bad or is_break(e.type)]
     marks = [e for e in state.events if e.is_bad and not is_break(e.type)]
     added = within(
@@ -89,25 +88,26 @@ def spans(state_file: Path, decided: dict[str, Any]) -> Path:
     )
     if len(added) < len(choices.add):
         raise RecordingError("The decisions add a span outside the recording. Is it in seconds?")
-    state.events = sorted(fixed + _outside(marks, cleared, state) + added, key=lambda e: e.onset)
-    state.channel_marks = _outside(state.channel_marks, cleared, state)
+    marks = without_cleared(marks, choices, state.sfreq, state.n_times)
+    state.events = sorted(fixed + marks + added, key=lambda e: e.onset)
+    state.channel_marks = without_cleared(state.channel_marks, choices, state.sfreq, state.n_times)
     return state.save()
 
 
-def _outside(marks: list[Event], cleared: np.ndarray, state: State) -> list[Event]:
-    """What the cleared samples leave of each mark."""
-    free, left = intervals.complement(cleared, state.n_times + 1), []
+def without_cleared(
+    marks: list[Event], choices: SpanChoices, sfreq: float, n_times: int
+) -> list[Event]:
+    """What is left of each mark outside the spans that the review has cleared."""
+    if not choices.remove:
+        return marks
+    cleared = np.round([(a * sfreq, (a + b) * sfreq) for a, b in choices.remove])
+    free, left = intervals.complement(cleared, n_times + 1), []
     for mark in marks:
-        start, stop = (
-            round(t * state.sfreq) for t in (mark.onset, mark.onset + (mark.duration or 0))
-        )
-        for a, b in np.clip(
-            free[(free[:, 0] < max(stop, start + 1)) & (free[:, 1] > start)], start, stop
-        ).tolist():
-            whole = (a, b) == (start, stop)
+        start, stop = (round(t * sfreq) for t in (mark.onset, mark.onset + (mark.duration or 0)))
+        touched = free[(free[:, 0] < max(stop, start + 1)) & (free[:, 1] > start)]
+        for a, b in np.clip(touched, start, stop).tolist():
+            is_whole = (a, b) == (start, stop)
             left.append(
-                mark
-                if whole
-                else replace(mark, onset=a / state.sfreq, duration=(b - a) / state.sfreq)
+                mark if is_whole else replace(mark, onset=a / sfreq, duration=(b - a) / sfreq)
             )
     return left

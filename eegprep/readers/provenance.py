@@ -1,0 +1,203 @@
+"""What a recording's derivatives were made from, and what of that has changed since.
+
+The cleaning notes its input in the details of its step ``load``. `--stage analysis` notes what it
+has taken over since then in the record of the part ``inputs``.
+"""
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from eegprep.dataset.fingerprints import Comparer, Fingerprint
+from eegprep.dataset.names import dataset_root
+from eegprep.dataset.outputs import Outputs, digest, read_stamped
+from eegprep.dataset.sidecars import source_files
+from eegprep.errors import RecordingError, listed
+from eegprep.notes import Note
+from eegprep.readers.events import Event
+from eegprep.readers.spans import Spans, spans_for
+
+PART = "inputs"
+_EVENT_FILES = ("events.tsv", "events.json", ".vmrk")
+_TRACKING_FILES = ("physio.tsv.gz", "physio.json")
+_SIDECARS_OF_0_1 = (
+    *("channels.tsv", "events.tsv", "events.json", "electrodes.tsv", "coordsystem.json"),
+    *_TRACKING_FILES,
+)
+
+
+def is_event_file(name: str) -> bool:
+    """Whether an input file holds events, which can be carried over to cleaned data."""
+    return name.endswith(_EVENT_FILES)
+
+
+def is_tracking_file(name: str) -> bool:
+    """Whether an input file holds a path, which only an analysis reads."""
+    return name.endswith(_TRACKING_FILES)
+
+
+def input_files(sources: Sequence[Path]) -> dict[str, Path]:
+    """All that is read for these data files, by its path from the root of the dataset."""
+    root = dataset_root(sources[0])
+    paths = (path for file in sources if file.parent.is_dir() for path in source_files(file))
+    return {path.relative_to(root).as_posix(): path for path in paths}
+
+
+def fingerprints(files: dict[str, Path]) -> dict[str, Fingerprint]:
+    """The fingerprint of each file. That of one which is not fetched or readable says nothing."""
+    return {
+        name: Fingerprint.of(path) if os.access(path, os.R_OK) and path.is_file() else Fingerprint()
+        for name, path in files.items()
+    }
+
+
+def span_rows(events: Iterable[Event]) -> list[list[Any]]:
+    """The onset, duration and type of the breaks and bad spans among events, as JSON holds them."""
+    bad = (event for event in events if event.is_bad)
+    return sorted([round(e.onset, 6), round(e.duration or 0.0, 6), e.type] for e in bad)
+
+
+def describe_input(files: dict[str, Fingerprint], events: Iterable[Event]) -> dict[str, Any]:
+    """The entry ``input`` of the step ``load``, from the fingerprints and the events read."""
+    plain = {name: asdict(fingerprint) for name, fingerprint in files.items()}
+    return {"files": plain, "source_spans": span_rows(events), "file_spans": []}
+
+
+@dataclass
+class Provenance:
+    """The input that a recording's derivatives stand for. None is what release 0.1.0 left unsaid.
+
+    Spans are rows of `span_rows`, in seconds of the sources laid end to end.
+    """
+
+    files: dict[str, Fingerprint] | None = None
+    source_spans: list[list[Any]] | None = None
+    """The breaks and bad spans that came with the sources."""
+    file_spans: list[list[Any]] | None = None
+    """Those from the marks file."""
+    marks_file: str | None = None
+    marks_sha256: str | None = None
+    """That of the whole marks file, while ``file_spans`` is unknown."""
+    lasting_notes: list[Note] = field(default_factory=list)
+    """What was said when input was carried over, and holds until the data are cleaned again."""
+
+    @classmethod
+    def read(cls, outputs: Outputs, cleaned: dict[str, Any]) -> "Provenance":
+        """Read it from a recording's derivatives; ``cleaned`` is the sidecar of its data."""
+        path = outputs.log_folder / f"{PART}.json"
+        record = read_stamped(path) if path.exists() else {}
+        if record.get("Cleaning") == _cleaning(cleaned):
+            known = dict(record["Input"])
+        elif "input" in load_details(cleaned):
+            known = dict(load_details(cleaned)["input"])
+        else:
+            return _from_completion_record(outputs, cleaned)
+        if known["files"] is not None:
+            known["files"] = {name: Fingerprint(**each) for name, each in known["files"].items()}
+        known["lasting_notes"] = [Note(**note) for note in known.get("lasting_notes", [])]
+        return cls(**known)
+
+    def publish(self, outputs: Outputs, cleaned: dict[str, Any], notes: Sequence[Note]) -> None:
+        """Write it as a part of the derivatives, with these notes besides the lasting ones."""
+        facts: dict[str, Any] = {"Cleaning": _cleaning(cleaned), "Input": asdict(self)}
+        outputs.publish(PART, [], [*self.lasting_notes, *notes], **facts)
+
+    def changed(
+        self, sources: Sequence[Path], comparer: Comparer, trusted_ns: int = 0
+    ) -> list[str]:
+        """The input files that were edited, added or removed, by their paths from the root."""
+        if self.files is None:
+            return []
+        present = input_files(sources)
+        edited = {
+            name
+            for name, path in present.items()
+            if name in self.files and comparer.differs(path, self.files[name], trusted_ns)
+        }
+        return sorted(edited | (present.keys() ^ self.files.keys()))
+
+
+def load_details(cleaned: dict[str, Any]) -> dict[str, Any]:
+    """What the step ``load`` says in the sidecar of cleaned data."""
+    return next(step["details"] for step in cleaned["Steps"] if step["name"] == "load")
+
+
+def file_spans_of(spans: Spans, cleaned: dict[str, Any]) -> list[list[Any]]:
+    """The spans of a marks file that are for some cleaned data, as `Provenance` has them."""
+    load, times = load_details(cleaned), cleaned["SourceStartTimes"]
+    starts = [time - times[0] for time in times]
+    own, _ = spans_for(spans, cleaned["Sources"], starts, load["duration_s"], load["sfreq_hz"])
+    return span_rows(own)
+
+
+def same_spans(first: list[list[Any]], second: list[list[Any]]) -> bool:
+    """Whether two lists of `span_rows` differ in no more than their rounding."""
+    return len(first) == len(second) and all(
+        one[2] == other[2] and math.dist(one[:2], other[:2]) < 1e-5
+        for one, other in zip(first, second, strict=True)
+    )
+
+
+def marks_file_in_use(outputs: Outputs) -> Path | None:
+    """The marks file that `--stage analysis` last compared a recording's derivatives with."""
+    record = outputs.log_folder / f"{PART}.json"
+    name = read_stamped(record)["Input"]["marks_file"] if record.exists() else None
+    return Path(name) if name else None
+
+
+def keep_provenance(outputs: Outputs) -> None:
+    """Copy what release 0.1.0 knew of a recording's input, before a new run replaces that."""
+    sidecar = outputs.path(f"{outputs.continuous}.json")
+    if PART in outputs.parts() or "preproc" not in outputs.parts():
+        return
+    try:
+        cleaned = read_stamped(sidecar)
+    except RecordingError:
+        return  # The run restores a lost or damaged sidecar, or says that it cannot.
+    if "input" not in load_details(cleaned):
+        Provenance.read(outputs, cleaned).publish(outputs, cleaned, [])
+
+
+def outdated_note(changed: Iterable[str]) -> Note:
+    """The warning that these input files are no longer those that were processed."""
+    names = listed((Path(name).name for name in changed), 4)
+    return Note(
+        "warning",
+        f"The input changed after it was processed, so the results are out of date: {names}. "
+        "Run the participant level again, without --stage analysis.",
+    )
+
+
+def _cleaning(cleaned: dict[str, Any]) -> str:
+    """A name for one cleaning of a recording."""
+    return digest([cleaned["EEGPrepVersion"], cleaned["Steps"]])
+
+
+def _from_completion_record(outputs: Outputs, cleaned: dict[str, Any]) -> Provenance:
+    """What the command of release 0.1.0 noted of the files that it read, if that is still there.
+
+    It has the digest of each small file and the size of each large one, by their absolute paths.
+    """
+    path = outputs.root / "logs" / "completed" / f"{outputs.name.split('_')[0]}.json"
+    entries = read_stamped(path)["Recordings"] if path.exists() else {}
+    read = entries.get(outputs.name, {}).get("Read", {})
+    source = cleaned["Sources"][0].removeprefix("bids:raw:")
+    root = next((name.removesuffix(source) for name in read if name.endswith(f"/{source}")), None)
+    if root is None:
+        return Provenance()
+    marks = next((step["settings"] for step in cleaned["Steps"] if step["name"] == "marks"), {})
+    files = {}
+    for name, stamp in read.items():
+        relative = name.removeprefix(root)
+        # Stimuli, anatomy and the files that the settings name may lie in the dataset too.
+        is_placed = Path(relative).parent in Path(source).parents
+        is_named = Path(name).stem.endswith("eeg") or name.endswith(_SIDECARS_OF_0_1)
+        if is_placed and is_named and name != marks.get("file"):
+            size, sha256 = (stamp[0], None) if isinstance(stamp, list) else (None, stamp)
+            files[relative] = Fingerprint(size, sha256)
+    if isinstance(marks_stamp := read.get(marks.get("file")), str):
+        return Provenance(files, marks_file=marks["file"], marks_sha256=marks_stamp)
+    return Provenance(files)
