@@ -71,14 +71,14 @@ def refresh(outputs: Outputs, sources: list[Path], config: Config) -> None:
     if not is_fetched:
         text = "Some raw files are not fetched, so they were not checked for changes."
         notes.append(Note("skipped", text))
-    is_unknown = known.source_spans is None or (known.file_spans is None and file_spans is not None)
+    may_differ = known.source_spans is None or known.file_spans != file_spans
     # Taken before the files are read, so that an edit meanwhile is noticed the next time.
     taken_over = [name for name in changed if name not in outdated]
     present = fingerprints(
         {name: path for name, path in files.items() if known.files is None or name in taken_over}
     )
     source = None
-    if edited or (is_unknown and is_fetched):
+    if edited or (may_differ and is_fetched):
         source, length_s = _read_sources(sources, config)
         load = load_details(cleaned)
         if source.sfreq != load["sfreq_hz"] or not math.isclose(length_s, load["duration_s"]):
@@ -135,7 +135,8 @@ def _read_sources(sources: Sequence[Path], config: Config) -> tuple[Description,
     table = read_table(table_file, ["name"]) if table_file else None
     with opening(file, intracranial=True) as opened:
         channels = describe_contacts(opened, table, config.input)[0]
-        events = gather_events(nearest(file, "events.tsv"), opened, channels, config.input)[0]
+        events_file = nearest(file, "events.tsv")
+        events = gather_events(events_file, opened, channels, config.input, metadata(file))[0]
         sfreq, n_times = float(opened.raw.info["sfreq"]), opened.raw.n_times
     described = Description(sfreq, channels, events, event_sidecar=metadata(file, "events.json"))
     return described, n_times / sfreq

@@ -12,9 +12,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from inprocess import analyse, clean
 from support import digests, tsv
 
 import eegprep
+from eegprep.config import load_config, read_decisions
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/study.tar.xz"))
 REVIEWED, EXCLUDED = "sub-01_task-oddball", "sub-02_task-rest"
@@ -70,6 +72,15 @@ def run(study, level="participant", **options):
     result = eegprep.run(study / "bids", study / "out", level, **options)
     assert not result.failed
     return result
+
+
+def sources(study, name):
+    return sorted(study.glob(f"bids/sub-*/*eeg/{name}_*.vhdr"))
+
+
+def settings(study, name):
+    decided = read_decisions(study / "decisions.json").get(name, {})
+    return load_config(None, study / "settings.toml", {"decisions": decided})
 
 
 def table(out, name, desc):
@@ -147,10 +158,11 @@ def test_the_reports_read_a_release(study):
 @pytest.mark.long
 def test_the_analyses_resume_from_a_release(study, released):
     cleaned = digests(study / "out", "sub-*/*eeg/*desc-preproc_*eeg.*")
+    run(study, stage="analysis", task="depth")
     # Without a settings file, all comes from the derivatives. With it, the marks file has moved.
-    run(study, stage="analysis", task=["rest", "joined", "routine", "ffr", "depth"])
-    given = {"config_file": study / "settings.toml", "decisions": study / "decisions.json"}
-    run(study, stage="analysis", participant_label="01", task=["oddball", "tagging"], **given)
+    for name in SAME_NUMBERS:
+        analyse(sources(study, name), study / "out", load_config())
+    analyse(sources(study, REVIEWED), study / "out", settings(study, REVIEWED))
     assert_same_results(study / "out", released)
     assert digests(study / "out", "sub-*/*eeg/*desc-preproc_*eeg.*") == cleaned
     assert notes_on_input(study / "out") == []
@@ -163,7 +175,10 @@ def test_a_rerun_takes_the_settings_and_decisions_of_a_release(study, released):
     for path in (study / "decisions.json", *study.glob(f"out/sub-01/eeg/{REVIEWED}*.json")):
         path.write_text(path.read_text().replace(name, "0123456789ab"))
     expected = shutil.copytree(study / "out", study / "expected")
-    result = run(study, config_file=study / "settings.toml", decisions=study / "decisions.json")
+    given = {"config_file": study / "settings.toml", "decisions": study / "decisions.json"}
+    result = run(study, participant_label="02", task="rest", **given)
     assert list(result.skipped) == [EXCLUDED]
+    for name in SAME_NUMBERS:
+        clean(sources(study, name), study / "out", settings(study, name))
     assert_same_results(study / "out", expected)
     assert notes_on_input(study / "out") == []
