@@ -1,4 +1,4 @@
-"""The group level on many recordings, which are links to the derivatives of one."""
+"""The group level on many recordings, which are links to the files of one."""
 
 import sys
 
@@ -19,13 +19,16 @@ def group(folder):
     )
     eegprep.run(bids, out, quiet=True, clean_workdir=True)
     files = [path for path in (out / "sub-0000").rglob("*") if path.is_file()]
+    raw_files = list((bids / "sub-0000" / "eeg").iterdir())
     for first, count in ((1, 100), (100, 1000)):
         for label in (f"sub-{k:04}" for k in range(first, count)):
-            (bids / label).mkdir()
+            (bids / label / "eeg").mkdir(parents=True)
+            for file in raw_files:
+                (bids / label / "eeg" / file.name.replace("sub-0000", label)).hardlink_to(file)
             for file in files:
                 copy = out / str(file.relative_to(out)).replace("sub-0000", label)
                 copy.parent.mkdir(parents=True, exist_ok=True)
-                if "log" in file.relative_to(out).parts:
+                if "log" in file.relative_to(out).parts or file.name.endswith("preproc_eeg.json"):
                     copy.write_text(file.read_text().replace("sub-0000", label))
                 else:
                     copy.hardlink_to(file)

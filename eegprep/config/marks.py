@@ -64,7 +64,8 @@ class MarkSettings(Section, title="marks"):
     """Time in which more than this share of the channels is marked is bad for all analyses."""
     file: Annotated[Path | None, NoneWord] = None
     """Table of further bad spans: onset and duration in seconds of the source, and optionally
-    trial_type and recording."""
+    trial_type and recording. Columns participant_id, session, task and run select as recording
+    does."""
     p2p: PeakToPeak = PeakToPeak()
     slope: Slope = Slope()
     muscle: Muscle = Muscle()

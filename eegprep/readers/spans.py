@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegprep.dataset.names import DATA_EXTENSIONS, applies
+from eegprep.dataset.names import applies
 from eegprep.dataset.tables import MISSING, read_table
 from eegprep.errors import RecordingError
 from eegprep.readers.events import Event, marked, within
@@ -12,7 +12,7 @@ from eegprep.readers.events import Event, marked, within
 Spans = list[tuple[dict[str, str], Event]]
 """Bad spans, each with the entities that a recording must have for it to apply."""
 
-# How a column may be called that gives one entity, or else the name of the recording.
+# How a column may be called that gives one entity.
 _ENTITY_COLUMNS = {
     "sub": r"(sub|subj|subject|participant)(id|label)?",
     "ses": r"(ses|session)(id|label)?",
@@ -20,19 +20,22 @@ _ENTITY_COLUMNS = {
     "acq": r"acq|acquisition",
     "run": r"run(id|index|number)?",
 }
-_NAME_COLUMN = r"(recording|file)s?(name|id)?"
+_NAME_COLUMN = r"recordings?(name|id)?"
+# Such a cell names a recording under any heading.
+_BIDS_NAME = re.compile(r"(.*[/\\])?sub-[A-Za-z0-9+]+([_./\\]\S*)?")
 _NO_ENTITIES = ("eeg", "ieeg", "events")
 
 
 def wanted_entities(row: dict[str, str], where: str) -> dict[str, str]:
-    """The entities that a row asks for: in its column ``recording``, or in a column for each."""
+    """The entities that a row asks for: as a recording's name, or in a column for each."""
     pairs: list[tuple[str, str]] = []
     for column, cell in row.items():
         if cell == MISSING:
             continue
         letters = re.sub(r"[^a-z]", "", column.lower())
-        if re.fullmatch(_NAME_COLUMN, letters):
+        if re.fullmatch(_NAME_COLUMN, letters) or _BIDS_NAME.fullmatch(cell):
             pairs += _entities_of_name(cell, where)
+            continue
         for key, pattern in _ENTITY_COLUMNS.items():
             if re.fullmatch(pattern, letters):
                 pairs.append((key, cell.removeprefix(f"{key}-")))
@@ -48,10 +51,8 @@ def wanted_entities(row: dict[str, str], where: str) -> dict[str, str]:
 def _entities_of_name(text: str, where: str) -> list[tuple[str, str]]:
     """The entities of a recording's name, or of the path of its file from ``sub-`` on."""
     *folders, name = re.split(r"[/\\]", text.rstrip("/\\"))
-    for extension in (*DATA_EXTENSIONS, ".eeg", ".tsv"):
-        name = name.removesuffix(extension)
     parts = [folder for folder in folders if re.fullmatch(r"(sub|ses)-[^\W_]+", folder)]
-    parts += [part for part in name.split("_") if part not in _NO_ENTITIES]
+    parts += [part for part in name.split(".")[0].split("_") if part not in _NO_ENTITIES]
     if not parts or not all(re.fullmatch(r"[A-Za-z]+-[A-Za-z0-9+]+", part) for part in parts):
         raise RecordingError(
             f"{where}: '{text}' names no recording. Write entities such as sub-01 or "
