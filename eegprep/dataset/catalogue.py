@@ -18,6 +18,7 @@ class Catalogue:
     def __init__(self, root: Path) -> None:
         self.root = root
         self._files: dict[str, list[Path]] = {}
+        self._names: dict[Path, list[str]] = {}
 
     @cached_property
     def participants(self) -> frozenset[str]:
@@ -30,6 +31,12 @@ class Catalogue:
             present = participant in self.participants
             self._files[participant] = recording_files(self.root, participant) if present else []
         return self._files[participant]
+
+    def listing(self, folder: Path) -> list[str]:
+        """The names in a folder that have an extension, as those of sidecars do."""
+        if folder not in self._names:
+            self._names[folder] = [path.name for path in folder.iterdir() if path.suffix]
+        return self._names[folder]
 
     def all_files(self) -> Iterator[Path]:
         """The data files of all participants."""

@@ -57,8 +57,11 @@ class Comparer:
 
 
 def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    digest = hashlib.sha256()
+    with path.open("rb", buffering=0) as file:
+        while block := file.read(2**16):
+            digest.update(block)
+    return digest.hexdigest()
 
 
 def _excerpt(path: Path, size: int) -> str:

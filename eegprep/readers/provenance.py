@@ -14,7 +14,7 @@ from typing import Any
 from eegprep.dataset.fingerprints import Comparer, Fingerprint
 from eegprep.dataset.names import dataset_root
 from eegprep.dataset.outputs import Outputs, digest, read_stamped
-from eegprep.dataset.sidecars import source_files
+from eegprep.dataset.sidecars import Listing, source_files
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 from eegprep.readers.events import Event
@@ -39,10 +39,12 @@ def is_tracking_file(name: str) -> bool:
     return name.endswith(_TRACKING_FILES)
 
 
-def input_files(sources: Sequence[Path]) -> dict[str, Path]:
+def input_files(sources: Sequence[Path], listing: Listing = os.listdir) -> dict[str, Path]:
     """All that is read for these data files, by its path from the root of the dataset."""
     root = dataset_root(sources[0])
-    paths = (path for file in sources if file.parent.is_dir() for path in source_files(file))
+    paths = (
+        path for file in sources if file.parent.is_dir() for path in source_files(file, listing)
+    )
     return {path.relative_to(root).as_posix(): path for path in paths}
 
 
@@ -106,12 +108,11 @@ class Provenance:
         outputs.publish(PART, [], [*self.lasting_notes, *notes], **facts)
 
     def changed(
-        self, sources: Sequence[Path], comparer: Comparer, trusted_ns: int = 0
+        self, present: dict[str, Path], comparer: Comparer, trusted_ns: int = 0
     ) -> list[str]:
-        """The input files that were edited, added or removed, by their paths from the root."""
+        """The names of the files that were edited, added or removed, given `input_files`."""
         if self.files is None:
             return []
-        present = input_files(sources)
         edited = {
             name
             for name, path in present.items()
@@ -188,7 +189,7 @@ def _from_completion_record(outputs: Outputs, cleaned: dict[str, Any]) -> Proven
     root = next((name.removesuffix(source) for name in read if name.endswith(f"/{source}")), None)
     if root is None:
         return Provenance()
-    marks = next((step["settings"] for step in cleaned["Steps"] if step["name"] == "marks"), {})
+    marks = {step["name"]: step["settings"] for step in cleaned["Steps"]}.get("marks", {})
     files = {}
     for name, stamp in read.items():
         relative = name.removeprefix(root)

@@ -83,7 +83,7 @@ class Audit:
         paths: set[Path] = set()
         for participant in {entities(outputs.name)["sub"] for outputs in recordings}:
             for file in self.catalogue.files(participant):
-                paths.update(input_files([file]).values())
+                paths.update(input_files([file], self.catalogue.listing).values())
         for outputs in recordings:
             sidecar = outputs.path(f"{outputs.continuous}.json")
             known = Provenance.read(outputs, read_stamped(sidecar)) if sidecar.exists() else None
@@ -117,7 +117,8 @@ class Audit:
     def _changed(self, outputs: Outputs, sources: list[Path]) -> list[str]:
         cleaned = read_stamped(outputs.path(f"{outputs.continuous}.json"))
         known = Provenance.read(outputs, cleaned)
-        changed = known.changed(sources, self._comparer, _cleaned_at_ns(outputs))
+        present = input_files(sources, self.catalogue.listing)
+        changed = known.changed(present, self._comparer, _cleaned_at_ns(outputs))
         if "position" not in outputs.parts():
             changed = [name for name in changed if not is_tracking_file(name)]
         marks_file = Path(known.marks_file) if known.marks_file else None

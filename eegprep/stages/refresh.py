@@ -55,7 +55,8 @@ def refresh(outputs: Outputs, sources: list[Path], config: Config) -> None:
         )
     cleaned = read_stamped(outputs.path(f"{outputs.continuous}.json"))
     known, notes = Provenance.read(outputs, cleaned), list[Note]()
-    changed = known.changed(sources, Comparer())
+    files = input_files(sources)
+    changed = known.changed(files, Comparer())
     outdated = [name for name in changed if not (is_event_file(name) or is_tracking_file(name))]
     if any(map(_holds_samples, outdated)):
         # The present events may belong to another recording, so nothing is carried over.
@@ -66,7 +67,6 @@ def refresh(outputs: Outputs, sources: list[Path], config: Config) -> None:
 
     file_spans = _present_file_spans(known, cleaned, config, notes)
     edited = [name for name in changed if is_event_file(name)]
-    files = input_files(sources)
     is_fetched = all(path.is_file() for path in files.values())
     if not is_fetched:
         text = "Some raw files are not fetched, so they were not checked for changes."
