@@ -105,7 +105,7 @@ def _work(job: Job, send: Send) -> list[Fault]:
     config, resources, kept = unpack(job.config), Resources(job.threads, job.size_gb), list[Path]()
     if job.stage == "analysis":
         outputs = Outputs(job.places.output_dir, job.name)
-        config, kept = resume(outputs, config)
+        config, kept = resume(outputs, config, job.files)
         workflow = init_reanalysis_wf(config, resources)
         workflow.inputs.inputnode.preproc_file = str(outputs.path(f"{outputs.continuous}.vhdr"))
         workflow.inputs.inputnode.kept = list(map(str, kept))

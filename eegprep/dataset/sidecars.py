@@ -3,12 +3,16 @@
 import json
 import math
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from eegprep.dataset.names import dataset_root, entities, suffix
 from eegprep.errors import RecordingError
 from eegprep.text import read_text
+
+Listing = Callable[[Path], list[str]]
+"""Gives the names in a folder. A root may hold thousands, so a caller may remember them."""
 
 MAX_SIDECAR_BYTES = 16 * 2**20
 SIDECARS = (
@@ -24,7 +28,7 @@ SIDECARS = (
 )
 
 
-def applicable(file: Path, kind: str) -> list[Path]:
+def applicable(file: Path, kind: str, listing: Listing = os.listdir) -> list[Path]:
     """Sidecars of a kind, such as ``events.tsv``, from the most general to the most specific."""
     ours = entities(file.name)
     root = dataset_root(file)
@@ -35,7 +39,7 @@ def applicable(file: Path, kind: str) -> list[Path]:
     for folder in reversed(file.parents[: len(file.parents) - len(root.parents)]):
         names = [
             name
-            for name in os.listdir(folder)  # noqa: PTH208 (a root may hold thousands of entries)
+            for name in listing(folder)
             if (name == kind or name.endswith(f"_{kind}")) and _applies(name, ours, free)
         ]
         names.sort(key=lambda name: (len(entities(name).keys() - {"space"}), name))
@@ -76,9 +80,11 @@ def data_files(file: Path) -> list[Path]:
     )
 
 
-def source_files(file: Path) -> list[Path]:
+def source_files(file: Path, listing: Listing = os.listdir) -> list[Path]:
     """Everything that reading a recording depends on."""
-    return data_files(file) + [path for kind in SIDECARS for path in applicable(file, kind)]
+    return data_files(file) + [
+        path for kind in SIDECARS for path in applicable(file, kind, listing)
+    ]
 
 
 def stated_number(sidecar: dict[str, Any], key: str) -> float | None:

@@ -78,11 +78,13 @@ def fit_ica(
     threads: int = 1,
     plausible_scale: bool = True,
     events: Mapping[str, ArrayLike] | None = None,
+    held: mne.preprocessing.ICA | None = None,
 ) -> tuple[Decomposition | None, StepResult]:
     """Decompose the good EEG channels, or give None and the reason. Nothing is changed.
 
     Give data that are not yet low-passed: muscle is told from brain by what lies up to 100 Hz.
     ``events`` holds each event type's onsets in seconds; what they evoke stays out of the fit.
+    ``held`` is an earlier fit of these data, whose components are described instead of new ones.
     """
     picks, result = eeg_picks(raw, bipolar=False), StepResult()
     seconds = len(good_samples(raw)) / raw.info["sfreq"]
@@ -114,8 +116,12 @@ def fit_ica(
         )
     count = _component_count(rank, len(calm), settings, result)
     whitener = axes[:count] / np.sqrt(variances[:count, None])
-    rotation = _solve(whitener @ fitted, settings, seed, threads, result)
-    rotation = _in_order(rotation, whitener)
+    if held is None:
+        rotation = _in_order(_solve(whitener @ fitted, settings, seed, threads, result), whitener)
+    else:
+        rotation = held.unmixing_matrix_ @ held.pca_components_[:count] @ np.linalg.pinv(whitener)
+        rotation /= np.linalg.norm(rotation, axis=1, keepdims=True)
+        result.details["iterations"] = held.n_iter_
     unmixing = rotation @ whitener
     unmixing -= unmixing.mean(axis=1, keepdims=True)  # So that the reference does not matter.
     patterns = np.linalg.pinv(unmixing)

@@ -33,6 +33,7 @@ from eegprep.readers.bids import check_length, gather_events
 from eegprep.readers.channels import Channel, describe_contacts, find_names, match_names
 from eegprep.readers.events import Event, within
 from eegprep.readers.formats import Opened, guarded, opening, require
+from eegprep.readers.provenance import describe_input, fingerprints, input_files
 from eegprep.stages.describing import describe_samples, draft_of, write_frame, write_marks
 from eegprep.stages.publishing import Draft
 from eegprep.stages.stage import stage
@@ -213,7 +214,8 @@ def _describe(
     )
     notes = opened.notes + checks.compare_sidecar(sidecar, sfreq, length / sfreq) + notes + found
     details = {"sfreq_hz": sfreq, "duration_s": length / sfreq}
-    state.record("load", settings, StepResult(details, notes))
+    read_from = describe_input(fingerprints(input_files([file])), events)
+    state.record("load", settings, StepResult(details | {"input": read_from}, notes))
     return state, rows, {k: channel for k, channel in enumerate(channels) if k not in rows}
 
 
