@@ -4,16 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
 
 from eegprep import intervals
-from eegprep.cleaning.filters import Fir
 from eegprep.cleaning.ica.fit import numerical_rank
-from eegprep.cleaning.numerics import densities, robust_sd
+from eegprep.cleaning.numerics import densities
 
 _MOST_WINDOWS = 150
 _BLOCK = 2**15
-_LEAST_BLINK_UV = 40.0
 
 
 @dataclass(frozen=True)
@@ -81,25 +78,6 @@ def band_power(
     if not band.any() or not len(power):
         return np.nan
     return float(power[:, band].sum(axis=1).mean() * frequencies[1])
-
-
-def blinks(
-    before: np.ndarray, after: np.ndarray, sfreq: float, pieces: np.ndarray
-) -> tuple[int, float, float]:
-    """Count the blinks in a frontal signal (µV); give their average's peak-to-peak in both."""
-    fir = Fir.band(sfreq, 1.0, 10.0)
-    before, after = fir(before, pieces), fir(after, pieces)
-    half = round(0.25 * sfreq)
-    # Blinks are positive at the forehead, unless the reference is nearer to the eyes.
-    sign = 1 if np.mean(before**3) >= 0 else -1
-    height = max(_LEAST_BLINK_UV, 4 * float(robust_sd(before)))
-    peaks = signal.find_peaks(sign * before, height, distance=2 * half)[0]
-    peaks = peaks[(peaks >= half) & (peaks < len(before) - half)]
-    if len(peaks) < 3:
-        return len(peaks), np.nan, np.nan
-    around = peaks[:, None] + np.arange(-half, half + 1)
-    sizes = [float(np.ptp(each[around].mean(axis=0))) for each in (before, after)]
-    return len(peaks), sizes[0], sizes[1]
 
 
 def telling_excerpt(before: Signals, after: Signals, size: int) -> int:

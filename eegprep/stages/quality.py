@@ -1,16 +1,18 @@
 """Stages that compare the cleaned data with the same data before cleaning."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from eegprep.analysis import blinks
 from eegprep.analysis import quality as measures
 from eegprep.analysis.quality import Signals
 from eegprep.analysis.traces import LEVELS_PER_GAP, sketch
 from eegprep.cleaning.ica.select import FRONTAL
-from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, good_spans, segments
+from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, good_spans
 from eegprep.cleaning.rejection import IMPOSSIBLE
 from eegprep.dataset.outputs import Outputs
 from eegprep.notes import Note
@@ -24,6 +26,9 @@ from eegprep.stages.steps.ica import read_decomposition
 
 _EXCERPT_S = 10.0
 _OCCIPITAL = ("O1", "Oz", "O2")
+_ALPHA_HZ = (8.0, 13.0)
+_BLINK_HZ = (2.0, 8.0)  # A filter that cuts into this band takes a blink's shape away.
+_MARKS_OF_BLINKS = ("p2p", "slope")
 
 
 @stage("files", copies=2)
@@ -40,9 +45,10 @@ def quality(state_file: Path, preproc_file: Path) -> list[Path]:
         name: measures.mean_spectrum(_signals(state, name, eeg), starts, size, sfreq)
         for name in STREAMS
     }
-    back = _region(eeg, _OCCIPITAL, -1)
+    back = _occipital(eeg)
     alpha = [
-        measures.band_power(power[name][back], frequencies, 8, 13) for name in ("uncleaned", "data")
+        measures.band_power(power[name][back], frequencies, *_ALPHA_HZ)
+        for name in ("uncleaned", "data")
     ]
     usable = [channel for channel in eeg if not channel.bad]
     all_eeg = eeg + [
@@ -59,7 +65,7 @@ def quality(state_file: Path, preproc_file: Path) -> list[Path]:
         if (pairs := state.details("bad_channels").get("bridged")) is not None
         else None,
         "rank": measures.rank(_signals(state, "data", usable, referenced=False), starts, size),
-        "alpha_kept": alpha[1] / alpha[0] if alpha[0] > 0 else None,
+        "alpha_kept": alpha[1] / alpha[0] if alpha[0] > 0 and _passes(state, _ALPHA_HZ) else None,
     }
     for when, name in (("before", "recorded"), ("after", "wide")):
         spectra = power[name][intact]
@@ -70,13 +76,7 @@ def quality(state_file: Path, preproc_file: Path) -> list[Path]:
             spectra, frequencies, 30, 100, state.line_freq
         )
     before, after = _signals(state, "uncleaned", eeg), _signals(state, "data", eeg)
-    front = _region(eeg, FRONTAL, 1)
-    if front.any() and state.plausible_scale:
-        weights = front / front.sum()
-        found = measures.blinks(
-            before.mixed(weights), after.mixed(weights), sfreq, segments(header)
-        )
-        metrics |= dict(zip(("n_blinks", "blink_before_uv", "blink_after_uv"), found, strict=True))
+    metrics |= _blink_metrics(state, eeg, before, after)
 
     length = min(round(_EXCERPT_S * sfreq), state.n_times)
     clean = [channel for channel, keep in zip(eeg, intact, strict=True) if keep]
@@ -120,6 +120,39 @@ def quality(state_file: Path, preproc_file: Path) -> list[Path]:
     tried = any(step.name == "ica_fit" and step.settings["enabled"] for step in state.steps)
     notes = _doubts(metrics, tried) + _too_few_left(state, metrics)
     return draft.publish("quality", notes, Metrics=metrics)
+
+
+def _passes(state: State, band_hz: tuple[float, float]) -> bool:
+    """Whether the band-pass has left the whole of a band in the EEG."""
+    highpass, lowpass = state.band("eeg")
+    return (highpass or 0.0) <= band_hz[0] and band_hz[1] <= (lowpass or np.inf)
+
+
+def _blink_metrics(
+    state: State, eeg: list[Channel], before: Signals, after: Signals
+) -> dict[str, float]:
+    """The number of blinks and their size before and after; nothing if the data cannot tell."""
+    points = np.full((len(eeg), 3), np.nan)
+    for k in np.flatnonzero(_intact(eeg)):
+        if eeg[k].position and not pair(eeg[k].name):
+            points[k] = eeg[k].position
+    zones = blinks.scalp_zones(points)
+    if zones is None or not state.plausible_scale or not _passes(state, _BLINK_HZ):
+        return {}
+    # A blink that cleaning left may have been marked for its size, and must still count.
+    detectors = state.details("marks").get("detectors", ())
+    searched = {f"BAD_{kind}" for kind in _MARKS_OF_BLINKS if kind in detectors}
+    events = [event for event in state.events if event.type not in searched]
+    spans = good_spans(replace(state, events=events).header())
+    peaks = blinks.detect_blinks(before, zones, state.sfreq, spans)
+    front = zones.forehead & np.isin([channel.name for channel in eeg], FRONTAL)
+    if not front.any():
+        front = zones.forehead
+    before_uv, after_uv = (
+        blinks.average_size(signals.mixed(front / front.sum()), peaks, state.sfreq, spans)
+        for signals in (before, after)
+    )
+    return {"n_blinks": len(peaks), "blink_before_uv": before_uv, "blink_after_uv": after_uv}
 
 
 def _too_few_left(state: State, metrics: dict[str, Any]) -> list[Note]:
@@ -204,11 +237,11 @@ def _signals(
     return Signals(array, rows, weights / weights.sum() if common else 0 * weights)
 
 
-def _region(channels: list[Channel], names: tuple[str, ...], direction: int) -> np.ndarray:
-    """Mask of the intact channels with these names, else of the three furthest front or back."""
+def _occipital(channels: list[Channel]) -> np.ndarray:
+    """Mask of the intact occipital channels, else of the three furthest back."""
     intact = _intact(channels)
-    mask = intact & np.isin([channel.name for channel in channels], names)
-    reach = np.array([direction * c.position[1] if c.position else 0 for c in channels]) * intact
+    mask = intact & np.isin([channel.name for channel in channels], _OCCIPITAL)
+    reach = np.array([-c.position[1] if c.position else 0 for c in channels]) * intact
     return mask if mask.any() else (reach > 0.06) & (reach >= np.sort(reach)[-3:][0])
 
 
