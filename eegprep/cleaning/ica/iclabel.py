@@ -88,7 +88,7 @@ def autocorrelation(source: np.ndarray, sfreq: float) -> np.ndarray:
     power = np.mean(np.abs(fft.rfft(_half_overlapping(source, size), padded)) ** 2, axis=0)
     values = fft.irfft(power.astype(float), padded)[: lags + 1]
     values /= values[0] * (1 - np.arange(lags + 1) / size)
-    return signal.resample_poly(values, 100, lags + (lags < 100))[1:101]
+    return signal.resample_poly(values, 100, lags)[1:101]
 
 
 def _half_overlapping(source: np.ndarray, size: int) -> np.ndarray:

@@ -3,6 +3,7 @@
 import mne
 import numpy as np
 
+from eegprep.cleaning.ica.band import band_notes, held_band
 from eegprep.cleaning.ica.evidence import LOCKED, Component, add_borne_out
 from eegprep.cleaning.ica.fit import Decomposition, fitting_copy
 from eegprep.cleaning.ica.iclabel import CLASSES
@@ -18,11 +19,15 @@ _LEAST_R = 0.15  # Among very small correlations, some small one is always an ou
 def select_components(
     raw: mne.io.BaseRaw, found: Decomposition, settings: IcaSettings, threads: int = 1
 ) -> tuple[list[Component], list[Note]]:
-    """Label each component and choose those to remove, given the data that were decomposed."""
+    """Label each component and choose those to remove, given the data that were decomposed.
+
+    ``raw.info`` should state the filters that the source has had.
+    """
     components = [Component() for _ in found.unmixing]
     notes, selector = [], settings.selector
     least = _SURE if settings.probability == "auto" else settings.probability
     if found.probabilities is not None:
+        notes += band_notes(held_band(raw, found.channels), selector in ("iclabel", "union"))
         for component, row in zip(components, found.probabilities, strict=True):
             component.label, component.probability = CLASSES[row.argmax()], float(row.max())
             sure = component.probability >= least
