@@ -1,15 +1,16 @@
 """The one-row table of quality measures, gathered from the records of all parts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from eegprep.dataset.outputs import STAMP, Outputs
+from eegprep.dataset.outputs import STAMP, Outputs, read_stamped
 from eegprep.dataset.sidecars import write_json
 from eegprep.dataset.tables import write_table
 from eegprep.notes import Note
 
+_ROUNDING_S = 0.5
 METRICS = {
     "duration_s": "Length of the cleaned recording in seconds.",
     "time_kept": "Share of that time outside BAD_* spans.",
@@ -22,7 +23,8 @@ METRICS = {
     "n_components": "Independent components fitted.",
     "n_components_removed": "Components subtracted, whole or targeted.",
     "variance_removed": "Variance of what ICA subtracted, over that of the filtered data.",
-    "n_blinks": "Blinks found in the frontal channels before cleaning.",
+    "n_blinks": "Waves with a blink's shape and scalp distribution before cleaning, outside breaks "
+    "and the bad spans of the source or a review; n/a if the channels or the filter cannot tell.",
     "blink_before_uv": "Peak-to-peak of the average blink at 1-10 Hz after filtering alone, in uV.",
     "blink_after_uv": "The same after cleaning.",
     "line_noise_before_db": "Mains peak over the spectrum 2-5 Hz away as recorded, in dB; "
@@ -38,7 +40,25 @@ METRICS = {
     "sme_uv": "Standardized measurement error of the mean amplitude in 100 ms windows after the "
     "event, in uV; RMS over windows, conditions and intact channels. Lower is better.",
     "sme_filter_only_uv": "The same after filtering alone, with no epoch rejected.",
+    "source_duration_s": "Length of the source in seconds, before trimming or choosing segments.",
+    "source_kept": "Share of the source's length that is in the cleaned recording and outside "
+    "BAD_* spans.",
 }
+
+
+def source_metrics(metrics: Mapping[str, Any], cleaned: Mapping[str, Any]) -> dict[str, float]:
+    """The measures of time against the source, from the others and the cleaned data's sidecar."""
+    loaded = [step["details"] for step in cleaned.get("Steps", []) if step["name"] == "load"]
+    if not loaded or "time_kept" not in metrics:
+        return {}
+    source_s = loaded[0]["duration_s"]
+    share = metrics["duration_s"] / source_s if was_cut(metrics["duration_s"], source_s) else 1.0
+    return {"source_duration_s": source_s, "source_kept": share * metrics["time_kept"]}
+
+
+def was_cut(duration_s: float, source_duration_s: float) -> bool:
+    """Whether the cleaned recording is shorter than its source by more than rounding explains."""
+    return source_duration_s - duration_s > _ROUNDING_S
 
 
 def publish_metrics(
@@ -51,6 +71,8 @@ def publish_metrics(
         for record in records.values()
         for key, value in record.get("Metrics", {}).items()
     }
+    if (cleaned := outputs.path(f"{outputs.continuous}.json")).exists():
+        row |= source_metrics(row, read_stamped(cleaned))
     row = {key: float(f"{v:.6g}") if isinstance(v, float) else v for key, v in row.items()}
     sidecar: dict[str, Any] = {name: {"Description": text} for name, text in METRICS.items()}
     sidecar |= {"Settings": settings["values"], "ChosenSettings": settings["chosen"]}
