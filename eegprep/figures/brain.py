@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from PIL import Image, ImageDraw
 from scipy.spatial import ConvexHull, KDTree
 
-from eegprep.figures.style import AFTER, FLAGGED, SERIES, short, styled
+from eegprep.figures.style import AFTER, FLAGGED, SERIES, short_labels, styled
 
 # What points right and up in each view; the third axis points at the viewer.
 _AXES = {
@@ -193,7 +193,8 @@ def plot_dipoles(
     )
     axes.set_axis_off()
     offsets = _glass(axes, skull, True)
-    for name, colour in zip(dict.fromkeys(conditions), SERIES, strict=False):
+    names = list(dict.fromkeys(conditions))
+    for name, label, colour in zip(names, short_labels(names), SERIES, strict=False):
         own = np.flatnonzero(np.array(conditions) == name)
         best = own[fits[own].argmax()]
         for view, offset in offsets.items():
@@ -201,7 +202,7 @@ def plot_dipoles(
             axes.plot(*places[own].T, "o", ms=3, color=colour, alpha=0.45, mew=0)
             tip = places[best] + 0.025 * _seen(directions[best], view)[:2]
             axes.plot(*np.c_[places[best], tip], "o-", color=colour, markevery=[0], ms=8, lw=2.5)
-        course.plot(1e3 * times[own], fits[own], "o-", color=colour, ms=3, label=short(name))
+        course.plot(1e3 * times[own], fits[own], "o-", color=colour, ms=3, label=label)
     course.set(xlabel="Time (ms)", ylabel="Goodness of fit (%)", ylim=(0, 100))
     course.legend(fontsize=8)
     return figure
@@ -235,9 +236,9 @@ def plot_electrodes(
         near = places[:, 2] > -0.01
         axes.plot(*places[near & used, :2].T, "o", ms=4, color=AFTER, mew=0)
         axes.plot(*places[near & ~used, :2].T, "x", ms=5, color=FLAGGED, mew=1.5)
-        for name, (x, y, _), shown in zip(names, places, near, strict=True):
+        for name, (x, y, _), shown in zip(short_labels(names, 6), places, near, strict=True):
             if shown and (len(names) <= 40 or name in ("Fp1", "Fp2", "Cz", "T7", "T8", "Oz")):
-                axes.text(x, y + 0.003, short(name, 6), ha="center", va="bottom", size=6.5)
+                axes.text(x, y + 0.003, name, ha="center", va="bottom", size=6.5)
     return figure
 
 

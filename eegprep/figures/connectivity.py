@@ -10,9 +10,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from eegprep.figures.scalp import draw_outlines, flatten
-from eegprep.figures.style import AFTER, BEFORE, SERIES, about_zero, panels, short, styled
+from eegprep.figures.style import AFTER, BEFORE, SERIES, about_zero, panels, short_labels, styled
 
 MOST_ARROWS = 12
+_LABEL_LENGTH = 20
 
 
 def _between(values: np.ndarray) -> np.ndarray:
@@ -30,10 +31,11 @@ def plot_pairs(
 ) -> Figure:
     """A small spectrum for each pair, all on one scale, with a line for each condition."""
     count, side = len(names), min(9.6, 1.2 * len(names) + 1.5)
-    figure = Figure((side + 1.4, side + 0.5))
-    axes = figure.add_axes(
-        (1.3 / (side + 1.4), 0.55 / (side + 0.5), side / (side + 1.4), (side - 1.2) / (side + 0.5))
-    )
+    labels, middles = short_labels(names, _LABEL_LENGTH), np.arange(count) + 0.5
+    margin = max(1.15, 0.4 + 0.065 * max(map(len, labels)))  # Inches for the labels.
+    width, height = side + margin + 0.1, side + margin - 0.65
+    figure = Figure((width, height))
+    axes = figure.add_axes((margin / width, 0.55 / height, side / width, (side - 1.2) / height))
     low, high = _limits(_between(np.array(list(values.values()))))
     pairs = [(i, j) for i in range(count) for j in range(count) if i != j]
     x = 0.05 + 0.9 * (hz - hz[0]) / (np.ptp(hz) or 1)
@@ -43,10 +45,9 @@ def plot_pairs(
 
     floors = [line(i, j, np.zeros(len(hz))) for i, j in pairs]
     axes.add_collection(LineCollection(floors, colors="0.8", linewidths=0.6))
-    for (label, own), colour in zip(values.items(), SERIES, strict=False):
+    for label, own, colour in zip(short_labels(values), values.values(), SERIES, strict=False):
         lines = [line(i, j, own[:, i, j]) for i, j in pairs]
-        axes.add_collection(LineCollection(lines, colors=colour, linewidths=1, label=short(label)))
-    labels, middles = [short(name, 14) for name in names], np.arange(count) + 0.5
+        axes.add_collection(LineCollection(lines, colors=colour, linewidths=1, label=label))
     axes.set_xticks(middles, labels, rotation=90 * (max(map(len, labels)) > 5), size=7.5)
     axes.set_yticks(middles, labels, size=7.5)
     axes.set(xlim=(0, count), ylim=(count, 0), xlabel="From", ylabel="To")
@@ -81,18 +82,20 @@ def plot_bands(
     on_scalp: bool,
 ) -> Figure:
     """Each band's matrix, and below it the strongest allowed links; in a ring without positions."""
-    figure = Figure((11, 4.5))
+    labels = short_labels(names, _LABEL_LENGTH)
+    margin = 0.35 + 0.045 * max(map(len, labels))  # Inches for the labels.
+    figure = Figure((11, 4 + margin))
     grid = figure.subplots(
         2,
         len(bands),
         squeeze=False,
         gridspec_kw={
-            "left": 0.1,
+            "left": max(0.1, margin / 11),
             "right": 0.92,
             "top": 0.94,
             "bottom": 0.01,
             "wspace": 0.08,
-            "hspace": 0.32,
+            "hspace": margin / 1.8,
         },
     )
     low, high = _limits(between := _between(values))
@@ -107,13 +110,13 @@ def plot_bands(
     else:
         places = points[:, :2] - (points[:, :2].max(axis=0) + points[:, :2].min(axis=0)) / 2
         places = 0.88 * places / np.linalg.norm(places, axis=1).max()
-    step = -(-len(names) // 20)
-    ticks, labels = range(0, len(names), step), [short(name, 14) for name in names[::step]]
+    step = -(-len(names) // 20) | 1  # Odd, because an atlas may alternate between the hemispheres.
+    ticks, named = range(0, len(names), step), labels[::step]
     for k, (matrix, head) in enumerate(grid.T):
         image = matrix.imshow(between[k].T, **scale)
-        matrix.set_title(short(bands[k]))
-        matrix.set_xticks(ticks, [short(label, 6) for label in labels], rotation=90, size=5.5)
-        matrix.set_yticks(ticks, labels if k == 0 else [""] * len(labels), size=5.5)
+        matrix.set_title(short_labels(bands)[k])
+        matrix.set_xticks(ticks, named, rotation=90, size=5.5)
+        matrix.set_yticks(ticks, named if k == 0 else [""] * len(named), size=5.5)
         matrix.tick_params(length=0)
         matrix.set(xlabel="From" * directed, ylabel="To" * (directed and k == 0))
         head.set(xlim=(-1.15, 1.15), ylim=(-1.15, 1.2), aspect="equal")
@@ -128,10 +131,9 @@ def plot_bands(
             head.annotate(
                 "", places[target], places[source], arrowprops=style | {"lw": width, "color": AFTER}
             )
-        for site in range(len(names)) if points is None else ():
-            head.text(
-                *1.17 * places[site], short(names[site], 6), ha="center", va="center", size=6.5
-            )
+        if points is None:
+            for place, label in zip(places, short_labels(names, 9), strict=True):
+                head.text(*1.17 * place, label, ha="center", va="center", size=6.5)
     figure.colorbar(image, grid[0, -1].inset_axes((1.06, 0, 0.06, 1)))
     return figure
 
@@ -146,14 +148,14 @@ def plot_courses(
 ) -> Figure:
     """In each band, the strongest links over time. ``values`` is time × band × source × target."""
     figure, (row,) = panels(1, len(bands), 2.8, wspace=0.28)
-    means = np.nanmean(values, axis=0)
+    means, labels = np.nanmean(values, axis=0), short_labels(names, 14)
     for k, axes in enumerate(row):
         for (i, j), colour in zip(
             strongest_links(means[k], True, directed), SERIES[:4], strict=False
         ):
-            label = f"{short(names[i], 10)} {'→' if directed else '–'} {short(names[j], 10)}"
+            label = f"{labels[i]} {'→' if directed else '–'} {labels[j]}"
             axes.plot(times, values[:, k, i, j], ".-", color=colour, lw=1, ms=2, label=label)
-        axes.set(title=short(bands[k]), xlabel="Time (s)")
+        axes.set(title=short_labels(bands)[k], xlabel="Time (s)")
         if axes.lines:
             axes.legend(fontsize=6.5)
     return figure

@@ -19,6 +19,7 @@ from eegprep.figures.style import (
     name_rows,
     panels,
     short,
+    short_labels,
     styled,
 )
 
@@ -37,7 +38,8 @@ def plot_drops(onsets: Mapping[str, Sequence[float]], kept: str) -> Figure:
         linewidths=1,
         colors=colours,
     )
-    axes.set_yticks(range(len(onsets)), [f"{short(fate)} ({len(t)})" for fate, t in onsets.items()])
+    fates = zip(short_labels(onsets), onsets.values(), strict=True)
+    axes.set_yticks(range(len(onsets)), [f"{fate} ({len(times)})" for fate, times in fates])
     axes.set(xlabel="Time (s)", ylim=(len(onsets) - 0.5, -0.5))
     return figure
 
@@ -101,7 +103,8 @@ def plot_comparison(
     """Waves at one site with 95% confidence bands. Those with a count of 0 are differences."""
     figure, grid = panels(1, 2 if 0 in counts else 1, 3.2)
     fewest = min(count for count in counts if count)
-    for k, (mean, sem, name, count) in enumerate(zip(means, sems, names, counts, strict=True)):
+    labels, long_labels = short_labels(names), short_labels(names, 40)
+    for k, (mean, sem, count) in enumerate(zip(means, sems, counts, strict=True)):
         axes, colour = grid[0, int(not count)], SERIES[k % len(SERIES)]
         half = sem * stats.t.ppf(0.975, max((count or fewest) - 1, 1))
         axes.fill_between(times, mean - half, mean + half, color=colour, alpha=0.2, lw=0)
@@ -109,7 +112,7 @@ def plot_comparison(
             times,
             mean,
             color=colour,
-            label=f"{short(name)} (n = {count})" if count else short(name, 40),
+            label=f"{labels[k]} (n = {count})" if count else long_labels[k],
         )
     for axes, title in zip(grid[0], ("Conditions", "Difference"), strict=False):
         _time_axis(axes, times)
@@ -132,18 +135,18 @@ def plot_images(
     """For each condition, its trials at one site and, below, its average at every channel."""
     figure, grid = panels(1 + (len(channels) > 2), len(counts), 2.7, right=0.9)
     scales = about_zero(np.concatenate(trials), 0.98), about_zero(averages)
-    for k, (name, count) in enumerate(counts.items()):
+    for k, (label, count) in enumerate(zip(short_labels(counts, 16), counts.values(), strict=True)):
         unit = "µV" if k == len(counts) - 1 else ""
         edge = (count - 1) / 2 - (count - count / len(trials[k])) / 2
         rows = np.linspace(1 + edge, count - edge, len(trials[k]))
         heatmap(grid[0, k], times, rows, trials[k], unit, **scales[0])
-        grid[0, k].set_title(f"{short(name, 16)} at {short(site, 10)}")
+        grid[0, k].set_title(f"{label} at {short(site, 10)}")
         grid[0, k].yaxis.get_major_locator().set_params(integer=True)
         _time_axis(grid[0, k], times, "" if k else "Trial")
         if len(grid) > 1:
             heatmap(grid[1, k], times, np.arange(len(channels)), averages[k], unit, **scales[1])
             name_rows(grid[1, k], channels)
-            grid[1, k].set_title(f"{short(name, 16)}, average")
+            grid[1, k].set_title(f"{label}, average")
             _time_axis(grid[1, k], times, "")
     return figure
 

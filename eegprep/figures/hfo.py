@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from eegprep.figures.style import AFTER, FLAGGED, SERIES, heatmap, panels, short, styled
+from eegprep.figures.style import AFTER, FLAGGED, SERIES, heatmap, panels, short_labels, styled
 
 _SHOWN_S = 0.12
 
@@ -29,15 +29,14 @@ def plot_rates(channels: Sequence[str], rates: Mapping[str, np.ndarray]) -> Figu
     """Each channel's events a minute, with a row for each band."""
     figure, grid = panels(len(rates), 1, 1.9, hspace=0.12, bottom=0.85 / (1.9 * len(rates)))
     step = -(-len(channels) // 70)
-    for k, ((axes,), (band, values)) in enumerate(zip(grid, rates.items(), strict=True)):
+    bands = short_labels(rates, 14)
+    for k, ((axes,), values) in enumerate(zip(grid, rates.values(), strict=True)):
         axes.bar(np.arange(len(channels)), values, color=SERIES[k % len(SERIES)], width=0.7)
-        axes.set(
-            ylabel=f"{short(band, 14)}\n(per minute)", xlim=(-1, max(len(channels), 8)), xticks=[]
-        )
+        axes.set(ylabel=f"{bands[k]}\n(per minute)", xlim=(-1, max(len(channels), 8)), xticks=[])
         axes.set_ylim(0, max(axes.get_ylim()[1], 1))
     grid[-1, 0].set_xticks(
         range(0, len(channels), step),
-        [short(x, 12) for x in channels[::step]],
+        short_labels(channels, 12)[::step],
         rotation=90,
         size=7.5,
     )

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from eegprep.analysis.position.arena import Arena
-from eegprep.figures.style import AFTER, SERIES, panels, short, styled
+from eegprep.figures.style import AFTER, SERIES, panels, short, short_labels, styled
 
 _COLUMNS, _PIXELS = 4, 240
 _PATH = {"color": "white", "lw": 0.3, "alpha": 0.45}
@@ -87,14 +87,15 @@ def plot_overview(
     if len(speed := speed[np.isfinite(speed)]):
         speeds.hist(speed, 40, (0, np.quantile(speed, 0.99) or 1), color=AFTER)
     speeds.set(title="Speed", xlabel=f"{unit}/s", yticks=[])
-    for (name, density), colour in zip(spectra.items(), SERIES, strict=False):
+    names = short_labels(spectra, 12)
+    for name, density, colour in zip(names, spectra.values(), SERIES, strict=False):
         if (density > 0).any():
             spectrum.semilogx(
                 hz[1:],
                 10 * np.log10(density[1:] + 1e-30),
                 color=colour,
                 lw=0.9,
-                label=short(name, 12),
+                label=name,
             )
     spectrum.set(title="Spectrum", xlabel="Frequency (Hz)", ylabel="dB re µV²/Hz")
     spectrum.xaxis.set_major_formatter("{x:g}")

@@ -6,7 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eegprep.figures.style import AFTER, BEFORE, SERIES, heatmap, panels, short, styled
+from eegprep.figures.style import (
+    AFTER,
+    BEFORE,
+    SERIES,
+    heatmap,
+    panels,
+    short,
+    short_labels,
+    styled,
+)
 
 _RANGE_DB = 35
 
@@ -55,9 +64,9 @@ def plot_energy(times: np.ndarray, hz: np.ndarray, maps: Mapping[str, np.ndarray
     top = float(np.quantile(list(maps.values()), 0.999)) or max(
         each.max() for each in maps.values()
     )
-    for (axes,), (title, energy) in zip(grid, maps.items(), strict=True):
+    for (axes,), title, energy in zip(grid, short_labels(maps, 60), maps.values(), strict=True):
         _energy(axes, times, hz, energy, top)
-        axes.set(title=short(title, 60), xlabel=label)
+        axes.set(title=title, xlabel=label)
     return figure
 
 
@@ -67,10 +76,12 @@ def plot_profiles(onsets: np.ndarray, shares: Mapping[str, Mapping[str, np.ndarr
     figure, grid = panels(len(shares), 1, 1.35, hspace=0.25, top=1 - 0.35 / (1.35 * len(shares)))
     step = onsets[1] - onsets[0] if len(onsets) > 1 else 20
     edges, label = _clock(np.r_[onsets, onsets[-1] + step])
-    for (axes,), (structure, channels) in zip(grid, shares.items(), strict=True):
-        for (name, values), colour in zip(channels.items(), SERIES, strict=False):
-            axes.stairs(100 * values, edges, baseline=None, color=colour, lw=1, label=short(name))
-        axes.set(ylabel=f"{short(structure, 14)}\n(% of time)", xlim=(edges[0], edges[-1]))
+    structures = short_labels(shares, 14)
+    for (axes,), structure, channels in zip(grid, structures, shares.values(), strict=True):
+        names = short_labels(channels)
+        for name, values, colour in zip(names, channels.values(), SERIES, strict=False):
+            axes.stairs(100 * values, edges, baseline=None, color=colour, lw=1, label=name)
+        axes.set(ylabel=f"{structure}\n(% of time)", xlim=(edges[0], edges[-1]))
         axes.set_ylim(-0.02 * axes.get_ylim()[1], max(axes.get_ylim()[1], 5))
         axes.tick_params(labelbottom=axes is grid[-1, 0])
     grid[0, 0].legend(ncols=6, loc="lower right", bbox_to_anchor=(1, 0.95))

@@ -10,7 +10,7 @@ from matplotlib.image import AxesImage
 from matplotlib.path import Path
 from scipy.interpolate import RBFInterpolator
 
-from eegprep.figures.style import AFTER, FLAGGED, short, styled
+from eegprep.figures.style import AFTER, FLAGGED, short_labels, styled
 from eegprep.readers.positions import fit_sphere
 
 _CELL = 56  # Pixels of a map with its margins; the head has a radius of 20.
@@ -44,12 +44,12 @@ def plot_sensors(points: np.ndarray, names: Sequence[str], bad: Collection[str])
     draw_outlines(axes, np.zeros(1), 1.0)
     axes.plot(*flat[~flagged].T, "o", color=AFTER, ms=3)
     axes.plot(*flat[flagged].T, "X", color=FLAGGED, ms=9)
-    for name, (x, y), is_bad in zip(names, flat, flagged, strict=True):
+    for label, (x, y), is_bad in zip(short_labels(names, 8), flat, flagged, strict=True):
         if is_bad or len(names) <= 32:
             axes.text(
                 x,
                 y + 0.05,
-                short(name, 8),
+                label,
                 ha="center",
                 size=8,
                 color=FLAGGED if is_bad else "#555555",
@@ -102,10 +102,10 @@ def plot_maps(
     flat = values.reshape(-1, len(points)).T
     limit = np.abs(flat).max() or 1.0
     image = draw_maps(axes, points, flat, len(columns), vmin=-limit, vmax=limit)[0]
-    for k, text in enumerate(columns):
-        axes.text(k + 0.5, 0.02, short(text, 18), ha="center")
-    for k, text in enumerate(rows):
-        axes.text(0, -k - 0.5, short(text, 18), ha="right", va="center")
+    for k, text in enumerate(short_labels(columns, 18)):
+        axes.text(k + 0.5, 0.02, text, ha="center")
+    for k, text in enumerate(short_labels(rows, 18)):
+        axes.text(0, -k - 0.5, text, ha="right", va="center")
     bar = min(1.6, 0.7 * height) / height
     figure.colorbar(
         image, figure.add_axes((1 - 0.9 / width, 0.45 - bar / 2, 0.12 / width, bar)), label=unit

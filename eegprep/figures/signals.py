@@ -7,9 +7,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from eegprep import intervals
-from eegprep.figures.style import AFTER, BEFORE, FLAGGED, SERIES, panels, short, styled
+from eegprep.figures.style import AFTER, BEFORE, FLAGGED, SERIES, panels, short_labels, styled
 
 _MOST_TRACES = 32
+_ABOVE_MAINS_HZ = 130.0
 _TITLES = ("Filtered only", "Cleaned")
 
 
@@ -45,26 +46,38 @@ def plot_traces(
         axes.set(xlim=(times[0], times[-1]), ylim=(-len(shown) - 0.5, 2), xlabel="Time (s)")
         axes.set_title(f"{title} ({gap:g} µV between traces)")
         axes.tick_params(axis="y", length=0)
-    sides[0].set_yticks(
-        levels, [short(names[k], 9) + "*" * int(flagged[k]) for k in shown], fontsize=8
-    )
+    labels = short_labels(names, 9)
+    starred = [f"{labels[k]}*" if flagged[k] else labels[k] for k in shown]
+    sides[0].set_yticks(levels, starred, fontsize=8)
     return figure
 
 
 @styled
-def plot_spectra(frequencies: np.ndarray, power: np.ndarray) -> Figure:
-    """Median and 5-95% range over channels of spectra (before/after × channels × Hz, µV²/Hz)."""
+def plot_spectra(
+    frequencies: np.ndarray,
+    power: np.ndarray,
+    passband: tuple[float | None, float | None] = (None, None),
+) -> Figure:
+    """Median and 5-95% range over channels of spectra (before/after × channels × Hz, µV²/Hz).
+
+    The axis takes in the whole pass band (Hz) with its upper slope, and the mains in any case.
+    """
+    highpass, lowpass = passband
+    highest = max(_ABOVE_MAINS_HZ, 1.3 * (lowpass or np.inf))
     figure = Figure((11, 3.2))
     axes = figure.add_axes((0.07, 0.15, 0.92, 0.82))
-    band = (frequencies > 0) & (frequencies <= 130)
+    band = (frequencies > 0) & (frequencies <= highest)
     low, middle, high = np.percentile(10 * np.log10(power[..., band] + 1e-30), (5, 50, 95), axis=1)
     for k, (label, colour) in enumerate((("As recorded", BEFORE), ("Cleaned", AFTER))):
         axes.fill_between(frequencies[band], low[k], high[k], color=colour, alpha=0.25, lw=0)
         axes.plot(frequencies[band], middle[k], color=colour, label=label)
     top = high.max() + 3
-    axes.set(
-        xlabel="Frequency (Hz)", ylabel="Power (dB re 1 µV²/Hz)", xlim=(0, frequencies[band][-1])
-    )
+    first, last = frequencies[band][[0, -1]]
+    axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB re 1 µV²/Hz)", xlim=(0, last))
+    if last > 2 * _ABOVE_MAINS_HZ and (highpass or 0) < 0.01 * last:
+        # On an even axis the slow rhythms would lie in the first few pixels.
+        axes.set(xlim=(first, last), xscale="log")
+        axes.xaxis.set_major_formatter("{x:g}")
     axes.set_ylim(max(middle[0].min() - 12, top - 90), top)
     axes.legend(loc="upper right")
     return figure
@@ -117,7 +130,7 @@ def plot_step(
         xlabel="Time (s)",
         title=f"{step} ({gap:g} µV between traces)",
     )
-    left.set_yticks(-np.arange(len(names)), [short(name, 8) for name in names])
+    left.set_yticks(-np.arange(len(names)), short_labels(names, 8))
     right.set(xlabel="Frequency (Hz)", ylabel="Power (dB re 1 µV²/Hz)")
     right.set_ylim(bottom=max(right.get_ylim()[0], right.get_ylim()[1] - 80))
     right.legend(loc="upper right")

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from eegprep.figures.scalp import draw_maps
-from eegprep.figures.style import AFTER, BEFORE, FLAGGED, panels, short, styled
+from eegprep.figures.style import AFTER, BEFORE, FLAGGED, panels, short_labels, styled
 
 _DECIBELS = "Power (dB re 1 µV²/Hz)"
 
@@ -86,8 +86,8 @@ def plot_bands(
             f"{'µV²' if k < count else '%'}"
         )
         axes.text(centre.real, centre.imag - 0.48, text, ha="center", size=8)
-    for k, name in enumerate(powers):
-        axes.text(k + 0.5, 0.03, short(name), ha="center", size=10)
+    for k, name in enumerate(short_labels(powers)):
+        axes.text(k + 0.5, 0.03, name, ha="center", size=10)
     for k, name in enumerate(("Absolute", "Relative")):
         axes.text(0, -k - 0.5, name, ha="right", va="center", size=10)
     return figure

@@ -1,6 +1,8 @@
 """The look that all figures share."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from functools import wraps
 from io import BytesIO
 from typing import Any, ParamSpec, TypeVar
@@ -29,6 +31,7 @@ _STYLE: Any = {
     "text.parse_math": False,  # A name with dollar signs is text.
     "text.usetex": False,
 }
+_HEMISPHERE = re.compile(r"[-_. ](lh|rh|l|r|left|right)$", re.IGNORECASE)
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
@@ -88,11 +91,41 @@ def about_zero(values: np.ndarray, quantile: float = 1.0) -> dict[str, Any]:
 def name_rows(axes: Axes, names: Sequence[str], most: int = 16) -> None:
     """Label the rows of an image, or some of them."""
     step = -(-len(names) // most)
-    axes.set_yticks(
-        range(0, len(names), step), [short(name, 7) for name in names[::step]], size=7.5
-    )
+    axes.set_yticks(range(0, len(names), step), short_labels(names, 7)[::step], size=7.5)
 
 
 def short(name: str, most: int = 24) -> str:
-    """A name cut to fit a label."""
-    return name if len(name) <= most else name[: most - 1] + "…"
+    """A name with its middle cut out to fit a label. A hemisphere at its end stays."""
+    return _abbreviations(name, most)[0]
+
+
+def short_labels(names: Iterable[str], most: int = 24) -> list[str]:
+    """The `short` names of one figure. Those that would look alike are cut elsewhere, or less."""
+    names = list(names)
+    labels = {name: short(name, most) for name in names}
+    for label, count in Counter(labels.values()).items():
+        if count > 1:
+            alike = [name for name in labels if labels[name] == label]
+            taken = {own for name, own in labels.items() if name not in alike}
+            labels |= dict(zip(alike, _told_apart(alike, most, taken), strict=True))
+    return [labels[name] for name in names]
+
+
+def _told_apart(names: list[str], most: int, taken: set[str]) -> Sequence[str]:
+    """The shortest labels that differ from each other, and from those that are taken."""
+    for length in range(most, max(map(len, names))):
+        for labels in zip(*(_abbreviations(name, length) for name in names), strict=False):
+            if len(set(labels) - taken) == len(names):
+                return labels
+    return names
+
+
+def _abbreviations(name: str, most: int) -> list[str]:
+    """The ways to cut a name to a length, the most readable first."""
+    side = _HEMISPHERE.search(name)
+    stem, ending = (name[: side.start()], side[0]) if side else (name, "")
+    room = max(most - len(ending) - 1, 3)
+    if len(stem) <= room + 1:
+        return [name] * room
+    tails = sorted(range(room), key=lambda tail: abs(tail - room // 3))
+    return [f"{stem[: room - tail]}…{stem[len(stem) - tail :]}{ending}" for tail in tails]

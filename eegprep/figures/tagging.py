@@ -6,7 +6,17 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from eegprep.figures.style import AFTER, BEFORE, FLAGGED, SERIES, heatmap, panels, short, styled
+from eegprep.figures.style import (
+    AFTER,
+    BEFORE,
+    FLAGGED,
+    SERIES,
+    heatmap,
+    panels,
+    short,
+    short_labels,
+    styled,
+)
 
 _ROLES = {
     "oddball": (FLAGGED, "o", "Oddball harmonics"),
@@ -119,7 +129,7 @@ def plot_phase_consistency(maps: xr.DataArray) -> Figure:
             vmax=top,
         )
         axes.set(xlabel="Time (ms)", ylabel="" if k % columns else "Frequency (Hz)")
-        axes.set_title(short(str(maps["response"].values[k])))
+        axes.set_title(short_labels(maps["response"].values.tolist())[k])
     return figure
 
 
@@ -128,17 +138,15 @@ def plot_sums(sums: np.ndarray, conditions: Sequence[str], regions: Sequence[str
     """Summed responses in µV, as participants × conditions × regions."""
     figure, ((axes,),) = panels(1, 1, 3.2)
     width, jitter = 0.8 / len(conditions), (np.arange(len(sums)) * 0.618 % 1)[:, None] - 0.5
-    for k, name in enumerate(conditions):
+    for k, name in enumerate(short_labels(conditions)):
         places = np.arange(len(regions)) + (k + 0.5) * width - 0.4
         means = np.ma.masked_invalid(sums[:, k]).mean(axis=0).filled(np.nan)
-        axes.bar(
-            places, means, 0.9 * width, color=SERIES[k % len(SERIES)], alpha=0.6, label=short(name)
-        )
+        axes.bar(places, means, 0.9 * width, color=SERIES[k % len(SERIES)], alpha=0.6, label=name)
         axes.plot(
             (places + 0.5 * width * jitter).ravel(), sums[:, k].ravel(), ".", color="#333333", ms=4
         )
     axes.axhline(0, color="#333333", lw=0.6)
-    axes.set_xticks(range(len(regions)), [short(region) for region in regions])
+    axes.set_xticks(range(len(regions)), short_labels(regions))
     axes.set(xlabel="Region", ylabel="Summed BCA (µV)")
     axes.legend(loc="lower left", bbox_to_anchor=(0, 0.98), ncols=6)
     return figure

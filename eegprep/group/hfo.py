@@ -8,6 +8,7 @@ import numpy as np
 from eegprep.dataset.tables import MISSING, read_table
 from eegprep.group.roster import Member
 from eegprep.report.blocks import Block, Grid
+from eegprep.report.wording import rows_not_shown
 
 _RATES, _MOST_SHOWN = "desc-hfo_metrics.tsv", 300
 _HEADINGS = ("Recording", "Band", "Channels", "Median a minute", "Highest a minute", "In")
@@ -27,3 +28,4 @@ def rates(members: Sequence[Member]) -> Iterator[Block]:
             rows.append((member.outputs.name, band, len(own), *sizes, top if own[top] else ""))
     if rows:
         yield Grid(_HEADINGS, rows[:_MOST_SHOWN])
+        yield from rows_not_shown(len(rows), _MOST_SHOWN)

@@ -11,6 +11,7 @@ from eegprep.dataset.outputs import read_stamped
 from eegprep.group.files import GroupFiles
 from eegprep.group.roster import Member, by_participant
 from eegprep.report.blocks import Block, Grid
+from eegprep.report.wording import rows_not_shown
 
 _MAPS, _MOST_SHOWN = "desc-position_maps.h5", 300
 _COLUMNS = {
@@ -44,6 +45,7 @@ def correlations(files: GroupFiles, members: Sequence[Member]) -> Iterator[Block
             cells,
             "Correlations between a participant's maps",
         )
+        yield from rows_not_shown(len(rows), _MOST_SHOWN)
 
 
 def _compared(*pair: Member) -> Iterator[dict[str, Any]]:

@@ -8,7 +8,7 @@ import xarray as xr
 from eegprep.dataset.outputs import read_stamped
 from eegprep.errors import listed
 from eegprep.figures.brain import Map, plot_cortex
-from eegprep.figures.style import short
+from eegprep.figures.style import short_labels
 from eegprep.group.averages import mean_spectra
 from eegprep.group.files import GroupFiles
 from eegprep.group.roster import Member
@@ -38,14 +38,15 @@ def regions(
     mean = mean_spectra(files, design, alike, warnings, "sourceWelch", "region", (unit, unit, 1))[0]
     head = xr.load_dataset(alike[0].outputs.path(_NEEDED[1]), engine="h5netcdf")
     maps = []
-    for band, (low, high) in read_stamped(alike[0].outputs.path(_NEEDED[2]))["Bands"].items():
+    bands = read_stamped(alike[0].outputs.path(_NEEDED[2]))["Bands"]
+    for label, (band, (low, high)) in zip(short_labels(bands, 14), bands.items(), strict=True):
         inside = (mean.axis >= low) & (mean.axis <= high)
         if band != "all" and inside.any():
             levels = 10 * np.log10(mean.mean[:, inside].mean(axis=1))
             values = on_regions(head, dict(zip(mean.channels, levels, strict=True)))
             maps.append(
                 Map(
-                    f"{short(band, 14)}\n{low:g}–{high:g} Hz",
+                    f"{label}\n{low:g}–{high:g} Hz",
                     values,
                     f"dB re\n{unit.replace('^2', '²')}",
                 )

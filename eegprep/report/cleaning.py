@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from eegprep.analysis.alpha import is_spindle_band
 from eegprep.dataset.tables import MISSING
 from eegprep.figures.scalp import plot_sensors
 from eegprep.figures.signals import plot_spectra, plot_traces
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
+from eegprep.report.wording import Facts
 
 _COMPARED = (
     ("Average blink (µV)", "blink_before_uv", "blink_after_uv"),
@@ -30,15 +32,10 @@ def quality(results: Results) -> Iterator[Block]:
         rows.append(("Occipital alpha power (should stay)", "100%", f"{metrics['alpha_kept']:.0%}"))
     if rows:
         yield Grid(("Measure", "Before", "After"), rows)
-        did = {
-            name.removeprefix("custom_")
-            for step in results.cleaned.get("Steps", [])
-            if step["details"] and (name := step["name"])
-        }
         idle = [
             text
             for step, text in (("line_noise", "the mains"), ("ica", "blinks or muscle"))
-            if step not in did
+            if not _did(results, step)
         ]
         yield Text(
             "The band-pass is left out of this comparison, so mains and muscle outside it count "
@@ -62,6 +59,11 @@ def signals(results: Results) -> Iterator[Block]:
         if row["trial_type"].startswith("BAD_")
     ]
     bad = [row["name"] for row in results.bad_channels]
+    expected = (
+        "Blinks and bursts of muscle should be gone and rhythms unchanged."
+        if _did(results, "ica")
+        else "No ICA removed artifacts, so expect little change."
+    )
     yield Picture.of(
         plot_traces(
             views["time"].values,
@@ -70,16 +72,50 @@ def signals(results: Results) -> Iterator[Block]:
             bad,
             spans,
         ),
-        "The same seconds before and after cleaning. Blinks and bursts of muscle should "
-        "be gone and "
-        "rhythms unchanged. Bad channels are orange and starred; bad spans are shaded.",
+        f"The same seconds before and after cleaning. {expected} Bad channels are orange and "
+        "starred; bad spans are shaded.",
     )
     if np.isfinite(views["power"].values).all():
+        done = _did(results, "filter")
+        passband = done.get("highpass_hz"), done.get("lowpass_hz")
+        expectations = _spectrum_expectations(results, *passband)
         yield Picture.of(
-            plot_spectra(views["frequency"].values, views["power"].values),
-            "Spectra of the good time: the median channel and the 5–95% range. The mains peak "
-            "should be gone, and the alpha peak near 10 Hz kept.",
+            plot_spectra(views["frequency"].values, views["power"].values, passband),
+            " ".join(
+                ["Spectra of the good time: the median channel and the 5–95% range.", *expectations]
+            ),
         )
+
+
+def _did(results: Results, step: str) -> Facts:
+    """What a step or its custom replacement did; empty if nothing."""
+    return results.step(step) or results.step(f"custom_{step}")
+
+
+def _spectrum_expectations(
+    results: Results, highpass: float | None, lowpass: float | None
+) -> Iterator[str]:
+    """What the cleaned spectrum should show, given the pass band (Hz) and the kind of study."""
+
+    def passes(hz: float) -> bool:
+        return (highpass or 0.0) <= hz <= (lowpass or np.inf)
+
+    def analysed(name: str) -> bool:
+        return bool(results.settings.get(name, {}).get("enabled"))
+
+    if _did(results, "line_noise"):
+        yield "The mains peak should be gone."
+    else:
+        yield "No step removed the mains, so its peaks stay wherever the filter passes them."
+    bands = results.settings.get("spectra", {}).get("bands", {})
+    if analysed("ffr"):
+        yield "The response is small beside the noise here, and shows in the average of the trials."
+    elif analysed("fpvs"):
+        yield "Peaks at the stimulation rates and their harmonics should be kept."
+    elif any(map(is_spindle_band, bands)) and passes(13):
+        yield "Slow waves and any spindle peak should be kept."
+    elif passes(10):
+        yield "Any alpha peak near 10 Hz should be kept."
 
 
 def channels(results: Results) -> Iterator[Block]:

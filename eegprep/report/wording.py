@@ -1,10 +1,30 @@
-"""Phrases that several parts of the methods text share."""
+"""Phrases that several parts of the report and its methods text share."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+from eegprep.errors import listed
+from eegprep.report.blocks import Text
 from eegprep.report.references import cite
 
 Facts = dict[str, Any]
+_MOST_NAMED = 60
+
+
+def not_shown(what: str, everything: Iterable[str], shown: Iterable[str]) -> Iterator[Text]:
+    """A sentence that names what a section leaves out, if anything.
+
+    ``what`` starts it, as "Conditions not drawn" does.
+    """
+    drawn = set(shown)
+    if omitted := [name for name in dict.fromkeys(everything) if name not in drawn]:
+        yield Text(f"{what}: {listed(omitted, _MOST_NAMED)}. The files have them all.")
+
+
+def rows_not_shown(total: int, most: int) -> Iterator[Text]:
+    """A sentence for a table that is cut short after so many rows, if it is."""
+    if total > most:
+        yield Text(f"The table has the first {most} of {total} rows. The files have them all.")
 
 
 def in_words(items: Any) -> str:

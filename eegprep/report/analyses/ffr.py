@@ -7,6 +7,7 @@ import numpy as np
 from eegprep.figures.tagging import plot_phase_consistency, plot_response
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
+from eegprep.report.wording import not_shown
 
 _MOST_SHOWN = 8
 
@@ -38,6 +39,8 @@ def following(results: Results) -> Iterator[Block]:
     channel = curves["channel"].item()
     yield Grid.of(_FFR, [row for row in rows if row["channel"] == channel])
     recipes = sorted(sidecar["Responses"].items(), key=lambda item: -len(item[1]))[:_MOST_SHOWN]
+    yield from not_shown("Responses not drawn", sidecar["Responses"], dict(recipes))
+    yield from not_shown("Channels not shown", (row["channel"] for row in rows), [channel])
     if len(recipes[0][1]) > 1:
         yield Text(
             "The combined response is (A + B)/2, and follows the envelope. The "

@@ -9,6 +9,7 @@ from eegprep.analysis.position.arena import Arena
 from eegprep.figures.position import Map, plot_maps, plot_overview, plot_patterns
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
+from eegprep.report.wording import not_shown
 
 _MOST_CHANNELS, _MOST_CHUNKS = 2, 8
 _ANGLES = {
@@ -56,10 +57,8 @@ def position(results: Results) -> Iterator[Block]:
         "position.arena and position.extent correct a wrong shape. A bin with little time has "
         "unsteady values, and one with none is grey.",
     )
-    if len(channels) > _MOST_CHANNELS:
-        yield Text(
-            f"The maps of {_MOST_CHANNELS} channels follow. The files have all {len(channels)}."
-        )
+    yield from not_shown("Channels whose spectrum is not drawn", channels, spectra)
+    yield from not_shown("Channels whose maps are not drawn", channels, channels[:_MOST_CHANNELS])
     for channel in channels[:_MOST_CHANNELS]:
         own = maps.sel(channel=channel)
         shown = [
@@ -104,6 +103,8 @@ def _chunks(arena: Arena, own: xr.Dataset, views: xr.Dataset) -> Iterator[Block]
             f"The strongest band, {power['band'].item()}, in {own['channel'].item()} over the "
             "first chunks of time. A pattern of place should return in each.",
         )
+        chunks = [f"from {start:g} s" for start in own["chunk"].values]
+        yield from not_shown("Chunks not drawn", chunks, chunks[:_MOST_CHUNKS])
 
 
 def _events(arena: Arena, maps: xr.Dataset, path: np.ndarray) -> Iterator[Block]:

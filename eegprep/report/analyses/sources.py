@@ -18,10 +18,10 @@ from eegprep.figures.brain import (
     plot_volume,
 )
 from eegprep.figures.spectra import plot_grand_spectrum
-from eegprep.figures.style import short
+from eegprep.figures.style import short_labels
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
-from eegprep.report.wording import in_words
+from eegprep.report.wording import in_words, not_shown
 
 _FEW_CHANNELS = 32
 _MOST_DIPOLE_CONDITIONS = 4
@@ -108,19 +108,21 @@ def _continuous(results: Results, head: xr.Dataset, cortex: Cortex | None) -> It
     bands = [band for band in found["band"].values.tolist() if band != "all"] or ["all"]
     maps = [
         Map(
-            "{}\n{:g}–{:g} Hz".format(short(band, 14), *facts["Bands"][band]),
+            "{}\n{:g}–{:g} Hz".format(label, *facts["Bands"][band]),
             found["power"].sel(band=band).values,
             "pseudo-Z²",
         )
-        for band in bands
+        for band, label in zip(bands, short_labels(bands, 14), strict=True)
     ]
+    has_alpha = any("alpha" in band.lower() for band in bands)
+    expected = " Alpha at rest should be posterior." if has_alpha else ""
     yield _picture(
         head,
         cortex,
         found["position"].values,
         maps,
-        f"The beamformer's power in each band, from data of rank {facts['Rank']}. Alpha at rest "
-        "should be posterior. Power at the frontal or temporal poles is often from eyes or muscle.",
+        f"The beamformer's power in each band, from data of rank {facts['Rank']}.{expected} "
+        "Power at the frontal or temporal poles is often from eyes or muscle.",
     )
     peaks = [
         r for r in results.rows("desc-beamformerPeaks_metrics.tsv", "band") if r["order"] == "1"
@@ -144,12 +146,11 @@ def _continuous(results: Results, head: xr.Dataset, cortex: Cortex | None) -> It
 def _evoked(results: Results, head: xr.Dataset, cortex: Cortex | None) -> Iterator[Block]:
     if (found := results.arrays("desc-sources_views.h5")) is None:
         return
-    maps = []
-    for values, method, name, time in zip(
-        *(found[k].values for k in ("value", "method", "condition", "time")), strict=True
-    ):
+    maps, names = [], found["condition"].values.tolist()
+    columns = (found[key].values for key in ("value", "method", "time"))
+    for name, values, method, time in zip(short_labels(names, 16), *columns, strict=True):
         moment = UNITS[method] == "A m"
-        label = f"{short(name, 16)}\n{METHOD_NAMES[method]}\n{1e3 * time:.0f} ms"
+        label = f"{name}\n{METHOD_NAMES[method]}\n{1e3 * time:.0f} ms"
         scaled = np.where(values > 0, values * (1e9 if moment else 1), np.nan)
         maps.append(Map(label, scaled, "nA·m" if moment else "Noise units", method in SPARSE))
     yield _picture(
@@ -157,8 +158,8 @@ def _evoked(results: Results, head: xr.Dataset, cortex: Cortex | None) -> Iterat
         cortex,
         found["position"].values,
         maps,
-        "The largest conditions at their strongest moments. The extent of a patch comes from the "
-        "method and not from the brain, and noise alone also has a peak.",
+        "The conditions with the most epochs, at their strongest moments. The extent of a patch "
+        "comes from the method and not from the brain, and noise alone also has a peak.",
     )
     headings = {
         "condition": "Condition",
@@ -170,6 +171,7 @@ def _evoked(results: Results, head: xr.Dataset, cortex: Cortex | None) -> Iterat
     peaks = [
         row for row in results.rows("desc-sourcePeaks_metrics.tsv", "method") if row["order"] == "1"
     ]
+    yield from not_shown("Conditions without a map here", (r["condition"] for r in peaks), names)
     yield Grid.of(headings | _place(head), peaks, "The strongest sources" * (len(peaks) > 8))
 
 
@@ -201,6 +203,8 @@ def _dipoles(results: Results, head: xr.Dataset) -> Iterator[Block]:
         "One dipole at each time, with each condition's best drawn large. A poor fit means noise "
         "or several sources, and two sources in both hemispheres give one deep in the middle.",
     )
+    drawn = (row["condition"] for row in rows)
+    yield from not_shown("Conditions whose dipoles are not drawn", sorted(best), drawn)
     headings = {
         "condition": "Best dipole of",
         "time": "Time (s)",
