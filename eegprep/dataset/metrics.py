@@ -10,7 +10,7 @@ from eegprep.dataset.sidecars import write_json
 from eegprep.dataset.tables import write_table
 from eegprep.notes import Note
 
-_ROUNDING_S = 0.5
+_ROUNDING_S = 0.1  # Resampling may lose a sample, which is no cut.
 METRICS = {
     "duration_s": "Length of the cleaned recording in seconds.",
     "time_kept": "Share of that time outside BAD_* spans.",
@@ -51,14 +51,10 @@ def source_metrics(metrics: Mapping[str, Any], cleaned: Mapping[str, Any]) -> di
     loaded = [step["details"] for step in cleaned.get("Steps", []) if step["name"] == "load"]
     if not loaded or "time_kept" not in metrics:
         return {}
-    source_s = loaded[0]["duration_s"]
-    share = metrics["duration_s"] / source_s if was_cut(metrics["duration_s"], source_s) else 1.0
-    return {"source_duration_s": source_s, "source_kept": share * metrics["time_kept"]}
-
-
-def was_cut(duration_s: float, source_duration_s: float) -> bool:
-    """Whether the cleaned recording is shorter than its source by more than rounding explains."""
-    return source_duration_s - duration_s > _ROUNDING_S
+    kept_s, source_s = metrics["duration_s"], loaded[0]["duration_s"]
+    if source_s - kept_s < _ROUNDING_S:
+        source_s = kept_s
+    return {"source_duration_s": source_s, "source_kept": metrics["time_kept"] * kept_s / source_s}
 
 
 def publish_metrics(
