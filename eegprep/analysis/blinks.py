@@ -17,10 +17,12 @@ from eegprep.cleaning.numerics import robust_sd
 # In head coordinates. Angles are taken at the centre, from the direction of the eyebrows.
 _HEAD_CENTRE_M = np.array([0.0, 0.01, 0.04])
 _TO_EYEBROWS = np.array([0.0, 0.99, -0.14])
+_POLE_DEGREES = 21.0  # Up to Fp1.
 _FOREHEAD_DEGREES = 38.0  # Up to AF3 and AF7.
 _FRONTAL_DEGREES = 65.0  # Up to the row from F7 to F8.
 _CENTRAL_DEGREES = 100.0  # Up to the row from T7 to T8.
 _OFF_MIDLINE_M = 0.01
+_GAIN_BEHIND_POLE = 0.75
 
 _LEAST_HEIGHT_UV = 40.0
 _LEAST_HEIGHT_SD = 3.5
@@ -30,11 +32,11 @@ _REACH_S = 0.4
 _LEAST_RETURN = 0.4
 _MOST_DIP_BEFORE = 0.8
 _MOST_DIP_AFTER = 1.2  # An amplifier's high-pass leaves a deep one.
-_MOST_STEP = 0.55
+_MOST_STEP = 0.62  # Within 16 ms; a pop is more abrupt.
 _LEAST_ON_EACH_SIDE = 0.4
 _LEAST_FRONTAL = 0.1
 _MOST_FRONTAL = 0.7
-_MOST_ELSEWHERE = 0.4
+_MOST_SPREAD_ELSEWHERE = 0.5
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Zones:
     elsewhere: np.ndarray
     far: np.ndarray
     """The part of ``elsewhere`` against which the others are measured."""
+    forehead_gain: float
+    """How much of a blink the forehead channels are expected to have; 1 with Fp1, Fpz or Fp2."""
 
 
 def scalp_zones(points: np.ndarray) -> Zones | None:
@@ -68,7 +72,8 @@ def scalp_zones(points: np.ndarray) -> Zones | None:
     if not (forehead.any() and far.any() and (frontal | elsewhere & ~far).any()):
         return None
     left, right = (forehead & (side * points[:, 0] > _OFF_MIDLINE_M) for side in (-1, 1))
-    return Zones(forehead, left, right, frontal, elsewhere, far)
+    gain = 1.0 if (degrees <= _POLE_DEGREES).any() else _GAIN_BEHIND_POLE
+    return Zones(forehead, left, right, frontal, elsewhere, far, gain)
 
 
 def detect_blinks(signals: Signals, zones: Zones, sfreq: float, spans: np.ndarray) -> np.ndarray:
@@ -108,9 +113,10 @@ def _has_shape(smooth: np.ndarray, sharp: np.ndarray, peak: int, sfreq: float) -
         return False
     low = np.flatnonzero(wave < smooth[peak] - min(rise, fall) / 2)
     width_s = (low[low > reach].min() - low[low < reach].max() - 1) / sfreq
-    lag, around = max(1, round(0.016 * sfreq)), sharp[peak - reach : peak + reach + 1]
+    lag, near = max(1, round(0.016 * sfreq)), round(0.1 * sfreq)
+    around = sharp[peak - near : peak + near + 1]
     step = np.abs(around[lag:] - around[:-lag]).max()
-    return bool(_WIDTH_S[0] <= width_s <= _WIDTH_S[1] and step < _MOST_STEP * np.ptp(around))
+    return bool(_WIDTH_S[0] <= width_s <= _WIDTH_S[1] and step < _MOST_STEP * min(rise, fall))
 
 
 def _has_distribution(channels: np.ndarray, wave: np.ndarray, zones: Zones) -> bool:
@@ -121,12 +127,14 @@ def _has_distribution(channels: np.ndarray, wave: np.ndarray, zones: Zones) -> b
     sides = [gains[side].mean() for side in (zones.left, zones.right) if side.any()]
     if height <= 0 or min(sides, default=height) < _LEAST_ON_EACH_SIDE * max([height, *sides]):
         return False
+    height /= zones.forehead_gain
     if zones.frontal.any():
         frontal = np.median(np.abs(gains[zones.frontal])) / height
         alone = zones.forehead.sum() == 1 and frontal < _LEAST_FRONTAL
         if alone or frontal > _MOST_FRONTAL:
             return False
-    return bool(np.quantile(np.abs(gains[zones.elsewhere]), 0.9) < _MOST_ELSEWHERE * height)
+    spread = np.ptp(np.quantile(gains[zones.elsewhere], [0.1, 0.9]))
+    return bool(spread < _MOST_SPREAD_ELSEWHERE * height)
 
 
 def average_size(trace: np.ndarray, peaks: np.ndarray, sfreq: float, spans: np.ndarray) -> float:

@@ -35,7 +35,8 @@ class SpectraSettings(Section, title="spectra"):
     }
     """Bands in Hz. Relative power is over that from the lowest edge to the highest."""
     alpha_hz: Band = (7.0, 14.0)
-    """The range in which the alpha peak is looked for."""
+    """The range in which the alpha peak is looked for. While it is 7 to 14, an alpha band of
+    your own takes its place, and a band named sigma or spindle ends it."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

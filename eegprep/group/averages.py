@@ -15,10 +15,11 @@ from eegprep.dataset.outputs import read_stamped
 from eegprep.dataset.tables import MISSING
 from eegprep.figures.evoked import plot_comparison, plot_joint
 from eegprep.figures.spectra import plot_grand_spectrum
-from eegprep.figures.style import short
+from eegprep.figures.style import short_labels
 from eegprep.group.files import GroupFiles
 from eegprep.group.roster import Member, by_participant
 from eegprep.report.blocks import Block, Picture
+from eegprep.report.wording import not_shown
 
 _MOST_SHOWN = 4
 _METHOD = "Runs are averaged within a participant first, and each participant has the same weight."
@@ -172,11 +173,13 @@ def _show(grand: dict[Wave, RunningMean], points: dict[str, np.ndarray]) -> Iter
         plot_joint(
             times,
             averages,
-            [short(_name(wave)) for wave in shown],
+            short_labels(map(_name, shown)),
             places if np.isfinite(places[:, 0]).sum() >= 8 else None,
         ),
         "Every channel that at least half of the participants have.",
     )
+    published = (_name(wave) for wave in sorted(grand) if wave != ("combined",))
+    yield from not_shown("Grand averages not drawn", published, map(_name, waves))
 
 
 def spectra(

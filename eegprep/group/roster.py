@@ -29,7 +29,7 @@ LEAST_PEERS = 5
 # For each measure: its heading, the sign of a bad value, and the least spread that counts. A
 # spread below zero is that share of the median.
 WATCHED = {
-    "time_kept": ("Time kept", -1, 0.03),
+    "time_kept": ("Good time", -1, 0.03),
     "epochs_kept": ("Epochs kept", -1, 0.05),
     "channels_kept": ("Channels kept", -1, 0.03),
     "alpha_kept": ("Alpha kept", -1, 0.04),

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 
+from eegprep.cleaning.ica.fit import BAND_HZ
 from eegprep.errors import listed
 from eegprep.report import analyses, selection
 from eegprep.report.blocks import Quote
@@ -97,10 +98,14 @@ def _ica(done: Facts, settings: Facts) -> str:
         else "only at the times and frequencies of their artifact"
     )
     classes = in_words(settings["classes"]).replace("_", " ")
-    return (
+    text = (
         f"Artifact components ({classes}) were chosen by {' and by '.join(ways)}, and "
         f"subtracted {how}."
     )
+    low, high = done.get("iclabel_band_hz", BAND_HZ)
+    if "iclabel" in done["selectors"] and (low, high) != BAND_HZ:
+        text += f" ICLabel was trained on 1–100 Hz, of which the data held {low:g}–{high:g} Hz."
+    return text
 
 
 def _reference(done: Facts, _: Facts) -> str:
@@ -208,7 +213,13 @@ def outcome(results: Results) -> str:
         ("n_epochs_kept", "n_epochs", "epochs were kept"),
     ):
         parts += [f"{metrics[part]:.0f} of {metrics[whole]:.0f} {text}"] if whole in metrics else []
-    parts += [f"{metrics['time_kept']:.0%} of the time was good"] if "time_kept" in metrics else []
+    if metrics.get("source_duration_s", 0) > metrics.get("duration_s", 0):
+        parts.append(
+            f"{metrics['duration_s']:.0f} of {metrics['source_duration_s']:.0f} s were cleaned, "
+            f"and their good time was {metrics['source_kept']:.0%} of the whole"
+        )
+    elif "time_kept" in metrics:
+        parts.append(f"{metrics['time_kept']:.0%} of the time was good")
     reviewed = f" Decisions about {listed(results.decisions)} were changed on review." * bool(
         results.decisions
     )

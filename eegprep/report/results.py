@@ -10,6 +10,7 @@ import xarray as xr
 
 from eegprep.cleaning.layout import MIN_SCALP_CHANNELS
 from eegprep.config.decisions import Decisions
+from eegprep.dataset.metrics import source_metrics
 from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.dataset.tables import MISSING, read_table
@@ -103,7 +104,8 @@ class Results:
     def metrics(self) -> dict[str, float]:
         """The quality measures that have a value."""
         rows = self.rows("desc-qc_metrics.tsv", "duration_s")
-        return {key: float(cell) for row in rows for key, cell in row.items() if cell != MISSING}
+        found = {key: float(cell) for row in rows for key, cell in row.items() if cell != MISSING}
+        return source_metrics(found, self.cleaned) | found  # Tables of 0.1.0 lack those columns.
 
     @cached_property
     def bad_channels(self) -> list[dict[str, str]]:

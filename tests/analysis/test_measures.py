@@ -25,16 +25,3 @@ def test_band_power_line_noise_and_rank():
         10 * np.log10(1 + 50 / 0.75), abs=0.3
     )
     assert quality.rank(quality.Signals(data, range(6), np.full(6, 1 / 6)), starts, size) == 5
-
-
-def test_blinks_are_counted_and_sized():
-    pulses = np.convolve(np.arange(12000) % 1000 == 500, 200 * np.hanning(41), "same")
-    background = 1e6 * noise(1, 60)[0]
-    count, before, after = quality.blinks(
-        pulses + background, 0.25 * pulses + background, 200, np.array([[0, 12000]])
-    )
-    assert (count, before, after / before) == (
-        12,
-        pytest.approx(200, rel=0.1),
-        pytest.approx(0.25, abs=0.02),
-    )

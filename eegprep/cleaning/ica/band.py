@@ -18,6 +18,7 @@ _MOST_WINDOWS = 60
 _STEEPEST_EXPONENT = 4.0  # Of the power law by which unfiltered EEG falls.
 _USUAL_EXPONENT = 2.0
 _FILTERED_DB = 6.0
+_STOPPED_DB = 20.0
 
 
 def held_band(raw: mne.io.BaseRaw, channels: list[str]) -> tuple[float, float]:
@@ -51,7 +52,10 @@ def _highpass_hz(hz: np.ndarray, decibels: np.ndarray) -> float:
     """Where a spectrum that starts far below its background reaches it; else 0."""
     # A rhythm is narrower than an octave, so the lowest point of an octave is background.
     background = max(decibels[(hz >= start) & (hz <= 2 * start)].min() for start in hz[hz <= 20])
-    if decibels[0] > background - _FILTERED_DB:
+    lack = background - decibels[0]
+    # Unfiltered EEG falls from 1 to 2 Hz, also below a broad rhythm. So may a deep stop band.
+    rises = np.interp(2 * hz[0], hz, decibels) > decibels[0]
+    if lack < (_FILTERED_DB if rises else _STOPPED_DB):
         return 0.0
     return float(hz[np.argmax(decibels >= background)])
 

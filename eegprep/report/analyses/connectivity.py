@@ -10,9 +10,10 @@ from eegprep.config.connectivity import MEASURE_NAMES, UNDIRECTED, measure_label
 from eegprep.figures.connectivity import MOST_ARROWS, plot_bands, plot_courses, plot_pairs
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
-from eegprep.report.wording import in_words
+from eegprep.report.wording import in_words, not_shown, rows_not_shown
 
 _MOST_MEASURES, _MOST_CONDITIONS, _MOST_PAIRED, _MOST_BANDS = 3, 2, 24, 6
+_MOST_LINES, _MOST_CHECKS = 4, 200
 _LEVEL = 0.05
 _CHECKS = {
     "condition": "Condition",
@@ -51,8 +52,8 @@ def _section(results: Results, prefix: str) -> Iterator[Block]:
     if trials := facts.get("Trials"):
         counts = in_words(f"{count} of {name}" for name, count in trials.items())
         yield Text(f"Trials used: {counts}. Most measures are higher with fewer trials.")
-    if len(measures) > _MOST_MEASURES:
-        yield Text(f"The first {_MOST_MEASURES} of {len(measures)} measures are drawn.")
+    titles = [MEASURE_NAMES[measure] for measure in measures]
+    yield from not_shown("Measures not drawn", titles, titles[:_MOST_MEASURES])
     if checks := results.rows(f"{desc('mvar')}_metrics.tsv", "order"):
         unused = [key for key in ("condition", "time") if checks[0][key] == "n/a"]
         headings = {key: text for key, text in _CHECKS.items() if key not in unused}
@@ -61,16 +62,20 @@ def _section(results: Results, prefix: str) -> Iterator[Block]:
             f"{facts['SamplingFrequency']:.4g} "
             "Hz. Its largest root must be under 1, and its residual correlations should be small."
         )
-        yield Grid.of(headings, checks[:200], "The model of each window" * (len(checks) > 8))
+        yield Grid.of(
+            headings, checks[:_MOST_CHECKS], "The model of each window" * (len(checks) > 8)
+        )
+        yield from rows_not_shown(len(checks), _MOST_CHECKS)
     for measure in measures[:_MOST_MEASURES]:
         arrays = results.arrays(f"{desc(measure_label(measure))}_connectivity.h5")
         if arrays is not None:
-            yield from _measure(measure, arrays.isel(band=slice(_MOST_BANDS)), facts, not prefix)
+            yield from _measure(measure, arrays, facts, not prefix)
 
 
 def _measure(
     measure: str, arrays: xr.Dataset, facts: dict[str, Any], on_scalp: bool
 ) -> Iterator[Block]:
+    all_bands, arrays = arrays["band"].values.tolist(), arrays.isel(band=slice(_MOST_BANDS))
     names, bands = arrays["source"].values.tolist(), arrays["band"].values.tolist()
     title, directed = MEASURE_NAMES[measure], measure not in UNDIRECTED
     title = title[0].upper() + title[1:]
@@ -79,11 +84,12 @@ def _measure(
     sliding = "time" in arrays.dims
     means = {name: part.mean("time") if sliding else part for name, part in parts.items()}
     if len(names) <= _MOST_PAIRED and measure != "gci" and arrays.sizes["frequency"] > 1:
-        spectra = {name: part["value"].values for name, part in list(means.items())[:4]}
+        spectra = {name: part["value"].values for name, part in list(means.items())[:_MOST_LINES]}
         yield Picture.of(
             plot_pairs(arrays["frequency"].values, spectra, names, title),
             f"{title} of each pair, from the column's signal to the row's.",
         )
+        yield from not_shown("Conditions not drawn for each pair", means, spectra)
     points = None
     if all(name in facts["Positions"] for name in names):
         points = np.array([facts["Positions"][name] for name in names])
@@ -104,6 +110,8 @@ def _measure(
                 plot_courses(arrays["time"].values, courses, bands, names, directed),
                 "Its strongest links in the sliding window. A gap is time with too few good data.",
             )
+    yield from not_shown("Conditions not drawn by band", labels, labels[:_MOST_CONDITIONS])
+    yield from not_shown("Bands not drawn", all_bands, bands)
 
 
 def methods(results: Results) -> Iterator[str]:

@@ -6,11 +6,11 @@ import numpy as np
 
 from eegprep.figures.evoked import plot_comparison, plot_images, plot_joint
 from eegprep.figures.scalp import plot_maps
-from eegprep.figures.style import short
-from eegprep.report.blocks import Block, Grid, Picture, Text
+from eegprep.figures.style import short_labels
+from eegprep.report.blocks import Block, Grid, Picture
 from eegprep.report.references import cite
 from eegprep.report.results import Results
-from eegprep.report.wording import in_words
+from eegprep.report.wording import in_words, not_shown
 
 _MOST_IMAGES = 4
 _MAPS = 8
@@ -36,9 +36,7 @@ def averages(results: Results) -> Iterator[Block]:
         views[key].values.tolist() for key in ("wave", "n_trials", "channel")
     )
     conditions = {name: count for name, count in zip(names, counts, strict=True) if count}
-    total = results.sidecar("desc-erp_views.json")["ConditionCount"]
-    if total > len(conditions):
-        yield Text(f"Shown are the {len(conditions)} conditions with the most epochs, of {total}.")
+    yield from not_shown("Averages not shown", _published_waves(results), names)
     yield Picture.of(
         plot_comparison(
             times, views["site_mean"].values, views["site_sem"].values, names, counts, site
@@ -48,7 +46,8 @@ def averages(results: Results) -> Iterator[Block]:
     )
     points = results.positions(channels)
     if len(channels) > 1:
-        titles = [f"{short(name)} (n = {count})" for name, count in conditions.items()]
+        labels = zip(short_labels(conditions), conditions.values(), strict=True)
+        titles = [f"{label} (n = {count})" for label, count in labels]
         yield Picture.of(
             plot_joint(times, means[: len(conditions)], titles, points),
             "Every channel of each average. The response should stand out from the time before "
@@ -70,6 +69,7 @@ def averages(results: Results) -> Iterator[Block]:
         "Trials in order of time; neighbours are averaged where there are over 300. A true "
         "response is a band through most trials, and not the work of a few.",
     )
+    yield from not_shown("Conditions whose trials are not drawn", conditions, first)
     regions = results.sidecar("desc-erp_metrics.json").get("Regions", {})
     rows = results.rows("desc-erp_metrics.tsv", "condition")
     if rows := [r for r in rows if r["channel"] in (site, *regions) and r["condition"] in names]:
@@ -77,6 +77,15 @@ def averages(results: Results) -> Iterator[Block]:
         for row in rows:
             row["window"] += " ({:g} to {:g} s)".format(*windows[row["window"]])
         yield Grid.of(_MEASURES, rows)
+
+
+def _published_waves(results: Results) -> Iterator[str]:
+    """The name of each condition and difference that has an average."""
+    for ending in results.endings:
+        if ending.endswith("_ave.json") and ending != "desc-evoked_ave.json":
+            weights = results.sidecar(ending).get("Weights", {})
+            if weights:
+                yield " - ".join(sorted(weights, key=weights.get, reverse=True))
 
 
 def methods(results: Results) -> Iterator[str]:

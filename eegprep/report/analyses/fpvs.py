@@ -10,7 +10,7 @@ from eegprep.figures.style import short
 from eegprep.figures.tagging import plot_tagged_spectrum
 from eegprep.report.blocks import Block, Grid, Picture
 from eegprep.report.results import Results
-from eegprep.report.wording import in_words
+from eegprep.report.wording import in_words, not_shown
 
 _MOST_SHOWN = 8
 _SUMS = {
@@ -72,7 +72,7 @@ def tagging(results: Results) -> Iterator[Block]:
         for row in at_best:
             targets[row["role"]].append(float(row["bin_hz"]))
         one = spectrum.sel(channel=best["channel"])
-        title = f"{short(name)} at {short(best['channel'], 10)}"
+        title = f"{short(name, 60)} at {short(best['channel'], 10)}"
         yield Picture.of(
             plot_tagged_spectrum(
                 one["frequency"].values, one["amplitude"].values, one["snr"].values, targets, title
@@ -80,6 +80,7 @@ def tagging(results: Results) -> Iterator[Block]:
             "The channel with the largest summed response. A response is a peak one bin wide at "
             "its harmonics, and the SNR elsewhere stays near 1.",
         )
+    yield from not_shown("Conditions not shown", (row["condition"] for row in sums), maps)
     points = results.positions([row["channel"] for row in mine]) if maps else None
     if points is not None:
         placed, values = np.isfinite(points[:, 0]), np.array(list(maps.values())).swapaxes(0, 1)

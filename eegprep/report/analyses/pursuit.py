@@ -11,7 +11,7 @@ from eegprep.figures.brain import plot_atom_dipoles
 from eegprep.figures.pursuit import plot_energy, plot_page, plot_profiles
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
-from eegprep.report.wording import decomposition_in_words, in_words, ranges_in_words
+from eegprep.report.wording import decomposition_in_words, in_words, not_shown, ranges_in_words
 
 _MOST_MAPS, _MOST_LINES, _MOST_STRUCTURES, _MOST_STEPS, _MOST_DIPOLES = 3, 4, 8, 240, 10
 _TOTALS = {
@@ -55,8 +55,10 @@ def atoms(results: Results) -> Iterator[Block]:
         "atoms: the pursuit takes the largest first.",
     )
     energy = maps["energy"].mean("channel")
-    labels = maps["condition"].values.tolist()[:_MOST_MAPS] if "condition" in maps.dims else []
-    shown = {name: energy.sel(condition=name).values for name in labels} or {"": energy.values}
+    labels = maps["condition"].values.tolist() if "condition" in maps.dims else []
+    shown = {name: energy.sel(condition=name).values for name in labels[:_MOST_MAPS]} or {
+        "": energy.values
+    }
     ranges = results.sidecar("desc-pursuit_tfr.json").get("Selection", {})
     which = "; ".join(f"{key} {value}" for key, value in flat(ranges))
     yield Picture.of(
@@ -64,6 +66,7 @@ def atoms(results: Results) -> Iterator[Block]:
         f"The energy of {f'the atoms with {which}' if which else 'all atoms'}, as the mean of the "
         "channels. Bad time has no atoms.",
     )
+    yield from not_shown("Conditions not drawn", labels, shown)
 
 
 def dipoles(results: Results) -> Iterator[Block]:
@@ -117,6 +120,7 @@ def profiles(results: Results) -> Iterator[Block]:
         "The share of the good time that each structure covers. Over a night, slow waves and "
         "spindles should alternate. These are not sleep stages.",
     )
+    yield from not_shown("Structures not drawn", structures, lines)
     yield Grid.of(_TOTALS, totals, "Each channel's totals" * (len(totals) > 18))
 
 

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from eegprep.figures.scalp import plot_maps
-from eegprep.figures.style import short
+from eegprep.figures.style import short, short_labels
 from eegprep.figures.tfr import plot_time_frequency
 from eegprep.report.blocks import Block, Picture
 from eegprep.report.results import Results
+from eegprep.report.wording import not_shown
 
 _MOST_IMAGES = 4
 
@@ -28,7 +29,7 @@ def time_frequency(results: Results) -> Iterator[Block]:
         axis=1
     )
     one = maps.isel(channel=int(strengths.argmax()))
-    titles = [f"{short(name, 14)} at {short(one['channel'].item(), 8)}" for name in names]
+    titles = [f"{label} at {short(one['channel'].item(), 8)}" for label in short_labels(names, 14)]
     unit = maps["power"].units.replace("uV^2", "µV²")
     power, change, itc = (one[key].values for key in ("power", "change", "itc"))
     yield Picture.of(
@@ -38,6 +39,7 @@ def time_frequency(results: Results) -> Iterator[Block]:
         f"The {settings['method']} transform at the channel that changes most. Blue is "
         "desynchronisation. With few trials, coherence is high by chance.",
     )
+    yield from not_shown("Conditions not drawn", counts, names)
     rows = results.rows("desc-erds_metrics.tsv", "condition")
     rows, points = [row for row in rows if row["condition"] in names], results.positions(channels)
     if rows and points is not None:

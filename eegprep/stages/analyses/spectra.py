@@ -141,6 +141,7 @@ def write_spectra(
         for name, power in zip(welch.channels, welch.power, strict=True)
     )
     columns = {sites.column: sites.about, "peak_alpha_hz": alpha.DESCRIPTION}
+    facts["SearchRange"] = alpha.search_range(settings)
     draft.table(f"{sites.desc('alphaPeak')}_metrics.tsv", columns, peaks, **facts)
     return welch
 

@@ -8,13 +8,14 @@ from typing import Any
 import mne
 import numpy as np
 
-from eegprep.cleaning.ica import fit, remove, select
+from eegprep.cleaning.ica import band, fit, remove, select
 from eegprep.cleaning.ica.iclabel import CLASSES
 from eegprep.cleaning.result import StepResult
 from eegprep.config.cleaning import IcaSettings
 from eegprep.config.decisions import ComponentChoices
 from eegprep.dataset.outputs import digest
 from eegprep.dataset.tables import write_table
+from eegprep.readers.recording import set_band
 from eegprep.stages.stage import stage
 from eegprep.stages.state import CLEANED, State
 
@@ -52,6 +53,15 @@ def fit_ica(state_file: Path, settings: IcaSettings, seed: int, threads: int) ->
     return state.finish("ica_fit", settings, result, *_FITTING)
 
 
+def _with_stated_band(state: State, names: list[str]) -> mne.io.BaseRaw:
+    """The data without our band-pass, stating the source's filters of the median channel."""
+    raw = state.open("wide")
+    bands = [channel.band for channel in state.channels if channel.name in names]
+    highpass, lowpass = np.median([(low or 0.0, high or np.inf) for low, high in bands], axis=0)
+    set_band(raw.info, highpass, min(lowpass, state.details("load")["sfreq_hz"] / 2))
+    return raw
+
+
 def read_decomposition(state: State) -> fit.Decomposition:
     """What `fit_ica` saved."""
     ica = mne.preprocessing.read_ica(state.files["ica"])
@@ -77,9 +87,10 @@ def remove_components(
         choices.check("", 0, "components")
         return state.finish("ica", settings, result, *_REMOVING)
     found = read_decomposition(state)
-    components, result.notes = select.select_components(
-        state.open("wide"), found, settings, threads
-    )
+    wide = _with_stated_band(state, found.channels)
+    components, result.notes = select.select_components(wide, found, settings, threads)
+    held_hz = band.held_band(wide, found.channels)
+    del wide
     name = digest([found.channels, np.round(1e6 * found.patterns, 2).tolist()])
     choices.check(name, len(components), "components")
     for k in choices.keep:
@@ -94,6 +105,8 @@ def remove_components(
     ]
     skipped = " ".join(note.text for note in result.notes if note.kind == "skipped")
     result.details["selectors"] = used if labelled or not used else ["mne"]
+    if labelled:
+        result.details["iclabel_band_hz"] = list(held_hz)
     result.details["detectors"] = [
         kind
         for kind in settings.detectors
