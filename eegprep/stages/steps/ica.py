@@ -8,7 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from eegprep.cleaning.ica import fit, remove, select
+from eegprep.cleaning.ica import band, fit, remove, select
 from eegprep.cleaning.ica.comparison import fitted_on_same_data
 from eegprep.cleaning.ica.iclabel import CLASSES
 from eegprep.cleaning.result import StepResult
@@ -17,6 +17,7 @@ from eegprep.config.decisions import ComponentChoices
 from eegprep.dataset.outputs import Outputs, digest, read_stamped
 from eegprep.dataset.tables import write_table
 from eegprep.notes import Note
+from eegprep.readers.recording import set_band
 from eegprep.stages.stage import stage
 from eegprep.stages.state import CLEANED, State
 
@@ -62,6 +63,15 @@ def _save_decomposition(state: State, found: fit.Decomposition) -> None:
     found.ica.save("fitted-ica.fif")
     state.files["ica_arrays"] = str(Path("arrays.npz").absolute())
     state.files["ica"] = str(Path("fitted-ica.fif").absolute())
+
+
+def _with_stated_band(state: State, names: list[str]) -> mne.io.BaseRaw:
+    """The data without our band-pass, stating the source's filters of the median channel."""
+    raw = state.open("wide")
+    bands = [channel.band for channel in state.channels if channel.name in names]
+    highpass, lowpass = np.median([(low or 0.0, high or np.inf) for low, high in bands], axis=0)
+    set_band(raw.info, highpass, min(lowpass, state.details("load")["sfreq_hz"] / 2))
+    return raw
 
 
 def read_decomposition(state: State) -> fit.Decomposition:
@@ -134,9 +144,10 @@ def remove_components(
     if reviewed is not None:
         found, name = reviewed, choices.made_on
         _save_decomposition(state, found)
-    components, result.notes = select.select_components(
-        state.open("wide"), found, settings, threads
-    )
+    wide = _with_stated_band(state, found.channels)
+    components, result.notes = select.select_components(wide, found, settings, threads)
+    held_hz = band.held_band(wide, found.channels)
+    del wide
     if reviewed is not None:
         text = (
             "The ICA came out differently from the one that was reviewed, on nearly the same "
@@ -156,6 +167,8 @@ def remove_components(
     ]
     skipped = " ".join(note.text for note in result.notes if note.kind == "skipped")
     result.details["selectors"] = used if labelled or not used else ["mne"]
+    if labelled:
+        result.details["iclabel_band_hz"] = list(held_hz)
     result.details["detectors"] = [
         kind
         for kind in settings.detectors
