@@ -118,6 +118,10 @@ class ChannelSettings(Section, title="channels"):
         "excerpt",
     )
     """How prep differs from pyprep; see the cleaning methods. Empty follows pyprep."""
+    confirm: bool = True
+    """In robust and kurtosis, a flagged channel is bad only if it has pops, noise, hum or a wrong
+    gain that the other channels do not share, and any channel with gross noise of its own is bad.
+    false gives the plain rule, which also flags sound channels for a strong response."""
     correlation: bool = False
     """In robust, also flag channels that correlate with no other."""
     z: Positive = 5.0

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from eegprep.cleaning.channels import criteria, simple
+from eegprep.cleaning.channels.faults import confirm_faults
 from eegprep.cleaning.channels.findings import Findings
 from eegprep.cleaning.channels.prep import EXCERPT_S, Prep
 from eegprep.cleaning.channels.stock import stock_prep
@@ -117,10 +118,17 @@ def _compare(
             result.notes.append(settings.adapt("method", cause, action))
         return simple.gross(data)
     result.details["compared"] = True
-    if settings.method == "robust":
-        return simple.robust(data, sfreq, settings, threads)
-    if settings.method == "kurtosis":
-        return simple.kurtosis(data, settings, threads)
+    if not is_prep:
+        if settings.method == "robust":
+            findings = simple.robust(data, sfreq, settings, threads)
+        else:
+            findings = simple.kurtosis(data, settings, threads)
+        result.details["confirmed"] = settings.confirm
+        if settings.confirm:
+            flagged = findings.flagged()
+            findings = confirm_faults(findings, data, sfreq, threads)
+            result.details["cleared"] = np.array(names)[flagged & ~findings.flagged()].tolist()
+        return findings
 
     points = positions(raw.info, picks)
     placed = int(np.isfinite(points[:, 0]).sum())

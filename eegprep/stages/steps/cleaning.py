@@ -128,7 +128,7 @@ def band_pass(state_file: Path, settings: FilterSettings, threads: int) -> Path:
     return state.finish("filter", settings, result)
 
 
-_FINDING = ("method", "bad", "ransac", "departures", "correlation", "z")
+_FINDING = ("method", "bad", "ransac", "departures", "confirm", "correlation", "z")
 
 
 @stage("state_file", copies=4, keys=_FINDING)
