@@ -133,6 +133,6 @@ def measure(
             }
 
 
-def strongest_channel(mean: np.ndarray, sfreq: float) -> int:
-    """The row with the largest wave. It is smoothed, so that leftover alpha does not win."""
-    return int(np.abs(uniform_filter1d(mean, max(1, round(0.1 * sfreq)))).max(axis=1).argmax())
+def wave_sizes(mean: np.ndarray, sfreq: float) -> np.ndarray:
+    """The size of each row's largest wave. It is smoothed, so that leftover alpha does not win."""
+    return np.abs(uniform_filter1d(mean, max(1, round(0.1 * sfreq)))).max(axis=1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
+from numpy.polynomial import polynomial
 from scipy import fft, stats
 
 from eegprep.analysis.conditions import good_eeg
@@ -92,6 +93,36 @@ def noise(amplitude: np.ndarray, bins: np.ndarray, reach: int) -> tuple[np.ndarr
     return mean[..., 0], sd[..., 0]
 
 
+def unbiased_bca(
+    amplitude: np.ndarray, bins: np.ndarray, reach: int, tagged: np.ndarray
+) -> np.ndarray:
+    """The amplitude at ``bins`` less the noise expected there, as channels × bins.
+
+    The customary noise mean is too low, because dropping the extremes of a skewed distribution
+    drops more from the top. This takes all the noise bins, and the value at the target of the
+    parabola through them, since the mean of a curved spectrum such as 1/f is not its middle either.
+
+    The bins of ``tagged`` hold responses, and are no noise. The result is NaN where fewer than 4
+    noise bins are left.
+    """
+    offsets = np.r_[-reach:-1, 2 : reach + 1]
+    corrected = np.full((len(amplitude), len(bins)), np.nan)
+    for k, target in enumerate(bins):
+        places = target + offsets
+        places = places[(places > 0) & (places < amplitude.shape[1]) & ~np.isin(places, tagged)]
+        if len(places) >= _LEAST_NOISE_BINS:
+            expected = polynomial.polyfit(places - target, amplitude[:, places].T, 2)[0]
+            corrected[:, k] = amplitude[:, target] - expected
+    return corrected
+
+
+def tagged_bins(condition: str, settings: FpvsSettings, frequencies: np.ndarray) -> np.ndarray:
+    """The bins of all the multiples of a condition's rate, measured or not."""
+    rate = float(settings.rate(condition))
+    multiples = rate * np.arange(1, int(frequencies[-1] / rate) + 1)
+    return np.round(multiples / frequencies[1]).astype(int)
+
+
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     """NaN for a reference channel of zeros."""
     return above / np.where(below > 0, below, np.nan)
@@ -144,13 +175,6 @@ def doubts(name: str, found: Spectrum, hz: np.ndarray, settings: FpvsSettings) -
             "their amplitude."
         )
         notes.append(Note("warning", text))
-    elif (true := _true_rate(found, hz, settings)) is not None:
-        text = (
-            f"In {name}, the response peaks beside its bin, as if the stimuli came at "
-            f"{true:.5g} Hz. "
-            "The amplitudes are then too low: set the rate that the screen really had."
-        )
-        notes.append(Note("warning", text))
     if round(places[0]) <= settings.noise_bins:
         text = (
             f"The blocks of {name} last only {1 / found.frequencies[1]:.3g} s, so other harmonics "
@@ -158,20 +182,6 @@ def doubts(name: str, found: Spectrum, hz: np.ndarray, settings: FpvsSettings) -
         )
         notes.append(Note("warning", text))
     return notes
-
-
-def _true_rate(found: Spectrum, hz: np.ndarray, settings: FpvsSettings) -> float | None:
-    """The stimulation rate, if the bin on one side of it is strong too, as on a 59.94 Hz screen."""
-    rate = settings.base_hz if settings.oddball_every else hz[0]
-    power, bins = found.power.mean(axis=0), found.nearest(np.array([rate]))
-    if not 2 < bins[0] < len(power) - 3:
-        return None
-    level = np.nanmedian(_around(power, bins, settings.noise_bins))
-    below, at, above = power[bins[0] - 1 : bins[0] + 2]
-    if (beside := max(below, above)) < max(15 * level, 2 * min(below, above), at / 16):
-        return None
-    offset = np.sign(above - below) / (1 + np.sqrt(at / beside)) if beside else 0
-    return float((bins[0] + offset) * found.frequencies[1]) if offset else None
 
 
 def summed_harmonics(

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from fractions import Fraction
 
 import mne
@@ -70,8 +70,8 @@ def make_blocks(
     )
     oddballs, stimuli, good = samples(tagging.marker), samples(markers), good_spans(raw)
     extents, guessed = np.zeros((len(trials), 2), dtype=int), set()
-    intended: dict[str, int] = defaultdict(int)
-    for trial, extent in zip(trials, extents, strict=True):
+    intended = np.zeros(len(trials), dtype=int)
+    for k, (trial, extent) in enumerate(zip(trials, extents, strict=True)):
         onset = round(trial.event.onset * sfreq)
         start, stop = (onset + round(time * sfreq) for time in (settings.tmin, settings.tmax))
         if _lasts(trial.event):
@@ -88,7 +88,9 @@ def make_blocks(
             first = oddballs[(oddballs >= start) & (oddballs < stop)][:1]
             trial.reason = trial.reason or (None if len(first) else "no oddball marker")
             start = first[0] if len(first) else start
-        intended[trial.condition] = max(intended[trial.condition], max(meant, stop) - start)
+        intended[k] = max(meant, stop) - start
+        trial.start, trial.stop = max(int(start), 0), max(int(min(stop, raw.n_times)), 0)
+        trial.stop = max(trial.start, trial.stop)
         around = good[(good[:, 0] <= start) & (start < good[:, 1])]
         extent[:] = start, min(stop, around[0, 1]) if len(around) else start
     if guessed:
@@ -99,20 +101,27 @@ def make_blocks(
         )
         notes.append(Note("warning", text))
 
+    def cut(
+        group: list[Trial], starts: np.ndarray, size: int, said: list[Note]
+    ) -> mne.EpochsArray | None:
+        return cut_trials(raw, group, starts, Span(0, size), marks, settings, plausible_scale, said)
+
     blocks = []
     for name in sorted({trial.condition for trial in trials}):
         mine = [k for k, trial in enumerate(trials) if trial.condition == name]
-        group, starts = [trials[k] for k in mine], extents[mine, 0]
-        size = _common_length(group, extents[mine, 1] - starts, tagging.rate(name), sfreq, notes)
-        if 1 < size < 0.75 * intended[name]:
+        group = [trials[k] for k in mine]
+        epochs = _cut_alike(group, extents[mine], tagging.rate(name), sfreq, cut, notes)
+        if epochs is None:
+            continue
+        blocks.append(epochs)
+        size, longest = len(epochs.times), max(intended[k] for k in mine if not trials[k].reason)
+        if size < 0.75 * longest:
             text = (
                 f"Only {size / sfreq:.4g} s of each block of {name} were used, of up to "
-                f"{intended[name] / sfreq:.4g} s: a bad span, a break, another event or the need "
+                f"{longest / sfreq:.4g} s: a bad span, a break, another event or the need "
                 "for whole cycles ended them. Check the events, or name the conditions."
             )
             notes.append(Note("warning", text))
-        cut = cut_trials(raw, group, starts, Span(0, size), marks, settings, plausible_scale, notes)
-        blocks += [] if cut is None else [cut]
     return blocks, trials, notes + losses(trials)
 
 
@@ -150,31 +159,53 @@ def _marker_types(
     return found | {*tagging.marker}
 
 
-def _common_length(
-    trials: list[Trial], lengths: np.ndarray, rate: Fraction, sfreq: float, notes: list[Note]
-) -> int:
-    """Drop blocks that were cut short, and give the length for the others."""
-    name = trials[0].condition
-    least = max(_LEAST_BLOCK_S * sfreq, sfreq / rate, np.median(lengths) / 2)
-    # A somewhat short block goes too, if that gives the others much more than it takes.
-    longer = lengths[lengths >= 0.75 * np.median(lengths)]
-    if len(longer) * longer.min() > 1.25 * np.sum(lengths >= least) * lengths[lengths >= least].min(
-        initial=longer.min()
-    ):
-        least = max(least, longer.min())
-    for trial, length in zip(trials, lengths, strict=True):
-        trial.reason = trial.reason or ("cut short" if length < least else None)
-    left = lengths[[trial.reason is None for trial in trials]]
-    if not len(left):
-        return 1
-    if len(left) < len(trials):
-        text = f"{len(trials) - len(left)} of the {len(trials)} blocks of {name} were left out."
+def _cut_alike(
+    trials: list[Trial],
+    extents: np.ndarray,
+    rate: Fraction,
+    sfreq: float,
+    cut: Callable[[list[Trial], np.ndarray, int, list[Note]], mne.EpochsArray | None],
+    notes: list[Note],
+) -> mne.EpochsArray | None:
+    """Cut one condition's blocks to a common length, in which no dropped block has a say.
+
+    ``cut`` applies the rules for marks and amplitudes. They need a length, so the length is chosen
+    anew whenever they have dropped a block that bore on it.
+    """
+    starts, lengths = extents[:, 0], extents[:, 1] - extents[:, 0]
+    epochs, said, short, usable = None, list[Note](), list[int](), 0
+    while left := [k for k, trial in enumerate(trials) if not trial.reason or k in short]:
+        least = _least_length(lengths[left], rate, sfreq)
+        too_short = [k for k in left if lengths[k] < least]
+        shortest = min((int(lengths[k]) for k in left if k not in too_short), default=0)
+        if epochs is not None and (too_short, shortest) == (short, usable):
+            break
+        short, usable, said = too_short, shortest, []
+        for k in left:
+            trials[k].reason = "cut short" if k in short else None
+        if not usable:
+            return None
+        size, exact = whole_cycles(usable, rate, sfreq)
+        if not exact:
+            text = (
+                f"No length up to {usable / sfreq:.4g} s puts {float(rate):g} Hz exactly on a bin, "
+                f"so {trials[0].condition} has whole cycles to the nearest sample, and the "
+                "nearest bins."
+            )
+            said.append(Note("adapted", text))
+        epochs = cut(trials, starts, size, said)
+    notes += said
+    if epochs is not None and (lost := len(trials) - len(epochs)):
+        text = f"{lost} of the {len(trials)} blocks of {trials[0].condition} were left out."
         notes.append(Note("warning", text))
-    size, exact = whole_cycles(int(left.min()), rate, sfreq)
-    if not exact:
-        text = (
-            f"No length up to {left.min() / sfreq:.4g} s puts {float(rate):g} Hz exactly on a bin, "
-            f"so {name} has whole cycles to the nearest sample, and the nearest bins."
-        )
-        notes.append(Note("adapted", text))
-    return size
+    return epochs
+
+
+def _least_length(lengths: np.ndarray, rate: Fraction, sfreq: float) -> float:
+    """The length in samples under which a block counts as cut short, among blocks of these."""
+    least = max(_LEAST_BLOCK_S * sfreq, float(sfreq / rate), float(np.median(lengths)) / 2)
+    # A somewhat short block goes too, if that gives the others much more than it takes.
+    enough, longer = lengths[lengths >= least], lengths[lengths >= 0.75 * np.median(lengths)]
+    if len(longer) * longer.min() > 1.25 * len(enough) * enough.min(initial=longer.min()):
+        return max(least, float(longer.min()))
+    return least

@@ -19,6 +19,11 @@ def resumed(config: Config, task: str, datatype: str, values: Tree, chosen: Tree
     RecordingError
         If that asks for another cleaning than the data have had.
     """
+    channels = values["channels"]
+    if "confirm" not in channels and channels["method"] in ("robust", "kurtosis"):
+        # Release 0.1.0 had only the plain rules, and the settings must go on saying so.
+        values = values | {"channels": channels | {"confirm": False}}
+        chosen = chosen | {"channels": chosen.get("channels", {}) | {"confirm": False}}
     outcomes, before = variants(config, task, datatype), Config.model_validate(values)
     preset = outcomes[0].preset if len(outcomes) == 1 else before.preset
     merged = dict(chosen)

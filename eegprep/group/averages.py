@@ -8,15 +8,18 @@ import mne
 import numpy as np
 import xarray as xr
 
-from eegprep.analysis.erp import strongest_channel
+from eegprep.analysis.erp import wave_sizes
+from eegprep.analysis.interpolated import Interpolated
 from eegprep.analysis.population import RunningMean
 from eegprep.dataset.names import camel_labels
 from eegprep.dataset.outputs import read_stamped
 from eegprep.dataset.tables import MISSING
+from eegprep.errors import listed
 from eegprep.figures.evoked import plot_comparison, plot_joint
 from eegprep.figures.spectra import plot_grand_spectrum
 from eegprep.figures.style import short
 from eegprep.group.files import GroupFiles
+from eegprep.group.interpolated import InterpolatedSites
 from eegprep.group.roster import Member, by_participant
 from eegprep.report.blocks import Block, Picture
 
@@ -79,13 +82,27 @@ def evoked(
             f"In {design}, the averages differ in rate or length, and were interpolated."
         )
 
+    interpolated, regions = InterpolatedSites(), set[str]()
+    for member in members:
+        own_regions = _regions(member)
+        interpolated.add(member, own_regions)
+        regions.update(own_regions)
+    warnings += interpolated.warnings(design, "the ERP", sorted(regions))
+
     labels = camel_labels(name for wave in grand for name in wave[1:])
     for wave, mean in grand.items():
         label = "Diff" * (wave[0] == "difference") + "Vs".join(labels[name] for name in wave[1:])
         while f"{design}_desc-evoked{label}_ave.fif".lower() in map(str.lower, files.names):
             label += "2"
-        _write_wave(files, f"{design}_desc-evoked{label}", wave, mean, points)
-    yield from _show(grand, points)
+        _write_wave(files, f"{design}_desc-evoked{label}", wave, mean, points, interpolated)
+    yield from _show(grand, points, interpolated)
+
+
+def _regions(member: Member) -> dict[str, list[str]]:
+    """The channels of each region that a recording's averages were measured in."""
+    if "desc-erp_metrics.json" not in member.endings:
+        return {}
+    return read_stamped(member.outputs.path("desc-erp_metrics.json"))["Regions"]
 
 
 def _name(wave: Wave) -> str:
@@ -93,10 +110,20 @@ def _name(wave: Wave) -> str:
 
 
 def _write_wave(
-    files: GroupFiles, stem: str, wave: Wave, mean: RunningMean, points: dict[str, np.ndarray]
+    files: GroupFiles,
+    stem: str,
+    wave: Wave,
+    mean: RunningMean,
+    points: dict[str, np.ndarray],
+    interpolated: InterpolatedSites,
 ) -> None:
     names, axes = list(mean.channels), ("channel", "time")
-    facts = {"Description": _METHOD, "Kind": wave[0], "Conditions": wave[1:]}
+    facts = {
+        "Description": _METHOD,
+        "Kind": wave[0],
+        "Conditions": wave[1:],
+        "InterpolatedIn": {name: who for name in names if (who := interpolated.participants(name))},
+    }
     arrays = {
         "mean": (axes, mean.mean),
         "sem": (axes, mean.sem),
@@ -127,7 +154,9 @@ def _write_wave(
     )
 
 
-def _show(grand: dict[Wave, RunningMean], points: dict[str, np.ndarray]) -> Iterator[Block]:
+def _show(
+    grand: dict[Wave, RunningMean], points: dict[str, np.ndarray], interpolated: InterpolatedSites
+) -> Iterator[Block]:
     def largest(kind: str) -> list[Wave]:
         waves = sorted(wave for wave in grand if wave[0] == kind)
         return sorted(sorted(waves, key=lambda wave: -grand[wave].count.max())[:_MOST_SHOWN])
@@ -148,9 +177,20 @@ def _show(grand: dict[Wave, RunningMean], points: dict[str, np.ndarray]) -> Iter
     if not conditions:
         return
     times, sfreq = 1e3 * overall.axis, 1 / (overall.axis[1] - overall.axis[0])
-    site = strongest_channel(
-        np.nan_to_num(overall.mean[[overall.channels[n] for n in names]]), sfreq
+    sizes = wave_sizes(np.nan_to_num(overall.mean[[overall.channels[n] for n in names]]), sfreq)
+    # In a large group, nearly every channel was interpolated in someone.
+    mostly_interpolated = frozenset(
+        name
+        for name in names
+        if len(interpolated.participants(name)) >= fewest[overall.channels[name]] / 2
     )
+    site, _ = Interpolated(mostly_interpolated, {}).strongest(names, sizes)
+    caveat, strongest = "", names[int(sizes.argmax())]
+    if affected := interpolated.participants(names[site]):
+        caveat += f" {names[site]} was interpolated in {listed(affected)}."
+    if strongest != names[site]:
+        affected = interpolated.participants(strongest)
+        caveat += f" {strongest} is stronger, but was interpolated in {listed(affected)}."
     waves = conditions + differences
     counts = [
         int(np.nan_to_num(of(wave, "count")[site]).max()) * (wave in conditions) for wave in waves
@@ -161,7 +201,8 @@ def _show(grand: dict[Wave, RunningMean], points: dict[str, np.ndarray]) -> Iter
         )
         yield Picture.of(
             plot_comparison(times, means, sems, list(map(_name, waves)), counts, names[site]),
-            "Grand averages at the strongest channel, with 95% confidence bands over participants.",
+            "Grand averages at the strongest channel, with 95% confidence bands over participants."
+            + caveat,
         )
     places = np.array([points[name] if points[name].any() else [np.nan] * 3 for name in names])
     shown = (

@@ -69,12 +69,12 @@ def write_tidy(files: GroupFiles, roster: Roster) -> None:
             if ending.endswith("_metrics.tsv") and ending != _QUALITY:
                 having[ending].append(member)
     for ending, members in sorted(having.items()):
-        own = _lines(members[0], ending)[0].split("\t")
-        described = read_stamped(members[0].outputs.path(ending.replace(".tsv", ".json")))
+        described = _described_columns(members, ending)
+        own = list(described)
         joined = people_columns(roster, [*_LABELS, *own])
         columns = _LABELS | dict.fromkeys(joined, "As in participants.tsv.")
         dictionary = {name: {"Description": text} for name, text in columns.items()}
-        path = files.file(ending, **dictionary | {name: described[name] for name in own})
+        path = files.file(ending, **dictionary | described)
         with path.open("w", encoding="utf-8", newline="\n") as table:
             table.write("\t".join(map(cell_text, [*columns, *own])) + "\n")
             for member in members:
@@ -85,6 +85,19 @@ def write_tidy(files: GroupFiles, roster: Roster) -> None:
                     rows = (dict(zip(theirs, line.split("\t"), strict=True)) for line in lines)
                     lines = ["\t".join(row.get(name, MISSING) for name in own) for row in rows]
                 table.write("".join(f"{lead}{line}\n" for line in lines))
+
+
+def _described_columns(members: list[Member], ending: str) -> dict[str, Any]:
+    """The sidecar entry of every column that any of these recordings has; releases add columns."""
+    described: dict[str, Any] = {}
+    for member in members:
+        path = member.outputs.path(ending)
+        with path.open(encoding="utf-8") as table:
+            header = table.readline().rstrip("\n").split("\t")
+        if new := [name for name in header if name not in described]:
+            sidecar = read_stamped(path.with_suffix(".json"))
+            described |= {name: sidecar[name] for name in new}
+    return described
 
 
 def _lines(member: Member, ending: str) -> list[str]:

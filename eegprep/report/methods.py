@@ -63,7 +63,13 @@ def _bad_channels(done: Facts, settings: Facts) -> str:
         text += (
             f", and with these changes: {in_words(_DEPARTURES[k] for k in settings['departures'])}"
         )
-    return f"{text} (threshold z = {settings['z']:g})."
+    text += f" (threshold z = {settings['z']:g})."
+    if done.get("confirmed"):  # Release 0.1.0 had only the plain rules.
+        text += (
+            " A flagged channel counted as bad only if it had pops, noise, hum or a wrong gain "
+            "that the other channels did not share, and so did any with gross noise of its own."
+        )
+    return text
 
 
 def _ica_fit(done: Facts, _: Facts) -> str:

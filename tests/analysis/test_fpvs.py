@@ -81,6 +81,9 @@ def test_planted_harmonics_come_back(biosemi):
         "Repetitions": 2,
         "Duration": 20,
     }
+    np.testing.assert_allclose(table.bca_unbiased_uv, table.amplitude_uv, rtol=0.03)
+    rates = described(out, "desc-fpvs_metrics.json")["StimulationRates"]
+    assert rates["1"] == {"Stated": 6, "Found": pytest.approx(6, abs=0.002), "Differs": False}
     assert "too low" not in page and "<h3>Frequency tagging" in page
     assert validator_errors(out) == []
 
@@ -182,13 +185,13 @@ def test_harmonics_between_bins_are_reported():
     assert "lose up to 24%" in fpvs.doubts("a", found, HARMONICS, FpvsSettings())[0].text
 
 
-def test_a_screen_that_is_slightly_slow_is_noticed():
-    for rate, expected in ((5.994, ["5.994"]), (6, [])):
-        data = noise(8, 120, 64) + 3e-6 * np.sin(2 * np.pi * rate * np.arange(64 * 120) / 64)
-        notes = fpvs.doubts(
-            "a", fpvs.spectrum(epochs_of(data[None]), FpvsSettings()), HARMONICS, FpvsSettings()
-        )
-        assert [note.text.split("came at ")[1][:5] for note in notes] == expected
+def test_the_unbiased_bca_follows_a_curved_spectrum_and_passes_over_responses():
+    steps = np.arange(60.0)
+    amplitude = (5 - 0.1 * steps + 0.002 * steps**2)[None]
+    amplitude[:, [3, 30, 36, 58]] += [1, 2, 50, 3]
+    found = fpvs.unbiased_bca(amplitude, np.array([3, 30, 58]), 10, np.array([30, 36]))
+    np.testing.assert_allclose(found, [[1, 2, 3]])
+    assert np.isnan(fpvs.unbiased_bca(amplitude[:, :6], np.array([3]), 10, np.array([])))
 
 
 def test_a_reference_of_zeros_has_no_response():
@@ -261,5 +264,8 @@ def test_real_ssvep(real_data, tmp_path):
         snr[run] = table.snr
         assert table.p["20Hz", 20] < 0.001 and table.p["30Hz", 30] < 0.01
         assert table.p["20Hz", 30] > 0.01 and table.p["30Hz", 20] > 0.01
+        sidecar = described(tmp_path, "desc-fpvs_metrics.json", f"sub-01_task-ssvep_run-{run}")
+        for rate in sidecar["StimulationRates"].values():
+            assert rate["Found"] == pytest.approx(rate["Stated"], abs=0.1) and not rate["Differs"]
         assert table.role["20Hz"].to_dict() == {20: "tagged", 30: "control", 40: "tagged"}
     assert [snr[1]["20Hz", 20], snr[1]["30Hz", 30]] == pytest.approx([16, 5], rel=0.25)

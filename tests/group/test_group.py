@@ -194,22 +194,29 @@ def test_fpvs_statistics_equal_an_independent_calculation(tmp_path):
     def read(name):
         return tsv(out / "group" / f"task-t_desc-{name}_metrics.tsv")
 
-    rows = tsv(out / "group" / "desc-fpvs_metrics.tsv").query(
-        "role == 'oddball' and frequency < 7.3"
-    )
-    rows = rows.assign(region=np.where(rows.channel.isin(names[:2]), "left", "right"))
+    every = tsv(out / "group" / "desc-fpvs_metrics.tsv").query("role == 'oddball'")
+    every = every.assign(region=np.where(every.channel.isin(names[:2]), "left", "right"))
+    rows = every.query("frequency < 7.3")
     expected = rows.groupby(["participant_id", "condition", "region"]).bca_uv.sum() / 2
     np.testing.assert_allclose(read("summedBcaLong").summed_bca_uv, expected, rtol=1e-9)
     wide = read("summedBcaWide")
     np.testing.assert_allclose(wide.faces_right, expected[:, "faces", "right"], rtol=1e-9)
+    unbiased, unchosen = (
+        each.groupby(["participant_id", "condition", "region"]).bca_unbiased_uv.sum() / 2
+        for each in (rows, every)
+    )
+    np.testing.assert_allclose(read("summedBcaLong").summed_bca_unbiased_uv, unbiased, rtol=1e-9)
+    wide = read("summedBcaUnbiasedWide")
+    np.testing.assert_allclose(wide.faces_right, unbiased[:, "faces", "right"], rtol=1e-9)
     anova = AnovaRM(
-        expected.reset_index(), "bca_uv", "participant_id", ["condition", "region"]
+        unbiased.reset_index(), "bca_unbiased_uv", "participant_id", ["condition", "region"]
     ).fit()
     np.testing.assert_allclose(
         read("fpvsAnova")[["F", "df1", "df2", "p"]], anova.anova_table, rtol=1e-6
     )
     tests = read("fpvsTests").set_index(["condition", "region"])
-    assert tests.p["cars", "left"] == pytest.approx(stats.ttest_1samp(wide.cars_left, 0).pvalue)
+    against_zero = stats.ttest_1samp(unchosen[:, "cars", "left"], 0)
+    assert tests.p["cars", "left"] == pytest.approx(against_zero.pvalue)
     assert tests.t["cars - faces", "right"] == pytest.approx(
         stats.ttest_rel(wide.cars_right, wide.faces_right).statistic
     )

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from eegprep.analysis.interpolated import Interpolated
 from eegprep.figures.evoked import plot_comparison, plot_images, plot_joint
 from eegprep.figures.scalp import plot_maps
 from eegprep.figures.style import short
+from eegprep.readers.interpolated import read_interpolated
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.references import cite
 from eegprep.report.results import Results
@@ -36,7 +38,11 @@ def averages(results: Results) -> Iterator[Block]:
         views[key].values.tolist() for key in ("wave", "n_trials", "channel")
     )
     conditions = {name: count for name, count in zip(names, counts, strict=True) if count}
-    total = results.sidecar("desc-erp_views.json")["ConditionCount"]
+    about = results.sidecar("desc-erp_views.json")
+    regions = results.sidecar("desc-erp_metrics.json").get("Regions", {})
+    interpolated = Interpolated(read_interpolated(results.outputs), regions)
+    # Release 0.1.0 chose the site without regard to interpolation.
+    total, caveat = about["ConditionCount"], about.get("SiteCaveat", interpolated.caption(site))
     if total > len(conditions):
         yield Text(f"Shown are the {len(conditions)} conditions with the most epochs, of {total}.")
     yield Picture.of(
@@ -44,7 +50,8 @@ def averages(results: Results) -> Iterator[Block]:
             times, views["site_mean"].values, views["site_sem"].values, names, counts, site
         ),
         "Means with 95% confidence bands over trials, at the first region or else the strongest "
-        "channel. The bands hold for each time on its own; they are no test of a difference.",
+        "channel. The bands hold for each time on its own; they are no test of a difference."
+        + caveat,
     )
     points = results.positions(channels)
     if len(channels) > 1:
@@ -68,14 +75,14 @@ def averages(results: Results) -> Iterator[Block]:
     yield Picture.of(
         plot_images(times, trials, means[: len(first)], first, channels, site),
         "Trials in order of time; neighbours are averaged where there are over 300. A true "
-        "response is a band through most trials, and not the work of a few.",
+        f"response is a band through most trials, and not the work of a few.{caveat}",
     )
-    regions = results.sidecar("desc-erp_metrics.json").get("Regions", {})
     rows = results.rows("desc-erp_metrics.tsv", "condition")
     if rows := [r for r in rows if r["channel"] in (site, *regions) and r["condition"] in names]:
         windows = results.sidecar("desc-erp_metrics.json")["Settings"]["windows"]
         for row in rows:
             row["window"] += " ({:g} to {:g} s)".format(*windows[row["window"]])
+            row["channel"] = interpolated.label(row["channel"])
         yield Grid.of(_MEASURES, rows)
 
 

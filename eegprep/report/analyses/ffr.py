@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from eegprep.analysis.interpolated import Interpolated
 from eegprep.figures.tagging import plot_phase_consistency, plot_response
+from eegprep.readers.interpolated import read_interpolated
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
 
@@ -34,9 +36,12 @@ def following(results: Results) -> Iterator[Block]:
     if curves is None or not sidecar or not rows:
         return
     snr = np.nan_to_num(results.numbers(rows, "rms_snr")).reshape(curves.sizes["response"], -1)
-    curves = curves.isel(channel=int(snr.mean(axis=0).argmax()))
+    interpolated = Interpolated(read_interpolated(results.outputs), {})
+    best, caveat = interpolated.strongest(curves["channel"].values.tolist(), snr.mean(axis=0))
+    curves = curves.isel(channel=best)
     channel = curves["channel"].item()
-    yield Grid.of(_FFR, [row for row in rows if row["channel"] == channel])
+    label = {"channel": interpolated.label(channel)}
+    yield Grid.of(_FFR, [row | label for row in rows if row["channel"] == channel])
     recipes = sorted(sidecar["Responses"].items(), key=lambda item: -len(item[1]))[:_MOST_SHOWN]
     if len(recipes[0][1]) > 1:
         yield Text(
@@ -53,13 +58,14 @@ def following(results: Results) -> Iterator[Block]:
             f"{formula}. "
             * (len(weights) > 1)
             + "The pitch should follow the stimulus's. A brainstem response comes 5 to 12 ms after "
-            "the sound; a peak at no delay is an artifact of the earphone.",
+            f"the sound; a peak at no delay is an artifact of the earphone.{caveat}",
         )
     yield Picture.of(
         plot_phase_consistency(
             curves["phase_consistency"].sel(response=[name for name, _ in recipes])
         ),
-        "How alike the trials' phases are, from 0 to 1, with equal numbers of each polarity.",
+        "How alike the trials' phases are, from 0 to 1, with equal numbers of each polarity."
+        + caveat,
     )
 
 

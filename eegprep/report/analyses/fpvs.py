@@ -2,13 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from eegprep.analysis.interpolated import Interpolated
+from eegprep.dataset.tables import cell_text
 from eegprep.figures.scalp import plot_maps
 from eegprep.figures.style import short
 from eegprep.figures.tagging import plot_tagged_spectrum
-from eegprep.report.blocks import Block, Grid, Picture
+from eegprep.readers.interpolated import read_interpolated
+from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
 from eegprep.report.wording import in_words
 
@@ -30,6 +34,7 @@ _HARMONICS = {
     "bca_uv": "BCA (µV)",
     "z": "z",
     "p": "p",
+    "p_corrected": "p × channels",
 }
 
 
@@ -39,16 +44,8 @@ def tagging(results: Results) -> Iterator[Block]:
         return
     rows = results.rows("desc-fpvs_metrics.tsv", "condition")
     sums = results.rows("desc-summedBca_metrics.tsv", "condition")
-    used = [
-        (
-            name,
-            each["Repetitions"],
-            f"{each['Duration']:.5g}",
-            ", ".join(f"{hz:g}" for hz in sidecar["SummedHarmonics"][name]),
-        )
-        for name, each in sidecar["Conditions"].items()
-    ]
-    yield Grid(("Condition", "Repetitions", "Length (s)", "Summed harmonics (Hz)"), used)
+    interpolated = Interpolated(read_interpolated(results.outputs), sidecar["Regions"])
+    yield _conditions(sidecar)
     files = [e for e in results.endings if e.startswith("desc-fpvs") and e.endswith("_spectrum.h5")]
     table, harmonics, maps = (
         [row for row in sums if row["kind"] == "region"],
@@ -66,10 +63,12 @@ def tagging(results: Results) -> Iterator[Block]:
         maps[name] = np.nan_to_num(
             [results.numbers(mine, k) for k in ("summed_bca_uv", "base_bca_uv")]
         )
-        best = mine[int(maps[name][0].argmax())]
+        strongest, caveat = interpolated.strongest([r["channel"] for r in mine], maps[name][0])
+        best = mine[strongest]
         at_best = [r for r in rows if (r["condition"], r["channel"]) == (name, best["channel"])]
         table, harmonics, targets = [*table, best], harmonics + at_best, defaultdict(list)
-        for row in at_best:
+        for row, p in zip(at_best, results.numbers(at_best, "p"), strict=True):
+            row["p_corrected"] = cell_text(float(np.minimum(p * len(mine), 1)))
             targets[row["role"]].append(float(row["bin_hz"]))
         one = spectrum.sel(channel=best["channel"])
         title = f"{short(name)} at {short(best['channel'], 10)}"
@@ -78,7 +77,7 @@ def tagging(results: Results) -> Iterator[Block]:
                 one["frequency"].values, one["amplitude"].values, one["snr"].values, targets, title
             ),
             "The channel with the largest summed response. A response is a peak one bin wide at "
-            "its harmonics, and the SNR elsewhere stays near 1.",
+            f"its harmonics, and the SNR elsewhere stays near 1.{caveat}",
         )
     points = results.positions([row["channel"] for row in mine]) if maps else None
     if points is not None:
@@ -94,8 +93,31 @@ def tagging(results: Results) -> Iterator[Block]:
             ),
             "Baseline-corrected amplitude, summed over the harmonics.",
         )
+    for row in (*table, *harmonics):
+        row["channel"] = interpolated.label(row["channel"])
     yield Grid.of(_SUMS, sorted(table, key=lambda row: row["condition"]))
+    yield Text(
+        "Each single channel was picked for its large response, which flatters its values: judge "
+        "its harmonics by p × channels. z is not normal, and on noise exceeds 1.64 in 13% of bins."
+    )
     yield Grid.of(_HARMONICS, harmonics, "Each harmonic at those channels")
+
+
+def _conditions(sidecar: dict[str, Any]) -> Grid:
+    """What was analysed of each condition, and the rate that its response had."""
+    headings = ["Condition", "Repetitions", "Length (s)", "Summed harmonics (Hz)"]
+    rates = sidecar.get("StimulationRates")  # Release 0.1.0 did not search for them.
+    if rates:
+        headings += ["Stated rate (Hz)", "Rate found (Hz)"]
+    rows = []
+    for name, each in sidecar["Conditions"].items():
+        summed = ", ".join(f"{hz:g}" for hz in sidecar["SummedHarmonics"][name])
+        row = [name, each["Repetitions"], f"{each['Duration']:.5g}", summed]
+        if rates:
+            found = rates[name]["Found"]
+            row += [f"{rates[name]['Stated']:g}", f"{found:g}" if found else "none stands out"]
+        rows.append(row)
+    return Grid(headings, rows)
 
 
 def methods(results: Results) -> Iterator[str]:

@@ -6,9 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 from mne.transforms import apply_trans
 
+from eegprep.analysis.interpolated import Interpolated
 from eegprep.config.render import flat
 from eegprep.figures.brain import plot_atom_dipoles
 from eegprep.figures.pursuit import plot_energy, plot_page, plot_profiles
+from eegprep.readers.interpolated import read_interpolated
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
 from eegprep.report.wording import decomposition_in_words, in_words, ranges_in_words
@@ -48,11 +50,12 @@ def atoms(results: Results) -> Iterator[Block]:
     times, signal, rebuilt, hz, blobs = (
         page[name].values for name in ("time", "signal", "rebuilt", "frequency", "energy")
     )
+    caveat = Interpolated(read_interpolated(results.outputs), {}).caption(page.attrs["channel"])
     centres = page["atom_time"].values, page["atom_frequency"].values
     yield Picture.of(
         plot_page(times, signal, rebuilt, hz, blobs, centres, page.attrs["channel"]),
         "A typical page, with a cross at each atom. A structure that the sum lacks needs more "
-        "atoms: the pursuit takes the largest first.",
+        f"atoms: the pursuit takes the largest first.{caveat}",
     )
     energy = maps["energy"].mean("channel")
     labels = maps["condition"].values.tolist()[:_MOST_MAPS] if "condition" in maps.dims else []
@@ -94,6 +97,8 @@ def profiles(results: Results) -> Iterator[Block]:
     totals = results.rows("desc-profiles_metrics.tsv", "structure")
     if not totals or "desc-profiles_pages.tsv" not in results.endings:
         return
+    interpolated = Interpolated(read_interpolated(results.outputs), {})
+    totals = [row | {"channel": interpolated.label(row["channel"])} for row in totals]
     channels = list(dict.fromkeys(row["channel"] for row in totals))
     structures = list(dict.fromkeys(row["structure"] for row in totals))
     columns = results.columns("desc-profiles_pages.tsv", "onset", "good_s", "time_share")

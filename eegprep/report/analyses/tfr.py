@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from eegprep.analysis.interpolated import Interpolated
 from eegprep.figures.scalp import plot_maps
 from eegprep.figures.style import short
 from eegprep.figures.tfr import plot_time_frequency
+from eegprep.readers.interpolated import read_interpolated
 from eegprep.report.blocks import Block, Picture
 from eegprep.report.results import Results
 
@@ -27,7 +29,9 @@ def time_frequency(results: Results) -> Iterator[Block]:
     strengths = np.average(ratios.mean(axis=3) ** 2, 0, [counts[name] for name in names]).mean(
         axis=1
     )
-    one = maps.isel(channel=int(strengths.argmax()))
+    interpolated = Interpolated(read_interpolated(results.outputs), {})
+    strongest, caveat = interpolated.strongest(channels, strengths)
+    one = maps.isel(channel=strongest)
     titles = [f"{short(name, 14)} at {short(one['channel'].item(), 8)}" for name in names]
     unit = maps["power"].units.replace("uV^2", "µV²")
     power, change, itc = (one[key].values for key in ("power", "change", "itc"))
@@ -36,7 +40,7 @@ def time_frequency(results: Results) -> Iterator[Block]:
             1e3 * maps["time"].values, maps["frequency"].values, power, change, itc, titles, unit
         ),
         f"The {settings['method']} transform at the channel that changes most. Blue is "
-        "desynchronisation. With few trials, coherence is high by chance.",
+        f"desynchronisation. With few trials, coherence is high by chance.{caveat}",
     )
     rows = results.rows("desc-erds_metrics.tsv", "condition")
     rows, points = [row for row in rows if row["condition"] in names], results.positions(channels)

@@ -9,7 +9,9 @@ import xarray as xr
 from eegprep.analysis import erp as averaging
 from eegprep.analysis.conditions import find_pairs, find_regions, good_eeg
 from eegprep.analysis.erp import ALL, Average
+from eegprep.analysis.interpolated import INTERPOLATED_COLUMN, Interpolated
 from eegprep.config.evoked import ErpSettings
+from eegprep.readers.interpolated import read_interpolated
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.selection import Epoched
 from eegprep.stages.stage import stage
@@ -26,6 +28,7 @@ _MEASURES = {
     "latency_ms": "Time of that value in ms.",
     "peak_at_edge": "Whether that is the first or last sample of the window, and so no true peak.",
     "sme_uv": "Standardized measurement error of mean_uv: its standard error over trials, in uV.",
+    **INTERPOLATED_COLUMN,
 }
 
 
@@ -60,8 +63,13 @@ def erp(epochs_file: list[Path], settings: ErpSettings) -> list[Path]:
             ("difference", label, weights, averaging.combine(f"{a} - {b}", averages, weights))
         )
 
+    members = {region: [channels[k] for k in picks] for region, picks in regions.items()}
+    interpolated = Interpolated(read_interpolated(draft.outputs), members)
+    named = bool(epoched.log["Settings"]["channels"])
+    notes += interpolated.notes("the averages", channels, named=named)
     facts = {"Settings": settings.model_dump(mode="json"), "Baseline": epoched.log["Baseline"]}
     facts |= {"EpochSettings": epoched.log["Settings"], "Notes": told(notes)}
+    facts["InterpolatedChannels"] = [name for name in channels if interpolated.of(name)]
     sites, rows = [*channels, *regions], []
     for kind, label, weights, found in results:
         counts = {name: epoched.kept[name] for name in weights}
@@ -73,24 +81,27 @@ def erp(epochs_file: list[Path], settings: ErpSettings) -> list[Path]:
             draft.file(f"desc-evoked{label}_ave.fif", Description=about, **own, **facts)
         )
         which = {"condition": found.evoked.comment, "kind": kind, "n_trials": own["AverageCount"]}
-        rows += [which | row for row in averaging.measure(found, sites, windows)]
+        rows += [
+            which | row | interpolated.cell(row["channel"])
+            for row in averaging.measure(found, sites, windows)
+        ]
     if rows:
-        members = {region: np.take(channels, each) for region, each in regions.items()}
         draft.table("desc-erp_metrics.tsv", _MEASURES, rows, Regions=members, **facts)
 
     largest = sorted(sorted(averages, key=lambda name: -epoched.kept[name])[:_MOST_SHOWN])
     shown = [averages[name] for name in largest] + [r[3] for r in results[len(averages) + 1 :][:3]]
     pooled = results[len(averages)][3]
-    site = (
-        len(channels)
-        if regions
-        else averaging.strongest_channel(pooled.mean, pooled.evoked.info["sfreq"])
-    )
+    if regions:
+        site, caveat = len(channels), interpolated.caption(sites[len(channels)])
+    else:
+        sizes = averaging.wave_sizes(pooled.mean, pooled.evoked.info["sfreq"])
+        site, caveat = interpolated.strongest(channels, sizes)
     draft.arrays(
         "desc-erp_views.h5",
         _views(shown, len(largest), sites, len(channels), site),
         Description="What the report draws: the largest conditions, and the first differences.",
         ConditionCount=len(averages),
+        SiteCaveat=caveat,
     )
     return draft.publish("erp", notes)
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from eegprep.analysis.conditions import find_pairs
+from eegprep.analysis.conditions import find_pairs, good_eeg
 from eegprep.analysis.ffr import responses, study
 from eegprep.analysis.ffr.measures import HARMONICS, Stimulus
+from eegprep.analysis.interpolated import INTERPOLATED_COLUMN, Interpolated
 from eegprep.config.evoked import ErpSettings
 from eegprep.config.tagging import FfrSettings
 from eegprep.dataset.names import dataset_root
@@ -18,6 +19,7 @@ from eegprep.dataset.tables import MISSING
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 from eegprep.readers.derivative import read_event_table
+from eegprep.readers.interpolated import read_interpolated
 from eegprep.readers.sound import read_sound
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.selection import Epoched
@@ -49,6 +51,7 @@ _COLUMNS = {
         f"h{k}_uv": f"Amplitude in ffr.window at {k} times that, in uV; n/a past the low-pass."
         for k in range(1, HARMONICS + 1)
     },
+    **INTERPOLATED_COLUMN,
 }
 
 
@@ -109,11 +112,17 @@ def ffr(
     recipes = responses.recipes(list(polarities), pairs)
     made = {name: responses.weighted(polarities, weights) for name, weights in recipes.items()}
     rows, curves, doubts = study.study(made, recipes, stimuli, info, times, settings)
+    channels, interpolated = good_eeg(info)[1], Interpolated(read_interpolated(draft.outputs), {})
+    rows = [row | interpolated.cell(row["channel"]) for row in rows]
+    notes += interpolated.notes(
+        "the FFR", channels, named=bool(epoched.log["Settings"]["channels"])
+    )
     facts = {
         "Settings": settings.model_dump(mode="json"),
         "Responses": recipes,
         "Conditions": epoched.kept,
         "Stimuli": {name: files[name].name for name in stimuli},
+        "InterpolatedChannels": [name for name in channels if interpolated.of(name)],
         "Notes": told(notes + doubts),
     }
     draft.table("desc-ffr_metrics.tsv", _COLUMNS, rows, **facts)

@@ -10,10 +10,13 @@ import xarray as xr
 from eegprep.analysis import fpvs as science
 from eegprep.analysis.conditions import find_regions, good_eeg
 from eegprep.analysis.fpvs import Spectrum
+from eegprep.analysis.fpvs_rate import find_rate, wrong_rate_notes
+from eegprep.analysis.interpolated import INTERPOLATED_COLUMN, Interpolated
 from eegprep.config.tagging import FpvsSettings
 from eegprep.dataset.workbook import write_workbook
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
+from eegprep.readers.interpolated import read_interpolated
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.selection import Epoched
 from eegprep.stages.sites import beyond_source
@@ -24,8 +27,10 @@ _COLUMNS = {
     "channel": "A good EEG channel.",
     "frequency": "The harmonic in Hz.",
     "amplitude_uv": "2|X|/N at its bin, in uV.",
-    "snr": "Amplitude over noise_uv.",
-    "bca_uv": "Baseline-corrected amplitude: amplitude less noise_uv.",
+    "snr": "Amplitude over noise_uv. On pure noise its mean is about 1.04, so do not test it "
+    "against 1.",
+    "bca_uv": "Baseline-corrected amplitude: amplitude less noise_uv. On pure noise its mean is "
+    "about 2% of noise_uv, so test bca_unbiased_uv instead.",
     "z": "bca_uv over the SD of the noise bins. On pure noise, 13% exceed 1.64; use p.",
     "p": "Chance that noise alone gives as much power, by an F-test. Not corrected for the "
     "number of channels and harmonics.",
@@ -33,6 +38,9 @@ _COLUMNS = {
     "bin_hz": "Frequency of the bin that was read.",
     "role": "oddball, base, or tagged for plain SSVEP; control for another condition's frequency.",
     "summed": "Whether the harmonic is in the summed response.",
+    "bca_unbiased_uv": "Amplitude less the value there of a parabola through all the nearby bins "
+    "but the two adjacent, in uV. On pure noise its mean is 0.",
+    **INTERPOLATED_COLUMN,
 }
 _SUMS = {
     "condition": "The condition.",
@@ -41,6 +49,10 @@ _SUMS = {
     "summed_bca_uv": "Sum of the baseline-corrected amplitudes at SummedHarmonics, in uV.",
     "base_bca_uv": "The same at the multiples of the base rate, in an oddball design.",
     "n_harmonics": "The number of harmonics in summed_bca_uv.",
+    "summed_bca_unbiased_uv": "As summed_bca_uv, of bca_unbiased_uv. Harmonics that were chosen "
+    "for being significant still raise it.",
+    "base_bca_unbiased_uv": "As base_bca_uv, of bca_unbiased_uv.",
+    **INTERPOLATED_COLUMN,
 }
 _SHEETS = {"FFT Amplitude (uV)": "amplitude_uv", "SNR": "snr", "Z Score": "z", "BCA (uV)": "bca_uv"}
 _MOST_SHEET_HZ = 160.0  # A sheet has 16,384 columns.
@@ -58,16 +70,22 @@ def fpvs(epochs_file: list[Path], settings: FpvsSettings) -> list[Path]:
     if notes or not settings.enabled:
         return draft.publish("fpvs", notes)
     wanted = _conditions(epoched, settings, notes)
-    spectra, targets = {}, {}
+    spectra, targets, rates = {}, {}, {}
     for name, epochs in epoched.conditions():
         if name in wanted:
             channels = good_eeg(epochs.info)[1]
             spectra[name] = science.spectrum(epochs, settings)
             targets[name] = science.harmonics(name, settings, epochs.info, notes)
+            rates[name] = find_rate(epochs, name, settings)
             notes += science.doubts(name, spectra[name], targets[name], settings)
+            notes += wrong_rate_notes(name, rates[name], settings)
     regions = find_regions(
         settings.regions, channels, "regions" in settings.model_fields_set, notes
     )
+    members = {region: [channels[k] for k in picks] for region, picks in regions.items()}
+    interpolated = Interpolated(read_interpolated(draft.outputs), members)
+    named = bool(epoched.log["Settings"]["channels"])
+    notes += interpolated.notes("the frequency tagging", channels, named=named)
     summed = science.summed_harmonics(spectra, targets, settings, notes)
     every = {f"{hz:g} Hz": (hz, hz) for own in targets.values() for hz in own}
     notes += beyond_source(epochs_file[0], every)
@@ -80,7 +98,12 @@ def fpvs(epochs_file: list[Path], settings: FpvsSettings) -> list[Path]:
         },
         "Harmonics": targets,
         "SummedHarmonics": summed,
-        "Regions": {region: np.take(channels, members) for region, members in regions.items()},
+        "StimulationRates": {
+            name: {"Stated": rate.stated_hz, "Found": rate.found_hz, "Differs": rate.differs}
+            for name, rate in rates.items()
+        },
+        "Regions": members,
+        "InterpolatedChannels": [name for name in channels if interpolated.of(name)],
         "Notes": told(notes),
     }
 
@@ -89,6 +112,10 @@ def fpvs(epochs_file: list[Path], settings: FpvsSettings) -> list[Path]:
     for name, found in spectra.items():
         bins = found.nearest(hz)
         values = science.compare(found, bins, settings.noise_bins)
+        tagged = science.tagged_bins(name, settings, found.frequencies)
+        values["bca_unbiased_uv"] = science.unbiased_bca(
+            found.amplitude, bins, settings.noise_bins, tagged
+        )
         own, added = np.isin(hz, targets[name]), np.isin(hz, summed[name])
         role = np.select(
             [~own, base], ["control", "base"], "oddball" if settings.oddball_every else "tagged"
@@ -97,12 +124,13 @@ def fpvs(epochs_file: list[Path], settings: FpvsSettings) -> list[Path]:
             {"condition": name, "channel": channel, "frequency": hz[k], "role": role[k]}
             | {"bin_hz": found.frequencies[bins[k]], "summed": bool(added[k])}
             | {key: each[row, k] for key, each in values.items()}
+            | interpolated.cell(channel)
             for row, channel in enumerate(channels)
             for k in range(len(hz))
         ]
         sums += [
-            {"condition": name} | row
-            for row in _sums(values["bca_uv"], added, base, channels, regions)
+            {"condition": name} | row | interpolated.cell(row["channel"])
+            for row in _sums(values, added, base, channels, regions)
         ]
         stem = f"desc-fpvs{epoched.labels[name]}"
         _write_condition(
@@ -129,7 +157,7 @@ def _conditions(epoched: Epoched, settings: FpvsSettings, notes: list[Note]) -> 
 
 
 def _sums(
-    bca: np.ndarray,
+    values: Mapping[str, np.ndarray],
     added: np.ndarray,
     base: np.ndarray,
     channels: list[str],
@@ -137,14 +165,12 @@ def _sums(
 ) -> Iterator[dict[str, Any]]:
     sites = [("channel", name, [k]) for k, name in enumerate(channels)]
     for kind, name, members in sites + [("region", *region) for region in regions.items()]:
-        mean = bca[members].mean(axis=0)
-        yield {
-            "channel": name,
-            "kind": kind,
-            "summed_bca_uv": mean[added].sum() if added.any() else None,
-            "base_bca_uv": mean[base].sum() if base.any() else None,
-            "n_harmonics": int(added.sum()),
-        }
+        row = {"channel": name, "kind": kind, "n_harmonics": int(added.sum())}
+        for measure in ("bca_uv", "bca_unbiased_uv"):
+            mean = values[measure][members].mean(axis=0)
+            row[f"summed_{measure}"] = mean[added].sum() if added.any() else None
+            row[f"base_{measure}"] = mean[base].sum() if base.any() else None
+        yield row
 
 
 def _write_condition(

@@ -7,7 +7,9 @@ import xarray as xr
 
 from eegprep.analysis import tfr as science
 from eegprep.analysis.conditions import good_eeg
+from eegprep.analysis.interpolated import INTERPOLATED_COLUMN, Interpolated
 from eegprep.config.evoked import TfrSettings
+from eegprep.readers.interpolated import read_interpolated
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.selection import CleanedData, Epoched
 from eegprep.stages.stage import stage
@@ -19,6 +21,7 @@ _COLUMNS = {
     "n_trials": "The trials behind the value.",
     "change_percent": "Mean power of the band in tfr.window, as a change from its baseline; "
     "negative is desynchronisation (ERD). The power includes that of the evoked response.",
+    **INTERPOLATED_COLUMN,
 }
 
 
@@ -37,6 +40,10 @@ def tfr(
     picks = [raw.ch_names.index(name) for name in channels]
     hz = science.frequencies(settings, raw.info, notes)
     bands = science.band_rows(settings, hz, notes)
+
+    interpolated = Interpolated(read_interpolated(draft.outputs), {})
+    named = bool(epoched.log["Settings"]["channels"])
+    notes += interpolated.notes("the time-frequency analysis", channels, named=named)
 
     results, rows = {}, []
     kept = [trial for trial in epoched.trials() if trial["kept"] == "true"]
@@ -63,6 +70,7 @@ def tfr(
                 "channel": channel,
                 "n_trials": count,
                 "change_percent": change,
+                **interpolated.cell(channel),
             }
             for band, changes in science.band_changes(found, bands, settings).items()
             for channel, change in zip(channels, changes, strict=True)

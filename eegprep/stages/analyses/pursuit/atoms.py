@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from eegprep.analysis.interpolated import INTERPOLATED_COLUMN, Interpolated
 from eegprep.analysis.pursuit import profiles as science
 from eegprep.analysis.pursuit.atoms import energy_map, peak_to_peak, rebuild
 from eegprep.analysis.sources.dipoles import fit_in_head
@@ -19,6 +20,7 @@ from eegprep.errors import RecordingError
 from eegprep.notes import Note
 from eegprep.progress import Progress
 from eegprep.readers import anatomy
+from eegprep.readers.interpolated import read_interpolated
 from eegprep.stages.analyses.pursuit.decomposition import chosen_atoms, published_book
 from eegprep.stages.analyses.sources.head import HEAD_KEYS, Head
 from eegprep.stages.analyses.sources.inverse import DIPOLE_COLUMNS, SCAN_GRADE, dipole_columns
@@ -35,6 +37,7 @@ _EXPLAINED = {
     **_CHANNEL,
     "atoms": "The atoms in all its pages.",
     "explained": "Their energy over that of the signal.",
+    **INTERPOLATED_COLUMN,
 }
 _ATOM = {
     "frequency": "The atom's frequency in Hz; n/a for an impulse.",
@@ -103,6 +106,7 @@ def atom_map(preproc_file: Path, book_record: Path, settings: PursuitSettings) -
     chosen = settings.select.model_dump(mode="json", exclude_none=True)
     draft.arrays("desc-pursuit_tfr.h5", maps, Description=about_map, Selection=chosen)
 
+    interpolated = Interpolated(read_interpolated(draft.outputs), {})
     rows, energies = [], np.zeros((len(book.channels), len(book.offsets)))
     for k, name in enumerate(book.channels):
         energies[k] = [page @ page / sfreq for page in book.samples(k)]
@@ -112,10 +116,11 @@ def atom_map(preproc_file: Path, book_record: Path, settings: PursuitSettings) -
                 "channel": name,
                 "atoms": len(taken),
                 "explained": taken.sum() / whole if whole else None,
+                **interpolated.cell(name),
             }
         )
     draft.table("desc-pursuit_metrics.tsv", _EXPLAINED, rows, Settings=about["Settings"])
-    example = _example(book, energies, hz, start)
+    example = _example(book, energies, hz, start, interpolated)
     draft.arrays("desc-pursuit_views.h5", example, Description="The page that the report draws.")
     return draft.publish("atom_map")
 
@@ -124,9 +129,16 @@ def _middles(edges: np.ndarray) -> np.ndarray:
     return (edges[1:] + edges[:-1]) / 2
 
 
-def _example(book: Book, energies: np.ndarray, hz: np.ndarray, start: float | None) -> xr.Dataset:
-    """A page of middling energy in a central channel, or else in the first."""
-    k = next((book.channels.index(n) for n in ("Cz", "C3", "C4") if n in book.channels), 0)
+def _example(
+    book: Book,
+    energies: np.ndarray,
+    hz: np.ndarray,
+    start: float | None,
+    interpolated: Interpolated,
+) -> xr.Dataset:
+    """A page of middling energy in a central channel, or else the first; a measured one if any."""
+    measured = [name for name in book.channels if not interpolated.of(name)] or book.channels
+    k = book.channels.index(next((n for n in ("Cz", "C3", "C4") if n in measured), measured[0]))
     order = np.argsort(energies[k], kind="stable")
     page = int(order[(len(order) + min((energies[k] == 0).sum(), len(order) - 1)) // 2])
     signal, first = (
@@ -279,5 +291,7 @@ def profiles(
     draft.table("desc-profiles_events.tsv", _EVENTS, listing(), **facts)
     columns = {"onset": "Start of the page in seconds. An event counts where its centre is."}
     draft.table("desc-profiles_pages.tsv", columns | _MEASURES, measured(edges), **facts)
-    draft.table("desc-profiles_metrics.tsv", _MEASURES, measured(edges[[0, -1]]), **facts)
+    interpolated = Interpolated(read_interpolated(draft.outputs), {})
+    totals = (row | interpolated.cell(row["channel"]) for row in measured(edges[[0, -1]]))
+    draft.table("desc-profiles_metrics.tsv", _MEASURES | INTERPOLATED_COLUMN, totals, **facts)
     return draft.publish("profiles", notes)

@@ -9,6 +9,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from eegprep.analysis.interpolated import Interpolated
 from eegprep.analysis.pursuit.atoms import selected
 from eegprep.analysis.pursuit.decompose import pursue, reader
 from eegprep.cleaning.selection import Selection, heavy_marks, select
@@ -45,6 +46,8 @@ def chosen_channels(
     wanted = dict.fromkeys(named) or [c.name for c in channels if c.type == "eeg"]
     if not (good := [name for name in wanted if name in {c.name for c in channels if not c.bad}]):
         raise RecordingError(f"No good channel is left for matching pursuit. Change {key}.")
+    interpolated = Interpolated(frozenset(c.name for c in channels if c.interpolated), {})
+    notes += interpolated.notes("the matching pursuit", good, named=bool(named))
     return good
 
 
