@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from eegprep.analysis.interpolated import Interpolated
 from eegprep.figures.scalp import plot_maps
 from eegprep.figures.style import short, short_labels
 from eegprep.figures.tfr import plot_time_frequency
+from eegprep.readers.interpolated import read_interpolated
 from eegprep.report.blocks import Block, Picture
 from eegprep.report.results import Results
 from eegprep.report.wording import not_shown
@@ -28,7 +30,9 @@ def time_frequency(results: Results) -> Iterator[Block]:
     strengths = np.average(ratios.mean(axis=3) ** 2, 0, [counts[name] for name in names]).mean(
         axis=1
     )
-    one = maps.isel(channel=int(strengths.argmax()))
+    interpolated = Interpolated(read_interpolated(results.outputs), {})
+    strongest, caveat = interpolated.strongest(channels, strengths)
+    one = maps.isel(channel=strongest)
     titles = [f"{label} at {short(one['channel'].item(), 8)}" for label in short_labels(names, 14)]
     unit = maps["power"].units.replace("uV^2", "µV²")
     power, change, itc = (one[key].values for key in ("power", "change", "itc"))
@@ -37,7 +41,7 @@ def time_frequency(results: Results) -> Iterator[Block]:
             1e3 * maps["time"].values, maps["frequency"].values, power, change, itc, titles, unit
         ),
         f"The {settings['method']} transform at the channel that changes most. Blue is "
-        "desynchronisation. With few trials, coherence is high by chance.",
+        f"desynchronisation. With few trials, coherence is high by chance.{caveat}",
     )
     yield from not_shown("Conditions not drawn", counts, names)
     rows = results.rows("desc-erds_metrics.tsv", "condition")
