@@ -9,6 +9,7 @@ from numpy.polynomial import polynomial
 from scipy import fft, stats
 
 from eegprep.analysis.conditions import good_eeg
+from eegprep.cleaning.filters import PowerGain
 from eegprep.config.tagging import FpvsSettings
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
@@ -36,15 +37,18 @@ class Spectrum:
         return np.round(hz / self.frequencies[1]).astype(int)
 
 
-def spectrum(epochs: mne.BaseEpochs, settings: FpvsSettings) -> Spectrum:
-    """The amplitude spectrum of one condition's repetitions."""
+def spectrum(
+    epochs: mne.BaseEpochs, settings: FpvsSettings, filter_gain: PowerGain | None = None
+) -> Spectrum:
+    """The amplitude spectrum of one condition's repetitions, without the loss of an IIR filter."""
     data, picks = epochs.get_data(copy=False), good_eeg(epochs.info)[0]
     size, total, squares = data.shape[2], 0.0, 0.0
     signals = [data.mean(axis=0)] if settings.average == "time" else data
-    for signal in signals:
-        amplitude = 2e6 * np.abs(fft.rfft(signal[picks])) / size
-        total, squares = total + amplitude, squares + amplitude**2
     hz, count = fft.rfftfreq(size, 1 / epochs.info["sfreq"]), len(signals)
+    gain = 1.0 if filter_gain is None else np.sqrt(filter_gain(hz))
+    for signal in signals:
+        amplitude = 2e6 * np.abs(fft.rfft(signal[picks])) / size / gain
+        total, squares = total + amplitude, squares + amplitude**2
     return Spectrum(hz, np.divide(total, count), np.divide(squares, count), count, len(data))
 
 

@@ -126,7 +126,8 @@ def _windows(raw: mne.io.BaseRaw, size: int, settings: EpochSettings) -> list[Tr
             f"{cause}, so epochs.trial_types and epochs.groups cannot apply. Set "
             'epochs.kind = "events".'
         )
-    starts = intervals.window_starts(segments(raw), size)
+    # Decisions name windows by their number, which the size of an artifact must not change.
+    starts = intervals.window_starts(segments(raw, at_overloads=False), size)
     if not len(starts):
         raise RecordingError(
             f"No unbroken stretch lasts {size / sfreq:g} s. Shorten epochs.window."

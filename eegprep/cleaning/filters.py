@@ -107,7 +107,7 @@ def filter_raw(raw: mne.io.BaseRaw, settings: FilterSettings, threads: int = 1) 
         details |= {"type": "FIR, Hamming window", "length_samples": len(fir.kernel)}
     else:
         sos = _butterworth(settings.iir_order, highpass, lowpass, sfreq)
-        pad = round(3 * sfreq / (highpass or lowpass or 1))
+        pad = _iir_padding(highpass, lowpass, sfreq)
         each(lambda k: both_ways(sos, data[k], pieces, pad), picks, threads)
         details |= {"type": "IIR, Butterworth, both directions", "order": settings.iir_order}
     frequencies, gain = frequency_response(details)
@@ -126,6 +126,24 @@ def filter_raw(raw: mne.io.BaseRaw, settings: FilterSettings, threads: int = 1) 
         notes.append(Note("warning", text))
     set_band(raw.info, highpass, lowpass)
     return StepResult(details, notes)
+
+
+def repeated(details: dict[str, Any], pieces: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """The filter that `filter_raw` described with these details, as a function of one signal."""
+    sfreq, edges = details["sfreq_hz"], (details["highpass_hz"], details["lowpass_hz"])
+
+    def band_pass(row: np.ndarray) -> np.ndarray:
+        if "order" not in details:
+            return Fir.band(sfreq, *edges)(row, pieces)
+        sos, result = _butterworth(details["order"], *edges, sfreq), row.astype(float)
+        both_ways(sos, result, pieces, _iir_padding(*edges, sfreq))
+        return result
+
+    return band_pass
+
+
+def _iir_padding(highpass: float | None, lowpass: float | None, sfreq: float) -> int:
+    return round(3 * sfreq / (highpass or lowpass or 1))
 
 
 def _butterworth(

@@ -9,11 +9,14 @@ from eegprep.readers.names import pair
 
 # Fewer channels than this cover the head too thinly for an average, a spline or an ICA.
 MIN_SCALP_CHANNELS = 8
-_BREAKS = ("bad_boundary", "bad boundary", "edge", "bad_padding", "bad_dropout", "bad_acq_skip")
+OVERLOAD = "BAD_overload"
+"""The break over an artifact that is too large to be filtered."""
+_GAPS = ("bad_boundary", "bad boundary", "edge", "bad_padding", "bad_dropout", "bad_acq_skip")
+_BREAKS = (*_GAPS, OVERLOAD.lower())
 
 
 def is_break(mark: str) -> bool:
-    """Whether a mark is of time that has no signal, as against one with an artifact."""
+    """Whether a mark is of time that has no usable signal, as against one with an artifact."""
     return mark.lower().startswith((*_BREAKS, "bad_nan"))
 
 
@@ -55,9 +58,9 @@ def good_spans(raw: mne.io.BaseRaw) -> np.ndarray:
     return intervals.complement(annotated(raw), raw.n_times)
 
 
-def segments(raw: mne.io.BaseRaw) -> np.ndarray:
+def segments(raw: mne.io.BaseRaw, *, at_overloads: bool = True) -> np.ndarray:
     """The whole recording, cut wherever the signal is not continuous. No filter crosses a cut."""
-    cuts = annotated(raw, _BREAKS).ravel()
+    cuts = annotated(raw, _BREAKS if at_overloads else _GAPS).ravel()
     return intervals.complement(np.column_stack([cuts, cuts]), raw.n_times)
 
 

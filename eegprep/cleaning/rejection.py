@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from eegprep import intervals
-from eegprep.cleaning.layout import annotated, eeg_picks, is_break
+from eegprep.cleaning.layout import OVERLOAD, annotated, eeg_picks, is_break
 from eegprep.cleaning.trials import Trial
 from eegprep.config.decisions import Choices
 from eegprep.config.epochs import EpochSettings
@@ -17,7 +17,7 @@ from eegprep.notes import Note
 DROPPED_IN_REVIEW = "dropped in review"
 IMPOSSIBLE = (
     *("duplicate", "outside the recording", "cut short", "no oddball marker"),
-    *("BAD_boundary", "BAD_padding", "BAD_dropout", "BAD_nan"),
+    *("BAD_boundary", "BAD_padding", "BAD_dropout", "BAD_nan", OVERLOAD),
 )
 
 
@@ -41,6 +41,8 @@ def drop_by_time(raw: mne.io.BaseRaw, trials: list[Trial], starts: np.ndarray, s
         else:
             reasons = sorted((str(names[k]) for k in hits), key=lambda name: not is_break(name))
             reasons = [name for name in reasons if is_break(name) or not trial.spared]
+            # An overload lies in a span of the source, whose name says more.
+            reasons.sort(key=lambda name: name == OVERLOAD)
             trial.reason = trial.reason or next(iter(reasons), None)
 
 

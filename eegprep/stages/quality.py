@@ -18,6 +18,7 @@ from eegprep.dataset.outputs import Outputs
 from eegprep.notes import Note
 from eegprep.readers.channels import Channel
 from eegprep.readers.names import pair
+from eegprep.stages.overloads import spread_notes
 from eegprep.stages.publishing import Draft
 from eegprep.stages.selection import Epoched
 from eegprep.stages.stage import stage
@@ -118,7 +119,7 @@ def quality(state_file: Path, preproc_file: Path) -> list[Path]:
     about = "The traces of the report's viewer: thinned, rounded, and each page without its median."
     draft.arrays("desc-traces_views.h5", _traces(before, after, sfreq, eeg), Description=about)
     tried = any(step.name == "ica_fit" and step.settings["enabled"] for step in state.steps)
-    notes = _doubts(metrics, tried) + _too_few_left(state, metrics)
+    notes = _doubts(metrics, tried) + _too_few_left(state, metrics) + spread_notes(state)
     return draft.publish("quality", notes, Metrics=metrics)
 
 

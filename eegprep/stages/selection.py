@@ -6,6 +6,7 @@ the epochs that were kept. Both follow the same marks, drop log and review decis
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 from urllib.parse import quote
@@ -186,6 +187,20 @@ class Epoched:
             for name, counts in self.log["Conditions"].items()
             if counts["Kept"]
         }
+
+    @property
+    def filter_gain(self) -> PowerGain | None:
+        """How our filter has weakened its own pass band, if it has."""
+        return filter_gain(self._cleaned_sidecar)
+
+    @property
+    def resampled_to_hz(self) -> float:
+        """The frequency above which resampling has weakened the signal; infinite without it."""
+        return _applied(self._cleaned_sidecar, "resample").get("flat_to_hz", np.inf)
+
+    @cached_property
+    def _cleaned_sidecar(self) -> dict[str, Any]:
+        return read_stamped(self._outputs.path(f"{self._outputs.continuous}.json"))
 
     def unsuited(self, settings: Section, analysis: str, *kinds: str) -> list[Note]:
         """A note if the epochs are not of these kinds, or around events where none are given."""

@@ -123,6 +123,17 @@ def test_power_on_the_slope_of_an_iir_filter(tmp_path):
     assert "divided by the filter's gain" in page and "wavelet amplitudes near there" in page
 
 
+def test_a_tagged_response_on_the_slope_of_an_iir_filter(tmp_path):
+    write(tmp_path, sinusoid(1.2, 3, 60) + sinusoid(6, 2, 60) + 0.001 * noise(2, 60), [15.0])
+    settings = {"steps": ["filter", "epochs"], "filter.method": "iir", "filter.highpass": 1}
+    settings |= {"filter.iir_order": 2, "epochs.tmax": 30}
+    page = process(tmp_path / "bids", tmp_path / "out", preset="fpvs", overrides=settings)
+    rows = tsv(derivative(tmp_path / "out", "desc-fpvs_metrics.tsv")).query("channel == 'Fp1'")
+    amplitudes = rows.set_index("frequency").amplitude_uv
+    assert amplitudes[[1.2, 6]].values == pytest.approx([3, 2], rel=0.01)
+    assert "divided by the filter's gain" in page
+
+
 def test_a_band_that_resampling_weakens_is_told(tmp_path):
     write(tmp_path, noise(2, 20))
     settings = {"steps": ["resample"], "resample.sfreq": 90}

@@ -11,9 +11,10 @@ import mne
 import numpy as np
 from scipy import signal
 
+from eegprep import intervals
 from eegprep.cleaning.filters import Fir
 from eegprep.cleaning.ica.fit import Decomposition
-from eegprep.cleaning.layout import segments
+from eegprep.cleaning.layout import good_samples, good_spans, segments
 from eegprep.cleaning.numerics import robust_sd
 
 _WINDOW_S = (-0.3, 0.6)
@@ -57,21 +58,21 @@ class Blinks:
 
 
 def find_blinks(raw: mne.io.BaseRaw, found: Decomposition, eyes: list[int]) -> Blinks | None:
-    """Blinks in the sum of the eye components, where the clearest of those is largest."""
-    sfreq, pieces = raw.info["sfreq"], segments(raw)
+    """The good time's blinks in the sum of the eye components, where the clearest is largest."""
+    sfreq, pieces, good = raw.info["sfreq"], segments(raw), good_samples(raw)
     fir, patterns = Fir.band(sfreq, 1.0, 10.0), found.patterns - found.patterns.mean(axis=0)
     sources = {k: found.source(raw, k) for k in eyes[:6]}
     bands = {k: fir(source, pieces) for k, source in sources.items()}
     # Blinks go one way, unlike gaze, so they give the largest third moment.
-    lead = max(bands, key=lambda k: abs(np.mean((bands[k] * np.abs(patterns[:, k]).max()) ** 3)))
+    sizes = np.abs(patterns).max(axis=0)
+    lead = max(bands, key=lambda k: abs(np.mean((bands[k][good] * sizes[k]) ** 3)))
     gains = patterns[np.abs(patterns[:, lead]).argmax()]
     band = np.sum([gains[k] * each for k, each in bands.items()], axis=0)
-    band *= np.sign(np.sum(band**3))
-    least = max(4 * float(robust_sd(band)), 0.25 * float(np.quantile(band, 0.998)))
+    band *= np.sign(np.sum(band[good] ** 3))
+    least = max(4 * float(robust_sd(band[good])), 0.25 * float(np.quantile(band[good], 0.998)))
     peaks = signal.find_peaks(band, least, distance=max(1, round(0.4 * sfreq)))[0]
     windows = peaks[:, None] + np.arange(*(round(edge * sfreq) for edge in _WINDOW_S))
-    ends = np.searchsorted(pieces[:, 0], windows[:, [0, -1]], "right")
-    windows = windows[(ends[:, 0] == ends[:, 1]) & (windows[:, -1] < len(band))]
+    windows = windows[intervals.inside(windows[:, [0, -1]] + [0, 1], good_spans(raw))]
     if len(windows) < _LEAST_BLINKS:
         return None
     mean = np.sum([gains[k] * each[windows].mean(axis=0) for k, each in sources.items()], axis=0)

@@ -81,5 +81,8 @@ class Octaves:
 
     def _gain(self, band: np.ndarray, level: float, centre_hz: float) -> np.ndarray:
         size = int(max(1.2 / centre_hz, 0.05) * self.sfreq) | 1
-        power = ndimage.uniform_filter1d(ndimage.uniform_filter1d(band**2, size), size)
+        power = band**2
+        for start, stop in self.pieces:
+            smoothed = ndimage.uniform_filter1d(power[start:stop], size)
+            power[start:stop] = ndimage.uniform_filter1d(smoothed, size)
         return 1 - np.float32(_MARGIN * level) / np.maximum(power, np.float32(_MARGIN * level))

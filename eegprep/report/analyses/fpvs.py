@@ -135,6 +135,8 @@ def methods(results: Results) -> Iterator[str]:
             "and the smallest. "
             f"Baseline-corrected amplitudes were summed at {in_words(summed) or 'no'} Hz."
         )
+        if fpvs.get("DividedByFilterGain"):
+            yield "The amplitudes were divided by the filter's gain in its pass band."
 
 
 SECTIONS = {"Frequency tagging": [tagging]}

@@ -23,7 +23,7 @@ from eegprep.readers.interpolated import read_interpolated
 from eegprep.readers.sound import read_sound
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.selection import Epoched
-from eegprep.stages.sites import beyond_source
+from eegprep.stages.sites import beyond_source, on_slope
 from eegprep.stages.stage import stage
 
 _COLUMNS = {
@@ -109,6 +109,7 @@ def ffr(
     notes += _timing(epoched, settings, times[0], max(lengths_s))
 
     notes += beyond_source(epochs_file[0], {"the FFR": settings.band_hz})
+    notes += on_slope(epoched.filter_gain, settings.band_hz, "the FFR's amplitudes")
     recipes = responses.recipes(list(polarities), pairs)
     made = {name: responses.weighted(polarities, weights) for name, weights in recipes.items()}
     rows, curves, doubts = study.study(made, recipes, stimuli, info, times, settings)

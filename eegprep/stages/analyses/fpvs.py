@@ -19,7 +19,7 @@ from eegprep.notes import Note
 from eegprep.readers.interpolated import read_interpolated
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.selection import Epoched
-from eegprep.stages.sites import beyond_source
+from eegprep.stages.sites import beyond_resampling, beyond_source
 from eegprep.stages.stage import stage
 
 _COLUMNS = {
@@ -74,7 +74,7 @@ def fpvs(epochs_file: list[Path], settings: FpvsSettings) -> list[Path]:
     for name, epochs in epoched.conditions():
         if name in wanted:
             channels = good_eeg(epochs.info)[1]
-            spectra[name] = science.spectrum(epochs, settings)
+            spectra[name] = science.spectrum(epochs, settings, epoched.filter_gain)
             targets[name] = science.harmonics(name, settings, epochs.info, notes)
             rates[name] = find_rate(epochs, name, settings)
             notes += science.doubts(name, spectra[name], targets[name], settings)
@@ -89,6 +89,7 @@ def fpvs(epochs_file: list[Path], settings: FpvsSettings) -> list[Path]:
     summed = science.summed_harmonics(spectra, targets, settings, notes)
     every = {f"{hz:g} Hz": (hz, hz) for own in targets.values() for hz in own}
     notes += beyond_source(epochs_file[0], every)
+    notes += beyond_resampling(epoched.resampled_to_hz, {k: hz for k, (hz, _) in every.items()})
     notes = list(dict.fromkeys(notes))
     facts = {
         "Settings": settings.model_dump(mode="json"),
@@ -96,6 +97,7 @@ def fpvs(epochs_file: list[Path], settings: FpvsSettings) -> list[Path]:
             name: {"Repetitions": each.repetitions, "Duration": 1 / each.frequencies[1]}
             for name, each in spectra.items()
         },
+        "DividedByFilterGain": epoched.filter_gain is not None,
         "Harmonics": targets,
         "SummedHarmonics": summed,
         "StimulationRates": {

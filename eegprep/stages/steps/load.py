@@ -17,6 +17,7 @@ from eegprep.readers.channels import find_names, match_names
 from eegprep.readers.events import within
 from eegprep.readers.formats import require
 from eegprep.readers.recording import Description
+from eegprep.stages.overloads import break_at_overloads
 from eegprep.stages.stage import stage
 from eegprep.stages.state import STREAMS, State
 
@@ -51,7 +52,7 @@ def load(eeg_file: list[Path], settings: InputSettings) -> Path:
         "positions": state.position_source,
         "input": provenance.describe_input(files, state.events),
     }
-    notes, state.notes = state.notes, []
+    notes, state.notes = state.notes + break_at_overloads(state), []
     return state.finish("load", settings, StepResult(details, notes))
 
 

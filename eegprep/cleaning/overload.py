@@ -1,0 +1,64 @@
+"""Artifacts so large that a filter would carry them far beyond the span that marks them.
+
+A high-pass at 0.1 Hz turns a second of 10 mV into a slow wave of 1 mV that lasts many seconds.
+If the span is known before filtering, it becomes a break, at which filters stop. If not, the user
+is warned.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from eegprep import intervals
+from eegprep.cleaning.numerics import robust_sd
+
+OVERLOAD_RATIO = 20.0
+"""How many times a channel's usual peak-to-peak in a second an overload is. Blinks stay under."""
+_MOST_WINDOWS = 100
+
+
+def with_neighbours(spans: np.ndarray, pieces: np.ndarray) -> np.ndarray:
+    """The part of each span in each unbroken piece, with the sample on either side in that piece.
+
+    Those samples show the level that a plateau stands out from.
+    """
+    parts = [
+        np.clip(spans[(spans[:, 0] < stop) & (spans[:, 1] > start)] + [-1, 1], start, stop)
+        for start, stop in pieces.tolist()
+    ]
+    return np.vstack([intervals.as_intervals([]), *parts])
+
+
+def span_sizes(
+    data: np.ndarray, rows: Sequence[int], spans: np.ndarray, good: np.ndarray, sfreq: float
+) -> np.ndarray:
+    """Each span's peak-to-peak in each of these rows, over what is usual there: rows × spans.
+
+    The spans come from `with_neighbours`, and ``good`` is the time that shows what is usual. A row
+    that is quieter than the median row is held to that one.
+    """
+    size = round(sfreq)
+    starts = intervals.spread(intervals.window_starts(good, size), _MOST_WINDOWS)
+    if not len(starts) or not len(spans) or not len(rows):
+        return np.zeros((len(rows), len(spans)))
+    usual = np.median([np.ptp(data[rows, k : k + size], axis=1) for k in starts], axis=0)
+    usual = np.maximum(usual, np.median(usual))
+    sizes = [[np.ptp(data[row, a:b]) for a, b in spans.tolist()] for row in rows]
+    return np.array(sizes) / np.where(usual > 0, usual, np.inf)[:, None]
+
+
+def spread_share(
+    unfiltered: np.ndarray,
+    spans: np.ndarray,
+    good: np.ndarray,
+    band_pass: Callable[[np.ndarray], np.ndarray],
+) -> float:
+    """The share of the good time in which what a filter carries out of spans outweighs the EEG.
+
+    The spans come from `with_neighbours`.
+    """
+    kept, without = intervals.to_mask(good, len(unfiltered)), unfiltered.astype(float)
+    for start, stop in spans.tolist():
+        without[start:stop] = np.linspace(without[start], without[stop - 1], stop - start)
+    carried, eeg = band_pass(unfiltered - without)[kept], band_pass(without)[kept]
+    return float(np.mean(np.abs(carried) > robust_sd(eeg)))
