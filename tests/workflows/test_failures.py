@@ -43,6 +43,7 @@ def test_our_workflows_raise_the_error_of_the_stage(tmp_path, short, plugin, sto
     with pytest.raises(UnsuitableError) as caught:
         run(workflow, tmp_path, plugin, stop_on_first_crash=stop)
     assert str(caught.value).startswith(str(short)) and "Traceback" not in str(caught.value)
+    assert isinstance(caught.value, RuntimeError)  # Programs for release 0.1.0 catch that.
     with pytest.raises(SettingsError, match="has no eeg_file"):
         run(init_load_wf(load_config("rest")), tmp_path, plugin)
 
