@@ -6,7 +6,7 @@ import subprocess
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from importlib import resources
+from importlib import metadata, resources
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -53,13 +53,18 @@ def validate(root: Path) -> list[Finding]:
         report = Path(scratch, "report.json")
         # Deno would otherwise look for updates, and keep a cache in the home folder.
         environment |= {"DENO_NO_UPDATE_CHECK": "1", "DENO_DIR": scratch, "NO_COLOR": "1"}
-        process = subprocess.run(
-            [*_offline_command(), str(root), "--format", "json", "--outfile", str(report)],
-            capture_output=True,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            check=False,
-        )
+        try:
+            process = subprocess.run(
+                [*_offline_command(), str(root), "--format", "json", "--outfile", str(report)],
+                capture_output=True,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                check=False,
+            )
+        except OSError as error:
+            return [
+                Finding("error", "VALIDATOR_FAILED", f"The validator cannot start: {error}", ())
+            ]
         if not report.exists():
             cause = " ".join(process.stderr.decode(errors="replace").split())[:300]
             return [Finding("error", "VALIDATOR_FAILED", f"The validator stopped: {cause}", ())]
@@ -81,14 +86,25 @@ def validate(root: Path) -> list[Finding]:
 
 def _offline_command() -> list[str]:
     """The words that start the validator. Its own launcher would allow it the network."""
-    from deno import find_deno_bin
-
     script = resources.files("bids_validator_deno") / "bids-validator.js"
     return [
-        *(os.fsdecode(find_deno_bin()), "run", "--no-config", "--no-prompt"),
+        *(str(_deno()), "run", "--no-config", "--no-prompt"),
         *("--deny-net", "--no-remote", "--no-npm", "--allow-read", "--allow-write", "--allow-env"),
         str(script),
     ]
+
+
+def _deno() -> Path:
+    """The program that runs the validator.
+
+    Its package's own search misses it in an environment that borrows packages from another, as
+    those on clusters often do. So the list of installed files is asked first.
+    """
+    from deno import find_deno_bin
+
+    listed_files = metadata.files("deno") or ()
+    places = (Path(str(file.locate())) for file in listed_files if file.name == "deno")
+    return next((place for place in places if place.is_file()), None) or Path(find_deno_bin())
 
 
 def _needs_download(issue: dict[str, Any]) -> bool:
