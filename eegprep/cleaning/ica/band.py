@@ -17,6 +17,7 @@ _WINDOW_S = 2.0
 _MOST_WINDOWS = 60
 _STEEPEST_EXPONENT = 4.0  # Of the power law by which unfiltered EEG falls.
 _USUAL_EXPONENT = 2.0
+_BELOW_NOTCH_HZ = 44.0
 _FILTERED_DB = 6.0
 _STOPPED_DB = 20.0
 
@@ -65,8 +66,9 @@ def _lowpass_hz(hz: np.ndarray, decibels: np.ndarray) -> float:
     smooth = ndimage.median_filter(decibels, round(5 * _WINDOW_S) + 1, mode="nearest")
     ceiling = np.maximum.accumulate(smooth[::-1])[::-1]  # It bridges a notch.
     for k in np.flatnonzero(hz >= 10):
-        # The octave below keeps the top of a rhythm from counting as the level.
-        level = min(ceiling[k], np.median(smooth[(hz >= hz[k] / 2) & (hz <= hz[k])]))
+        # A rhythm must not count as the level, so take the octave below, continued as 1/f.
+        below = (hz >= hz[k] / 2) & (hz <= min(hz[k], _BELOW_NOTCH_HZ))
+        level = (smooth - 10 * np.log10(hz[k] / hz))[below].min(initial=ceiling[k])
         ahead = (hz >= hz[k]) & (hz <= 1.5 * hz[k])
         fall, distance = level - ceiling[ahead], 10 * np.log10(hz[ahead] / hz[k])
         if (fall > _STEEPEST_EXPONENT * distance + _FILTERED_DB).any():
