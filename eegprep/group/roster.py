@@ -93,7 +93,7 @@ class Roster:
             if not standing.left_out:
                 self._read(outputs, standing)
         self.warnings += _on_standings(standings)
-        if not self.members:
+        if recordings and not self.members:
             raise SelectionError(
                 f"None of the selected derivatives stands for a recording of {bids_dir}. Check "
                 "that it is the right dataset, and run the participant level."

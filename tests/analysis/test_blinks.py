@@ -92,10 +92,13 @@ def test_the_simulated_blinks_are_found_among_other_artifacts(montage):
         simulate_recording(2, artifacts=kinds, **options).raw
         for kinds in ((), ("blinks",), ("blinks", "saccades", "muscle", "heart", "mains", "drift"))
     )
-    alone = np.abs(blinking.get_data() - plain.get_data()).max(axis=0)
-    true = signal.find_peaks(alone, 30e-6, distance=RATE // 2)[0]
-    assert len(true) >= 5
-    assert detected(full) == pytest.approx(true, abs=0.05 * RATE)
+    zones, alone = zones_of(full), blinking.get_data(units="uV") - plain.get_data(units="uV")
+    forehead = alone[zones.forehead].mean(axis=0) - alone[zones.far].mean(axis=0)
+    true = signal.find_peaks(forehead, 30, distance=RATE // 2)[0]
+    matches = np.abs(detected(full)[:, None] - true) <= 0.05 * RATE
+    assert matches.any(axis=1).all()
+    large = forehead[true] > 100  # The docs promise no smaller ones.
+    assert large.sum() >= 5 and matches.any(axis=0)[large].all()
 
 
 @pytest.mark.parametrize("kind", OTHERS)

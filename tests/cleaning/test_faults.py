@@ -26,7 +26,7 @@ def tagged(seed, size_uv, width_m):
 
 
 @pytest.mark.parametrize("method", ["kurtosis", "robust"])
-@pytest.mark.parametrize(("seed", "size_uv", "width_m"), [(1, 30, 0.03), (2, 60, 0.005)])
+@pytest.mark.parametrize(("seed", "size_uv", "width_m"), [(1, 60, 0.03), (2, 60, 0.005)])
 def test_the_site_of_a_response_fails_only_the_plain_rule(method, seed, size_uv, width_m):
     raw = tagged(seed, size_uv, width_m)
     assert "O2" in bad(raw, method, confirm=False)

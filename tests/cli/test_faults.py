@@ -94,8 +94,9 @@ def test_a_failed_analysis_keeps_the_cleaned_data_and_no_stale_result(undisturbe
     command(*arguments)
     result = command(*arguments, "--set", "epochs.reject_p2p_uv=1")
     assert result.returncode == 1 and "worst channels" in result.stdout
-    for ending in ("desc-preproc_eeg.vhdr", "desc-welch_psd.tsv", "desc-qc_metrics.tsv"):
+    for ending in ("desc-preproc_eeg.vhdr", "desc-qc_metrics.tsv"):
         assert derivative(tmp_path, ending).exists()
+    assert not derivative(tmp_path, "desc-welch_psd.tsv").exists()  # It rested on the old epochs.
     assert not list(tmp_path.glob("sub-01/eeg/*_[ea][pv][oe].fif"))
     page = (tmp_path / "sub-01.html").read_text()
     assert "epochs were dropped" in page and "Before and after" in page

@@ -123,7 +123,8 @@ def test_the_page(study, open_page):
         "2 different sets",
         "no row for sub-7",
         "Failed (1)",
-        "In 1 of the 7 recordings instead",
+        "In 1 of the 7 recordings, “",
+        "holds instead of",
     ):
         assert said in text
     for _ in range(2):

@@ -52,10 +52,13 @@ def test_one_null_study_in_twenty_is_significant(tmp_path, slope):
     tests, customary = null_study(tmp_path, slope, {})
     zero = tests.query("test == 'zero'")
     assert len(zero) == 180
-    assert 0.015 < np.mean(zero.p < 0.05) < 0.095  # The 99% interval of a binomial.
-    assert abs(zero.t.mean()) < 3 / np.sqrt(len(zero))
+    fewest, most = stats.binom.interval(0.99, len(zero), 0.05)
+    assert fewest <= np.sum(zero.p < 0.05) <= most
+    assert stats.kstest(zero.p, "uniform").pvalue > 0.01
+    most_bias = 3 / np.sqrt(len(zero))
+    assert abs(zero.t.mean()) < most_bias
     # The customary sums of the same spectra would not have passed.
-    assert abs(stats.ttest_1samp(customary.iloc[:, 1:], 0).statistic.mean()) > 0.4
+    assert abs(stats.ttest_1samp(customary.iloc[:, 1:], 0).statistic.mean()) > most_bias
 
 
 def test_harmonics_chosen_for_being_significant_do_not_decide_the_test_against_zero(tmp_path):

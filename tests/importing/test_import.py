@@ -1,5 +1,6 @@
 import datetime
 import gzip
+import shutil
 import struct
 
 import edfio
@@ -161,8 +162,11 @@ def test_default_names(tmp_path, capsys):
 
 @pytest.fixture(scope="module")
 def imported(real_data, tmp_path_factory):
-    root = tmp_path_factory.mktemp("imported") / "bids"
-    assert run_import(real_data / "loose", root) == 0
+    folder = tmp_path_factory.mktemp("imported")
+    source, root = folder / "loose", folder / "bids"
+    for name in ("axona", "braintech", "eeglab", "intan", "psg", "readers", "ssvep"):
+        shutil.copytree(real_data / "loose" / name, source / name)
+    assert run_import(source, root) == 0
     return root
 
 

@@ -59,7 +59,8 @@ def test_what_makes_a_node_run_again(tmp_path):
     assert {"load", "bad_channels", "fit_ica", "erp"} <= everything
     assert run(folder, threads=2) == set()
 
-    assert run(folder, {"epochs.tmax": 0.5}) == {"epochs", "erp", "precision", "summarise"}
+    after_epochs = {"epochs", "erp", "precision", "spectra", "summarise"}
+    assert run(folder, {"epochs.tmax": 0.5}) == after_epochs
     assert mne.read_epochs(derivative(out, "desc-preproc_epo.fif")).tmax == 0.5
     assert not {"bad_channels", "fit_ica"} & run(folder, {"ica.probability": 0.9})
     run(folder)
