@@ -61,4 +61,6 @@ def spread_share(
     for start, stop in spans.tolist():
         without[start:stop] = np.linspace(without[start], without[stop - 1], stop - start)
     carried, eeg = band_pass(unfiltered - without)[kept], band_pass(without)[kept]
-    return float(np.mean(np.abs(carried) > robust_sd(eeg)))
+    # An amplifier's rebound after the span may cancel what the span itself spreads.
+    adds = np.abs(eeg + carried) > np.abs(eeg)
+    return float(np.mean(adds & (np.abs(carried) > robust_sd(eeg))))
