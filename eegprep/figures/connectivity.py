@@ -54,7 +54,7 @@ def plot_pairs(
     axes.xaxis.set(ticks_position="top", label_position="top")
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
-    scale = f"{title}: each panel spans {hz[0]:g} to {hz[-1]:g} Hz, and {low:.2g} to {high:.2g}"
+    scale = f"{title}: each panel spans {hz[0]:.3g} to {hz[-1]:.3g} Hz, and {low:.2g} to {high:.2g}"
     figure.text(0.5, 0.08 / side, scale, ha="center")
     if len(values) > 1:
         figure.legend(loc="lower center", bbox_to_anchor=(0.5, 0.2 / side), ncols=4)

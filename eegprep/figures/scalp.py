@@ -9,12 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.path import Path
 from scipy.interpolate import RBFInterpolator
+from scipy.spatial.distance import cdist
 
 from eegprep.figures.style import AFTER, FLAGGED, short_labels, styled
 from eegprep.readers.positions import fit_sphere
 
 _CELL = 56  # Pixels of a map with its margins; the head has a radius of 20.
 _RADIUS = 20
+_MOST_EXTRAPOLATION = 0.55  # In radii of the head.
 
 
 def flatten(points: np.ndarray) -> np.ndarray:
@@ -58,12 +60,17 @@ def plot_sensors(points: np.ndarray, names: Sequence[str], bad: Collection[str])
 
 
 def interpolate_maps(points: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Values (channels × maps) as square images with a margin around the head."""
+    """Values (channels × maps) as square images with a margin around the head.
+
+    Scalp that is far from every electrode stays blank, as under a cap that covers only the back.
+    """
     axis = (np.arange(_CELL) - (_CELL - 1) / 2) / _RADIUS
     grid = np.stack(np.meshgrid(axis, axis[::-1]), axis=-1).reshape(-1, 2)
-    inside, count = np.hypot(*grid.T) <= 1.15, values.shape[1]
-    maps = np.full((_CELL**2, count), np.nan)
-    maps[inside] = RBFInterpolator(flatten(points), values, smoothing=1e-6)(grid[inside])
+    electrodes = flatten(points)
+    near = cdist(grid, electrodes).min(axis=1) <= _MOST_EXTRAPOLATION
+    inside = near & (np.hypot(*grid.T) <= 1.15)
+    maps = np.full((_CELL**2, values.shape[1]), np.nan)
+    maps[inside] = RBFInterpolator(electrodes, values, smoothing=1e-6)(grid[inside])
     return maps.T.reshape(-1, _CELL, _CELL)
 
 

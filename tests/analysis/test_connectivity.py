@@ -217,6 +217,8 @@ def test_phase_measures_of_a_known_jitter():
     [
         ([170, 30], "equal", [30, 30], False),
         ([170, 30, 2], "equal", [30, 30, 2], True),
+        ([13, 7, 6], "equal", [6, 6, 6], False),
+        ([170, 12], "equal", [12, 12], False),
         ([4, 3], "equal", [3, 3], False),
         ([170, 30], "all", [170, 30], True),
         ([170, 30], 20, [20, 20], False),

@@ -10,8 +10,10 @@ from eegprep.config.connectivity import UNBIASED, ConnectivitySettings
 from eegprep.errors import listed
 from eegprep.notes import Note
 
-# A condition with fewer trials, such as a stray event, does not bring the others down to its level.
+# A stray event must not bring the other conditions down to its level. A condition counts as one
+# if it has under this many trials, and under this share of the smallest that has as many.
 _LEAST_COMMON = 10
+_STRAY_SHARE = 1 / 3
 # The bias goes with the inverse root of the data, so this much more changes it by a tenth.
 _UNEQUAL = 1.2
 
@@ -23,7 +25,8 @@ def trial_counts(
     if settings.trials == "all":
         return dict(kept)
     if settings.trials == "equal":
-        most = min([n for n in kept.values() if n >= _LEAST_COMMON] or kept.values())
+        common = min((n for n in kept.values() if n >= _LEAST_COMMON), default=0)
+        most = min(n for n in kept.values() if n >= min(_LEAST_COMMON, _STRAY_SHARE * common))
     else:
         most = settings.trials
         if short := [f"{name} ({count})" for name, count in kept.items() if count < most]:
