@@ -8,7 +8,7 @@ from typing import Any
 
 from eegprep.dataset.outputs import STAMP, read_stamped, update_text
 from eegprep.dataset.sidecars import read_json
-from eegprep.dataset.tables import MISSING, cell_text, read_table
+from eegprep.dataset.tables import MISSING, Table, cell_text, read_table
 from eegprep.errors import RecordingError
 
 _ID = "participant_id"
@@ -46,6 +46,14 @@ def list_participants(output: Path, source: Path) -> None:
     _write_unless_edited(output, texts)
 
 
+def read_participants(path: Path) -> Table:
+    """Read a participants.tsv, also one that a spreadsheet saved with decimal commas."""
+    table = read_table(path, [_ID])
+    if table.delimiter == ";":
+        table.mend_decimals(table.columns)
+    return table
+
+
 def _folders(root: Path) -> set[str]:
     if not root.is_dir():
         return set()
@@ -59,7 +67,7 @@ def _read_source(source: Path) -> tuple[dict[str, dict[str, str]], dict[str, Any
     if not table.exists():
         return {}, {}
     rows: dict[str, dict[str, str]] = {}
-    for row in read_table(table, [_ID]).rows:
+    for row in read_participants(table).rows:
         rows.setdefault(f"sub-{row[_ID].removeprefix('sub-')}", row)
     return rows, read_json(sidecar) if sidecar.exists() else {}
 

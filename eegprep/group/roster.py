@@ -12,7 +12,8 @@ from eegprep.config.model import ANALYSES
 from eegprep.config.render import flat
 from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.outputs import Outputs, digest
-from eegprep.dataset.tables import MISSING, read_table
+from eegprep.dataset.participants import read_participants
+from eegprep.dataset.tables import MISSING
 from eegprep.errors import RecordingError, SelectionError, counted, listed
 from eegprep.readers.standing import Audit, Standing
 from eegprep.report.methods import procedure
@@ -146,9 +147,7 @@ class Roster:
         if not path.exists():
             return {}
         people: dict[str, dict[str, str]] = {}
-        table = read_table(path, ["participant_id"])
-        if table.delimiter == ";":  # So a spreadsheet saved it, with decimal commas.
-            table.mend_decimals(table.columns)
+        table = read_participants(path)
         self.warnings += [note.text for note in table.notes]
         for row in table.rows:
             label = "sub-" + row.pop("participant_id").removeprefix("sub-")
