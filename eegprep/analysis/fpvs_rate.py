@@ -117,7 +117,9 @@ def find_rate(epochs: mne.BaseEpochs, condition: str, settings: FpvsSettings) ->
         and not line.fits(best.rate_hz, 1.5 * bin_hz)
     ]
     best = max(at_stated, key=lambda line: line.precision, default=best)
-    is_far = abs(best.rate_hz - stated) > _LEAST_OFFSET_BINS * bin_hz
+    # An oddball's harmonics are summed up to about three times the base rate, and lie further off.
+    offset_hz = abs(best.rate_hz - stated) * (2 if settings.oddball_every else 1)
+    is_far = offset_hz > _LEAST_OFFSET_BINS * bin_hz
     decimals = int(np.ceil(np.log10(20 / bin_hz)))
     differs = is_far and best.evidence > _LEAST_EVIDENCE and not at_stated
     return Rate(stated, round(best.rate_hz, decimals), bool(differs))

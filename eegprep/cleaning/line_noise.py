@@ -5,11 +5,13 @@ amplitude over as long a time as predicts the data best. A steady line then cost
 minute or so, which takes next to nothing from the background spectrum.
 """
 
+from typing import Any
+
 import mne
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from eegprep.cleaning.filters import both_ways
+from eegprep.cleaning.filters import PowerGain, both_ways
 from eegprep.cleaning.layout import eeg_picks, segments, voltage_picks
 from eegprep.cleaning.numerics import each, median
 from eegprep.cleaning.result import StepResult
@@ -55,6 +57,16 @@ def remove_line_noise(
         if stop - start >= _BLOCK_S * sfreq:
             _regress(data[:, start:stop], picks, guides, sfreq, mains, orders, threads)
     return StepResult(details)
+
+
+def notch_gain(details: dict[str, Any]) -> PowerGain | None:
+    """The gain in power of the notches that this step's details describe; None if it made none."""
+    if details.get("method") != "notch":
+        return None
+    sfreq = details["sfreq_hz"]
+    sos = notch_sections(details["frequencies_hz"], details["width_hz"], sfreq)
+    # They run forwards and backwards.
+    return lambda hz: np.abs(signal.freqz_sos(sos, hz, fs=sfreq)[1]) ** 4
 
 
 def notch_sections(frequencies: np.ndarray, width: float, sfreq: float) -> np.ndarray:

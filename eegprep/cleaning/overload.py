@@ -14,6 +14,12 @@ from eegprep.cleaning.numerics import robust_sd
 
 OVERLOAD_RATIO = 20.0
 """How many times a channel's usual peak-to-peak in a second an overload is. Blinks stay under."""
+OVERLOAD_AREA_S = 2.0
+"""A smaller shift is an overload too if its area is that usual size times this many seconds.
+
+What a high-pass spreads goes with the area. At 0.1 Hz, this much gives a wave as large as the EEG.
+"""
+_AREA_WINDOW_S = 2.0
 _MOST_WINDOWS = 100
 
 
@@ -29,10 +35,10 @@ def with_neighbours(spans: np.ndarray, pieces: np.ndarray) -> np.ndarray:
     return np.vstack([intervals.as_intervals([]), *parts])
 
 
-def span_sizes(
+def overload_sizes(
     data: np.ndarray, rows: Sequence[int], spans: np.ndarray, good: np.ndarray, sfreq: float
 ) -> np.ndarray:
-    """Each span's peak-to-peak in each of these rows, over what is usual there: rows × spans.
+    """The size of each span in each of these rows, where over 1 is an overload: rows × spans.
 
     The spans come from `with_neighbours`, and ``good`` is the time that shows what is usual. A row
     that is quieter than the median row is held to that one.
@@ -43,8 +49,17 @@ def span_sizes(
         return np.zeros((len(rows), len(spans)))
     usual = np.median([np.ptp(data[rows, k : k + size], axis=1) for k in starts], axis=0)
     usual = np.maximum(usual, np.median(usual))
-    sizes = [[np.ptp(data[row, a:b]) for a, b in spans.tolist()] for row in rows]
+    sizes = [[_size(data[row, a:b], sfreq) for a, b in spans.tolist()] for row in rows]
     return np.array(sizes) / np.where(usual > 0, usual, np.inf)[:, None]
+
+
+def _size(span: np.ndarray, sfreq: float) -> float:
+    """The usual peak-to-peak at which this span would just be an overload, by height or by area."""
+    shift = span - np.linspace(span[0], span[-1], len(span))
+    # Over a long span, ordinary drift would add up to any area.
+    running, reach = np.r_[0, np.cumsum(shift)], min(round(_AREA_WINDOW_S * sfreq), len(span))
+    area = np.abs(running[reach:] - running[:-reach]).max() / sfreq
+    return float(max(np.ptp(span) / OVERLOAD_RATIO, area / OVERLOAD_AREA_S))
 
 
 def spread_share(

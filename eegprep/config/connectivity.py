@@ -42,7 +42,8 @@ MEASURE_NAMES = {
     "aec": "orthogonalised envelope correlation",
 }
 UNDIRECTED = ("pcoh", "coh", "wpli", "wpli2_debiased", "plv", "ppc", "aec")
-UNBIASED = ("wpli2_debiased", "ppc", "imcoh", "psi")
+DEBIASED_SQUARES = ("wpli2_debiased", "ppc")
+UNBIASED = (*DEBIASED_SQUARES, "imcoh", "psi")
 """Zero on average for independent signals, however few the trials."""
 SIGNED = ("imcoh", "psi")
 """Positive where the source leads the target, and the opposite for the reverse pair."""

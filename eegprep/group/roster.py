@@ -88,12 +88,18 @@ class Roster:
         self.group_methods: dict[str, list[str]] = defaultdict(list)
         self.warnings: list[str] = []
         self._unanalysed: list[str] = []
-        standings = Audit(bids_dir).standings(recordings)
+        audit = Audit(bids_dir)
+        standings = audit.standings(recordings)
         for outputs in recordings:
             standing = standings.get(outputs.name, Standing())
             if not standing.left_out:
                 self._read(outputs, standing)
         self.warnings += _on_standings(standings)
+        if unprocessed := audit.unprocessed_runs(recordings):
+            self.warnings.append(
+                f"The dataset also has {listed(unprocessed)}, which the results lack. Run the "
+                "participant level again."
+            )
         if recordings and not self.members:
             raise SelectionError(
                 f"None of the selected derivatives stands for a recording of {bids_dir}. Check "

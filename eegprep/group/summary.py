@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from eegprep.dataset.outputs import Outputs, update_text
+from eegprep.dataset.participants import list_participants
 from eegprep.errors import counted
 from eegprep.group import averages, tables
+from eegprep.group.amounts import connectivity_warnings
 from eegprep.group.files import GroupFiles
 from eegprep.group.hfo import rates
 from eegprep.group.methods import procedures
@@ -37,12 +39,15 @@ def summarise_group(
     """
     roster = Roster(recordings, bids_dir)
     roster.warnings += warnings
+    if roster.people:
+        list_participants(output_dir, bids_dir)
     designs, sections = roster.by_design(), {}
     with TemporaryDirectory(prefix=".group-", dir=output_dir) as scratch:
         files = GroupFiles(Path(scratch))
         tables.write_quality(files, roster)
         tables.write_tidy(files, roster)
         for design, members in designs.items():
+            roster.warnings += connectivity_warnings(design, members)
             sections[design] = {
                 "Grand averages": list(averages.evoked(files, design, members, roster.warnings)),
                 "Frequency tagging": list(tagging(files, design, members, roster, fpvs)),

@@ -14,6 +14,7 @@ from eegprep.analysis.population import RunningMean
 from eegprep.config.tagging import FpvsSettings
 from eegprep.dataset.outputs import read_stamped
 from eegprep.errors import SettingsError, listed
+from eegprep.group.amounts import tagging_warnings
 from eegprep.group.files import GroupFiles
 from eegprep.group.interpolated import InterpolatedSites
 from eegprep.group.roster import Member, Roster, by_participant
@@ -40,6 +41,7 @@ class _Block:
     member: Member
     condition: str
     repetitions: int
+    duration_s: float
     channels: list[str]
     hz: np.ndarray
     bca: np.ndarray
@@ -66,7 +68,9 @@ def _blocks(member: Member, settings: FpvsSettings) -> Iterator[_Block]:
         tagged = fpvs.tagged_bins(name, settings, frequencies)
         unbiased = fpvs.unbiased_bca(amplitude, bins, settings.noise_bins, tagged)
         repetitions = sidecar["Conditions"][name]["Repetitions"]
-        yield _Block(member, name, repetitions, channels, hz, bca, unbiased, around)
+        yield _Block(
+            member, name, repetitions, 1 / frequencies[1], channels, hz, bca, unbiased, around
+        )
 
 
 def tagging(
@@ -97,13 +101,17 @@ def tagging(
     # Only each participant's regional values are kept, a few numbers for each harmonic.
     spectra, values, notes = defaultdict[float, RunningMean](RunningMean), {}, list[Note]()
     offsets = np.arange(-settings.noise_bins, settings.noise_bins + 1.0)
-    interpolated = InterpolatedSites()
+    interpolated, seconds = InterpolatedSites(), defaultdict[str, list[float]](list)
     for runs in by_participant(members):
         own, regional = (
             defaultdict[float, RunningMean](RunningMean),
             defaultdict[str, RunningMean](RunningMean),
         )
         for block in (block for run in runs for block in _blocks(run, settings)):
+            in_time = roster.settings[block.member.settings]["fpvs"]["average"] == "time"
+            seconds[block.condition].append(
+                block.duration_s * (block.repetitions if in_time else 1)
+            )
             keys = [f"{hz:.6f}" for hz in block.hz]
             own[float(settings.rate(block.condition))].add(keys, offsets, block.around)
             regions = find_regions(settings.regions, block.channels, False, notes)
@@ -141,7 +149,7 @@ def tagging(
     text += (
         ", and averaged over regions. They were compared by t-tests, with Benjamini and Hochberg's "
         "correction, and by a repeated-measures ANOVA. For these tests, the baseline was the value "
-        "at each harmonic of a parabola through all its noise bins, which is unbiased."
+        "at each harmonic of a parabola through all its noise bins, which is unbiased on noise."
     )
     if settings.harmonics == "significant":
         text += " The tests against zero summed all the measured harmonics, significant or not."
@@ -178,6 +186,7 @@ def tagging(
             interpolated=interpolated,
         )
         roster.warnings += interpolated.warnings(design, "the summed response", sums.regions)
+        roster.warnings += tagging_warnings(design, seconds)
         write_sums(files, design, roster, sums)
         yield from statistics(files, design, roster, sums)
     else:

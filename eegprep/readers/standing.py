@@ -1,13 +1,14 @@
 """Whether derivatives still stand for the raw dataset as it is now. Nothing is ever deleted."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from eegprep.dataset.catalogue import Catalogue
 from eegprep.dataset.fingerprints import Comparer, Fingerprint
-from eegprep.dataset.names import entities
+from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
@@ -78,6 +79,19 @@ class Audit:
                 outputs.withdraw([PART])
         return standings
 
+    def unprocessed_runs(self, recordings: Sequence[Outputs]) -> list[str]:
+        """The data files without derivatives that are further runs of these recordings."""
+        tasks = {_without_run(outputs.name) for outputs in recordings}
+        runs = []
+        for participant in sorted({entities(outputs.name)["sub"] for outputs in recordings}):
+            taken = set[str]()
+            for outputs in Outputs.of_participant(recordings[0].root, participant):
+                with suppress(RecordingError):  # The roster lists an unreadable one as failed.
+                    taken |= {Path(uri).stem for uri in outputs.sources()}
+            files = (file for file in self.catalogue.files(participant) if file.stem not in taken)
+            runs += [file.name for file in files if _without_run(file.name) in tasks]
+        return runs
+
     def files_compared(self, recordings: Sequence[Outputs]) -> list[Path]:
         """The files on which the standings of these recordings depend."""
         paths: set[Path] = set()
@@ -137,6 +151,12 @@ class Audit:
         if path not in self._marks:
             self._marks[path] = read_spans(path)
         return not same_spans(file_spans_of(self._marks[path], cleaned), known.file_spans)
+
+
+def _without_run(name: str) -> tuple[str, ...]:
+    """What the runs of one task share, from the name of a recording or of its data file."""
+    shared = (f"{key}-{label}" for key, label in entities(name).items() if key != "run")
+    return datatype(name), *shared
 
 
 def _left_out(outputs: Outputs, cause: str) -> Standing:

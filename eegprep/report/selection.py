@@ -50,7 +50,7 @@ def _rules(log: Facts, results: Results) -> Iterator[str]:
     """The rules in the order in which they are applied, each as the rest of "if it ..."."""
     settings = log["Settings"]
     if settings["kind"] != "fixed":
-        yield "repeated another of its condition"
+        yield "began at the same sample as another of its condition"
     if settings["kind"] == "blocks":
         if results.settings.get("fpvs", {}).get("marker"):
             yield "had no oddball marker"

@@ -8,7 +8,7 @@ import numpy as np
 from eegprep import intervals
 from eegprep.cleaning.filters import repeated
 from eegprep.cleaning.layout import OVERLOAD, annotated, breaks, good_spans, segments
-from eegprep.cleaning.overload import OVERLOAD_RATIO, span_sizes, spread_share, with_neighbours
+from eegprep.cleaning.overload import overload_sizes, spread_share, with_neighbours
 from eegprep.errors import counted, listed
 from eegprep.notes import Note
 from eegprep.readers.events import marked
@@ -23,17 +23,16 @@ def break_at_overloads(state: State) -> list[Note]:
     header = state.header()
     artifacts = _artifacts(header, annotated(header))
     array, rows = state.mapped("data", _good_eeg(state))
-    sizes = span_sizes(array, rows, artifacts, good_spans(header), state.sfreq)
-    huge = artifacts[(sizes > OVERLOAD_RATIO).any(axis=0)]
+    sizes = overload_sizes(array, rows, artifacts, good_spans(header), state.sfreq)
+    huge = artifacts[(sizes > 1).any(axis=0)]
     overloads = intervals.subtract(huge, good_spans(header), state.n_times) / state.sfreq
     if not len(overloads):
         return []
     state.events += [marked(start, stop - start, OVERLOAD) for start, stop in overloads.tolist()]
     state.events.sort(key=lambda event: event.onset)
     text = (
-        f"In {counted(len(overloads), 'bad span')} of the source, the signal is over "
-        f"{OVERLOAD_RATIO:g} times its usual size. Filters stop there ({OVERLOAD}), so that it "
-        "does not spread."
+        f"In {counted(len(overloads), 'bad span')} of the source, the signal is far from "
+        f"its usual range. Filters stop there ({OVERLOAD}), so that it does not spread."
     )
     return [Note("adapted", text)]
 
@@ -47,10 +46,10 @@ def spread_notes(state: State) -> list[Note]:
     array, rows = state.mapped("wide", names)
     good, marks = good_spans(header), _channel_marks(state)
     spans = _artifacts(header, np.vstack([annotated(header), *marks.values()]))
-    sizes = span_sizes(array, rows, spans, good, state.sfreq)
+    sizes = overload_sizes(array, rows, spans, good, state.sfreq)
 
     for k in np.argsort(-sizes.max(axis=1, initial=0))[:_CHECKED_CHANNELS]:
-        overloads = spans[sizes[k] > OVERLOAD_RATIO]
+        overloads = spans[sizes[k] > 1]
         counts = intervals.subtract(good, np.vstack([overloads, marks[names[k]]]), state.n_times)
         if not len(overloads) or not len(counts):
             continue

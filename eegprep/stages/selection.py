@@ -18,6 +18,7 @@ from eegprep import intervals
 from eegprep.analysis.conditions import by_condition
 from eegprep.cleaning.filters import PowerGain, slope_gain
 from eegprep.cleaning.layout import annotated
+from eegprep.cleaning.line_noise import notch_gain
 from eegprep.cleaning.rejection import DROPPED_IN_REVIEW
 from eegprep.cleaning.selection import select
 from eegprep.config.section import Section
@@ -86,6 +87,16 @@ class CleanedData:
     def filter_gain(self) -> PowerGain | None:
         """How our filter has weakened its own pass band, if it has."""
         return filter_gain(self.about.sidecar)
+
+    @property
+    def notch_gain(self) -> PowerGain | None:
+        """How our notches at the mains have weakened the signal, if there were any."""
+        return notch_gain(_applied(self.about.sidecar, "line_noise"))
+
+    @property
+    def interpolated(self) -> frozenset[str]:
+        """The names of the channels that are estimates from their neighbours."""
+        return frozenset(channel.name for channel in self.about.channels if channel.interpolated)
 
     @property
     def fingerprint(self) -> str:

@@ -1,12 +1,14 @@
 """What analyses by frequency share: the kinds of signal, and the band that they hold."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eegprep.analysis.interpolated import INTERPOLATED_COLUMN
 from eegprep.cleaning.filters import PowerGain
 from eegprep.dataset.outputs import Outputs
 from eegprep.dataset.sidecars import stated_number
@@ -35,6 +37,15 @@ class Sites:
         """The entity of a file."""
         return f"desc-{self.prefix}{name[0].upper()}{name[1:]}" if self.prefix else f"desc-{name}"
 
+    def with_interpolated(
+        self, columns: dict[str, str], rows: Iterable[dict[str, Any]], interpolated: frozenset[str]
+    ) -> tuple[dict[str, str], Iterable[dict[str, Any]]]:
+        """A table's columns and rows; for channels, with a column that flags these."""
+        if self.column != "channel":
+            return columns, rows
+        flagged = (row | {"interpolated": row["channel"] in interpolated} for row in rows)
+        return columns | INTERPOLATED_COLUMN, flagged
+
 
 CHANNELS = Sites(
     "",
@@ -61,6 +72,25 @@ def on_slope(filter_gain: PowerGain | None, hz: ArrayLike, measures: str) -> lis
         'set filter.method = "fir".'
     )
     return [Note("warning", text)]
+
+
+def near_notch(
+    notch_gain: PowerGain | None, bands: Mapping[str, tuple[float, float]]
+) -> list[Note]:
+    """A note on the bands of which a notch has taken over a twentieth of the power.
+
+    The loss is that of a flat spectrum. It is the same in every recording, and cannot be undone.
+    """
+    if notch_gain is None:
+        return []
+    losses = {name: 1 - notch_gain(np.linspace(*hz, 1000)).mean() for name, hz in bands.items()}
+    if not (lost := [f"{name} ({loss:.0%})" for name, loss in losses.items() if loss > 0.05]):
+        return []
+    text = (
+        f"The notch at the mains takes power from {listed(lost, 5)}. "
+        'line_noise.method = "regression" leaves it.'
+    )
+    return [Note("adapted", text)]
 
 
 def beyond_resampling(flat_to_hz: float, tops_hz: Mapping[str, float]) -> list[Note]:

@@ -35,7 +35,7 @@ def test_the_rate_of_a_light_is_found(true_hz, seconds, count, locked):
     assert rate.differs == (true_hz != 12)
 
 
-@pytest.mark.parametrize("base_hz", [5.88, 5.994, 6, 6.25])
+@pytest.mark.parametrize("base_hz", [5.88, 5.994, 5.9985, 6, 6.25])
 @pytest.mark.parametrize("base_uv", [0, 4])
 def test_the_rate_of_an_oddball_design_is_found(base_hz, base_uv):
     sizes = {k * base_hz / 5: 2 if k % 5 else base_uv for k in range(1, 16)}

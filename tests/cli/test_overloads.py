@@ -43,10 +43,18 @@ def process_plateau(folder, volts, annotations, settings):
 
 
 def test_an_ordinary_bad_span_is_filtered_across(tmp_path):
-    data, page = process_plateau(tmp_path, 2e-4, mne.Annotations(30.5, 1, "BAD_blink"), {})
+    data, page = process_plateau(tmp_path, 6e-5, mne.Annotations(30.5, 1, "BAD_blink"), {})
     expected = 1e6 * mne.filter.filter_data(data, 200, 0.1, 40)
     np.testing.assert_allclose(cleaned(tmp_path), expected, atol=0.05)
     assert "BAD_overload" not in page and SPREAD not in page
+
+
+def test_a_moderate_shift_in_a_bad_span_does_not_spread(tmp_path):
+    process_plateau(tmp_path, 3e-4, mne.Annotations(30.5, 1, "BAD_move"), {})
+    other = tmp_path / "other"
+    process_plateau(other, 9e-4, mne.Annotations(30.5, 1, "BAD_move"), {})
+    outside = np.r_[:6100, 6300:12000]
+    np.testing.assert_allclose(cleaned(tmp_path)[:, outside], cleaned(other)[:, outside], atol=1e-3)
 
 
 def test_an_overload_does_not_move_the_windows(tmp_path):
@@ -56,11 +64,11 @@ def test_an_overload_does_not_move_the_windows(tmp_path):
     assert log.onset[~log.kept].tolist() == [30]
 
 
-@pytest.mark.parametrize("method", ["fir", "iir"])
-def test_an_overload_that_is_marked_only_after_the_filter_gets_a_warning(tmp_path, method):
+@pytest.mark.parametrize(("method", "volts"), [("fir", 5e-3), ("iir", 5e-3), ("fir", 4e-4)])
+def test_an_overload_that_is_marked_only_after_the_filter_gets_a_warning(tmp_path, method, volts):
     (tmp_path / "spans.tsv").write_text("onset\tduration\n30.5\t1\n")
     settings = {"marks.file": tmp_path / "spans.tsv", "filter.method": method}
-    _, page = process_plateau(tmp_path, 0.005, None, settings)
+    _, page = process_plateau(tmp_path, volts, None, settings)
     assert SPREAD in page and "in Fp2 they outweigh" in page
 
 

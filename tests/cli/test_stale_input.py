@@ -197,7 +197,10 @@ def test_the_group_workflow_notices_a_renamed_run(study, tmp_path):
         assert len(group_recordings(out)) == expected
         for path in bids.glob("sub-01/eeg/*run-2*"):
             path.rename(str(path).replace("run-2", "run-3"))
-    assert "sub-01_task-odd_run-2 is left out" in html.unescape((out / "group.html").read_text())
+        assert ("also has" in (out / "group.html").read_text()) == (expected == 3)
+    page = html.unescape((out / "group.html").read_text())
+    assert "sub-01_task-odd_run-2 is left out" in page
+    assert "The dataset also has sub-01_task-odd_run-3_eeg.vhdr, which" in page
 
 
 def test_data_that_are_not_fetched_are_not_deleted(study, tmp_path):

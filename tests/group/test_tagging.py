@@ -9,6 +9,7 @@ from support import tsv
 from eegprep.config.tagging import FpvsSettings
 from eegprep.dataset.outputs import STAMP, Outputs
 from eegprep.dataset.sidecars import write_json
+from eegprep.group.amounts import tagging_warnings
 from eegprep.group.files import GroupFiles
 from eegprep.group.roster import Member, Roster
 from eegprep.group.tables import write_tidy
@@ -59,6 +60,12 @@ def test_one_null_study_in_twenty_is_significant(tmp_path, slope):
     assert abs(zero.t.mean()) < most_bias
     # The customary sums of the same spectra would not have passed.
     assert abs(stats.ttest_1samp(customary.iloc[:, 1:], 0).statistic.mean()) > most_bias
+
+
+def test_conditions_with_unequal_blocks_get_a_warning():
+    assert not list(tagging_warnings("task-t", {"a": [240, 180], "b": [180, 240]}))
+    (warning,) = tagging_warnings("task-t", {"a": [240, 240], "b": [60, 60]})
+    assert "a on 240 s, b on 60 s" in warning
 
 
 def test_harmonics_chosen_for_being_significant_do_not_decide_the_test_against_zero(tmp_path):

@@ -105,7 +105,11 @@ def _pieces(
     cut = cut[cut[:, 1] - cut[:, 0] >= _LEAST_PIECE_S * sfreq]
     seconds = np.diff(cut).sum() / sfreq
     if settings.longest and seconds > settings.longest:
-        cut = intervals.spread(cut, max(int(len(cut) * settings.longest / seconds), 1))
+        wanted = settings.longest * sfreq
+        choices = (intervals.spread(cut, count) for count in range(1, len(cut) + 1))
+        cut = next(choice for choice in choices if np.diff(choice).sum() >= wanted)
+        lengths = np.diff(cut)[:, 0]
+        cut = np.c_[cut[:, 0], cut[:, 0] + np.round(lengths * wanted / lengths.sum()).astype(int)]
         text = f"Connectivity uses {settings.longest:g} s from all over the recording."
         notes.append(Note("adapted", f"{text} connectivity.longest changes that."))
     return cut

@@ -6,7 +6,8 @@ a rare condition would look more connected than a common one with the same coupl
 
 from collections.abc import Mapping
 
-from eegprep.config.connectivity import UNBIASED, ConnectivitySettings
+from eegprep.analysis.connectivity.signals import LEAST_TRIALS
+from eegprep.config.connectivity import DEBIASED_SQUARES, UNBIASED, ConnectivitySettings
 from eegprep.errors import listed
 from eegprep.notes import Note
 
@@ -15,7 +16,9 @@ from eegprep.notes import Note
 _LEAST_COMMON = 10
 _STRAY_SHARE = 1 / 3
 # The bias goes with the inverse root of the data, so this much more changes it by a tenth.
-_UNEQUAL = 1.2
+UNEQUAL_RATIO = 1.2
+# With this many trials less their average, debiased wPLI on noise is under 0.01.
+_LEAST_INDEPENDENT = 20
 
 
 def trial_counts(
@@ -41,11 +44,25 @@ def trial_counts(
     return {name: min(count, most) for name, count in kept.items()}
 
 
+def residual_bias(counts: Mapping[str, int], settings: ConnectivitySettings) -> list[Note]:
+    """A warning if subtracting the average of few trials biases the otherwise unbiased measures."""
+    measures = [name for name in dict.fromkeys(settings.measures) if name in DEBIASED_SQUARES]
+    few = [f"{name} ({n})" for name, n in counts.items() if LEAST_TRIALS <= n < _LEAST_INDEPENDENT]
+    if not (settings.subtract_evoked and measures and few):
+        return []
+    text = (
+        f"Subtracting the average makes the few trials of {listed(few)} depend on each other, so "
+        f"the {listed(measures)} is too high, on noise by up to 0.1. "
+        "connectivity.subtract_evoked = false avoids that."
+    )
+    return [Note("warning", text)]
+
+
 def unequal_data(seconds: Mapping[str, float], settings: ConnectivitySettings) -> list[Note]:
     """A warning if the conditions' estimates rest on so different amounts that bias parts them."""
     biased = [name for name in dict.fromkeys(settings.measures) if name not in UNBIASED]
     most = max(seconds.values())
-    few = [f"{name} ({own:.3g} s)" for name, own in seconds.items() if _UNEQUAL * own < most]
+    few = [f"{name} ({own:.3g} s)" for name, own in seconds.items() if UNEQUAL_RATIO * own < most]
     if not biased or not few:
         return []
     text = (

@@ -14,9 +14,10 @@ from eegprep import intervals
 from eegprep.analysis.connectivity import mvar
 from eegprep.analysis.connectivity import signals as science
 from eegprep.analysis.connectivity.study import Study, estimate
-from eegprep.analysis.connectivity.trials import trial_counts, unequal_data
+from eegprep.analysis.connectivity.trials import residual_bias, trial_counts, unequal_data
 from eegprep.cleaning.selection import heavy_marks
 from eegprep.config.connectivity import (
+    DEBIASED_SQUARES,
     MEASURE_NAMES,
     SIGNED,
     UNDIRECTED,
@@ -66,8 +67,9 @@ _CAUTIONS = {
     "gci": " It is the same at every frequency.",
     "psi": " It has a value for each band, at the band's middle.",
 }
-_SQUARED = ("wpli2_debiased", "ppc")
-_CAUTIONS |= dict.fromkeys(_SQUARED, " It estimates a square without bias, and may be below zero.")
+_CAUTIONS |= dict.fromkeys(
+    DEBIASED_SQUARES, " It estimates a square without bias, and may be below zero."
+)
 _CAUTIONS |= {"ipdc": _CAUTIONS["idtf"], "aec": _CAUTIONS["psi"]}
 
 
@@ -215,7 +217,7 @@ def _epoch_cells(
         sfreq = float(epochs.info["sfreq"] * ratio)
         cells += science.epoch_cells(name, trials, epochs.tmin, sfreq, settings)
         seconds[name] = len(trials) * trials.shape[-1] / sfreq
-    notes += unequal_data(seconds, settings)
+    notes += unequal_data(seconds, settings) + residual_bias(counts, settings)
     return cells
 
 
@@ -276,7 +278,7 @@ def _publish(
     facts |= {"Surrogates": sorted(nulls) if settings.surrogates else "n/a", "Notes": told(notes)}
     for name, arrays in study.measures.items():
         sign = " It is positive where the source leads." * (name in SIGNED)
-        form = "" if name in _SQUARED else ", not squared"
+        form = "" if name in DEBIASED_SQUARES else ", not squared"
         about = f"The {MEASURE_NAMES[name]}{form}.{sign}{_CAUTIONS.get(name, '')}"
         ending = f"{signals.desc(measure_label(name))}_connectivity.h5"
         draft.arrays(ending, arrays, Description=about, **facts)

@@ -113,6 +113,9 @@ def ffr(
     recipes = responses.recipes(list(polarities), pairs)
     made = {name: responses.weighted(polarities, weights) for name, weights in recipes.items()}
     rows, curves, doubts = study.study(made, recipes, stimuli, info, times, settings)
+    fundamentals = [row["harmonics_f0_hz"] or np.nan for row in rows]
+    hz = np.outer(fundamentals, np.arange(2, HARMONICS + 1))
+    notes += on_slope(epoched.filter_gain, hz[hz <= info["lowpass"]], "the harmonics")
     channels, interpolated = good_eeg(info)[1], Interpolated(read_interpolated(draft.outputs), {})
     rows = [row | interpolated.cell(row["channel"]) for row in rows]
     notes += interpolated.notes(

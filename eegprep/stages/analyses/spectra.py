@@ -17,7 +17,7 @@ from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.selection import CleanedData, unconnected_drop_log
-from eegprep.stages.sites import CHANNELS, Sites, beyond_resampling, beyond_source
+from eegprep.stages.sites import CHANNELS, Sites, beyond_resampling, beyond_source, near_notch
 from eegprep.stages.stage import stage
 
 
@@ -41,6 +41,7 @@ def spectra(
     measured = {name: (a, b) for name, (a, b) in settings.bands.items() if low <= a and b <= high}
     notes += beyond_source(preproc_file, measured)
     notes += beyond_resampling(cleaned.resampled_to_hz, {k: b[1] for k, b in measured.items()})
+    notes += near_notch(cleaned.notch_gain, measured)
     hz, picture = science.in_range(welch.frequencies, welch.spectrogram, settings, [])
     power = (("time", "frequency"), picture.astype(np.float32), {"units": "V^2/Hz"})
     views = xr.Dataset({"power": power}, {"time": welch.times, "frequency": hz})
@@ -131,7 +132,8 @@ def write_spectra(
         for band, power in powers.items()
         for k, name in enumerate(welch.channels)
     )
-    draft.table(f"{sites.desc('bands')}_metrics.tsv", columns, rows, **facts)
+    table = sites.with_interpolated(columns, rows, cleaned.interpolated)
+    draft.table(f"{sites.desc('bands')}_metrics.tsv", *table, **facts)
     peaks = (
         {
             sites.column: name,
@@ -143,7 +145,8 @@ def write_spectra(
     )
     columns = {sites.column: sites.about, "peak_alpha_hz": alpha.DESCRIPTION}
     facts["SearchRange"] = alpha.search_range(settings)
-    draft.table(f"{sites.desc('alphaPeak')}_metrics.tsv", columns, peaks, **facts)
+    table = sites.with_interpolated(columns, peaks, cleaned.interpolated)
+    draft.table(f"{sites.desc('alphaPeak')}_metrics.tsv", *table, **facts)
     return welch
 
 

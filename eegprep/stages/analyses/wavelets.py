@@ -15,7 +15,7 @@ from eegprep.errors import RecordingError
 from eegprep.notes import Note
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.selection import CleanedData, unconnected_drop_log
-from eegprep.stages.sites import CHANNELS, Sites, beyond_resampling, on_slope
+from eegprep.stages.sites import CHANNELS, Sites, beyond_resampling, near_notch, on_slope
 from eegprep.stages.stage import stage
 
 _STATISTICS = {
@@ -77,6 +77,9 @@ def write_wavelets(
     hz = transform.frequencies(settings, sfreq, (low, high), notes)
     notes += beyond_resampling(cleaned.resampled_to_hz, {"the highest wavelets": hz[-1]})
     notes += on_slope(cleaned.filter_gain, hz, "wavelet amplitudes")
+    # The wavelet's SD in frequency is its frequency over 2π.
+    around = {f"{f:.3g} Hz": (f * (1 - 0.5 / np.pi), f * (1 + 0.5 / np.pi)) for f in hz}
+    notes += near_notch(cleaned.notch_gain, around)
     if not selection.samples():
         raise RecordingError("All the time is marked bad, so there are no wavelet statistics.")
 
@@ -97,7 +100,8 @@ def write_wavelets(
         notes.append(Note("warning", f"{failed} of {len(rows)} Weibull fits failed, and are n/a."))
     facts = {"Settings": settings.model_dump(mode="json"), "SamplingFrequency": sfreq, **used}
     columns = {sites.column: sites.about} | _STATISTICS
-    draft.table(f"{sites.desc('wavelets')}_metrics.tsv", columns, rows, **facts, Notes=told(notes))
+    table = sites.with_interpolated(columns, rows, cleaned.interpolated)
+    draft.table(f"{sites.desc('wavelets')}_metrics.tsv", *table, **facts, Notes=told(notes))
     return notes
 
 
