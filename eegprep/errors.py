@@ -6,11 +6,8 @@ from difflib import get_close_matches
 from traceback import format_exception
 
 
-class EegprepError(RuntimeError):
-    """A fault that the user can act on; the command shows it without a traceback.
-
-    It is a RuntimeError, as Nipype's own failures are, so one handler serves for any workflow.
-    """
+class EegprepError(Exception):
+    """A fault that the user can act on; the command shows it without a traceback."""
 
     exit_code = 1
 

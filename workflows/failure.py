@@ -8,6 +8,7 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -52,7 +53,22 @@ class Failure:
 
     def as_error(self) -> errors.EegprepError | None:
         """The error again, if it is an expected one."""
-        return getattr(errors, self.kind)(self.message) if self.expected else None
+        return workflow_error(getattr(errors, self.kind), self.message) if self.expected else None
+
+
+def workflow_error(kind: type[errors.EegprepError], message: str) -> errors.EegprepError:
+    """An error of this class that is also a RuntimeError, as Nipype's own failures are."""
+    return _with_runtime_error(kind)(message)
+
+
+@cache
+def _with_runtime_error(kind: type[errors.EegprepError]) -> type[errors.EegprepError]:
+    def reduce(error: Exception) -> tuple[Any, ...]:
+        """Pickle cannot find the class by its name."""
+        return workflow_error, (kind, str(error)), vars(error)
+
+    members = {"__module__": kind.__module__, "__reduce__": reduce}
+    return type(kind.__name__, (kind, RuntimeError), members)
 
 
 def forget_failure(folder: str | Path) -> None:

@@ -14,7 +14,7 @@ from eegprep.stages.stage import Stage, exceptions_of_stages, find
 from eegprep.stages.state import make_self_contained
 from eegprep.stages.summary import gather
 from eegprep.workflows import receipt
-from eegprep.workflows.failure import Failure, forget_failure
+from eegprep.workflows.failure import Failure, forget_failure, workflow_error
 from eegprep.workflows.offline import (
     Function,
     IdentityInterface,
@@ -94,7 +94,8 @@ class StageNode(Node):
                 self.failure.leave_in(Path(self.output_dir()))
                 if not isinstance(error, EegprepError):
                     raise
-        raise error
+        again = workflow_error(type(error), str(error))
+        raise again.with_traceback(error.__traceback__) from error.__cause__
 
     def _run_with_receipt(self, updatehash: bool) -> Any:
         folder = Path(self.output_dir())

@@ -1,5 +1,7 @@
 """Which exception a workflow raises, and Nipype's removal of folders that it is done with."""
 
+import pickle
+
 import pytest
 from support import CLINICAL, brainvision, derivative, digests, noise, write_dataset
 
@@ -44,6 +46,7 @@ def test_our_workflows_raise_the_error_of_the_stage(tmp_path, short, plugin, sto
         run(workflow, tmp_path, plugin, stop_on_first_crash=stop)
     assert str(caught.value).startswith(str(short)) and "Traceback" not in str(caught.value)
     assert isinstance(caught.value, RuntimeError)  # Programs for release 0.1.0 catch that.
+    assert repr(pickle.loads(pickle.dumps(caught.value))) == repr(caught.value)
     with pytest.raises(SettingsError, match="has no eeg_file"):
         run(init_load_wf(load_config("rest")), tmp_path, plugin)
 
