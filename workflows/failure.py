@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from eegprep import errors
 
@@ -58,11 +58,11 @@ class Failure:
 
 def workflow_error(kind: type[errors.EegprepError], message: str) -> errors.EegprepError:
     """An error of this class that is also a RuntimeError, as Nipype's own failures are."""
-    return _with_runtime_error(kind)(message)
+    return _with_runtime_error(cast(type, kind))(message)
 
 
 @cache
-def _with_runtime_error(kind: type[errors.EegprepError]) -> type[errors.EegprepError]:
+def _with_runtime_error(kind: type) -> type[errors.EegprepError]:
     def reduce(error: Exception) -> tuple[Any, ...]:
         """Pickle cannot find the class by its name."""
         return workflow_error, (kind, str(error)), vars(error)
