@@ -250,6 +250,7 @@ def test_impossible_analyses_are_refused_before_the_run(settings, message):
         load_config(overrides=settings)
 
 
+@pytest.mark.long
 def test_moving_a_fist_desynchronises_the_motor_rhythms(real_data, tmp_path):
     settings = {"tfr": {"enabled": True, "baseline": [-1, -0.2], "window": [0.5, 3]}}
     page = process(

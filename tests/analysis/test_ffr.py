@@ -66,6 +66,7 @@ def test_the_envelope_is_in_the_sum_and_the_fine_structure_in_the_difference(ful
     assert table.rms_snr["difference"] == pytest.approx(rms[0] / rms[1], rel=1e-4)
 
 
+@pytest.mark.long
 def test_a_missing_stimulus_skips_only_the_correlation(tmp_path):
     write_ffr(simulate_ffr(1, (20, 20), noise_uv=1, sfreq=8000), bids := tmp_path / "bids", "01")
     process(bids, out := tmp_path / "out", preset="ffr")

@@ -182,6 +182,7 @@ def test_good_segments_are_joined_and_analysed(archive):
     assert len(table) == 19 * 4 and table.notna().all(axis=None)
 
 
+@pytest.mark.long
 def test_real_recordings_with_shorter_segments(real_data, tmp_path):
     settings = {
         "segments": {"skip_start": 5, "duration": 50},

@@ -90,6 +90,7 @@ assert state() == before
     assert "--participant-label" in result.stdout
 
 
+@pytest.mark.long
 def test_a_whole_run_is_calm_and_the_same_at_any_nprocs(tmp_path):
     bids = tmp_path / "données [1]"
     write_dataset(bids, ("01", "02"), duration_s=40)
