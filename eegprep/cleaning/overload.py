@@ -14,12 +14,11 @@ from eegprep.cleaning.numerics import robust_sd
 
 OVERLOAD_RATIO = 20.0
 """How many times a channel's usual peak-to-peak in a second an overload is. Blinks stay under."""
-OVERLOAD_AREA_S = 2.0
-"""A smaller shift is an overload too if its area is that usual size times this many seconds.
+_SHIFT_S = 2.0
+"""A span is an overload too if its mean shift over this time exceeds the usual peak-to-peak.
 
-What a high-pass spreads goes with the area. At 0.1 Hz, this much gives a wave as large as the EEG.
+A high-pass at 0.1 Hz spreads such a shift into a wave as large as the EEG.
 """
-_AREA_WINDOW_S = 2.0
 _MOST_WINDOWS = 100
 
 
@@ -57,9 +56,9 @@ def _size(span: np.ndarray, sfreq: float) -> float:
     """The usual peak-to-peak at which this span would just be an overload, by height or by area."""
     shift = span - np.linspace(span[0], span[-1], len(span))
     # Over a long span, ordinary drift would add up to any area.
-    running, reach = np.r_[0, np.cumsum(shift)], min(round(_AREA_WINDOW_S * sfreq), len(span))
+    running, reach = np.r_[0, np.cumsum(shift)], min(round(_SHIFT_S * sfreq), len(span))
     area = np.abs(running[reach:] - running[:-reach]).max() / sfreq
-    return float(max(np.ptp(span) / OVERLOAD_RATIO, area / OVERLOAD_AREA_S))
+    return float(max(np.ptp(span) / OVERLOAD_RATIO, area / _SHIFT_S))
 
 
 def spread_share(

@@ -124,9 +124,10 @@ class Outputs:
 
     def sources(self) -> list[str]:
         """The BIDS URIs of the raw files behind these outputs."""
-        records = self.records()
-        parts = (part for part in ("preproc", "failure", "skipped") if part in records)
-        return next((records[part].get("Sources", []) for part in parts), [])
+        for part in ("preproc", "failure", "skipped"):
+            if (record := self.log_folder / f"{part}.json").exists():
+                return read_stamped(record).get("Sources", [])
+        return []
 
     def files(self) -> list[Path]:
         """The derivatives that exist."""

@@ -10,6 +10,7 @@ from eegprep.config.connectivity import DEBIASED_SQUARES, UNBIASED
 from eegprep.dataset.tables import MISSING
 from eegprep.errors import listed
 from eegprep.group.roster import Member
+from eegprep.group.tables import table_lines
 
 _CONNECTIVITY = "desc-connectivity_metrics.tsv", "desc-sourceConnectivity_metrics.tsv"
 
@@ -38,8 +39,7 @@ def _seconds_behind_biased_measures(member: Member) -> dict[str, float]:
     """The ``data_s`` of each condition in a recording's tables; release 0.1.0 wrote none."""
     seconds: dict[str, float] = {}
     for ending in set(_CONNECTIVITY).intersection(member.endings):
-        with member.outputs.path(ending).open(encoding="utf-8") as table:
-            header, *rows = (line.rstrip("\n").split("\t") for line in table)
+        header, *rows = (line.split("\t") for line in table_lines(member, ending))
         if "data_s" in header:
             condition, measure, amount = map(header.index, ("condition", "measure", "data_s"))
             seconds |= {r[condition]: float(r[amount]) for r in rows if r[measure] not in UNBIASED}

@@ -80,7 +80,7 @@ def write_tidy(files: GroupFiles, roster: Roster) -> None:
             for member in members:
                 labels = member.labels | person(roster, member.labels["participant_id"], joined)
                 lead = "".join(f"{cell_text(cell)}\t" for cell in labels.values())
-                header, *lines = _lines(member, ending)
+                header, *lines = table_lines(member, ending)
                 if (theirs := header.split("\t")) != own:  # It is from another release.
                     rows = (dict(zip(theirs, line.split("\t"), strict=True)) for line in lines)
                     lines = ["\t".join(row.get(name, MISSING) for name in own) for row in rows]
@@ -100,5 +100,6 @@ def _described_columns(members: list[Member], ending: str) -> dict[str, Any]:
     return described
 
 
-def _lines(member: Member, ending: str) -> list[str]:
+def table_lines(member: Member, ending: str) -> list[str]:
+    """The lines of one of a recording's tables as plain text, the header first."""
     return member.outputs.path(ending).read_text(encoding="utf-8").rstrip("\n").split("\n")

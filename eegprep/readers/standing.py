@@ -107,8 +107,7 @@ class Audit:
 
     def _standing(self, outputs: Outputs, holders: dict[str, str]) -> Standing:
         """``holders`` names the recording that stands for each source, and gains this one's."""
-        part = "preproc" if "preproc" in outputs.parts() else "failure"
-        uris = read_stamped(outputs.log_folder / f"{part}.json").get("Sources", [])
+        uris = outputs.sources()
         sources = [self.catalogue.root / uri.removeprefix("bids:raw:") for uri in uris]
         participant = entities(outputs.name)["sub"]
         # A recording that was converted to another format is changed, and not gone.
@@ -117,7 +116,7 @@ class Audit:
         if gone and self.catalogue.has_data and not self.catalogue.is_unfetched(participant):
             return _left_out(outputs, f"The dataset no longer has {listed(gone, 4)}")
         sidecar = outputs.path(f"{outputs.continuous}.json")
-        if part == "failure" or not sidecar.exists():
+        if "preproc" not in outputs.parts() or not sidecar.exists():
             return Standing()
         if others := sorted({holders[uri] for uri in uris if uri in holders}):
             return _left_out(outputs, f"Its data were processed again as {listed(others, 4)}")

@@ -9,7 +9,7 @@ from scipy import signal
 
 from eegprep import intervals
 from eegprep.cleaning.filters import frequency_response
-from eegprep.cleaning.line_noise import notch_sections
+from eegprep.cleaning.line_noise import notch_gain
 from eegprep.config.render import flat
 from eegprep.dataset.names import camel_labels
 from eegprep.figures.signals import plot_filters, plot_step
@@ -26,10 +26,9 @@ def filters(results: Results) -> Iterator[Block]:
     gains = {}
     if band:
         gains["Band-pass"] = frequency_response(band)
-    if mains.get("method") == "notch":
-        sos = notch_sections(mains["frequencies_hz"], mains["width_hz"], mains["sfreq_hz"])
-        hz, gain = signal.freqz_sos(sos, 2**13, fs=mains["sfreq_hz"])
-        gains["Notch"] = (hz, np.abs(gain) ** 2)
+    if power_gain := notch_gain(mains):
+        hz = np.linspace(0, mains["sfreq_hz"] / 2, 2**13, endpoint=False)
+        gains["Notch"] = (hz, np.sqrt(power_gain(hz)))
     if gains:
         yield Picture.of(
             plot_filters(gains),

@@ -94,11 +94,6 @@ class CleanedData:
         return notch_gain(_applied(self.about.sidecar, "line_noise"))
 
     @property
-    def interpolated(self) -> frozenset[str]:
-        """The names of the channels that are estimates from their neighbours."""
-        return frozenset(channel.name for channel in self.about.channels if channel.interpolated)
-
-    @property
     def fingerprint(self) -> str:
         """A name for the samples, spans and marks, which epochs record to show their origin."""
         marks = {name: spans.tolist() for name, spans in self.channel_marks.items()}

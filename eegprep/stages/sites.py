@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eegprep.analysis.interpolated import INTERPOLATED_COLUMN
+from eegprep.analysis.interpolated import INTERPOLATED_COLUMN, Interpolated
 from eegprep.cleaning.filters import PowerGain
 from eegprep.dataset.outputs import Outputs
 from eegprep.dataset.sidecars import stated_number
@@ -16,6 +16,7 @@ from eegprep.dataset.tables import read_table
 from eegprep.errors import listed
 from eegprep.notes import Note
 from eegprep.readers.channels import BRAIN_TYPES
+from eegprep.readers.interpolated import read_interpolated
 
 _LEAST_GAIN = 0.9  # In power, so 5% of the amplitude.
 
@@ -38,12 +39,13 @@ class Sites:
         return f"desc-{self.prefix}{name[0].upper()}{name[1:]}" if self.prefix else f"desc-{name}"
 
     def with_interpolated(
-        self, columns: dict[str, str], rows: Iterable[dict[str, Any]], interpolated: frozenset[str]
+        self, columns: dict[str, str], rows: Iterable[dict[str, Any]], outputs: Outputs
     ) -> tuple[dict[str, str], Iterable[dict[str, Any]]]:
-        """A table's columns and rows; for channels, with a column that flags these."""
+        """Add a column that flags the recording's interpolated channels; regions get none."""
         if self.column != "channel":
             return columns, rows
-        flagged = (row | {"interpolated": row["channel"] in interpolated} for row in rows)
+        interpolated = Interpolated(read_interpolated(outputs), {})
+        flagged = (row | interpolated.cell(row["channel"]) for row in rows)
         return columns | INTERPOLATED_COLUMN, flagged
 
 

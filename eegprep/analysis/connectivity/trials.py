@@ -17,7 +17,7 @@ _LEAST_COMMON = 10
 _STRAY_SHARE = 1 / 3
 # The bias goes with the inverse root of the data, so this much more changes it by a tenth.
 UNEQUAL_RATIO = 1.2
-# With this many trials less their average, debiased wPLI on noise is under 0.01.
+# With the average subtracted, debiased wPLI on noise is 0.06 from 6 trials and 0.014 from 14.
 _LEAST_INDEPENDENT = 20
 
 

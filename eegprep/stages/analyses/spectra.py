@@ -132,7 +132,7 @@ def write_spectra(
         for band, power in powers.items()
         for k, name in enumerate(welch.channels)
     )
-    table = sites.with_interpolated(columns, rows, cleaned.interpolated)
+    table = sites.with_interpolated(columns, rows, draft.outputs)
     draft.table(f"{sites.desc('bands')}_metrics.tsv", *table, **facts)
     peaks = (
         {
@@ -145,7 +145,7 @@ def write_spectra(
     )
     columns = {sites.column: sites.about, "peak_alpha_hz": alpha.DESCRIPTION}
     facts["SearchRange"] = alpha.search_range(settings)
-    table = sites.with_interpolated(columns, peaks, cleaned.interpolated)
+    table = sites.with_interpolated(columns, peaks, draft.outputs)
     draft.table(f"{sites.desc('alphaPeak')}_metrics.tsv", *table, **facts)
     return welch
 

@@ -100,7 +100,7 @@ def write_wavelets(
         notes.append(Note("warning", f"{failed} of {len(rows)} Weibull fits failed, and are n/a."))
     facts = {"Settings": settings.model_dump(mode="json"), "SamplingFrequency": sfreq, **used}
     columns = {sites.column: sites.about} | _STATISTICS
-    table = sites.with_interpolated(columns, rows, cleaned.interpolated)
+    table = sites.with_interpolated(columns, rows, draft.outputs)
     draft.table(f"{sites.desc('wavelets')}_metrics.tsv", *table, **facts, Notes=told(notes))
     return notes
 
