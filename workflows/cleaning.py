@@ -15,6 +15,7 @@ from eegprep.stages.steps import (
     load,
     marks,
     pursuit_filter,
+    repair,
     segments,
 )
 from eegprep.workflows.node import Resources, stage_workflow
@@ -90,6 +91,16 @@ def init_bad_channels_wf(
 ) -> Workflow:
     """Find bad channels."""
     return stage_workflow(name, [cleaning.bad_channels], config, resources)
+
+
+def init_repair_wf(
+    config: Config, *, resources: Resources | None = None, name: str = "repair_wf"
+) -> Workflow:
+    """Subtract muscle bursts, movements and passing faults of electrodes.
+
+    Its input and its output are a ``state_file``. The settings are those of ``config.repair``.
+    """
+    return stage_workflow(name, [repair.repair], config, resources)
 
 
 def init_ica_wf(
@@ -168,6 +179,7 @@ STEP_WORKFLOWS = {
     "filter": init_filter_wf,
     "segments": init_segments_wf,
     "bad_channels": init_bad_channels_wf,
+    "repair": init_repair_wf,
     "ica": init_ica_wf,
     "interpolate": init_interpolate_wf,
     "final_reference": init_final_reference_wf,

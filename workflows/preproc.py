@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from eegprep.config.load import variants
 from eegprep.config.model import ANALYSES, Config
 from eegprep.errors import SettingsError, UnsuitableError, listed
 from eegprep.stages import choose, continuous, quality, summary
-from eegprep.stages.steps import review
+from eegprep.stages.steps import repair, review
 from eegprep.workflows.analysis import init_analysis_wf, init_epochs_wf
 from eegprep.workflows.cleaning import STEP_WORKFLOWS, init_custom_wf, init_ieeg_wf, init_load_wf
 from eegprep.workflows.node import Resources, StageNode, ports, stage_workflow
@@ -89,6 +90,8 @@ def _clean_scalp(
     early = "bad_channels" if "bad_channels" in shape.steps else "load"
     order = ["load", *(step for step in shape.steps if step in STEP_WORKFLOWS)]
     late = max(early, "ica" if "ica" in order else early, key=order.index)
+    # Undone after the ICA, a repair leaves the components and the decisions about them as they are.
+    undone = "ica" if ("repair", "ica") in pairwise(order) else "repair"
     for step in order:
         ours = (STEP_WORKFLOWS | {"load": init_load_wf})[step]
         graph.add(own[step] if step in own else ours(shape, resources=resources))
@@ -96,13 +99,14 @@ def _clean_scalp(
             graph.add(stage_workflow(f"save_{step}_wf", [continuous.write_step], None, resources))
         for place, applies in (
             (early, review.channels_before_ica),
+            (undone, repair.undo_repairs),
             (late, review.channels_after_ica),
             (order[-1], review.spans),
         ):
             if step == place:
                 graph.add(stage_workflow(f"review_{applies.name}_wf", [applies], shape, resources))
     graph.add(init_derivatives_wf(resources=resources))
-    graph.add(stage_workflow("quality_wf", [quality.quality], None, resources))
+    graph.add(stage_workflow("quality_wf", [quality.quality], shape, resources))
     if "epochs" in shape.steps:
         graph.add(init_epochs_wf(shape, resources=resources))
         graph.add(stage_workflow("precision_wf", [quality.precision], None, resources))

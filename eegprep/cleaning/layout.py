@@ -11,6 +11,8 @@ from eegprep.readers.names import pair
 MIN_SCALP_CHANNELS = 8
 OVERLOAD = "BAD_overload"
 """The break over an artifact that is too large to be filtered."""
+UNREPAIRABLE = "BAD_unrepairable"
+"""The bad span over an artifact that could not be repaired safely."""
 _GAPS = ("bad_boundary", "bad boundary", "edge", "bad_padding", "bad_dropout", "bad_acq_skip")
 _BREAKS = (*_GAPS, OVERLOAD.lower())
 

@@ -8,6 +8,8 @@ from eegprep.readers.positions import fit_sphere
 _DEGREES = np.arange(1, 51)
 _SERIES = np.r_[0, (2 * _DEGREES + 1) / (4 * np.pi * (_DEGREES * (_DEGREES + 1.0)) ** 4)]
 _SMOOTHING = 1e-5
+_STIFF_SMOOTHING = 1e-4
+_MOST_SOURCES = 32
 
 
 class Spline:
@@ -29,3 +31,27 @@ class Spline:
         system[count, count] = 0
         known = np.vstack([self._kernel[np.ix_(sources, targets)], np.ones(len(targets))])
         return np.linalg.solve(system, known)[:count].T
+
+    def nearest(self, target: int, among: np.ndarray, count: int) -> np.ndarray:
+        """The electrodes among some that lie nearest to a target."""
+        return among[np.argsort(-self.cosines[target, among], kind="stable")[:count]]
+
+    def residual(self, target: int, sources: np.ndarray) -> np.ndarray:
+        """Weights of all electrodes that give a target less its prediction from the sources."""
+        near = self.nearest(target, sources, _MOST_SOURCES)
+        weights = np.zeros(len(self.placed))
+        weights[target] = 1
+        weights[near] -= self.matrix(near, np.array([target]))[0]
+        return weights
+
+    def roughness(self) -> np.ndarray:
+        """The matrix Q for which aᵀQa / aᵀa is the roughness of an average-referenced pattern a.
+
+        It is the share of the pattern that a stiff spline does not follow, scaled so that
+        unrelated values at the electrodes have 1 on average. Every electrode needs a position.
+        """
+        count = len(self.placed)
+        centring = np.eye(count) - 1 / count
+        stiff = centring @ self._kernel @ centring + _STIFF_SMOOTHING * np.eye(count)
+        misfit = centring @ np.linalg.inv(stiff) @ centring
+        return misfit * (count - 1) / np.trace(misfit)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError
 
+from eegprep.config.migration import RESTORING
 from eegprep.config.section import NonNegative, Positive, Section
 from eegprep.errors import RecordingError, SettingsError, listed
 from eegprep.text import read_text
@@ -38,7 +39,8 @@ class Choices(Section):
                 f", now {present or 'none'}): the data, settings or software have changed, so the "
                 f'numbers no longer mean the same. Delete "{what}" from this '
                 "recording's decisions, "
-                "run again with that file as --decisions, and review the new report."
+                "run again with that file as --decisions, and review the new report. If they were "
+                f"made with a release before 0.3.0, {RESTORING} restore its cleaning."
             )
         wrong = {k for k in self.keep + self.remove if k >= count} | {*self.keep} & {*self.remove}
         if wrong:
@@ -62,6 +64,13 @@ class SpanChoices(Section):
     remove: Spans = ()
 
 
+class RepairChoices(Section):
+    """Onsets and durations in which the repair is undone, on the clock that ``made_on`` names."""
+
+    made_on: str = ""
+    undo: Spans = ()
+
+
 class Decisions(Section):
     """All decisions about a recording."""
 
@@ -69,6 +78,7 @@ class Decisions(Section):
     channels: Verdicts = Field(default_factory=dict)
     components: ComponentChoices = ComponentChoices()
     spans: SpanChoices = SpanChoices()
+    repairs: RepairChoices = RepairChoices()
     epochs: Choices = Choices()
 
     @property

@@ -21,6 +21,7 @@ _READ_BY = {
     "erp": "epochs",
     "decisions.components": "ica",
     "decisions.epochs": "epochs",
+    "decisions.repairs": "repair",
 }
 # Whether these run depends on the recording, under the preset auto.
 _BY_RECORDING = ("erp", "hfo", "position")
@@ -31,6 +32,7 @@ _INTRACRANIAL = (
     *("position.", "pick.include", "pick.exclude", "channels.bad", "marks.file", "input.rename"),
     *("input.types", "input.scale", "input.onset_unit", "input.max_duration", "input.unsuitable"),
     *("input.conditions", "input.trigger_mask", "decisions.exclude", "decisions.channels"),
+    "ica.confirm",  # Settings of format 1 imply it for every recording.
 )
 
 
@@ -51,12 +53,15 @@ def _changed(config: Config, chosen: bool) -> dict[str, Any]:
 def idle_notes(config: Config) -> list[Note]:
     """What to say of chosen values whose step is not listed, or whose analysis is off."""
     lacking, off = defaultdict(list), defaultdict(list)
+    if config.repair.enabled and "enabled" in config.repair.model_fields_set:
+        if "repair" not in config.steps:
+            lacking["repair"].append("repair.enabled")
     for key, value in _changed(config, chosen=True).items():
         name = key.partition(".")[0]
         step = _READ_BY.get(".".join(key.split(".")[:2]), _READ_BY.get(name, name))
         if (config.ieeg.enabled and step not in _CHUNKED_STEPS) or value in (None, False, "none"):
             continue
-        if step in STEPS and step not in config.steps:
+        if step in STEPS and step not in config.steps and key not in lacking.get(step, ()):
             lacking[step].append(key)
         elif name in ANALYSES and name not in _BY_RECORDING:
             section, borrowed = getattr(config, name), name == "sources" and config.needs_head

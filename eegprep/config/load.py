@@ -9,6 +9,7 @@ from typing import Any
 
 from eegprep.config.checking import validated
 from eegprep.config.idle import check_intracranial
+from eegprep.config.migration import from_format_1
 from eegprep.config.model import Config
 from eegprep.config.presets import DEFAULT, read_preset
 from eegprep.config.section import Section
@@ -234,7 +235,9 @@ def _read_file(path: Path) -> Tree:
     tasks = tree.get("tasks", {})
     if not isinstance(tasks, dict) or not all(isinstance(t, dict) for t in tasks.values()):
         raise SettingsError(f"In {path}, write each task as a table, such as [tasks.rest].")
-    for table in (tree, *tasks.values()):
+    if version == 1:
+        tree = from_format_1(tree)
+    for table in (tree, *tree.get("tasks", {}).values()):
         for *names, key in (dotted.split(".") for dotted in _PATHS):
             section = table
             for name in names:

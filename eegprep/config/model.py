@@ -19,6 +19,8 @@ from eegprep.config.hfo import HfoSettings, IeegSettings, PositionSettings
 from eegprep.config.input import InputSettings, PickSettings, ResampleSettings, TrimSettings
 from eegprep.config.marks import MarkSettings
 from eegprep.config.pursuit import ProfileSettings, PursuitFilterSettings, PursuitSettings
+from eegprep.config.quality import QualitySettings
+from eegprep.config.repair import RepairSettings
 from eegprep.config.section import OneOrMore, Section
 from eegprep.config.segments import SegmentSettings
 from eegprep.config.sources import SourceSettings
@@ -53,9 +55,11 @@ class Config(Section):
     filter: FilterSettings = FilterSettings()
     segments: SegmentSettings = SegmentSettings()
     channels: ChannelSettings = ChannelSettings()
+    repair: RepairSettings = RepairSettings()
     ica: IcaSettings = IcaSettings()
     pursuit_filter: PursuitFilterSettings = PursuitFilterSettings()
     marks: MarkSettings = MarkSettings()
+    quality: QualitySettings = QualitySettings()
     epochs: EpochSettings = EpochSettings()
     fpvs: Analysis[FpvsSettings] = FpvsSettings()
     ffr: Analysis[FfrSettings] = FfrSettings()

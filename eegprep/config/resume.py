@@ -1,13 +1,14 @@
 """Settings for analysing data that an earlier run has cleaned."""
 
 from eegprep.config.load import Tree, load_config, variants
+from eegprep.config.migration import from_format_1
 from eegprep.config.model import Config
 from eegprep.config.render import toml_value
 from eegprep.errors import RecordingError, listed
 
 _CLEANING = (
     *("input", "ieeg", "trim", "pick", "resample", "reference"),
-    *("line_noise", "filter", "segments", "channels", "ica", "pursuit_filter", "marks"),
+    *("line_noise", "filter", "segments", "channels", "repair", "ica", "pursuit_filter", "marks"),
 )
 
 
@@ -19,11 +20,10 @@ def resumed(config: Config, task: str, datatype: str, values: Tree, chosen: Tree
     RecordingError
         If that asks for another cleaning than the data have had.
     """
-    channels = values["channels"]
-    if "confirm" not in channels and channels["method"] in ("robust", "kurtosis"):
-        # Release 0.1.0 had only the plain rules, and the settings must go on saying so.
-        values = values | {"channels": channels | {"confirm": False}}
-        chosen = chosen | {"channels": chosen.get("channels", {}) | {"confirm": False}}
+    if "repair" not in values:
+        values, chosen = from_format_1(values), from_format_1(chosen)
+        if not values["channels"].get("confirm", True):  # The method may have been the preset's.
+            chosen["channels"] = chosen.get("channels", {}) | {"confirm": False}
     outcomes, before = variants(config, task, datatype), Config.model_validate(values)
     preset = outcomes[0].preset if len(outcomes) == 1 else before.preset
     merged = dict(chosen)
@@ -44,7 +44,7 @@ def resumed(config: Config, task: str, datatype: str, values: Tree, chosen: Tree
     ]
     if [s for s in before.steps if s != "epochs"] != [s for s in settings.steps if s != "epochs"]:
         differing.append("other steps")
-    parts = ("channels", "components", "spans")
+    parts = ("channels", "components", "spans", "repairs")
     differing += [
         f"other decisions about {k}" for k in parts if old["decisions"][k] != new["decisions"][k]
     ]

@@ -12,6 +12,7 @@ Step = Literal[
     "filter",
     "segments",
     "bad_channels",
+    "repair",
     "ica",
     "interpolate",
     "final_reference",
@@ -26,10 +27,16 @@ _REQUIRED = (
     ("bad_channels", "interpolate", "channels must be found bad before they are repaired"),
     ("initial_reference", "final_reference", "the final reference is the last one"),
     ("trim", "segments", "trim counts in seconds of the source"),
+    ("trim", "repair", "repairs are timed in the cleaned recording"),
+    ("segments", "repair", "repairs are timed in the cleaned recording"),
+    ("repair", "pursuit_filter", "a repair is estimated from the signal as it was recorded"),
     *((step, "epochs", "every other step works on continuous data") for step in STEPS[:-1]),
 )
 _ADVISED = (
     ("filter", "pursuit_filter", "drift will use up the atoms"),
+    ("bad_channels", "repair", "bad channels will pass for the usual EEG"),
+    ("repair", "ica", "passing artifacts will distort the components"),
+    ("repair", "marks", "artifacts that are repaired will still be marked"),
     ("bad_channels", "ica", "bad channels will distort the components"),
     ("bad_channels", "final_reference", "bad channels will leak into the reference"),
     ("bad_channels", "marks", "bad channels will be marked as artifacts"),
@@ -47,12 +54,17 @@ def _broken(steps: Sequence[str], rules: Sequence[tuple[str, str, str]]) -> list
     ]
 
 
+def impossible(steps: Sequence[str]) -> list[str]:
+    """Sentences on what cannot be done in this order."""
+    return _broken(steps, _REQUIRED)
+
+
 def check_order(steps: Sequence[str]) -> None:
     """Raise ValueError for an impossible list of steps."""
     for step in steps:
         if steps.count(step) > 1:
             raise ValueError(f"'{step}' is listed twice")
-    if faults := _broken(steps, _REQUIRED):
+    if faults := impossible(steps):
         raise ValueError(faults[0])
 
 

@@ -22,7 +22,7 @@ METRICS = {
     "rank": "Numerical rank of the cleaned EEG. Targeted removal does not lower it.",
     "n_components": "Independent components fitted.",
     "n_components_removed": "Components subtracted, whole or targeted.",
-    "variance_removed": "Variance of what ICA subtracted, over that of the filtered data.",
+    "variance_removed": "Variance of what repair and ICA subtracted, over that of the filtered data.",
     "n_blinks": "Waves with a blink's shape and scalp distribution before cleaning, outside breaks "
     "and the bad spans of the source or a review; n/a if the channels or the filter cannot tell.",
     "blink_before_uv": "Peak-to-peak of the average blink at 1-10 Hz after filtering alone, in uV.",
@@ -43,6 +43,12 @@ METRICS = {
     "source_duration_s": "Length of the source in seconds, before trimming or choosing segments.",
     "source_kept": "Share of the source's length that is in the cleaned recording and outside "
     "BAD_* spans.",
+    "n_repairs": "Muscle bursts, movements and electrode faults that were repaired.",
+    "time_repaired": "Share of the time in which any channel was repaired.",
+    "artifact_before_db": "Power of the artifacts over that of the EEG at 1-40 Hz after filtering "
+    "alone, in dB, estimated from the calm seconds. At 0 they are equal; -20 is the least.",
+    "artifact_after_db": "The same after cleaning, with the spans that eegprep marked bad.",
+    "artifact_good_time_db": "The same after cleaning, outside all BAD_* spans.",
 }
 
 

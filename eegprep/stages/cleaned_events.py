@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from eegprep import intervals
-from eegprep.cleaning.layout import is_break
+from eegprep.cleaning.layout import UNREPAIRABLE, is_break
 from eegprep.config.decisions import SpanChoices
 from eegprep.dataset.names import entities
 from eegprep.dataset.outputs import Outputs, atomic
@@ -71,6 +71,7 @@ class CleanedEvents:
         after = self._placed_spans(present)
         has_custom_step = any(s["name"].startswith("custom_") for s in self._sidecar["Steps"])
         own = {"BAD_review", *(f"BAD_{name}" for name in self.step("marks").get("detectors", ()))}
+        own.add(UNREPAIRABLE)
         if self.step("segments"):
             own.add(BOUNDARY)
         unexplained = [span for span in _lacking(self.spans, after) if span.type not in own]

@@ -26,6 +26,15 @@ _COMPONENT_COLUMNS = {
     "r_ecg": "The same with the ECG channel.",
     **{f"p_{name}": f"ICLabel's probability of the class {name}." for name in CLASSES},
 }
+_REPAIR_COLUMNS = {
+    "onset": "Start in seconds of the cleaned recording.",
+    "duration": "Length in seconds.",
+    "trial_type": "electrode for one channel that failed, movement for slow waves in several, or "
+    "muscle for activity above 16 Hz. Repairs of different kinds may overlap.",
+    "channels": "The channels that changed most, separated by commas. Others change a little.",
+    "removed_uv": "RMS in uV of the artifact in the channel where it was largest.",
+    "undone": "Whether a review has put the artifact back.",
+}
 _BLOCK = 4096
 _FRAME = {
     "EEGCoordinateSystem": "CapTrak",
@@ -63,6 +72,8 @@ def write_preproc(state_file: Path, output_dir: Path) -> tuple[Path, list[Path]]
         shutil.copyfile(state.files["components"], table)
     if "detectors" in state.details("marks"):
         write_marks(draft, state)
+    if state.details("repair"):
+        _write_repairs(draft, state)
     header = _write_data(draft, state, "preproc", "Cleaned continuous EEG.")
     notes = [note for step in state.steps for note in step.notes]
     array, kept = state.mapped("data")
@@ -87,6 +98,20 @@ def _write_data(draft: Draft, state: State, desc: str, about: str) -> Path:
     blocks = (array[rows, start : start + _BLOCK] for start in range(0, state.n_times, _BLOCK))
     write_samples(header.with_suffix(".eeg"), blocks, [c.stored_unit for c in state.channels])
     return header
+
+
+def _write_repairs(draft: Draft, state: State) -> None:
+    rows = (
+        asdict(repair)
+        | {
+            "trial_type": repair.kind,
+            "channels": ",".join(repair.channels),
+            "removed_uv": round(repair.size_uv, 1),
+        }
+        for repair in sorted(state.repairs, key=lambda repair: repair.onset)
+    )
+    steps = [asdict(step) for step in state.steps if step.name == "repair"]
+    draft.table("desc-repair_events.tsv", _REPAIR_COLUMNS, rows, Steps=steps)
 
 
 def _write_positions(draft: Draft, state: State) -> Path:

@@ -12,8 +12,10 @@ from eegprep.analysis import quality as measures
 from eegprep.analysis.quality import Signals
 from eegprep.analysis.traces import LEVELS_PER_GAP, sketch
 from eegprep.cleaning.ica.select import FRONTAL
-from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, good_spans
+from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, UNREPAIRABLE, good_spans
+from eegprep.cleaning.leftover import Seconds, artifact_db
 from eegprep.cleaning.rejection import IMPOSSIBLE
+from eegprep.config.quality import QualitySettings
 from eegprep.dataset.outputs import Outputs
 from eegprep.notes import Note
 from eegprep.readers.channels import Channel
@@ -29,11 +31,12 @@ _EXCERPT_S = 10.0
 _OCCIPITAL = ("O1", "Oz", "O2")
 _ALPHA_HZ = (8.0, 13.0)
 _BLINK_HZ = (2.0, 8.0)  # A filter that cuts into this band takes a blink's shape away.
+_JUDGED_HZ = (2.0, 15.0)
 _MARKS_OF_BLINKS = ("p2p", "slope")
 
 
 @stage("files", copies=2)
-def quality(state_file: Path, preproc_file: Path) -> list[Path]:
+def quality(state_file: Path, preproc_file: Path, settings: QualitySettings) -> list[Path]:
     """Measure what cleaning did, and publish the excerpts and spectra that the report shows."""
     state = State.read(state_file)
     header, sfreq = state.header(), state.sfreq
@@ -78,6 +81,7 @@ def quality(state_file: Path, preproc_file: Path) -> list[Path]:
         )
     before, after = _signals(state, "uncleaned", eeg), _signals(state, "data", eeg)
     metrics |= _blink_metrics(state, eeg, before, after)
+    metrics |= _repair_metrics(state) | _artifact_metrics(state, usable)
 
     length = min(round(_EXCERPT_S * sfreq), state.n_times)
     clean = [channel for channel, keep in zip(eeg, intact, strict=True) if keep]
@@ -120,6 +124,7 @@ def quality(state_file: Path, preproc_file: Path) -> list[Path]:
     draft.arrays("desc-traces_views.h5", _traces(before, after, sfreq, eeg), Description=about)
     tried = any(step.name == "ica_fit" and step.settings["enabled"] for step in state.steps)
     notes = _doubts(metrics, tried) + _too_few_left(state, metrics) + spread_notes(state)
+    notes += _artifact_notes(metrics, settings.max_artifact_db)
     return draft.publish("quality", notes, Metrics=metrics)
 
 
@@ -127,6 +132,46 @@ def _passes(state: State, band_hz: tuple[float, float]) -> bool:
     """Whether the band-pass has left the whole of a band in the EEG."""
     highpass, lowpass = state.band("eeg")
     return (highpass or 0.0) <= band_hz[0] and band_hz[1] <= (lowpass or np.inf)
+
+
+def _repair_metrics(state: State) -> dict[str, float]:
+    """How many artifacts were repaired, and in how much of the time; nothing without the step."""
+    if not state.details("repair"):
+        return {}
+    return {
+        "n_repairs": sum(not repair.undone for repair in state.repairs),
+        "time_repaired": np.diff(state.repaired_spans()).sum() / state.n_times,
+    }
+
+
+def _artifact_metrics(state: State, channels: list[Channel]) -> dict[str, float | None]:
+    """The artifact before and after cleaning; nothing if the filter leaves no EEG to judge by."""
+    if not channels or not _passes(state, _JUDGED_HZ):
+        return {}
+    # Time that the source or a person has given up is no failure of the cleaning.
+    own = {UNREPAIRABLE, *(f"BAD_{kind}" for kind in state.details("marks").get("detectors", ()))}
+    events = [event for event in state.events if event.type not in own]
+    spans, names = good_spans(replace(state, events=events).header()), [c.name for c in channels]
+    intact = [name for name, keep in zip(names, _intact(channels), strict=True) if keep] or names
+    before = Seconds.measure(*state.mapped("uncleaned", intact), spans, state.sfreq)
+    after = Seconds.measure(*state.mapped("data", names), spans, state.sfreq)
+    return {
+        "artifact_before_db": artifact_db(before),
+        "artifact_after_db": artifact_db(after),
+        "artifact_good_time_db": artifact_db(after, after.within(good_spans(state.header()))),
+    }
+
+
+def _artifact_notes(metrics: dict[str, Any], most_db: float | None) -> list[Note]:
+    left, in_good = metrics.get("artifact_after_db"), metrics.get("artifact_good_time_db")
+    if most_db is None or left is None or left <= most_db:
+        return []
+    text = f"The artifact left has about {10 ** (left / 10):.2g} times the power of the EEG"
+    if in_good is not None and in_good <= most_db:
+        advice = ", mostly in bad spans. The analyses leave those out; so must any use of your own."
+    else:
+        advice = ". Look at the traces, and mark bad spans or exclude the recording."
+    return [Note("warning", text + advice)]
 
 
 def _blink_metrics(

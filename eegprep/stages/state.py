@@ -4,12 +4,12 @@ The samples exist in four versions, called streams. They share a file until a st
 
 ``data``       what becomes the cleaned recording
 ``wide``       the same without the band-pass, for the steps that need high frequencies
-``uncleaned``  the same without ICA, interpolation and final reference, to measure what those did
+``uncleaned``  the same without repair, ICA, interpolation and final reference, as a yardstick
 ``recorded``   as loaded, apart from trimming and resampling
 """
 
 import shutil
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,8 @@ import mne
 import numpy as np
 from pydantic import TypeAdapter
 
+from eegprep import intervals
+from eegprep.cleaning.repair.spans import Repair
 from eegprep.cleaning.result import StepResult
 from eegprep.config.section import Section
 from eegprep.dataset.outputs import digest
@@ -69,6 +71,7 @@ class State(Description):
     reference: dict[str, float] = field(default_factory=dict)
     """Weights of the last reference."""
     channel_marks: list[Event] = field(default_factory=list)
+    repairs: list[Repair] = field(default_factory=list)
     found_bad: dict[str, bool] = field(default_factory=dict)
     """For channels that were decided on in review, whether they were bad before."""
     fitted_with: dict[str, str] = field(default_factory=dict)
@@ -115,6 +118,15 @@ class State(Description):
             offset += stop - start
         return kept if self.pieces else events
 
+    def repaired_spans(self, *kinds: str) -> np.ndarray:
+        """The sample intervals of the repairs in force: of these kinds, or of all."""
+        times = [
+            (repair.onset, repair.onset + repair.duration)
+            for repair in self.repairs
+            if not repair.undone and (repair.kind in kinds or not kinds)
+        ]
+        return intervals.merge(np.round(np.multiply(times, self.sfreq)))
+
     @property
     def clock(self) -> str:
         """A name for how our times relate to those of the sources."""
@@ -144,15 +156,22 @@ class State(Description):
         """A Raw of zeros that takes no memory, for what needs only channels and times."""
         return self.wrap(np.broadcast_to(0.0, (len(self.channels), self.n_times)))
 
-    def open(self, stream: str = "data") -> mne.io.BaseRaw:
-        """Load a stream."""
+    def rows(self, stream: str) -> Iterator[np.ndarray]:
+        """A stream's channels, one at a time."""
         place = self.streams[stream]
         array = np.load(place.file, mmap_mode="r")
-        data = np.empty((len(self.channels), self.n_times))
-        for row, channel in zip(data, self.channels, strict=True):
+        for channel in self.channels:
             # Read, not mapped: mapped pages would count as a second copy in memory.
             first = place.channels.index(channel.name) * array.shape[1] + place.start
-            row[:] = np.fromfile(place.file, np.float32, len(row), offset=array.offset + 4 * first)
+            yield np.fromfile(
+                place.file, np.float32, place.stop - place.start, offset=array.offset + 4 * first
+            )
+
+    def open(self, stream: str = "data") -> mne.io.BaseRaw:
+        """Load a stream."""
+        data = np.empty((len(self.channels), self.n_times))
+        for row, values in zip(data, self.rows(stream), strict=True):
+            row[:] = values
         raw = self.wrap(data)
         if stream in ("data", "uncleaned"):
             set_band(raw.info, *self.band("eeg"))
@@ -160,19 +179,23 @@ class State(Description):
 
     def store(self, data: np.ndarray, streams: Collection[str]) -> None:
         """Write samples into the current folder as these streams."""
+        self.store_rows(data, data.shape[1], streams)
+
+    def store_rows(
+        self, rows: Iterable[np.ndarray], n_times: int, streams: Collection[str]
+    ) -> None:
+        """Write each channel's samples, as they come, into the current folder as these streams."""
         path = Path(f"{next(iter(streams))}.npy").absolute()
         with path.open("wb") as file:
             layout = {
                 "descr": np.dtype(np.float32).str,
                 "fortran_order": False,
-                "shape": data.shape,
+                "shape": (len(self.channels), n_times),
             }
             np.lib.format.write_array_header_1_0(file, layout)
-            for row in data:
+            for row in rows:
                 file.write(row.astype(np.float32).data)
-        place = Stream(
-            str(path), tuple(channel.name for channel in self.channels), 0, data.shape[1]
-        )
+        place = Stream(str(path), tuple(channel.name for channel in self.channels), 0, n_times)
         self.streams |= dict.fromkeys(streams, place)
 
     def distinct(self, streams: Sequence[str]) -> list[list[str]]:

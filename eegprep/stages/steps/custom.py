@@ -18,6 +18,7 @@ REPLACEABLE: dict[str, tuple[str, ...]] = {
     "line_noise": (*CLEANED, "uncleaned"),
     "filter": ("data", "uncleaned"),
     "bad_channels": (),
+    "repair": CLEANED,
     "ica": CLEANED,
     "interpolate": CLEANED,
     "marks": (),
@@ -33,7 +34,7 @@ def custom(state_file: Path, given: dict[str, str]) -> Path:
     for group in state.distinct(REPLACEABLE[step] or ("wide",)):
         raw = state.open(group[0])
         before = _fingerprints(raw)
-        raw = _call(given, raw)
+        raw = call_function(given, raw)
         changed = [a != b for a, b in zip(before, _fingerprints(raw), strict=True)]
         if REPLACEABLE[step]:
             state.store(samples(raw), group)
@@ -59,7 +60,8 @@ def _fingerprints(raw: mne.io.BaseRaw) -> list[bytes]:
     return [blake2b(np.ascontiguousarray(row).data).digest() for row in samples(raw)]
 
 
-def _call(given: dict[str, str], raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+def call_function(given: dict[str, str], raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """Run a user's function, given as for `custom`, and check what it returns."""
     name, namespace = given["function"], dict[str, Any]()
     shape = (list(raw.ch_names), raw.n_times, raw.info["sfreq"])
     try:

@@ -31,7 +31,7 @@ _FITTING = (
     "max_iter",
     "tolerance",
 )
-_REMOVING = ("selector", "classes", "detectors", "probability", "removal")
+_REMOVING = ("selector", "classes", "detectors", "probability", "confirm", "removal")
 _ARRAYS = ("unmixing", "patterns", "variance", "evoked", "probabilities", "power", "excerpt")
 
 

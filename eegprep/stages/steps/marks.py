@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from eegprep.cleaning.layout import UNREPAIRABLE, good_spans
+from eegprep.cleaning.leftover import Seconds, still_disturbed
 from eegprep.cleaning.marks import mark_artifacts
 from eegprep.config.marks import MarkSettings
 from eegprep.dataset.tables import read_table
@@ -26,6 +28,8 @@ def marks(state_file: Path, settings: MarkSettings, threads: int) -> Path:
     users = user_spans(state, settings.file, notes) if settings.file else []
     state.events = within(state.events + state.carried(users), length_s, state.sfreq)
     found = mark_artifacts(state.open("wide"), settings, threads, state.plausible_scale)
+    if settings.enabled:
+        state.events += _half_repaired(state)
     state.events += [
         marked(start / state.sfreq, (stop - start) / state.sfreq, f"BAD_{kind}")
         for start, stop, kind in found.spans
@@ -42,6 +46,17 @@ def marks(state_file: Path, settings: MarkSettings, threads: int) -> Path:
     if settings.file:
         found.details["spans_from_file"] = len(users)
     return state.finish("marks", settings, found)
+
+
+def _half_repaired(state: State) -> list[Event]:
+    """Bad spans over the repaired movements of which too much is left."""
+    if not len(movements := state.repaired_spans("movement")):
+        return []
+    names = [c.name for c in state.channels if c.type == "eeg" and not c.bad]
+    good = good_spans(state.header())
+    seconds = Seconds.measure(*state.mapped("wide", names), good, state.sfreq)
+    spans = still_disturbed(seconds, movements) / state.sfreq
+    return [marked(start, stop - start, UNREPAIRABLE) for start, stop in spans.tolist()]
 
 
 def user_spans(state: State, path: Path, notes: list[Note]) -> list[Event]:

@@ -73,12 +73,7 @@ def spans(state_file: Path, decided: dict[str, Any]) -> Path:
     state, choices = State.read(state_file), SpanChoices(**decided)
     if not choices.add and not choices.remove:
         return state.save()
-    if choices.made_on not in ("", state.clock):
-        raise RecordingError(
-            "The decisions about spans were made on another stretch of the source: trimming, "
-            'joining or segments have changed. Delete "spans" from this recording\'s decisions, '
-            "run again, and review the new report."
-        )
+    check_clock(choices.made_on, state, "spans")
     fixed = [e for e in state.events if not e.is_bad or is_break(e.type)]
     marks = [e for e in state.events if e.is_bad and not is_break(e.type)]
     added = within(
@@ -92,6 +87,16 @@ def spans(state_file: Path, decided: dict[str, Any]) -> Path:
     state.events = sorted(fixed + marks + added, key=lambda e: e.onset)
     state.channel_marks = without_cleared(state.channel_marks, choices, state.sfreq, state.n_times)
     return state.save()
+
+
+def check_clock(made_on: str, state: State, what: str) -> None:
+    """Refuse decisions whose times are those of another stretch of the source."""
+    if made_on not in ("", state.clock):
+        raise RecordingError(
+            f"The decisions about {what} were made on another stretch of the source: trimming, "
+            f'joining or segments have changed. Delete "{what}" from this recording\'s decisions, '
+            "run again, and review the new report."
+        )
 
 
 def without_cleared(

@@ -1,0 +1,111 @@
+"""Which of the estimated artifacts are large enough to subtract, and what kind each is."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import ndimage
+
+from eegprep import intervals
+from eegprep.cleaning.repair.bands import CELL_S
+
+Kind = Literal["electrode", "movement", "muscle"]
+KINDS: tuple[Kind, ...] = ("electrode", "movement", "muscle")
+_FADED = 0.05
+"""An artifact ends where its power falls under this share of the EEG's usual power."""
+_ALONE = 10.0
+"""A channel fails alone if it has this many times the artifact of three quarters of the others."""
+_ELECTRODE_GAP_S = 2.0
+
+
+@dataclass(frozen=True)
+class Artifact:
+    """One artifact: its first cell, the cell after its last, and the channels that it disturbs."""
+
+    kind: Kind
+    start: int
+    stop: int
+    channels: tuple[int, ...]
+    size_uv: float
+    """Its RMS in the channel where that is largest."""
+
+
+@dataclass(frozen=True)
+class Repair:
+    """One repaired artifact, timed in seconds."""
+
+    onset: float
+    duration: float
+    kind: Kind
+    channels: tuple[str, ...]
+    size_uv: float
+    """The RMS of what was subtracted, in the channel where that is largest."""
+    undone: bool = False
+    """Whether a review has put it back."""
+
+
+def failing_shares(repairs: Iterable[Repair], duration_s: float) -> dict[str, float]:
+    """For each electrode that was repaired alone, the share of the time in which it was."""
+    shares: dict[str, float] = {}
+    for repair in repairs:
+        if repair.kind == "electrode" and not repair.undone:
+            (name,) = repair.channels
+            shares[name] = shares.get(name, 0.0) + repair.duration / duration_s
+    return shares
+
+
+def large_artifacts(
+    slow: np.ndarray,
+    sized: np.ndarray,
+    fast: np.ndarray,
+    failing: np.ndarray,
+    usual: float,
+    min_size: float,
+) -> list[Artifact]:
+    """Gather the estimated artifact into events, and leave out the small ones.
+
+    The band of alpha rhythms and spindles has no say, so these never start a repair.
+
+    Parameters
+    ----------
+    slow, fast
+        The artifact's power in µV² below 7 Hz and above 16 Hz, as channels × cells.
+    sized
+        The part of ``slow`` that counts for an artifact's size.
+    failing
+        Mask of the channels × cells that hold no EEG, which are repaired whatever their size.
+    usual
+        The usual power of a channel in µV².
+    min_size
+        The least energy, in seconds of that power.
+    """
+    smoothed = ndimage.uniform_filter1d(slow, 3, axis=1)
+    alone = failing | (smoothed > _ALONE * np.quantile(smoothed, 0.75, axis=0))
+    # A failing electrode's fast noise is no muscle.
+    own_fast = alone & (failing | (smoothed > fast))
+    found: list[Artifact] = []
+    for k, power in enumerate(slow * alone + fast * own_fast):
+        for start, stop in _stretches((power > _FADED * usual) | failing[k], _ELECTRODE_GAP_S):
+            energy = (power - (slow[k] - sized[k]) * alone[k])[start:stop].sum() * CELL_S
+            if energy > min_size * usual or failing[k, start:stop].any():
+                size_uv = float(np.sqrt(power[start:stop].mean()))
+                found.append(Artifact("electrode", start, stop, (k,), size_uv))
+    bursts: list[tuple[Kind, np.ndarray, np.ndarray, float]] = [
+        ("movement", slow * ~alone, sized * ~alone, min_size),
+        ("muscle", fast * ~own_fast, fast * ~own_fast, min_size / 2),
+    ]
+    for kind, power, counted, least in bursts:
+        for start, stop in _stretches(power.max(axis=0) > _FADED * usual, 0.0):
+            if counted[:, start:stop].sum() * CELL_S > least * usual:
+                means = power[:, start:stop].mean(axis=1)
+                channels = np.flatnonzero(means >= min(usual, means.max() / 4)).tolist()
+                found.append(Artifact(kind, start, stop, (*channels,), float(np.sqrt(means.max()))))
+    return sorted(found, key=lambda artifact: artifact.start)
+
+
+def _stretches(mask: np.ndarray, gap_s: float) -> list[list[int]]:
+    """The runs of cells, with a cell more on each side, joined over short gaps."""
+    return intervals.condition(
+        intervals.runs(mask), len(mask), 0, round(gap_s / CELL_S), 1
+    ).tolist()

@@ -1,0 +1,232 @@
+"""Estimating the artifact in one band, window by window, with a multichannel Wiener filter.
+
+The window's samples y are whitened by the covariance of the quiet time, so that the usual EEG has
+unit variance in every direction. Whatever stands out is described by patterns, each scaled by its
+amplitude: the columns of A for artifacts and of B for brain events. The artifact is then
+
+    A Aᵀ (I + A Aᵀ + B Bᵀ)⁻¹ y.
+
+This is the family of ASR (Mullen et al. 2015) and of Somers et al. (2018). Those take all that is
+large for an artifact. Here a pattern that is smooth over the scalp goes into B, and stays.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegprep import intervals
+from eegprep.cleaning.repair.bands import Band
+
+ROUGH = 0.38
+"""A pattern with more `Spline.roughness` than this is an artifact."""
+MUSCLE_HZ = 16.0
+_MOST_QUIET_WINDOWS = 300
+_BATCH = 64
+# Where earlier cleaning has emptied a direction, any trace of signal in it would stand out.
+_RIDGE = 0.01
+_MANY_SOURCES = 4
+_GAMMA_HZ = 25.0
+
+
+@dataclass(frozen=True)
+class Quiet:
+    """What a band is like in the windows without artifacts."""
+
+    variances: np.ndarray
+    """Along the principal axes of the average-referenced channels, in µV²."""
+    whitener: np.ndarray
+    """Axes × channels."""
+    colourer: np.ndarray
+    """Channels × axes, which undoes the whitener."""
+    largest: float
+    """The usual largest eigenvalue of a whitened window."""
+    channel_power: np.ndarray
+    """The usual power of a whitened window along each of `channel_axes`."""
+
+    @property
+    def channel_axes(self) -> np.ndarray:
+        """For each channel, the unit vector along which a fault of it alone lies once whitened."""
+        return self.whitener / np.linalg.norm(self.whitener, axis=0)
+
+
+class BandFilter:
+    """The Wiener filter of one band."""
+
+    def __init__(self, band: Band, roughness: np.ndarray, usable: np.ndarray) -> None:
+        """Learn the quiet time from the cells that ``usable`` masks."""
+        self.band, self.roughness = band, roughness
+        self.is_fast = band.low_hz >= MUSCLE_HZ
+        window_s, self.overlap = (2.5, 4) if band.low_hz < 1 else (1.0, 2)
+        hop = max(1, round(window_s * band.rate / self.overlap))
+        size = self.overlap * hop
+        self.taper = (np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2).astype(np.float32)
+        self.starts = np.arange(0, band.signal.shape[1] - size + 1, hop)
+        self.cells = band.cells_at(np.column_stack([self.starts, self.starts + size - 1])) + [0, 1]
+        self.freedom = window_s * (band.high_hz - band.low_hz) + 1
+        """About how many independent samples a window has."""
+        self.channel_limit = 1 + 16 / np.sqrt(self.freedom)
+        calm = np.flatnonzero(intervals.inside(self.cells, intervals.runs(usable)))
+        self.quiet = _learn_quiet(
+            self._windows(intervals.spread(calm, _MOST_QUIET_WINDOWS)), self.freedom
+        )
+        self.axes = self.quiet.channel_axes
+        self.limit = (2.0 if self.is_fast else 3.0) * self.quiet.largest
+
+    @property
+    def quiet_roughness(self) -> float:
+        """The roughness of the usual EEG in this band."""
+        patterns = self.quiet.colourer
+        return float(np.sum(patterns * (self.roughness @ patterns)) / np.sum(patterns**2))
+
+    def replace_by_artifact(self, failing: np.ndarray, muscle: np.ndarray) -> np.ndarray:
+        """Leave only the artifact in the band's signal.
+
+        ``failing`` masks the channels × cells that are known to hold no EEG, and ``muscle`` the
+        cells in which a higher band has shown muscle. Returns the artifact's number of sources in
+        each cell.
+        """
+        signal, size = self.band.signal, len(self.taper)
+        artifact, taken = np.zeros_like(signal), np.zeros(failing.shape[1])
+        whitener = self.quiet.whitener.astype(np.float32)
+        cells, fade = np.clip(self.cells, 0, len(taken)), 2 / self.overlap * self.taper
+        for first in range(0, len(self.starts), _BATCH):
+            batch = np.arange(first, min(first + _BATCH, len(self.starts)))
+            white = whitener @ self._windows(batch)
+            known = np.array([failing[:, a:b].any(axis=1) for a, b in cells[batch]])
+            excess = _power_along(self.axes.astype(np.float32), white) / self.quiet.channel_power
+            suspect = known.any(axis=1) | (excess.max(axis=1) > self.channel_limit)
+            suspect[~suspect] = _largest_eigenvalues(white[~suspect]) > self.limit
+            for k in np.flatnonzero(suspect):
+                during = slice(*cells[batch[k]])
+                patterns, filters = self._model(
+                    white[k].astype(float), np.flatnonzero(known[k]), muscle[during].any()
+                )
+                span = slice(self.starts[batch[k]], self.starts[batch[k]] + size)
+                artifact[:, span] += patterns @ (filters @ signal[:, span]) * fade
+                taken[during] = np.maximum(taken[during], len(filters))
+        self.band.signal = artifact
+        return taken
+
+    def _windows(self, indices: np.ndarray) -> np.ndarray:
+        """Windows × channels × samples, scaled so that y yᵀ is the window's covariance."""
+        samples = self.starts[indices, None] + np.arange(len(self.taper))
+        windows = self.band.signal[:, samples].transpose(1, 0, 2)
+        windows = (windows - windows.mean(axis=1, keepdims=True)) * np.sqrt(
+            self.taper / self.taper.sum()
+        )
+        return np.concatenate([windows.real, windows.imag], axis=2)
+
+    def _model(
+        self, white: np.ndarray, known: np.ndarray, has_muscle: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A window's artifact as patterns (channels × sources) and the filters for its sources."""
+        electrodes, rest = self._electrodes(white, known)
+        bursts, events = self._bursts(rest, has_muscle)
+        artifacts = np.hstack([electrodes, bursts])
+        # Doubling the brain events errs on the side of keeping them.
+        both = np.hstack([artifacts, 2 * events])
+        filters = np.linalg.solve(both.T @ both + np.eye(both.shape[1]), both.T)
+        patterns = self.quiet.colourer @ artifacts
+        # The average reference has spread each artifact over the channels that were spared.
+        patterns -= np.median(patterns, axis=0)
+        filters = filters[: artifacts.shape[1]] @ self.quiet.whitener
+        return patterns.astype(np.float32), filters.astype(np.float32)
+
+    def _electrodes(self, white: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The patterns of channels that fail alone, and the window without them.
+
+        Their patterns need no estimate, so they take nothing from the other channels.
+        """
+        usual, axes, patterns = self.quiet.channel_power, self.axes, []
+        for count in range(max(len(known), len(usual) // 4)):
+            lengths = np.maximum(np.linalg.norm(axes, axis=0), 0.2)
+            sources = (axes / lengths).T @ white
+            power = (sources**2).sum(axis=1)
+            is_known = count < len(known)
+            k = known[count] if is_known else np.argmax(power / usual)
+            axis = axes[:, k] / lengths[k]
+            if not is_known:
+                if power[k] < self.channel_limit * usual[k]:
+                    break
+                # What other channels share of the fault, against what chance and a little
+                # spread would give.
+                shared = np.sum((white @ sources[k] / power[k] - axis) ** 2) * power[k]
+                if shared > 0.15 * power[k] + 2 * len(usual) / self.freedom:
+                    break
+            variance = 1e3 * (power[k] + usual[k]) if is_known else power[k] - usual[k]
+            patterns.append(self.axes[:, k] * np.sqrt(variance) / lengths[k])
+            white = white - np.outer(axis, sources[k])
+            axes = axes - np.outer(axis, axis @ axes)
+        return np.reshape(patterns, (-1, len(white))).T, white
+
+    def _bursts(self, white: np.ndarray, has_muscle: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The patterns that stand out in a window: the rough ones, and the smooth ones."""
+        values, patterns = _principal_patterns(white)
+        if values[-1] <= self.limit:
+            return patterns[:, :0], patterns[:, :0]
+        # Muscle has many sources, so once it is there its weaker ones count too.
+        large = values > (self.quiet.largest if self.is_fast else self.limit)
+        patterns = patterns[:, large] * np.sqrt(1 - 0.5 * self.quiet.largest / values[large])
+        # Of all uncorrelated mixtures of these sources, take those that differ most in roughness.
+        scalp = self.quiet.colourer @ patterns
+        rough_power, rotation = np.linalg.eigh(scalp.T @ self.roughness @ scalp)
+        patterns, power = patterns @ rotation, np.sum((scalp @ rotation) ** 2, axis=0)
+        rough = rough_power > ROUGH * power
+        if self.is_fast:
+            # Some of a muscle's sources are smooth. It shows in having several rough ones, or
+            # many at frequencies where the brain has no such bursts.
+            many = self.band.low_hz >= _GAMMA_HZ and len(rough) >= _MANY_SOURCES
+            rough |= has_muscle or many or rough.sum() >= 2
+            return patterns[:, rough], patterns[:, ~rough]
+        # A short window mixes brain activity into a pattern, most along the EEG's largest axes.
+        per_axis = power[rough] / len(scalp)
+        trust = per_axis / (per_axis + self.quiet.variances[:, None] / self.freedom)
+        return patterns[:, rough] * trust, patterns[:, ~rough]
+
+
+def _learn_quiet(windows: np.ndarray, freedom: float) -> Quiet:
+    """Start from the calmer half of the windows, and end with all that are like them."""
+    power = (windows**2).sum(axis=2)
+    loudness = (power / np.maximum(np.median(power, axis=0), 1e-12)).max(axis=1)
+    for _ in range(3):
+        calm = loudness <= np.median(loudness)
+        whitener = _axes(windows[calm])[1]
+        loudness = ((whitener.astype(np.float32) @ windows) ** 2).sum(axis=(1, 2))
+    calm = loudness <= 1.5 * np.median(loudness[calm]) * (1 + 2 / np.sqrt(freedom))
+    variances, whitener, colourer = _axes(windows[calm])
+    white = whitener.astype(np.float32) @ windows[calm]
+    along = _power_along(whitener / np.linalg.norm(whitener, axis=0), white).mean(axis=0)
+    largest = float(np.median(_largest_eigenvalues(white)))
+    return Quiet(variances, whitener, colourer, max(largest, 1.0), np.maximum(along, 0.5))
+
+
+def _axes(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The variances, whitener and colourer of `Quiet`, from its windows."""
+    joined = np.hstack(list(windows)).astype(float)
+    count = len(joined)
+    # The shift sorts the average of the channels first, however many other axes are empty.
+    covariance = joined @ joined.T / len(windows)
+    variances, axes = np.linalg.eigh(covariance - (np.trace(covariance) + 1) / count)
+    variances, axes = variances[1:], axes[:, 1:]
+    variances = variances + _RIDGE * variances.mean() + 1e-12
+    return variances, (axes / np.sqrt(variances)).T, axes * np.sqrt(variances)
+
+
+def _power_along(axes: np.ndarray, white: np.ndarray) -> np.ndarray:
+    return ((axes.T @ white) ** 2).sum(axis=-1)
+
+
+def _largest_eigenvalues(white: np.ndarray) -> np.ndarray:
+    """Of each window's covariance, by way of the smaller of its two Gram matrices."""
+    if white.shape[1] > white.shape[2]:
+        white = white.transpose(0, 2, 1)
+    return np.linalg.eigvalsh(white @ white.transpose(0, 2, 1))[:, -1]
+
+
+def _principal_patterns(white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A window's eigenvalues, rising, and its eigenvectors scaled by their square roots."""
+    if white.shape[0] > white.shape[1]:
+        values, courses = np.linalg.eigh(white.T @ white)
+        return values, white @ courses
+    values, vectors = np.linalg.eigh(white @ white.T)
+    return values, vectors * np.sqrt(np.maximum(values, 0))
