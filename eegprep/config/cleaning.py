@@ -170,7 +170,10 @@ class IcaSettings(Section, title="ica"):
     """Least ICLabel probability for removal. "auto" is 0.8, and with targeted removal also takes
     less certain components whose time course bears the artifact out."""
     confirm: bool = True
-    """With probability "auto" and targeted removal, an eye, muscle or heart component is only
+    """With probability "auto" and targeted removal, an eye or muscle component is only
     subtracted if its time course has the bursts of such an artifact."""
     removal: Literal["targeted", "whole"] = "targeted"
     """Subtract a component only where and in the band that its artifact lies, or all of it."""
+    blink_remainder: bool = True
+    """With targeted removal, also subtract around each blink the scalp patterns that are far larger
+    then than between blinks."""

@@ -32,7 +32,7 @@ _INTRACRANIAL = (
     *("position.", "pick.include", "pick.exclude", "channels.bad", "marks.file", "input.rename"),
     *("input.types", "input.scale", "input.onset_unit", "input.max_duration", "input.unsuitable"),
     *("input.conditions", "input.trigger_mask", "decisions.exclude", "decisions.channels"),
-    "ica.confirm",  # Settings of format 1 imply it for every recording.
+    *("ica.confirm", "ica.blink_remainder"),  # Format 1 implies these for every recording.
 )
 
 
@@ -53,9 +53,9 @@ def _changed(config: Config, chosen: bool) -> dict[str, Any]:
 def idle_notes(config: Config) -> list[Note]:
     """What to say of chosen values whose step is not listed, or whose analysis is off."""
     lacking, off = defaultdict(list), defaultdict(list)
-    if config.repair.enabled and "enabled" in config.repair.model_fields_set:
-        if "repair" not in config.steps:
-            lacking["repair"].append("repair.enabled")
+    wants_repair = config.repair.enabled and "enabled" in config.repair.model_fields_set
+    if wants_repair and "repair" not in config.steps:
+        lacking["repair"].append("repair.enabled")
     for key, value in _changed(config, chosen=True).items():
         name = key.partition(".")[0]
         step = _READ_BY.get(".".join(key.split(".")[:2]), _READ_BY.get(name, name))

@@ -10,6 +10,7 @@ from eegprep.cleaning.filters import Fir
 from eegprep.cleaning.ica.blinks import find_blinks
 from eegprep.cleaning.ica.evidence import LOCKED, Component
 from eegprep.cleaning.ica.fit import Decomposition
+from eegprep.cleaning.ica.remainder import subtract_remainder
 from eegprep.cleaning.ica.targeted import Octaves
 from eegprep.cleaning.layout import good_samples, segments
 from eegprep.cleaning.numerics import each
@@ -25,8 +26,12 @@ def remove_components(
     components: Sequence[Component],
     targeted: bool,
     threads: int = 1,
+    blink_remainder: bool = False,
 ) -> None:
-    """Subtract the chosen components, in place. The data may have any band or reference."""
+    """Subtract the chosen components, in place. The data may have any band or reference.
+
+    With ``blink_remainder``, targeted removal also takes the further patterns of blinks.
+    """
     chosen = [k for k, component in enumerate(components) if component.removed_as]
     artifacts = np.empty((len(chosen), raw.n_times), dtype=np.float32)
     pieces, sfreq = segments(raw), raw.info["sfreq"]
@@ -68,3 +73,5 @@ def remove_components(
     # With blinks that follow the events, their average would include the brain's response.
     if blinks and found.evoked[blinks.lead] <= LOCKED / 2:
         each(lambda row: blinks.subtract_rest(data[row]), rows, threads)
+        if blink_remainder:
+            subtract_remainder(raw, rows, blinks, octaves)

@@ -4,6 +4,7 @@ import mne
 import numpy as np
 
 from eegprep.cleaning.ica.band import band_notes, held_band
+from eegprep.cleaning.ica.confirm import keep_unconfirmed
 from eegprep.cleaning.ica.evidence import LOCKED, Component, add_borne_out
 from eegprep.cleaning.ica.fit import Decomposition, fitting_copy
 from eegprep.cleaning.ica.iclabel import CLASSES
@@ -39,6 +40,8 @@ def select_components(
             "targeted",
         ):
             add_borne_out(raw, found, found.probabilities, components, settings.classes)
+            if settings.confirm:
+                keep_unconfirmed(raw, found, components)
     elif selector in ("iclabel", "union"):
         cause = "ICLabel needs electrode positions"
         notes.append(settings.adapt("selector", cause, "MNE's detectors chose the components"))

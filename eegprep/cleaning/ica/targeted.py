@@ -79,6 +79,13 @@ class Octaves:
             total += gain * band
         return total
 
+    def bursts(self, source: np.ndarray) -> np.ndarray:
+        """What stands out of a source below 15 Hz, against its own usual level in each band."""
+        total = np.zeros(len(source))
+        for centre_hz, band in zip(_CENTRES_HZ[:_FIRST_MUSCLE_BAND], self.split(source), strict=False):
+            total += band * self._gain(band, self._levels([band])[0] / _MARGIN, centre_hz)
+        return total
+
     def _gain(self, band: np.ndarray, level: float, centre_hz: float) -> np.ndarray:
         size = int(max(1.2 / centre_hz, 0.05) * self.sfreq) | 1
         power = band**2

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from eegprep import intervals
+from eegprep.cleaning.numerics import densities
 from eegprep.cleaning.repair.bands import CELL_S
 from eegprep.cleaning.spline import Spline
 
@@ -11,8 +12,11 @@ _FLAT = 0.01
 _NEIGHBOURS = 6
 _CONTRAST = 2.5
 """A channel is wrong while its neighbours predict it this many times worse than each other."""
-_MOST_FAILING = 0.4
-"""A channel that fails for more of the time than this stays a bad channel."""
+_SOUND = 1.75
+_SLOW_BINS = 16  # Of 1 Hz each.
+_GAP_S = 2
+_MOST_WRONG = 0.4
+"""A channel that is wrong for more of the time than this stays a bad channel."""
 _DRIFT_SD_S = 0.5
 
 
@@ -25,7 +29,7 @@ def flat_cells(power: np.ndarray, good: np.ndarray) -> np.ndarray:
 def failing_seconds(
     data: np.ndarray, sfreq: float, spline: Spline, suspect: int, trusted: np.ndarray
 ) -> np.ndarray | None:
-    """The seconds in which a bad channel fails, or None if it is not sound for the rest.
+    """The seconds in which a bad channel holds no EEG; None unless it is mostly sound.
 
     Parameters
     ----------
@@ -40,18 +44,22 @@ def failing_seconds(
     residuals /= np.linalg.norm(residuals, axis=1, keepdims=True)
     size = round(sfreq)
     count = data.shape[1] // size
+    signals = np.vstack([data[suspect], residuals.astype(np.float32) @ data])
+    power = densities(signals[:, : count * size].reshape(-1, count, size), sfreq)
 
-    def per_second(rows: np.ndarray) -> np.ndarray:
-        return rows[..., : count * size].reshape(*rows.shape[:-1], count, size).std(axis=-1)
+    def contrasts(bins: slice) -> np.ndarray:
+        _, own, *others = power[..., bins].sum(axis=2)
+        return np.sqrt(own / np.maximum(np.median(others, axis=0), 1e-18))
 
-    own, *others = per_second(residuals.astype(np.float32) @ data)
-    ratios = own / np.maximum(np.median(others, axis=0), 1e-9)
-    amplitude = per_second(data[suspect])
-    wrong = (ratios > _CONTRAST) | (amplitude < np.sqrt(_FLAT) * np.median(amplitude))
-    failing = intervals.to_mask(intervals.condition(intervals.runs(wrong), count, 0, 2, 1), count)
-    if not failing.any() or failing.mean() > _MOST_FAILING:
+    own_power = power[0].sum(axis=1)
+    is_flat, overall = own_power < _FLAT * np.median(own_power), contrasts(slice(None))
+    wrong = (overall > _CONTRAST) | is_flat
+    if not wrong.any() or wrong.mean() > _MOST_WRONG or np.median(overall[~wrong]) > _SOUND:
         return None
-    return failing if np.median(ratios[~failing]) < 0.7 * _CONTRAST else None
+    # Muscle leaves the slow waves sound, and so is no reason to replace the whole signal.
+    lost = intervals.runs(wrong & (contrasts(slice(_SLOW_BINS)) > _CONTRAST) | is_flat)
+    failing = intervals.to_mask(intervals.merge(lost, _GAP_S), count)
+    return failing if failing.mean() <= _MOST_WRONG else None
 
 
 def drift(residual: np.ndarray, sfreq: float, free_ends: tuple[bool, bool]) -> np.ndarray:

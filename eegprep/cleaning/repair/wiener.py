@@ -61,7 +61,8 @@ class BandFilter:
         size = self.overlap * hop
         self.taper = (np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2).astype(np.float32)
         self.starts = np.arange(0, band.signal.shape[1] - size + 1, hop)
-        self.cells = band.cells_at(np.column_stack([self.starts, self.starts + size - 1])) + [0, 1]
+        first, last = (band.cells_at(self.starts + offset) for offset in (0, size - 1))
+        self.cells = np.column_stack([first, last + 1])
         self.freedom = window_s * (band.high_hz - band.low_hz) + 1
         """About how many independent samples a window has."""
         self.channel_limit = 1 + 16 / np.sqrt(self.freedom)

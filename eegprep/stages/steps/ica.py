@@ -31,7 +31,7 @@ _FITTING = (
     "max_iter",
     "tolerance",
 )
-_REMOVING = ("selector", "classes", "detectors", "probability", "confirm", "removal")
+_REMOVING = ("selector", "classes", "detectors", "probability", "confirm", "removal", "blink_remainder")
 _ARRAYS = ("unmixing", "patterns", "variance", "evoked", "probabilities", "power", "excerpt")
 
 
@@ -178,7 +178,8 @@ def remove_components(
     ]
 
     def subtract(raw: mne.io.BaseRaw) -> StepResult:
-        remove.remove_components(raw, found, components, settings.removal == "targeted", threads)
+        targeted = settings.removal == "targeted"
+        remove.remove_components(raw, found, components, targeted, threads, settings.blink_remainder)
         return result
 
     if removed:

@@ -74,7 +74,7 @@ def _long_failures(state: State) -> list[Note]:
         f"For much of the time, {listed(long)} failed and was estimated from the other channels. "
         "Results at such a channel rest partly on that estimate."
     )
-    return [Note("warning", text)]
+    return [Note("adapted", text)]
 
 
 def _subtract(state: State, names: list[str], artifact: np.ndarray, threads: int) -> None:
