@@ -12,7 +12,10 @@ _FLAT = 0.01
 _NEIGHBOURS = 6
 _CONTRAST = 2.5
 """A channel is wrong while its neighbours predict it this many times worse than each other."""
-_SOUND = 1.75
+_SOUND = 1.7
+"""Its best quarter of the seconds must be better than this."""
+_WORSENING = 2.5
+"""Where those are only fair, a wrong second is also this many times worse than they are."""
 _SLOW_BINS = 16  # Of 1 Hz each.
 _GAP_S = 2
 _MOST_WRONG = 0.4
@@ -53,11 +56,12 @@ def failing_seconds(
 
     own_power = power[0].sum(axis=1)
     is_flat, overall = own_power < _FLAT * np.median(own_power), contrasts(slice(None))
-    wrong = (overall > _CONTRAST) | is_flat
-    if not wrong.any() or wrong.mean() > _MOST_WRONG or np.median(overall[~wrong]) > _SOUND:
+    at_best = np.quantile(overall, 0.25)
+    limit = max(_CONTRAST, _WORSENING * at_best)
+    if at_best > _SOUND or np.mean((overall > limit) | is_flat) > _MOST_WRONG:
         return None
     # Muscle leaves the slow waves sound, and so is no reason to replace the whole signal.
-    lost = intervals.runs(wrong & (contrasts(slice(_SLOW_BINS)) > _CONTRAST) | is_flat)
+    lost = intervals.runs((contrasts(slice(_SLOW_BINS)) > limit) | is_flat)
     failing = intervals.to_mask(intervals.merge(lost, _GAP_S), count)
     return failing if failing.mean() <= _MOST_WRONG else None
 

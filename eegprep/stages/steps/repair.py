@@ -38,7 +38,7 @@ def repair(state_file: Path, settings: RepairSettings, threads: int) -> Path:
     found = find_repairs(state.open("wide"), settings, _suspects(state), threads)
     for channel in state.channels:
         if channel.name in found.recovered:
-            channel.bad, channel.reasons = False, ["bad for a while, and repaired there"]
+            channel.bad, channel.reasons = False, ["flagged but mostly sound"]
     if found.recovered:
         found.details["recovered"] = found.recovered
     if found.artifact is not None:
@@ -55,6 +55,13 @@ def repair(state_file: Path, settings: RepairSettings, threads: int) -> Path:
 
 def _suspects(state: State) -> list[str]:
     """The channels that only our own search has found bad, and that may be sound at times."""
+    search = next((step for step in state.steps if step.name == "bad_channels"), None)
+    if search is None:
+        return []
+    # Whoever asks for a published rule as it stands gets that rule's verdict.
+    is_ours = search.settings["method"] == "prep" and "confirm" in search.settings["departures"]
+    if not (is_ours or search.details.get("confirmed")):
+        return []
     return [
         channel.name
         for channel in state.channels
