@@ -1,6 +1,8 @@
 """What the benchmarks share."""
 
+import logging
 import os
+import shutil
 from pathlib import Path
 
 import mne
@@ -9,8 +11,14 @@ from peers import filter_alone
 
 import eegprep
 from eegprep.config import load_config
+from eegprep.dataset.outputs import Outputs
 from eegprep.readers.bids import read_recording
+from eegprep.report.results import Results
 from eegprep.simulate import write_recording
+from eegprep.workflows import init_preproc_wf
+
+NO_REPAIR = {"repair.enabled": False}
+AS_FIRST_RELEASE = NO_REPAIR | {"ica.confirm": False, "ica.blink_remainder": False}
 
 
 def table(title, columns, rows):
@@ -48,6 +56,22 @@ def ours(raws, folder, overrides=None, name="out"):
     if result.failed:
         raise RuntimeError(result.failed)
     return [folder / name / f"sub-{k:02}" / "eeg" for k in range(len(raws))]
+
+
+def clean(raw, folder, overrides=None, preset="erp"):
+    """Run one recording's workflow without its analyses; return its data and its results."""
+    place = folder / "single"
+    shutil.rmtree(place, ignore_errors=True)
+    header = write_recording(raw, place / "bids", "01", "bench")
+    steps = [s for s in load_config(preset).steps if s != "epochs" or len(raw.annotations)]
+    config = load_config(preset, overrides={"steps": steps} | (overrides or {}))
+    workflow = init_preproc_wf(config, place / "out", analyses=False)
+    workflow.base_dir, workflow.inputs.inputnode.eeg_file = str(place), str(header)
+    logging.getLogger("nipype.workflow").setLevel("ERROR")
+    workflow.run()
+    outputs = Outputs(place / "out", "sub-01_task-bench")
+    data = mne.io.read_raw_brainvision(outputs.path("desc-preproc_eeg.vhdr"), preload=True)
+    return data, Results(outputs)
 
 
 def cleaned(folder):

@@ -16,9 +16,9 @@ SEED = 42
 FILTERING, STOCK, DECIMATED = "Filtering alone", "Stock", "Stock, ICA on every 4th sample"
 
 
-def filter_alone(raw):
+def filter_alone(raw, band_hz=BAND_HZ):
     """The band-pass and average reference that every chain ends with."""
-    raw.filter(*BAND_HZ, picks="eeg")
+    raw.filter(*band_hz, picks="eeg")
     return raw.set_eeg_reference("average")
 
 
@@ -36,7 +36,7 @@ def stock_prep(raw):
     return cleaned, sorted(prep.interpolated_channels)
 
 
-def stock_ica(raw, decim=None):
+def stock_ica(raw, decim=None, band_hz=BAND_HZ):
     """Picard extended Infomax and ICLabel at their defaults, keeping only brain and other."""
     lowpass = 100.0 if raw.info["sfreq"] > 200 else None
     copy = raw.copy().pick("eeg").filter(1.0, lowpass).set_eeg_reference("average")
@@ -46,7 +46,7 @@ def stock_ica(raw, decim=None):
     ica.fit(copy, decim=decim)
     labels = label_components(copy, ica, method="iclabel")["labels"]
     ica.exclude = [k for k, label in enumerate(labels) if label not in ("brain", "other")]
-    return ica.apply(filter_alone(raw))
+    return ica.apply(filter_alone(raw, band_hz))
 
 
 def stock(raw):
@@ -62,6 +62,18 @@ def stock(raw):
         cleaned = stock_ica(prepared.copy() if decim else prepared, decim)
         results[name] = (cleaned.get_data().astype(np.float32), prep_s + time.monotonic() - started)
     return results, replaced
+
+
+def asr(raw):
+    """meegkit's ASR with a cutoff of 20, calibrated on the band-passed recording itself."""
+    from meegkit.asr import ASR
+
+    data, size = raw.get_data(), round(raw.info["sfreq"])
+    model = ASR(sfreq=raw.info["sfreq"], cutoff=20)
+    model.fit(1e6 * data)
+    starts = range(0, data.shape[1], size)
+    cleaned = np.hstack([model.transform(1e6 * data[:, k : k + size]) for k in starts])
+    return mne.io.RawArray(1e-6 * cleaned, raw.info).set_eeg_reference("average")
 
 
 def main(chain, header, folder):

@@ -8,19 +8,22 @@ from tempfile import TemporaryDirectory
 import mne
 from group import group
 from hfo import hfo, hour, marks
+from hybrids import brain_events, hybrids, hybrids64, tagging, verdict
 from indexing import indexing
 from many import many
 from pursuit import night, pursuit, spindles
 from real import channels, real, response
 from sources import sources
-from speed import ffr, scale, speed
-from truth import harm, truth
+from speed import ffr, repair_cost, scale, speed
+from truth import harm, passing, truth
+from untouched import untouched
 from weibull import weibull
 
 BENCHMARKS = {
     f.__name__: f
     for f in (
         speed,
+        repair_cost,
         scale,
         many,
         ffr,
@@ -34,7 +37,14 @@ BENCHMARKS = {
         hfo,
         marks,
         hour,
+        hybrids,
+        hybrids64,
+        brain_events,
+        verdict,
+        untouched,
+        tagging,
         truth,
+        passing,
         harm,
         real,
         response,

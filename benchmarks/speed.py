@@ -8,12 +8,15 @@ from pathlib import Path
 
 import mne
 import mne_bids
+import numpy as np
 import peers
-from common import cleaned, error_db, table, true_signal
+from common import AS_FIRST_RELEASE, cleaned, error_db, table, true_signal
 from measure import measure
 
 from eegprep.simulate import simulate_recording, write_recording
 from eegprep.simulate.dataset import write_ffr
+from eegprep.simulate.passing import PASSING
+from eegprep.simulate.recording import ARTIFACTS
 from eegprep.simulate.tagging import simulate_ffr
 
 _PIPELINE_CONFIG = """
@@ -26,8 +29,10 @@ ica_use_ecg_detection = ica_use_eog_detection = False
 """
 
 
-def _simulate(folder, montage="biosemi64", minutes=10):
-    simulation = simulate_recording(100, montage=montage, duration_s=60 * minutes, sfreq=512)
+def _simulate(folder, montage="biosemi64", minutes=10, artifacts=ARTIFACTS):
+    simulation = simulate_recording(
+        100, montage=montage, duration_s=60 * minutes, sfreq=512, artifacts=artifacts
+    )
     return simulation, write_recording(simulation.raw, folder / "bids", "01", "bench")
 
 
@@ -61,6 +66,20 @@ def speed(folder):
             for name, (s, gb, data) in rows.items()
         ],
     )
+
+
+def repair_cost(folder):
+    """The default run beside one with the cleaning of 0.1.0, in turns."""
+    rows, earlier = [], [f"--set={key}=false" for key in AS_FIRST_RELEASE]
+    for name, artifacts in (("The usual", ARTIFACTS), ("Also passing", (*ARTIFACTS, *PASSING))):
+        _simulate(folder, artifacts=artifacts)
+        costs = [[_command(folder, *options) for options in (earlier, [])] for _ in range(3)]
+        old, new = np.median([[(c.seconds, c.peak_gb) for c in pair] for pair in costs], axis=0)
+        rows.append(
+            (name, f"{old[0]:.1f}", f"{new[0]:.1f}", f"{new[0] / old[0]:.2f}", f"{new[1]:.2f}")
+        )
+    columns = ["Artifacts", "Seconds as 0.1.0 cleans", "Seconds", "Ratio", "Peak memory (GB)"]
+    table("The cost of repair", columns, rows)
 
 
 def _pipeline(folder, header, broken):

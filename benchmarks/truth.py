@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import peers
-from common import cleaned, error_db, ours, table, true_signal
+from common import NO_REPAIR, clean, cleaned, error_db, ours, table, true_signal
 
 from eegprep.simulate import simulate_recording
+from eegprep.simulate.passing import PASSING
+from eegprep.simulate.recording import ARTIFACTS
 
 # Defaults are tuned on seeds below 100.
 MONTAGES = ("clinical", "biosemi32", "biosemi64", "GSN-HydroCel-64_1.0", "easycap-M10")
@@ -14,6 +16,22 @@ MONTAGES = ("clinical", "biosemi32", "biosemi64", "GSN-HydroCel-64_1.0", "easyca
 def truth(folder):
     cases = list(enumerate(MONTAGES * 2, 101))
     _compare("Truth", folder, cases, {})
+
+
+def passing(folder):
+    cases = list(enumerate(MONTAGES[:3], 151))
+    simulations = [
+        simulate_recording(s, montage=m, duration_s=240, artifacts=(*ARTIFACTS, *PASSING))
+        for s, m in cases
+    ]
+    rows = []
+    for (_, montage), simulation in zip(cases, simulations, strict=True):
+        results = [peers.filter_alone(simulation.raw.copy())]
+        results += [clean(simulation.raw, folder, each)[0] for each in (NO_REPAIR, {})]
+        errors = (error_db(raw.get_data(), true_signal(simulation)) for raw in results)
+        rows.append((montage, *(f"{error:.1f}" for error in errors)))
+    columns = ["Error (dB)", peers.FILTERING, "eegprep without repair", "eegprep"]
+    table("Simulations with artifacts that come and go", columns, rows)
 
 
 def harm(folder):

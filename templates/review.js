@@ -10,6 +10,7 @@ class Review {
     this.given = page.recordings[article.id];
     this.added = [];
     this.cleared = [];
+    this.undo = [...(this.given.decisions.repairs?.undo ?? [])];
     this.redraw = () => {};
     article.addEventListener("change", (event) => event.target.dataset.kind && this.changed());
   }
@@ -24,7 +25,13 @@ class Review {
 
   get changes() {
     const kinds = ["exclude", "channels", "components", "epochs"];
-    return kinds.flatMap((kind) => this.flipped(kind)).length + this.added.length + this.cleared.length;
+    return kinds.flatMap((kind) => this.flipped(kind)).length + this.added.length + this.cleared.length + this.undoChanges;
+  }
+
+  get undoChanges() {
+    const earlier = this.given.decisions.repairs?.undo ?? [];
+    const lacking = (spans, others) => spans.filter((a) => !others.some((b) => `${a}` === `${b}`)).length;
+    return lacking(earlier, this.undo) + lacking(this.undo, earlier);
   }
 
   changed() {
@@ -62,6 +69,11 @@ class Review {
     return add.length || remove.length ? { made_on, add, remove } : undefined;
   }
 
+  repairs() {
+    const made_on = this.given.made_on.repairs || this.given.decisions.repairs?.made_on;
+    return this.undo.length ? { made_on, undo: this.undo } : undefined;
+  }
+
   decisions() {
     const channels = new Map(Object.entries(this.given.decisions.channels ?? {}));
     for (const box of this.flipped("channels")) {
@@ -76,6 +88,7 @@ class Review {
       channels: channels.size ? Object.fromEntries(channels) : undefined,
       components: components && { ...components, fitted_with },
       spans: this.spans(),
+      repairs: this.repairs(),
       epochs: this.numbered("epochs"),
     };
   }

@@ -1,5 +1,5 @@
 // The trace viewer. It follows review.js, whose decisions it shows and changes.
-const COLOURS = { before: "#999999", after: "#0072B2", bad: "#D55E00", text: "#1c2630" };
+const COLOURS = { before: "#999999", after: "#0072B2", bad: "#D55E00", repair: "#009E73", text: "#1c2630" };
 const LEFT = 58, TOP = 18, BOTTOM = 30;
 
 async function unpack(data) {
@@ -37,15 +37,12 @@ class Viewer {
     this.review.redraw = () => this.draw();
     for (const role of ["mode", "width", "gain", "time"]) this.part(role).addEventListener("input", () => this.draw());
     addEventListener("resize", () => this.draw());
-    this.part("next").addEventListener("click", () => {
-      const onsets = this.spans().map((span) => span[0]).sort((a, b) => a - b);
-      const last = this.from >= Number(this.part("time").max) - 0.5;
-      if (onsets.length) this.go((onsets.find((t) => !last && t > this.from + 2) ?? onsets[0]) - 1);
-    });
+    this.part("next").addEventListener("click", () => this.goToNext(this.spans()));
+    this.part("next-repair")?.addEventListener("click", () => this.goToNext(this.data.repairs.map((each) => each.span)));
     this.part("add").addEventListener("submit", (event) => {
       event.preventDefault();
       const [from, to] = ["from", "to"].map((name) => event.target.elements[name].valueAsNumber);
-      this.add(from, to);
+      this.add(from, to, event.submitter?.name === "undo" ? this.review.undo : this.review.added);
       this.go(Math.min(from, to) - 1);
     });
     const canvas = this.part("traces");
@@ -75,9 +72,20 @@ class Viewer {
     this.draw();
   }
 
-  add(a, b) {
+  goToNext(spans) {
+    const onsets = spans.map((span) => span[0]).sort((a, b) => a - b);
+    const last = this.from >= Number(this.part("time").max) - 0.5;
+    if (onsets.length) this.go((onsets.find((t) => !last && t > this.from + 2) ?? onsets[0]) - 1);
+  }
+
+  // The spans to undo that hold the whole of a repair. Times are rounded, so the edges may differ a little.
+  undoing({ span: [onset, length] }) {
+    return this.review.undo.filter(([from, size]) => from <= onset + 0.02 && from + size >= onset + length - 0.02);
+  }
+
+  add(a, b, spans = this.review.added) {
     const from = Math.max(0, Math.min(a, b)), to = Math.min(this.data.duration, Math.max(a, b));
-    if (to - from >= 0.001) this.review.added.push([from, to - from].map((t) => Number(t.toFixed(3))));
+    if (to - from >= 0.001) spans.push([from, to - from].map((t) => Number(t.toFixed(3))));
     this.review.changed();
   }
 
@@ -109,6 +117,10 @@ class Viewer {
     pen.beginPath();
     pen.rect(LEFT, 0, pixels, height);
     pen.clip();
+    pen.fillStyle = `${COLOURS.repair}28`;
+    for (const { span: [onset, length], rows } of data.repairs.filter((each) => !this.undoing(each).length)) {
+      for (const row of rows) pen.fillRect(x(onset), y(row) - gap / 2, x(onset + length) - x(onset), gap);
+    }
     pen.fillStyle = `${COLOURS.bad}30`;
     const dragged = this.drag ? [[this.drag[0], this.drag[1] - this.drag[0]]] : [];
     for (const [onset, length] of [...this.spans(), ...dragged]) {
@@ -166,12 +178,16 @@ class Viewer {
     const [pen, pixels] = context(this.part("overview"), 12), scale = pixels / this.data.duration;
     pen.fillStyle = "#d6eaf6";
     for (const start of this.data.pages) pen.fillRect(start * scale, 0, (scale * this.data.shape[2]) / this.data.rate_hz + 0.5, 12);
+    pen.fillStyle = COLOURS.repair;
+    for (const { span: [onset, length] } of this.data.repairs.filter((each) => !this.undoing(each).length)) {
+      pen.fillRect(onset * scale, 6, Math.max(1, length * scale), 6);
+    }
     pen.fillStyle = COLOURS.bad;
     for (const [onset, length] of this.spans()) pen.fillRect(onset * scale, 0, Math.max(1, length * scale), 12);
     pen.strokeRect(this.from * scale, 0.5, this.width * scale, 11);
   }
 
-  // Switches for the spans and epochs in view.
+  // Switches for the spans, repairs and epochs in view.
   listSwitches(inView, epochs) {
     const { review } = this, list = this.part("local");
     const focused = [...list.querySelectorAll("input")].indexOf(document.activeElement);
@@ -192,6 +208,14 @@ class Viewer {
         })),
       ...shown(review.added).map((span) =>
         item(`New bad span ${times(span)}`, true, false, () => review.added.splice(review.added.indexOf(span), 1))),
+      ...this.data.repairs.filter(({ span }) => inView(span[0], span[0] + span[1])).map((repair) => {
+        const undoing = this.undoing(repair), where = repair.kind === "electrode" ? ` ${this.data.channels[repair.rows[0]] ?? ""}` : "";
+        return item(`Repair of ${repair.kind}${where} ${times(repair.span)}, ${Math.round(repair.size_uv)} µV`, !undoing.length, false, () => {
+          review.undo = undoing.length ? review.undo.filter((span) => !undoing.includes(span)) : [...review.undo, repair.span];
+        });
+      }),
+      ...shown(review.undo).map((span) =>
+        item(`Undo all repairs ${times(span)}`, true, false, () => review.undo.splice(review.undo.indexOf(span), 1))),
       ...epochs.slice(0, 40).map((box) =>
         item(`Drop epoch${box.parentElement.textContent}`, box.checked, box.disabled, () => (box.checked = !box.checked))),
     );

@@ -11,9 +11,9 @@ _EDGES_HZ = (1.0, 7.0, 16.0, 40.0)
 _LEAST_SECONDS = 10
 _CALM = 0.25
 """The quantile of the seconds' power that is taken to be free of artifacts."""
-_MEAN_OVER_CALM = (1.6, 1.4)
+_MEAN_OVER_CALM = (1.5, 1.3)
 """In clean EEG, the mean power over that quantile: below 7 Hz, and above 16 Hz."""
-_MOST_FAST = 0.6
+_MOST_FAST = 0.4
 """The EEG's power above 16 Hz is at most this share of that below. The rest is steady muscle."""
 _TOO_LARGE = 8.0
 _BATCH = 64

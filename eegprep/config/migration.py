@@ -4,7 +4,10 @@ from typing import Any
 
 from eegprep.config.steps import impossible
 
-FORMAT_1_CLEANING = {"repair": {"enabled": False}, "ica": {"confirm": False, "blink_remainder": False}}
+FORMAT_1_CLEANING = {
+    "repair": {"enabled": False},
+    "ica": {"confirm": False, "blink_remainder": False},
+}
 """What format 1 left unsaid, as there was no other way."""
 RESTORING = "repair.enabled = false, ica.confirm = false and ica.blink_remainder = false"
 

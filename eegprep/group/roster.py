@@ -36,6 +36,8 @@ WATCHED = {
     "channels_kept": ("Channels kept", -1, 0.03),
     "alpha_kept": ("Alpha kept", -1, 0.04),
     "variance_removed": ("Variance removed", 1, 0.1),
+    "time_repaired": ("Time repaired", 1, 0.1),
+    "artifact_after_db": ("Artifact left (dB)", 1, 3.0),
     "blink_after_uv": ("Blinks left (µV)", 1, 5.0),
     "line_noise_after_db": ("Mains left (dB)", 1, 1.5),
     "muscle_after_uv2": ("Muscle left (µV²)", 1, -0.4),

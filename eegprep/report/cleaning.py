@@ -13,6 +13,7 @@ from eegprep.report.results import Results
 from eegprep.report.wording import Facts
 
 _COMPARED = (
+    ("Artifacts against the EEG (dB; 0 is as large)", "artifact_before_db", "artifact_after_db"),
     ("Average blink (µV)", "blink_before_uv", "blink_after_uv"),
     ("Mains peak over the background (dB)", "line_noise_before_db", "line_noise_after_db"),
     ("Power at 30–100 Hz, mostly muscle (µV²)", "muscle_before_uv2", "muscle_after_uv2"),
@@ -30,6 +31,8 @@ def quality(results: Results) -> Iterator[Block]:
     ]
     if "alpha_kept" in metrics:
         rows.append(("Occipital alpha power (should stay)", "100%", f"{metrics['alpha_kept']:.0%}"))
+    if "time_repaired" in metrics:
+        rows.append(("Time repaired", "", f"{metrics['time_repaired']:.0%}"))
     if rows:
         yield Grid(("Measure", "Before", "After"), rows)
         idle = [
@@ -37,9 +40,11 @@ def quality(results: Results) -> Iterator[Block]:
             for step, text in (("line_noise", "the mains"), ("ica", "blinks or muscle"))
             if not _did(results, step)
         ]
+        if "blinks or muscle" in idle and _did(results, "repair"):
+            idle[-1] = "blinks"
         yield Text(
-            "The band-pass is left out of this comparison, so mains and muscle outside it count "
-            "here though they are gone from the cleaned data."
+            "Mains and muscle are measured without the band-pass, so what lies outside it counts "
+            "here though it is gone from the cleaned data."
             + (
                 f" No step removed {' or '.join(idle)}, so expect little change there."
                 if idle
@@ -64,6 +69,8 @@ def signals(results: Results) -> Iterator[Block]:
         if _did(results, "ica")
         else "No ICA removed artifacts, so expect little change."
     )
+    if not _did(results, "ica") and _did(results, "repair"):
+        expected = "No ICA removed artifacts, so expect change only where they were repaired."
     yield Picture.of(
         plot_traces(
             views["time"].values,

@@ -23,6 +23,7 @@ _DEPARTURES = {
     "confirm": "confirmation of each flagged channel against its neighbours",
     "excerpt": "at most 10 minutes of data",
 }
+_RECOVERY = " A flagged channel that was sound for most of the time was repaired and kept."
 _SOLVERS = {
     "picard": f"extended Infomax with the Picard algorithm; {cite('ablin2018')}",
     "infomax": "extended Infomax",
@@ -73,6 +74,16 @@ def _bad_channels(done: Facts, settings: Facts) -> str:
     return text
 
 
+def _repair(done: Facts, settings: Facts) -> str:
+    return (
+        "Muscle bursts, movements and passing faults of electrodes were estimated in frequency "
+        "bands by a multichannel Wiener filter, against the recording's quiet time. They were "
+        f"subtracted where their energy exceeded {settings['min_size']:g} s of one channel's usual "
+        "EEG (half of that for muscle), and activity with a smooth scalp pattern was spared. Time "
+        "that could not be repaired became a bad span."
+    ) + (_RECOVERY if done.get("recovers") else "")
+
+
 def _ica_fit(done: Facts, _: Facts) -> str:
     low, high = done["fit_band_hz"]
     text = (
@@ -108,6 +119,11 @@ def _ica(done: Facts, settings: Facts) -> str:
         f"Artifact components ({classes}) were chosen by {' and by '.join(ways)}, and "
         f"subtracted {how}."
     )
+    if done["removal"] == "targeted":
+        if settings.get("confirm") and least == "auto" and "iclabel" in done["selectors"]:
+            text += " ICLabel's eye and muscle components needed bursts in their time course."
+        if settings.get("blink_remainder") and "eye" in settings["classes"]:
+            text += " Any further scalp patterns of the blinks were subtracted around them."
     low, high = done.get("iclabel_band_hz", BAND_HZ)
     if "iclabel" in done["selectors"] and (low, high) != BAND_HZ:
         text += f" ICLabel was trained on 1–100 Hz, of which the data held {low:g}–{high:g} Hz."
@@ -160,6 +176,7 @@ _STEPS: dict[str, Callable[[Facts, Facts], str]] = {
     "filter": _filter,
     "segments": _segments,
     "bad_channels": _bad_channels,
+    "repair": _repair,
     "ica_fit": _ica_fit,
     "ica": _ica,
     "final_reference": _reference,
@@ -219,6 +236,8 @@ def outcome(results: Results) -> str:
         ("n_epochs_kept", "n_epochs", "epochs were kept"),
     ):
         parts += [f"{metrics[part]:.0f} of {metrics[whole]:.0f} {text}"] if whole in metrics else []
+    if "time_repaired" in metrics:
+        parts.append(f"artifacts were repaired in {metrics['time_repaired']:.0%} of the time")
     if metrics.get("source_duration_s", 0) > metrics.get("duration_s", 0):
         parts.append(
             f"{metrics['duration_s']:.0f} of {metrics['source_duration_s']:.0f} s were cleaned, "

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from eegprep.dataset.outputs import Outputs, read_stamped, update_text, validation_record
-from eegprep.report import analyses, cleaning, epochs, methods, review, steps
+from eegprep.report import analyses, cleaning, epochs, methods, repairs, review, steps
 from eegprep.report.additions import additions
 from eegprep.report.blocks import Block
 from eegprep.report.references import bibtex
@@ -18,6 +18,7 @@ SECTIONS: dict[str, list[Callable[[Results], Iterable[Block]]]] = {
     "Did cleaning help?": [cleaning.quality],
     "Before and after": [review.viewer, cleaning.signals],
     "Bad channels": [cleaning.channels, review.channel_switches],
+    "Repairs": [repairs.section],
     "Components": [cleaning.components, review.component_cards],
     "Epochs": [epochs.epochs, review.epoch_switches],
     **{title: makers for each in analyses.modules() for title, makers in each.SECTIONS.items()},

@@ -13,6 +13,7 @@ from eegprep.dataset.tables import MISSING
 from eegprep.figures.inline import curve, map_images
 from eegprep.readers.channels import BRAIN_TYPES
 from eegprep.report.blocks import Block, Card, Cards, Switch, Switches, Viewer
+from eegprep.report.repairs import listed_repairs
 from eegprep.report.results import Results
 
 
@@ -26,6 +27,7 @@ def state(results: Results) -> dict[str, Any]:
             "components": components.get("Decomposition", ""),
             "epochs": results.sidecar("desc-epochs_droplog.json").get("Epoching", ""),
             "spans": sidecar.get("Clock", ""),
+            "repairs": sidecar.get("Clock", ""),
         },
         "fitted_with": components.get("FittedWith", {}),
     }
@@ -69,6 +71,16 @@ def viewer(results: Results) -> Iterator[Block]:
             (round(a, 2), round(b, 2), names.index(r["channel"]))
             for a, b, r in timed("desc-artifacts_marks.tsv")
             if r["channel"] in names
+        ],
+        "repairs": [
+            {
+                "span": (round(r.onset, 3), round(r.duration, 3)),
+                "kind": r.kind,
+                "rows": [names.index(name) for name in r.channels if name in names],
+                "size_uv": r.size_uv,
+                "undone": r.undone,
+            }
+            for r in listed_repairs(results)
         ],
         "epochs": [round(a, 3) for a, *_ in timed("desc-epochs_droplog.tsv")],
         "epoch_times": results.sidecar("desc-epochs_droplog.json").get("EpochTimes", [0, 0]),

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from eegprep.simulate.head import Head, unit
+from eegprep.simulate.passing import PASSING, passing_artifact
 from eegprep.simulate.signals import Signals
 
 ARTIFACTS = ("blinks", "saccades", "muscle", "heart", "mains", "drift", "broken")
@@ -42,7 +43,8 @@ def simulate_recording(
     montage
         An MNE template, or ``clinical`` for the 19 electrodes of the 10-20 system.
     artifacts
-        Which of `ARTIFACTS` to add. White sensor noise of 0.6 µV is always added.
+        Which of `ARTIFACTS` to add, and of ``bursts``, ``contact`` and ``movement``, which come
+        and go. White sensor noise of 0.6 µV is always added.
     evoked
         Size of the response to ``standard`` and ``target`` events; 0 adds no events. Targets
         evoke a larger parietal wave at 350 ms.
@@ -65,6 +67,8 @@ def simulate_recording(
         for index, kind in zip(signals.rng.permutation(len(data)), kinds, strict=False):
             data[index] = break_channel(data[index], str(kind), signals)
             broken[head.info.ch_names[index]] = str(kind)
+    for name in (name for name in PASSING if name in artifacts):
+        data += passing_artifact(name, len(data), signals)
     data *= 1e-6
     raw = mne.io.RawArray(data, head.info, verbose="error")
     raw.info["line_freq"] = line_freq

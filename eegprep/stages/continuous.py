@@ -9,6 +9,7 @@ from eegprep.dataset.brainvision import write_samples
 from eegprep.dataset.names import camel_labels
 from eegprep.dataset.outputs import digest
 from eegprep.dataset.tables import write_table
+from eegprep.readers import repairs
 from eegprep.stages.describing import describe_samples, draft_of, write_frame, write_marks
 from eegprep.stages.publishing import Draft, described
 from eegprep.stages.stage import stage
@@ -111,7 +112,7 @@ def _write_repairs(draft: Draft, state: State) -> None:
         for repair in sorted(state.repairs, key=lambda repair: repair.onset)
     )
     steps = [asdict(step) for step in state.steps if step.name == "repair"]
-    draft.table("desc-repair_events.tsv", _REPAIR_COLUMNS, rows, Steps=steps)
+    draft.table(repairs.TABLE, _REPAIR_COLUMNS, rows, Steps=steps)
 
 
 def _write_positions(draft: Draft, state: State) -> Path:

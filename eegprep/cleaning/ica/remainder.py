@@ -35,7 +35,9 @@ def subtract_remainder(
     calm = intervals.window_starts(intervals.subtract(good, around, raw.n_times), size)
     starts = [intervals.spread(each, _MOST_WINDOWS) for each in (blinks.windows[:, 0], calm)]
     # The ratio of two covariances of the same noise reaches about this far by chance.
-    spread = [np.sqrt(len(rows) / (_INDEPENDENT_PER_S * max(len(s), 1) * size / sfreq)) for s in starts]
+    spread = [
+        np.sqrt(len(rows) / (_INDEPENDENT_PER_S * max(len(s), 1) * size / sfreq)) for s in starts
+    ]
     if spread[1] > 0.7:
         return
     chance = ((1 + spread[0]) / (1 - spread[1])) ** 2

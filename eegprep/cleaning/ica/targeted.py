@@ -82,7 +82,9 @@ class Octaves:
     def bursts(self, source: np.ndarray) -> np.ndarray:
         """What stands out of a source below 15 Hz, against its own usual level in each band."""
         total = np.zeros(len(source))
-        for centre_hz, band in zip(_CENTRES_HZ[:_FIRST_MUSCLE_BAND], self.split(source), strict=False):
+        for centre_hz, band in zip(
+            _CENTRES_HZ[:_FIRST_MUSCLE_BAND], self.split(source), strict=False
+        ):
             total += band * self._gain(band, self._levels([band])[0] / _MARGIN, centre_hz)
         return total
 

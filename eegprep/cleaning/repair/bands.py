@@ -34,9 +34,12 @@ class Band:
     """Channels × samples in µV, whose squared magnitude is the band's power."""
     rate: float
 
-    def cell_power(self, n_cells: int, above_hz: float = 0.0) -> np.ndarray:
-        """The mean power in µV² of each channel in each cell, optionally above a frequency."""
-        signal = self.signal
+    def cell_power(self, n_cells: int, above_hz: float = 0.0, centred: bool = False) -> np.ndarray:
+        """The mean power in µV² of each channel in each cell.
+
+        Optionally only what lies above a frequency counts, and in the average reference.
+        """
+        signal = self.signal - self.signal.mean(axis=0) if centred else self.signal
         if above_hz > self.low_hz:
             count = signal.shape[1]
             hz = (self.bins.start + np.arange(count)) * self.rate / count

@@ -14,7 +14,7 @@ from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, breaks, eeg_picks, good_
 from eegprep.cleaning.numerics import each
 from eegprep.cleaning.repair import electrodes
 from eegprep.cleaning.repair.bands import CELL_S, Bands
-from eegprep.cleaning.repair.spans import Artifact, Repair, large_artifacts
+from eegprep.cleaning.repair.spans import Artifact, Repair, large_artifacts, overloaded_cells
 from eegprep.cleaning.repair.wiener import MUSCLE_HZ, BandFilter
 from eegprep.cleaning.result import StepResult
 from eegprep.cleaning.spline import Spline
@@ -32,6 +32,7 @@ _MOST_TAKEN = 0.4
 """Time in which an artifact fills more of the slow band's independent signals is not repaired."""
 _SHUFFLED = 0.7
 """The usual EEG has a roughness under 0.5 in some band, and about 1 with shuffled positions."""
+_MUSCLE_SOURCES = 3
 _MAINS_HZ = 45.0
 _MEDIAN_OVER_QUARTILE = 1.25
 _DRIFT_HZ = 1.0  # Every electrode drifts below this, so that does not count for size.
@@ -75,8 +76,7 @@ def find_repairs(
     if (count := len(_placed(raw, eeg_picks(raw, bad=True, bipolar=False)))) < MIN_CAP:
         cause = f"Repair needs {MIN_CAP} referential EEG channels with a position, but has {count}"
         return _skipped(settings, cause)
-    if (seconds := _unbroken_s(good)) < _LEAST_S:
-        cause = f"Repair needs {_LEAST_S:g} s of data between bad spans, but has {seconds:.0f} s"
+    if cause := _too_short(good):
         return _skipped(settings, cause)
     recovered = _failing_cells(raw, trusted, doubtful, len(good), threads)
     picks = sorted([*trusted, *recovered])
@@ -85,10 +85,16 @@ def find_repairs(
         return _skipped(settings, cause)
 
     rows, spline = [samples(raw)[k] for k in picks], Spline(positions(raw.info, picks))
-    pieces = intervals.complement(breaks(raw), raw.n_times)
+    overloaded = good & overloaded_cells(rows, _in_samples(_cells(len(good)), raw)[:, 0], good)
+    gaps = np.vstack([breaks(raw), _in_samples(intervals.runs(overloaded), raw)])
+    pieces, good = intervals.complement(gaps, raw.n_times), good & ~overloaded
+    if cause := _too_short(good):
+        return _skipped(settings, cause)
     split = Bands(rows, sfreq, pieces, threads)
     bands = [band for band in split.bands if band.low_hz < _MAINS_HZ]
-    failing = electrodes.flat_cells(sum(b.cell_power(len(good)) for b in bands[1:]), good) & good
+    failing = good & electrodes.flat_cells(
+        np.sum([band.cell_power(len(good)) for band in bands[1:]], axis=0), good
+    )
     for k, cells in recovered.items():
         failing[picks.index(k)] |= cells & good
     calm = good & ~failing.any(axis=0)
@@ -102,13 +108,13 @@ def find_repairs(
     if min(each_filter.quiet_roughness for each_filter in filters) > _SHUFFLED:
         cause = "Neighbouring channels are too unlike each other, by noise or by wrong positions"
         return _skipped(settings, cause)
-    power = sum(band.cell_power(len(good), _DRIFT_HZ) for band in bands)
+    power = sum(band.cell_power(len(good), _DRIFT_HZ, centred=True) for band in bands)
     power = ndimage.uniform_filter1d(power, round(2 / CELL_S), axis=1)[:, calm]
     # The lower quartile, as artifacts may fill more than half of the time.
     usual = _MEDIAN_OVER_QUARTILE * float(np.median(np.quantile(power, 0.25, axis=1)))
     sources = np.zeros(len(good))
     for each_filter in filters[::-1]:
-        sources = each_filter.replace_by_artifact(failing, sources - failing.sum(axis=0) >= 3)
+        sources = each_filter.replace_by_artifact(failing, sources >= _MUSCLE_SOURCES)
     slow, fast = split.bands[0].cell_power(len(good)), np.zeros(failing.shape)
     for band in (band for band in split.bands if band.low_hz >= MUSCLE_HZ):
         fast += band.cell_power(len(good))
@@ -131,10 +137,9 @@ def find_repairs(
             )
             for f, (a, b) in zip(found, spans.tolist(), strict=True)
         ]
-        repaired = intervals.to_mask([(a.start, a.stop) for a in found], len(good))
-        result.unsafe = _in_samples(
-            intervals.runs(repaired & good & (hopeless | (sources > _MOST_TAKEN * len(picks)))), raw
-        )
+    repaired = intervals.to_mask([(a.start, a.stop) for a in found], len(good))
+    hopeless |= sources + failing.sum(axis=0) > _MOST_TAKEN * len(picks)
+    result.unsafe = _in_samples(intervals.runs(overloaded | (repaired & good & hopeless)), raw)
     return result
 
 
@@ -158,13 +163,23 @@ def _placed(raw: mne.io.BaseRaw, picks: list[int]) -> list[int]:
 def _good_cells(raw: mne.io.BaseRaw) -> np.ndarray:
     """Mask of the cells that lie wholly outside bad spans."""
     count = int(np.ceil(raw.n_times / raw.info["sfreq"] / CELL_S))
-    cells = _in_samples(np.arange(count)[:, None] + [0, 1], raw)
-    return intervals.inside(cells, intervals.merge(good_spans(raw)))
+    return intervals.inside(_in_samples(_cells(count), raw), intervals.merge(good_spans(raw)))
+
+
+def _cells(count: int) -> np.ndarray:
+    return np.arange(count)[:, None] + [0, 1]
 
 
 def _in_samples(cells: Sequence[tuple[int, int]] | np.ndarray, raw: mne.io.BaseRaw) -> np.ndarray:
     edges = np.round(intervals.as_intervals(cells) * CELL_S * raw.info["sfreq"])
     return intervals.as_intervals(np.minimum(edges, raw.n_times))
+
+
+def _too_short(good: np.ndarray) -> str:
+    """Why the usual EEG cannot be learnt from these cells; empty if it can."""
+    if (seconds := _unbroken_s(good)) >= _LEAST_S:
+        return ""
+    return f"Repair needs {_LEAST_S:g} s of data between bad spans, but has {seconds:.0f} s"
 
 
 def _unbroken_s(cells: np.ndarray) -> float:

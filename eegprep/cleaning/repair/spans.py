@@ -1,6 +1,6 @@
 """Which of the estimated artifacts are large enough to subtract, and what kind each is."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from eegprep import intervals
+from eegprep.cleaning.numerics import median
 from eegprep.cleaning.repair.bands import CELL_S
 
 Kind = Literal["electrode", "movement", "muscle"]
@@ -17,6 +18,8 @@ _FADED = 0.05
 _ALONE = 10.0
 """A channel fails alone if it has this many times the artifact of three quarters of the others."""
 _ELECTRODE_GAP_S = 2.0
+_OVERLOAD, _RECOVERED = 50.0, 4.0
+"""Swings of a quarter of the channels, over their usual swing."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,25 @@ def failing_shares(repairs: Iterable[Repair], duration_s: float) -> dict[str, fl
             (name,) = repair.channels
             shares[name] = shares.get(name, 0.0) + repair.duration / duration_s
     return shares
+
+
+def overloaded_cells(
+    rows: Sequence[np.ndarray], starts: np.ndarray, good: np.ndarray
+) -> np.ndarray:
+    """Mask of the cells, starting at these samples, in which many channels are far out of range.
+
+    Splitting such an artifact into bands would spread it over many seconds of sound data.
+    """
+    common = median(np.column_stack([rows[k] for k in intervals.spread(np.arange(len(rows)), 5)]))
+    starts, swings = np.minimum(starts, len(common) - 1), []
+    for row in rows:
+        own = row - common
+        swings.append(np.maximum.reduceat(own, starts) - np.minimum.reduceat(own, starts))
+    widespread = np.quantile(swings, 0.75, axis=0)
+    sizes = widespread / max(float(np.median(widespread[good])), 1e-30)
+    # An overload lasts until the channels are nearly back in range.
+    runs = [(a, b) for a, b in intervals.runs(sizes > _RECOVERED) if sizes[a:b].max() > _OVERLOAD]
+    return intervals.to_mask(intervals.as_intervals(runs) + np.array([-1, 1]), len(good))
 
 
 def large_artifacts(

@@ -13,12 +13,14 @@ large for an artifact. Here a pattern that is smooth over the scalp goes into B,
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from eegprep import intervals
 from eegprep.cleaning.repair.bands import Band
 
 ROUGH = 0.38
 """A pattern with more `Spline.roughness` than this is an artifact."""
+_CLEARLY_SMOOTH = 0.25
 MUSCLE_HZ = 16.0
 _MOST_QUIET_WINDOWS = 300
 _BATCH = 64
@@ -83,8 +85,8 @@ class BandFilter:
         """Leave only the artifact in the band's signal.
 
         ``failing`` masks the channels × cells that are known to hold no EEG, and ``muscle`` the
-        cells in which a higher band has shown muscle. Returns the artifact's number of sources in
-        each cell.
+        cells in which a higher band has shown muscle. Returns for each cell the number of the
+        artifact's sources, without those that are single electrodes.
         """
         signal, size = self.band.signal, len(self.taper)
         artifact, taken = np.zeros_like(signal), np.zeros(failing.shape[1])
@@ -99,12 +101,12 @@ class BandFilter:
             suspect[~suspect] = _largest_eigenvalues(white[~suspect]) > self.limit
             for k in np.flatnonzero(suspect):
                 during = slice(*cells[batch[k]])
-                patterns, filters = self._model(
-                    white[k].astype(float), np.flatnonzero(known[k]), muscle[during].any()
+                patterns, filters, count = self._model(
+                    white[k].astype(float), np.flatnonzero(known[k]), bool(muscle[during].any())
                 )
                 span = slice(self.starts[batch[k]], self.starts[batch[k]] + size)
                 artifact[:, span] += patterns @ (filters @ signal[:, span]) * fade
-                taken[during] = np.maximum(taken[during], len(filters))
+                taken[during] = np.maximum(taken[during], count)
         self.band.signal = artifact
         return taken
 
@@ -119,8 +121,8 @@ class BandFilter:
 
     def _model(
         self, white: np.ndarray, known: np.ndarray, has_muscle: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """A window's artifact as patterns (channels × sources) and the filters for its sources."""
+    ) -> tuple[np.ndarray, np.ndarray, int]:
+        """A window's artifact: patterns (channels × sources), filters, and the number of bursts."""
         electrodes, rest = self._electrodes(white, known)
         bursts, events = self._bursts(rest, has_muscle)
         artifacts = np.hstack([electrodes, bursts])
@@ -131,7 +133,7 @@ class BandFilter:
         # The average reference has spread each artifact over the channels that were spared.
         patterns -= np.median(patterns, axis=0)
         filters = filters[: artifacts.shape[1]] @ self.quiet.whitener
-        return patterns.astype(np.float32), filters.astype(np.float32)
+        return patterns.astype(np.float32), filters.astype(np.float32), bursts.shape[1]
 
     def _electrodes(self, white: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The patterns of channels that fail alone, and the window without them.
@@ -168,6 +170,9 @@ class BandFilter:
         # Muscle has many sources, so once it is there its weaker ones count too.
         large = values > (self.quiet.largest if self.is_fast else self.limit)
         patterns = patterns[:, large] * np.sqrt(1 - 0.5 * self.quiet.largest / values[large])
+        patterns, smooth = (
+            (patterns, patterns[:, :0]) if self.is_fast else self._smooth_apart(patterns)
+        )
         # Of all uncorrelated mixtures of these sources, take those that differ most in roughness.
         scalp = self.quiet.colourer @ patterns
         rough_power, rotation = np.linalg.eigh(scalp.T @ self.roughness @ scalp)
@@ -182,7 +187,25 @@ class BandFilter:
         # A short window mixes brain activity into a pattern, most along the EEG's largest axes.
         per_axis = power[rough] / len(scalp)
         trust = per_axis / (per_axis + self.quiet.variances[:, None] / self.freedom)
-        return patterns[:, rough] * trust, patterns[:, ~rough]
+        return patterns[:, rough] * trust, np.hstack([smooth, patterns[:, ~rough]])
+
+    def _smooth_apart(self, patterns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Split off the mixtures of some patterns that are clearly smooth: the rest, and those.
+
+        A blink or a slow wave during a movement is correlated with it by chance, and would partly
+        go with it. So the rest is made orthogonal to them on the scalp instead of in time.
+        """
+        scalp = self.quiet.colourer @ patterns
+        roughness, mixtures = linalg.eigh(scalp.T @ self.roughness @ scalp, scalp.T @ scalp)
+        is_smooth = roughness < _CLEARLY_SMOOTH
+        if not is_smooth.any():
+            return patterns, patterns[:, :0]
+        unmixing = np.linalg.inv(mixtures)
+        rest, smooth = (
+            patterns @ mixtures[:, part] @ np.linalg.cholesky(unmixing[part] @ unmixing[part].T)
+            for part in (~is_smooth, is_smooth)
+        )
+        return rest, smooth
 
 
 def _learn_quiet(windows: np.ndarray, freedom: float) -> Quiet:

@@ -15,6 +15,7 @@ from eegprep.analysis.connectivity import mvar
 from eegprep.analysis.connectivity import signals as science
 from eegprep.analysis.connectivity.study import Study, estimate
 from eegprep.analysis.connectivity.trials import residual_bias, trial_counts, unequal_data
+from eegprep.cleaning.repair.spans import failing_shares
 from eegprep.cleaning.selection import heavy_marks
 from eegprep.config.connectivity import (
     DEBIASED_SQUARES,
@@ -25,11 +26,12 @@ from eegprep.config.connectivity import (
     measure_label,
 )
 from eegprep.config.presets import read_preset
-from eegprep.dataset.outputs import Outputs
+from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.errors import RecordingError, listed, suggest
 from eegprep.notes import Note
 from eegprep.progress import Progress
 from eegprep.readers.channels import Channel, find_names
+from eegprep.readers.repairs import read_repairs
 from eegprep.stages.analyses.sources.beamformer import published_series
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.selection import CleanedData, Epoched, unconnected_drop_log
@@ -71,6 +73,7 @@ _CAUTIONS |= dict.fromkeys(
     DEBIASED_SQUARES, " It estimates a square without bias, and may be below zero."
 )
 _CAUTIONS |= {"ipdc": _CAUTIONS["idtf"], "aec": _CAUTIONS["psi"]}
+_MOST_REPAIRED = 0.1
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,9 @@ def connectivity(
         return draft.publish("connectivity")
     cleaned = CleanedData(preproc_file, epochs_file, steps)
     chosen = _channels(cleaned.about.channels, settings, notes)
+    duration_s = read_stamped(preproc_file.with_suffix(".json"))["RecordingDuration"]
+    failing = failing_shares(read_repairs(draft.outputs), duration_s)
+    chosen = _mostly_measured(chosen, failing, settings, notes)
     places = {c.name: list(c.position) for c in chosen if c.position}
     names = [channel.name for channel in chosen]
     signals = _Signals(names, names, np.eye(len(names)), places)
@@ -172,6 +178,23 @@ def _channels(
         )
         notes.append(Note("adapted" if _wants_all(settings.channels) else "warning", text))
     return [channel for channel in chosen if channel.name not in lost]
+
+
+def _mostly_measured(
+    channels: list[Channel],
+    failing: dict[str, float],
+    settings: ConnectivitySettings,
+    notes: list[Note],
+) -> list[Channel]:
+    """Leave out the channels that were repaired for long: they are then a sum of the others."""
+    lost = [c.name for c in channels if failing.get(c.name, 0) > _MOST_REPAIRED]
+    if lost:
+        text = (
+            f"{listed(lost)} was estimated from the other channels for over {_MOST_REPAIRED:.0%} "
+            "of the time, which would pass for a connection, and so has no connectivity."
+        )
+        notes.append(Note("adapted" if _wants_all(settings.channels) else "warning", text))
+    return [channel for channel in channels if channel.name not in lost]
 
 
 def _regions(path: Path, settings: ConnectivitySettings, notes: list[Note]) -> _Signals:

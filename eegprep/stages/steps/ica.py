@@ -31,7 +31,15 @@ _FITTING = (
     "max_iter",
     "tolerance",
 )
-_REMOVING = ("selector", "classes", "detectors", "probability", "confirm", "removal", "blink_remainder")
+_REMOVING = (
+    "selector",
+    "classes",
+    "detectors",
+    "probability",
+    "confirm",
+    "removal",
+    "blink_remainder",
+)
 _ARRAYS = ("unmixing", "patterns", "variance", "evoked", "probabilities", "power", "excerpt")
 
 
@@ -179,7 +187,9 @@ def remove_components(
 
     def subtract(raw: mne.io.BaseRaw) -> StepResult:
         targeted = settings.removal == "targeted"
-        remove.remove_components(raw, found, components, targeted, threads, settings.blink_remainder)
+        remove.remove_components(
+            raw, found, components, targeted, threads, settings.blink_remainder
+        )
         return result
 
     if removed:

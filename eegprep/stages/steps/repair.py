@@ -35,12 +35,15 @@ def repair(state_file: Path, settings: RepairSettings, threads: int) -> Path:
     state = State.read(state_file)
     if not settings.enabled:
         return state.finish("repair", settings, StepResult())
-    found = find_repairs(state.open("wide"), settings, _suspects(state), threads)
+    recovers = _may_recover(state)
+    found = find_repairs(
+        state.open("wide"), settings, _suspects(state) if recovers else (), threads
+    )
     for channel in state.channels:
         if channel.name in found.recovered:
             channel.bad, channel.reasons = False, ["flagged but mostly sound"]
-    if found.recovered:
-        found.details["recovered"] = found.recovered
+    if found.details:
+        found.details |= {"recovers": recovers, "recovered": found.recovered}
     if found.artifact is not None:
         state.repairs = found.repairs
         _subtract(state, found.channels, found.artifact, threads)
@@ -53,15 +56,20 @@ def repair(state_file: Path, settings: RepairSettings, threads: int) -> Path:
     return state.finish("repair", settings, found)
 
 
+def _may_recover(state: State) -> bool:
+    """Whether flagged channels may be taken back: not if a plain published rule was asked for."""
+    if not (searches := [step for step in state.steps if step.name == "bad_channels"]):
+        return False
+    asked, done = searches[0].settings, searches[0].details
+    return (
+        "confirm" in asked["departures"]
+        if asked["method"] == "prep"
+        else bool(done.get("confirmed"))
+    )
+
+
 def _suspects(state: State) -> list[str]:
     """The channels that only our own search has found bad, and that may be sound at times."""
-    search = next((step for step in state.steps if step.name == "bad_channels"), None)
-    if search is None:
-        return []
-    # Whoever asks for a published rule as it stands gets that rule's verdict.
-    is_ours = search.settings["method"] == "prep" and "confirm" in search.settings["departures"]
-    if not (is_ours or search.details.get("confirmed")):
-        return []
     return [
         channel.name
         for channel in state.channels

@@ -1,0 +1,60 @@
+"""The section on the repair of artifacts that come and go."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from eegprep.cleaning.repair.spans import Repair
+from eegprep.errors import counted, listed
+from eegprep.figures.repairs import plot_repairs
+from eegprep.readers.repairs import TABLE, read_repairs
+from eegprep.report.blocks import Block, Grid, Picture, Text
+from eegprep.report.results import Results
+
+_NOUNS = {"muscle": "muscle burst", "movement": "movement", "electrode": "electrode fault"}
+
+
+def listed_repairs(results: Results) -> list[Repair]:
+    """The recording's repairs, undone ones included."""
+    return read_repairs(results.outputs) if TABLE in results.endings else []
+
+
+def section(results: Results) -> Iterator[Block]:
+    """What was repaired, where and by how much."""
+    if not (done := results.step("repair")):
+        return
+    repairs = listed_repairs(results)
+    in_force = [repair for repair in repairs if not repair.undone]
+    counts = Counter(_NOUNS[repair.kind] for repair in in_force)
+    text = "Nothing was repaired."
+    if counts:
+        share = results.metrics.get("time_repaired", 0)
+        what = listed(counted(count, noun) for noun, count in counts.items())
+        text = f"Repaired, in {share:.0%} of the time: {what}."
+    if undone := len(repairs) - len(in_force):
+        text += f" A review undid {counted(undone, 'repair')}."
+    if recovered := done.get("recovered"):
+        text += (
+            f" Flagged as bad, but sound for most of the time and so kept: {listed(recovered, 20)}."
+        )
+    yield Text(text)
+    if in_force:
+        rows = results.rows("desc-preproc_channels.tsv", "name")
+        channels = [row["name"] for row in rows if row["type"] == "EEG"]
+        yield Picture.of(
+            plot_repairs(in_force, channels, results.cleaned["RecordingDuration"]),
+            "The channels that each repair changed most. If repairs follow one condition or one "
+            "event, look at them in the viewer, where you can also undo them.",
+        )
+    if repairs:
+        cells = [
+            (
+                f"{r.onset:.2f}",
+                f"{r.duration:.2f}",
+                f"{r.kind} (undone)" if r.undone else r.kind,
+                listed(r.channels),
+                f"{r.size_uv:.0f}",
+            )
+            for r in repairs
+        ]
+        columns = ("Onset (s)", "Length (s)", "Kind", "Channels", "Removed (µV RMS)")
+        yield Grid(columns, cells, folded="Each repair")
