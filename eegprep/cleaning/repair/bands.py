@@ -13,7 +13,7 @@ from scipy import fft
 
 from eegprep.cleaning.numerics import each
 
-EDGES_HZ = (0.3, 7.0, 16.0, 25.0, 45.0, 100.0, 170.0, 250.0)
+EDGES_HZ = (0.3, 7.0, 16.0, 25.0, 45.0, 100.0, 250.0)
 CELL_S = 0.25
 """Powers and masks over time have one value for each cell of this length."""
 _PAD_S = 5.0

@@ -114,7 +114,7 @@ def find_repairs(
     usual = _MEDIAN_OVER_QUARTILE * float(np.median(np.quantile(power, 0.25, axis=1)))
     sources = np.zeros(len(good))
     for each_filter in filters[::-1]:
-        sources = each_filter.replace_by_artifact(failing, sources >= _MUSCLE_SOURCES)
+        sources = each_filter.replace_by_artifact(failing, sources >= _MUSCLE_SOURCES, threads)
     slow, fast = split.bands[0].cell_power(len(good)), np.zeros(failing.shape)
     for band in (band for band in split.bands if band.low_hz >= MUSCLE_HZ):
         fast += band.cell_power(len(good))
@@ -127,7 +127,7 @@ def find_repairs(
     result.notes = _left_out_notes(raw, picks)
     if found:
         spans = _in_samples([(a.start, a.stop) for a in found], raw)
-        result.artifact = _within(split, spans, pieces, sfreq, threads)
+        result.artifact = _within(split, found, spans, pieces, sfreq, threads)
         del split, bands, filters
         _add_drift(result.artifact, rows, found, spans, pieces, spline, sfreq)
         _keep_rank(result.artifact, rows, good_spans(raw), round(sfreq))
@@ -218,12 +218,38 @@ def _failing_cells(
 
 
 def _within(
-    split: Bands, spans: np.ndarray, pieces: np.ndarray, sfreq: float, threads: int
+    split: Bands,
+    found: list[Artifact],
+    spans: np.ndarray,
+    pieces: np.ndarray,
+    sfreq: float,
+    threads: int,
 ) -> np.ndarray:
-    """The bands' artifact as channels × samples, inside the spans and outside the breaks."""
-    gain = fading(spans, split.n_times, sfreq) * intervals.to_mask(pieces, split.n_times)
-    artifact = np.empty((len(split.bands[0].signal), split.n_times), np.float32)
-    each(lambda k: np.multiply(split.added_up(k), gain, artifact[k]), range(len(artifact)), threads)
+    """The bands' artifact as channels × samples, in the ``spans`` of those found, outside breaks.
+
+    Each kind changes only what it must: a failing electrode its own channel, and a movement the
+    frequencies below those of muscle.
+    """
+    count, unbroken = len(split.bands[0].signal), intervals.to_mask(pieces, split.n_times)
+    is_burst = np.array([f.kind != "electrode" for f in found])
+    shared = fading(spans[is_burst], split.n_times, sfreq) * unbroken
+    cells = intervals.as_intervals([(f.start, f.stop) for f in found])
+    is_muscle, n_cells = np.array([f.kind == "muscle" for f in found]), cells.max() + 1
+    fast = [band for band in split.bands if band.low_hz >= MUSCLE_HZ]
+    places = [np.clip(b.cells_at(np.arange(b.signal.shape[1])), 0, n_cells - 1) for b in fast]
+    artifact = np.empty((count, split.n_times), np.float32)
+
+    def add_up(k: int) -> None:
+        is_own = ~is_burst & [k in f.channels for f in found]
+        allowed = intervals.to_mask(cells[is_muscle | is_own], n_cells)
+        for band, place in zip(fast, places, strict=True):
+            band.signal[k] *= allowed[place]
+        gain = shared
+        if is_own.any():
+            gain = fading(spans[is_burst | is_own], split.n_times, sfreq) * unbroken
+        artifact[k] = split.added_up(k) * gain if gain.any() else 0
+
+    each(add_up, range(count), threads)
     return artifact
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import linalg
 
 from eegprep import intervals
+from eegprep.cleaning.numerics import each, median
 from eegprep.cleaning.repair.bands import Band
 
 ROUGH = 0.38
@@ -23,7 +24,7 @@ ROUGH = 0.38
 _CLEARLY_SMOOTH = 0.25
 MUSCLE_HZ = 16.0
 _MOST_QUIET_WINDOWS = 300
-_BATCH = 64
+_BATCH, _BATCHES_AT_ONCE = 32, 8
 # Where earlier cleaning has emptied a direction, any trace of signal in it would stand out.
 _RIDGE = 0.01
 _MANY_SOURCES = 4
@@ -59,6 +60,8 @@ class BandFilter:
         self.band, self.roughness = band, roughness
         self.is_fast = band.low_hz >= MUSCLE_HZ
         window_s, self.overlap = (2.5, 4) if band.low_hz < 1 else (1.0, 2)
+        if band.low_hz > _GAMMA_HZ:  # Little EEG is at stake here, and this halves the work.
+            window_s = 2.0
         hop = max(1, round(window_s * band.rate / self.overlap))
         size = self.overlap * hop
         self.taper = (np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2).astype(np.float32)
@@ -69,9 +72,8 @@ class BandFilter:
         """About how many independent samples a window has."""
         self.channel_limit = 1 + 16 / np.sqrt(self.freedom)
         calm = np.flatnonzero(intervals.inside(self.cells, intervals.runs(usable)))
-        self.quiet = _learn_quiet(
-            self._windows(intervals.spread(calm, _MOST_QUIET_WINDOWS)), self.freedom
-        )
+        most = _MOST_QUIET_WINDOWS // (3 if band.low_hz > _GAMMA_HZ else 1)
+        self.quiet = _learn_quiet(self._windows(intervals.spread(calm, most)), self.freedom)
         self.axes = self.quiet.channel_axes
         self.limit = (2.0 if self.is_fast else 3.0) * self.quiet.largest
 
@@ -81,7 +83,9 @@ class BandFilter:
         patterns = self.quiet.colourer
         return float(np.sum(patterns * (self.roughness @ patterns)) / np.sum(patterns**2))
 
-    def replace_by_artifact(self, failing: np.ndarray, muscle: np.ndarray) -> np.ndarray:
+    def replace_by_artifact(
+        self, failing: np.ndarray, muscle: np.ndarray, threads: int
+    ) -> np.ndarray:
         """Leave only the artifact in the band's signal.
 
         ``failing`` masks the channels × cells that are known to hold no EEG, and ``muscle`` the
@@ -90,23 +94,31 @@ class BandFilter:
         """
         signal, size = self.band.signal, len(self.taper)
         artifact, taken = np.zeros_like(signal), np.zeros(failing.shape[1])
-        whitener = self.quiet.whitener.astype(np.float32)
+        whitener, axes = self.quiet.whitener.astype(np.float32), self.axes.astype(np.float32)
         cells, fade = np.clip(self.cells, 0, len(taken)), 2 / self.overlap * self.taper
-        for first in range(0, len(self.starts), _BATCH):
-            batch = np.arange(first, min(first + _BATCH, len(self.starts)))
-            white = whitener @ self._windows(batch)
+
+        def estimate(batch: np.ndarray) -> list[tuple[int, np.ndarray, int]]:
+            white, found = whitener @ self._windows(batch), []
             known = np.array([failing[:, a:b].any(axis=1) for a, b in cells[batch]])
-            excess = _power_along(self.axes.astype(np.float32), white) / self.quiet.channel_power
+            excess = _power_along(axes, white) / self.quiet.channel_power
             suspect = known.any(axis=1) | (excess.max(axis=1) > self.channel_limit)
-            suspect[~suspect] = _largest_eigenvalues(white[~suspect]) > self.limit
+            suspect[~suspect] = _eigenvalue_bounds(white[~suspect]) > self.limit
             for k in np.flatnonzero(suspect):
-                during = slice(*cells[batch[k]])
+                has_muscle = bool(muscle[slice(*cells[batch[k]])].any())
                 patterns, filters, count = self._model(
-                    white[k].astype(float), np.flatnonzero(known[k]), bool(muscle[during].any())
+                    white[k].astype(float), np.flatnonzero(known[k]), has_muscle
                 )
-                span = slice(self.starts[batch[k]], self.starts[batch[k]] + size)
-                artifact[:, span] += patterns @ (filters @ signal[:, span]) * fade
-                taken[during] = np.maximum(taken[during], count)
+                sources = filters @ signal[:, self.starts[batch[k]] :][:, :size] * fade
+                found.append((batch[k], patterns @ sources, count))
+            return found
+
+        batches = np.array_split(np.arange(len(self.starts)), len(self.starts) // _BATCH + 1)
+        for first in range(0, len(batches), _BATCHES_AT_ONCE):
+            for found in each(estimate, batches[first : first + _BATCHES_AT_ONCE], threads):
+                for window, part, count in found:
+                    artifact[:, self.starts[window] :][:, :size] += part
+                    during = slice(*cells[window])
+                    taken[during] = np.maximum(taken[during], count)
         self.band.signal = artifact
         return taken
 
@@ -131,7 +143,7 @@ class BandFilter:
         filters = np.linalg.solve(both.T @ both + np.eye(both.shape[1]), both.T)
         patterns = self.quiet.colourer @ artifacts
         # The average reference has spread each artifact over the channels that were spared.
-        patterns -= np.median(patterns, axis=0)
+        patterns -= median(patterns.T)
         filters = filters[: artifacts.shape[1]] @ self.quiet.whitener
         return patterns.astype(np.float32), filters.astype(np.float32), bursts.shape[1]
 
@@ -220,7 +232,7 @@ def _learn_quiet(windows: np.ndarray, freedom: float) -> Quiet:
     variances, whitener, colourer = _axes(windows[calm])
     white = whitener.astype(np.float32) @ windows[calm]
     along = _power_along(whitener / np.linalg.norm(whitener, axis=0), white).mean(axis=0)
-    largest = float(np.median(_largest_eigenvalues(white)))
+    largest = float(np.median(np.linalg.eigvalsh(_gram(intervals.spread(white, 80)))[:, -1]))
     return Quiet(variances, whitener, colourer, max(largest, 1.0), np.maximum(along, 0.5))
 
 
@@ -240,11 +252,20 @@ def _power_along(axes: np.ndarray, white: np.ndarray) -> np.ndarray:
     return ((axes.T @ white) ** 2).sum(axis=-1)
 
 
-def _largest_eigenvalues(white: np.ndarray) -> np.ndarray:
-    """Of each window's covariance, by way of the smaller of its two Gram matrices."""
+def _gram(white: np.ndarray) -> np.ndarray:
+    """For each window, the smaller of the two matrices that have its covariance's eigenvalues."""
     if white.shape[1] > white.shape[2]:
         white = white.transpose(0, 2, 1)
-    return np.linalg.eigvalsh(white @ white.transpose(0, 2, 1))[:, -1]
+    return white @ white.transpose(0, 2, 1)
+
+
+def _eigenvalue_bounds(white: np.ndarray) -> np.ndarray:
+    """A close upper bound on each window's largest eigenvalue, at a tenth of the cost."""
+    gram = _gram(white)
+    traces = np.trace(gram, axis1=1, axis2=2) + np.float32(1e-12)
+    gram /= traces[:, None, None]
+    squared = gram @ gram
+    return traces * np.linalg.norm(squared @ squared, axis=(1, 2)) ** 0.25
 
 
 def _principal_patterns(white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
