@@ -1,6 +1,7 @@
 """Zero-phase filters that stop at breaks."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import mne
@@ -131,11 +132,12 @@ def filter_raw(raw: mne.io.BaseRaw, settings: FilterSettings, threads: int = 1) 
 def repeated(details: dict[str, Any], pieces: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """The filter that `filter_raw` described with these details, as a function of one signal."""
     sfreq, edges = details["sfreq_hz"], (details["highpass_hz"], details["lowpass_hz"])
+    if "order" not in details:
+        return partial(Fir.band(sfreq, *edges), pieces=pieces)
+    sos = _butterworth(details["order"], *edges, sfreq)
 
     def band_pass(row: np.ndarray) -> np.ndarray:
-        if "order" not in details:
-            return Fir.band(sfreq, *edges)(row, pieces)
-        sos, result = _butterworth(details["order"], *edges, sfreq), row.astype(float)
+        result = row.astype(float)
         both_ways(sos, result, pieces, _iir_padding(*edges, sfreq))
         return result
 

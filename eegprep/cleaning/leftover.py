@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, signal
+from scipy import signal
 
 from eegprep import intervals
 
-_EDGES_HZ = (1.0, 7.0, 16.0, 40.0)
+_EDGES_HZ = (7.0, 16.0)
 _LEAST_SECONDS = 10
 _CALM = 0.25
 """The quantile of the seconds' power that is taken to be free of artifacts."""
@@ -16,7 +16,6 @@ _MEAN_OVER_CALM = (1.5, 1.3)
 _MOST_FAST = 0.4
 """The EEG's power above 16 Hz is at most this share of that below. The rest is steady muscle."""
 _TOO_LARGE = 8.0
-_BATCH = 64
 
 
 @dataclass(frozen=True)
@@ -39,19 +38,17 @@ class Seconds:
         """Measure these rows of channels × samples in volts, inside the sample intervals."""
         size = round(sfreq)
         starts = intervals.window_starts(spans, size)
-        taper = signal.get_window(("tukey", 0.5), size).astype(np.float32)
-        hz = fft.rfftfreq(size, 1 / sfreq).round()
-        bands = np.digitize(hz, _EDGES_HZ)[:, None] == [1, 2, 3]
-        ramp = np.linspace(-1, 1, size, dtype=np.float32)
+        taper, hz = signal.get_window(("tukey", 0.5), size), np.arange(1, min(40, size // 2))
+        # One product takes away each second's trend, tapers it and gives the bins that count.
+        phases = 2 * np.pi * np.outer(np.arange(size), hz) / size
+        waves = taper[:, None] * np.hstack([np.cos(phases), np.sin(phases)])
+        waves = (1e6 * signal.detrend(waves, axis=0)).astype(np.float32)
+        bands = np.tile(np.digitize(hz, _EDGES_HZ), 2)[:, None] == [0, 1, 2]
         power = np.zeros((len(starts), 3))
-        for k in range(0, len(starts), _BATCH):
-            windows = np.array([data[rows, s : s + size] for s in starts[k : k + _BATCH]])
-            windows -= windows.mean(axis=2, keepdims=True)
-            windows = (1e6 * windows).astype(np.float32)
-            if len(rows) > 1:
-                windows -= windows.mean(axis=1, keepdims=True)
-            windows -= (windows @ ramp / (ramp @ ramp))[..., None] * ramp
-            power[k : k + _BATCH] = (np.abs(fft.rfft(windows * taper)) ** 2).mean(axis=1) @ bands
+        for k, start in enumerate(starts):
+            second = data[rows, start : start + size]
+            bins = (second - second[:, :1]) @ waves
+            power[k] = (bins.var(axis=0) if len(rows) > 1 else bins[0] ** 2) @ bands
         return cls(starts, size, *(2 * power / (size * (taper**2).sum())).T)
 
     def within(self, spans: np.ndarray) -> np.ndarray:

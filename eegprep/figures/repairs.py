@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -11,6 +13,7 @@ from eegprep.figures.style import SERIES, styled
 # In the order of drawing, so that an electrode's line shows across a burst.
 _COLOURS = {"muscle": SERIES[5], "movement": SERIES[4], "electrode": SERIES[6]}
 _MOST_LABELS = 64
+_CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 
 
 @styled
@@ -21,10 +24,13 @@ def plot_repairs(repairs: Sequence[Repair], channels: Sequence[str], duration_s:
     axes = figure.add_axes((0.07, 0.5 / height, 0.915, 1 - 0.85 / height))
     for kind, colour in _COLOURS.items():
         size = 0.5 if kind == "electrode" else 1.0
-        for row, name in enumerate(channels):
-            mine = (r for r in repairs if r.kind == kind and name in r.channels)
-            if bars := [(r.onset, max(r.duration, duration_s / 600)) for r in mine]:
-                axes.broken_barh(bars, (row - size / 2, size), facecolor=colour, lw=0)
+        boxes = [
+            _CORNERS * (max(r.duration, duration_s / 600), size) + (r.onset, row - size / 2)
+            for r in repairs
+            for row, name in enumerate(channels)
+            if r.kind == kind and name in r.channels
+        ]
+        axes.add_collection(PolyCollection(boxes, facecolor=colour, lw=0), autolim=False)
     step = -(-len(channels) // _MOST_LABELS)
     axes.set_yticks(range(0, len(channels), step), channels[::step], fontsize=7)
     axes.set(xlim=(0, duration_s), ylim=(len(channels) - 0.5, -0.5), xlabel="Time (s)")

@@ -4,7 +4,6 @@ import numpy as np
 from scipy import ndimage
 
 from eegprep import intervals
-from eegprep.cleaning.numerics import densities
 from eegprep.cleaning.repair.bands import CELL_S
 from eegprep.cleaning.spline import Spline
 
@@ -16,7 +15,7 @@ _SOUND = 1.7
 """Its best quarter of the seconds must be better than this."""
 _WORSENING = 2.5
 """Where those are only fair, a wrong second is also this many times worse than they are."""
-_SLOW_BINS = 16  # Of 1 Hz each.
+_SLOW_BINS = 15  # Of 1 Hz each.
 _GAP_S = 2
 _MOST_WRONG = 0.4
 """A channel that is wrong for more of the time than this stays a bad channel."""
@@ -29,26 +28,25 @@ def flat_cells(power: np.ndarray, good: np.ndarray) -> np.ndarray:
     return ndimage.binary_opening(faint, np.ones((1, round(1 / CELL_S)), bool))
 
 
-def failing_seconds(
-    data: np.ndarray, sfreq: float, spline: Spline, suspect: int, trusted: np.ndarray
-) -> np.ndarray | None:
-    """The seconds in which a bad channel holds no EEG; None unless it is mostly sound.
+def probes(spline: Spline, suspect: int, trusted: np.ndarray) -> np.ndarray:
+    """Weights of the channels for the signals that `failing_seconds` compares.
 
-    Parameters
-    ----------
-    data
-        High-passed channels × samples.
-    suspect, trusted
-        The index of the bad channel, and those of the good ones.
+    They are the suspect itself, the error of its prediction from the trusted channels, and the
+    same error of each of its neighbours.
     """
     near = spline.nearest(suspect, trusted, _NEIGHBOURS)
     residuals = np.array([spline.residual(k, trusted[trusted != k]) for k in (suspect, *near)])
     # At the edge of the cap, a prediction is an extrapolation and has more noise.
     residuals /= np.linalg.norm(residuals, axis=1, keepdims=True)
-    size = round(sfreq)
-    count = data.shape[1] // size
-    signals = np.vstack([data[suspect], residuals.astype(np.float32) @ data])
-    power = densities(signals[:, : count * size].reshape(-1, count, size), sfreq)
+    return np.vstack([np.eye(residuals.shape[1])[suspect], residuals])
+
+
+def failing_seconds(power: np.ndarray) -> np.ndarray | None:
+    """Mask of the seconds in which a bad channel holds no EEG; None unless it is mostly sound.
+
+    ``power`` is that of its `probes`, as probes × seconds × frequencies in steps of 1 Hz from 0.
+    """
+    power, count = power[..., 1:], power.shape[1]
 
     def contrasts(bins: slice) -> np.ndarray:
         _, own, *others = power[..., bins].sum(axis=2)

@@ -8,10 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from eegprep import intervals
-from eegprep.cleaning.filters import Fir, filtered_copy
 from eegprep.cleaning.ica.fit import numerical_rank
 from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, breaks, eeg_picks, good_spans, positions
-from eegprep.cleaning.numerics import each
+from eegprep.cleaning.numerics import densities, each
 from eegprep.cleaning.repair import electrodes
 from eegprep.cleaning.repair.bands import CELL_S, Bands
 from eegprep.cleaning.repair.spans import Artifact, Repair, large_artifacts, overloaded_cells
@@ -78,7 +77,7 @@ def find_repairs(
         return _skipped(settings, cause)
     if cause := _too_short(good):
         return _skipped(settings, cause)
-    recovered = _failing_cells(raw, trusted, doubtful, len(good), threads)
+    recovered = _failing_cells(raw, trusted, doubtful, len(good))
     picks = sorted([*trusted, *recovered])
     if len(picks) < _LEAST_GOOD:
         cause = f"Repair needs {_LEAST_GOOD} good channels, but has {len(picks)}"
@@ -196,24 +195,22 @@ def _left_out_notes(raw: mne.io.BaseRaw, picks: list[int]) -> list[Note]:
 
 
 def _failing_cells(
-    raw: mne.io.BaseRaw, trusted: list[int], doubtful: list[int], n_cells: int, threads: int
+    raw: mne.io.BaseRaw, trusted: list[int], doubtful: list[int], n_cells: int
 ) -> dict[int, np.ndarray]:
     """For each bad channel that is sound for most of the time, the cells in which it is not."""
-    if not doubtful or len(trusted) < MIN_SCALP_CHANNELS:
+    size, picks = round(raw.info["sfreq"]), [*trusted, *doubtful]
+    starts = intervals.window_starts(good_spans(raw), size)
+    if not doubtful or len(trusted) < MIN_SCALP_CHANNELS or len(starts) < _LEAST_S / 2:
         return {}
-    sfreq, picks = raw.info["sfreq"], [*trusted, *doubtful]
-    step = max(1, int(sfreq / 125))
-    keep = np.flatnonzero(intervals.to_mask(good_spans(raw), raw.n_times))[::step]
-    data = filtered_copy(raw, picks, Fir.band(sfreq, 1.0, None), keep, threads)
     spline, found = Spline(positions(raw.info, picks)), {}
     for index, k in enumerate(doubtful, len(trusted)):
-        seconds = electrodes.failing_seconds(
-            data, sfreq / step, spline, index, np.arange(len(trusted))
-        )
-        if seconds is not None:
-            failing = np.repeat(seconds, round(sfreq / step))
-            found[k] = np.zeros(n_cells, dtype=bool)
-            found[k][(keep[: len(failing)][failing] / sfreq / CELL_S).astype(int)] = True
+        probes = electrodes.probes(spline, index, np.arange(len(trusted)))
+        weights = np.zeros((len(probes), len(raw.ch_names)))
+        weights[:, picks] = probes
+        seconds = [densities(weights @ samples(raw)[:, s : s + size], size) for s in starts]
+        if (failing := electrodes.failing_seconds(np.stack(seconds, axis=1))) is not None:
+            cells = (starts[failing, None] + [0, size]) / raw.info["sfreq"] / CELL_S
+            found[k] = intervals.to_mask(np.round(cells), n_cells)
     return found
 
 
