@@ -86,7 +86,7 @@ def test_every_file_has_a_sidecar_whose_sources_exist(processed):
     }
     for file in out.glob("sub-01/eeg/*_desc-*"):
         sidecar = json.loads(file.with_suffix(".json").read_text())
-        assert sidecar["FormatVersion"] == 1
+        assert sidecar["FormatVersion"] == 2
         assert sidecar["Sources"][0] == "bids:raw:sub-01/eeg/sub-01_task-odd_eeg.vhdr"
         assert all(
             (roots[uri.split(":")[1]] / uri.split(":")[2]).exists() for uri in sidecar["Sources"]

@@ -19,7 +19,7 @@ _SLOW_BINS = 15  # Of 1 Hz each.
 _GAP_S = 2
 _MOST_WRONG = 0.4
 """A channel that is wrong for more of the time than this stays a bad channel."""
-_DRIFT_SD_S = 0.5
+_DRIFT_SD_S = 0.3
 
 
 def flat_cells(power: np.ndarray, good: np.ndarray) -> np.ndarray:
@@ -74,7 +74,9 @@ def drift(residual: np.ndarray, sfreq: float, free_ends: tuple[bool, bool]) -> n
     size = max(1, round(sfreq / 10))
     starts = np.arange(0, len(residual), size)
     means = np.add.reduceat(residual, starts) / np.diff([*starts, len(residual)])
-    slow = ndimage.gaussian_filter1d(means, _DRIFT_SD_S * sfreq / size, mode="nearest")
+    slow = np.zeros(len(means))
+    for _ in range(2):  # Smoothing what the first pass left makes the low-pass flatter.
+        slow += ndimage.gaussian_filter1d(means - slow, _DRIFT_SD_S * sfreq / size, mode="nearest")
     first, last = slow[-1 if free_ends[0] else 0], slow[0 if free_ends[1] else -1]
     slow -= np.linspace(first, last, len(slow))
     return np.interp(np.arange(len(residual)), starts + size / 2, slow)
