@@ -181,7 +181,7 @@ class BandFilter:
             return patterns[:, :0], patterns[:, :0]
         # Muscle has many sources, so once it is there its weaker ones count too.
         large = values > (self.quiet.largest if self.is_fast else self.limit)
-        patterns = patterns[:, large] * np.sqrt(1 - 0.5 * self.quiet.largest / values[large])
+        patterns = patterns[:, large] * np.sqrt(1 - self.quiet.largest / values[large])
         patterns, smooth = (
             (patterns, patterns[:, :0]) if self.is_fast else self._smooth_apart(patterns)
         )
