@@ -33,7 +33,7 @@ _REPAIR_COLUMNS = {
     "trial_type": "electrode for one channel that failed, movement for slow waves in several, or "
     "muscle for activity above 16 Hz. Repairs of different kinds may overlap.",
     "channels": "The channels that changed most, separated by commas. Others change a little.",
-    "removed_uv": "RMS in uV of the artifact in the channel where it was largest.",
+    "removed_uv": "RMS in uV of all that was subtracted then, in the channel where it was largest.",
     "undone": "Whether a review has put the artifact back.",
 }
 _BLOCK = 4096

@@ -11,8 +11,9 @@ from support import error_db, said
 
 from eegprep import intervals
 from eegprep.cleaning.leftover import Seconds, artifact_db, still_disturbed
+from eegprep.cleaning.repair.artifact import fading
 from eegprep.cleaning.repair.bands import Bands
-from eegprep.cleaning.repair.find import fading, find_repairs
+from eegprep.cleaning.repair.find import find_repairs
 from eegprep.config.repair import RepairSettings
 from eegprep.errors import RecordingError
 from eegprep.simulate import simulate_recording
@@ -98,7 +99,7 @@ def test_a_failing_electrode_is_repaired_alone_and_its_size_is_told():
     assert 27 < repair.onset <= 30 and 45 <= repair.onset + repair.duration < 48
     assert repair.size_uv**2 * repair.duration == pytest.approx(100**2 / 2 * 15, rel=0.05)
     # In the recorded reference too, the other channels stay.
-    assert error_db(np.delete(data, 8, axis=0), np.delete(truth.get_data(), 8, axis=0)) < -35
+    np.testing.assert_array_equal(np.delete(data, 8, 0), np.delete(truth.get_data(), 8, 0))
 
 
 @pytest.mark.parametrize("level_uv", [0, 3000])

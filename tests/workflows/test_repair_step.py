@@ -79,7 +79,7 @@ def test_repairs_are_published_and_a_review_undoes_them(study, tmp_path, open_pa
     results, second = Results(outputs), data(outputs)
     inside, row = slice(22 * 256, 33 * 256), raw.ch_names.index("C3")
     assert error_db(second[row, inside], filtered(raw)[row, inside]) < -20
-    assert error_db(second[:, 45 * 256 :], first[:, 45 * 256 :]) < -80
+    np.testing.assert_allclose(second[:, 45 * 256 :], first[:, 45 * 256 :], atol=1e-9)
     assert results.sidecar("desc-ica_components.json")["Decomposition"] == components
     assert (
         tsv(outputs.path("desc-repair_events.tsv")).set_index("onset").undone[[fault.onset]].all()

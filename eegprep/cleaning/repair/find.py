@@ -8,10 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from eegprep import intervals
-from eegprep.cleaning.ica.fit import numerical_rank
 from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, breaks, eeg_picks, good_spans, positions
 from eegprep.cleaning.numerics import densities, each
 from eegprep.cleaning.repair import electrodes
+from eegprep.cleaning.repair.artifact import add_drift, from_bands, keep_rank
 from eegprep.cleaning.repair.bands import CELL_S, Bands
 from eegprep.cleaning.repair.spans import Artifact, Repair, large_artifacts, overloaded_cells
 from eegprep.cleaning.repair.wiener import MUSCLE_HZ, BandFilter
@@ -35,7 +35,6 @@ _MUSCLE_SOURCES = 3
 _MAINS_HZ = 45.0
 _MEDIAN_OVER_QUARTILE = 1.25
 _DRIFT_HZ = 1.0  # Every electrode drifts below this, so that does not count for size.
-_BLOCK = 8192
 
 
 @dataclass
@@ -69,7 +68,7 @@ def find_repairs(
     """
     if not settings.enabled:
         return Repairs()
-    sfreq, good = raw.info["sfreq"], _good_cells(raw)
+    good = _good_cells(raw)
     trusted = _placed(raw, eeg_picks(raw, bipolar=False))
     doubtful = _placed(raw, [raw.ch_names.index(name) for name in suspects])
     if (count := len(_placed(raw, eeg_picks(raw, bad=True, bipolar=False)))) < MIN_CAP:
@@ -83,71 +82,95 @@ def find_repairs(
         cause = f"Repair needs {_LEAST_GOOD} good channels, but has {len(picks)}"
         return _skipped(settings, cause)
 
+    result = _repair(raw, picks, recovered, good, settings, threads)
+    if result.details:
+        result.recovered = [raw.ch_names[k] for k in recovered]
+        result.notes += _left_out_notes(raw, picks)
+    return result
+
+
+def _repair(
+    raw: mne.io.BaseRaw,
+    picks: list[int],
+    recovered: dict[int, np.ndarray],
+    good: np.ndarray,
+    settings: RepairSettings,
+    threads: int,
+) -> Repairs:
+    """The repairs of these channels. ``recovered`` has the failing cells of those that were bad."""
+    sfreq, names = raw.info["sfreq"], [raw.ch_names[k] for k in picks]
     rows, spline = [samples(raw)[k] for k in picks], Spline(positions(raw.info, picks))
-    overloaded = good & overloaded_cells(rows, _in_samples(_cells(len(good)), raw)[:, 0], good)
+    overloaded = overloaded_cells(rows, _in_samples(_cells(len(good)), raw)[:, 0], good)
     gaps = np.vstack([breaks(raw), _in_samples(intervals.runs(overloaded), raw)])
-    pieces, good = intervals.complement(gaps, raw.n_times), good & ~overloaded
+    unsafe, good = good & overloaded, good & ~overloaded
     if cause := _too_short(good):
         return _skipped(settings, cause)
+    pieces = intervals.complement(gaps, raw.n_times)
     split = Bands(rows, sfreq, pieces, threads)
-    bands = [band for band in split.bands if band.low_hz < _MAINS_HZ]
-    failing = good & electrodes.flat_cells(
-        np.sum([band.cell_power(len(good)) for band in bands[1:]], axis=0), good
-    )
+
+    failing = _flat(split, good)
     for k, cells in recovered.items():
         failing[picks.index(k)] |= cells & good
     calm = good & ~failing.any(axis=0)
     calm = good if _unbroken_s(calm) < _LEAST_S / 2 else calm
     # Where many channels fail at once, too few are left to predict them.
     hopeless = failing.sum(axis=0) > len(picks) / 4
+    unsafe |= hopeless & failing[np.isin(picks, list(recovered))].any(axis=0)
     failing[:, hopeless] = False
 
-    roughness = spline.roughness()
+    roughness, usual = spline.roughness(), _usual_power(split, calm)
     filters = each(lambda band: BandFilter(band, roughness, calm), split.bands, threads)
     if min(each_filter.quiet_roughness for each_filter in filters) > _SHUFFLED:
         cause = "Neighbouring channels are too unlike each other, by noise or by wrong positions"
         return _skipped(settings, cause)
-    power = sum(band.cell_power(len(good), _DRIFT_HZ, centred=True) for band in bands)
-    power = ndimage.uniform_filter1d(power, round(2 / CELL_S), axis=1)[:, calm]
-    # The lower quartile, as artifacts may fill more than half of the time.
-    usual = _MEDIAN_OVER_QUARTILE * float(np.median(np.quantile(power, 0.25, axis=1)))
     sources = np.zeros(len(good))
     for each_filter in filters[::-1]:
         sources = each_filter.replace_by_artifact(failing, sources >= _MUSCLE_SOURCES, threads)
-    slow, fast = split.bands[0].cell_power(len(good)), np.zeros(failing.shape)
-    for band in (band for band in split.bands if band.low_hz >= MUSCLE_HZ):
-        fast += band.cell_power(len(good))
-    sized = split.bands[0].cell_power(len(good), _DRIFT_HZ)
-    found = large_artifacts(slow, sized, fast, failing, usual, settings.min_size)
+    found = _large(split, failing, usual, settings.min_size)
 
-    names = [raw.ch_names[k] for k in picks]
-    result = Repairs(channels=names, recovered=[raw.ch_names[k] for k in recovered])
-    result.details = {"channels": len(picks), "usual_uv": round(np.sqrt(usual), 2)}
-    result.notes = _left_out_notes(raw, picks)
+    result = Repairs({"channels": len(picks), "usual_uv": round(usual**0.5, 2)}, channels=names)
     if found:
         spans = _in_samples([(a.start, a.stop) for a in found], raw)
-        result.artifact = _within(split, found, spans, pieces, sfreq, threads)
-        del split, bands, filters
-        _add_drift(result.artifact, rows, found, spans, pieces, spline, sfreq)
-        _keep_rank(result.artifact, rows, good_spans(raw), round(sfreq))
-        result.repairs = [
-            Repair(
-                a / sfreq, (b - a) / sfreq, f.kind, tuple(names[k] for k in f.channels), f.size_uv
+        result.artifact = artifact = from_bands(split, found, spans, pieces, sfreq, threads)
+        del split, filters
+        add_drift(artifact, rows, found, spans, pieces, spline, sfreq)
+        keep_rank(artifact, rows, good_spans(raw), round(sfreq))
+        for each_one, (start, stop) in zip(found, spans.tolist(), strict=True):
+            size_uv = (
+                1e6 * max(np.mean(artifact[k, start:stop] ** 2) for k in each_one.channels) ** 0.5
             )
-            for f, (a, b) in zip(found, spans.tolist(), strict=True)
-        ]
+            where = tuple(names[k] for k in each_one.channels)
+            times = (start / sfreq, (stop - start) / sfreq)
+            result.repairs.append(Repair(*times, each_one.kind, where, float(size_uv)))
     repaired = intervals.to_mask([(a.start, a.stop) for a in found], len(good))
     hopeless |= sources + failing.sum(axis=0) > _MOST_TAKEN * len(picks)
-    result.unsafe = _in_samples(intervals.runs(overloaded | (repaired & good & hopeless)), raw)
+    result.unsafe = _in_samples(intervals.runs(unsafe | (repaired & good & hopeless)), raw)
     return result
 
 
-def fading(spans: np.ndarray, n_times: int, sfreq: float) -> np.ndarray:
-    """A gain of zero outside the spans, which rises to one over a quarter of a second inside."""
-    size = max(1, round(CELL_S * sfreq / 2))
-    inside = intervals.to_mask(spans, n_times).astype(np.float32)
-    core = ndimage.minimum_filter1d(inside, 2 * size + 1, mode="nearest")
-    return ndimage.uniform_filter1d(core, 2 * size + 1, mode="nearest") * inside
+def _flat(split: Bands, good: np.ndarray) -> np.ndarray:
+    """Mask of the channels × cells without signal, in bands that neither drift nor hum reach."""
+    bands = [band for band in split.bands[1:] if band.low_hz < _MAINS_HZ]
+    power = np.sum([band.cell_power(len(good)) for band in bands], axis=0)
+    return good & electrodes.flat_cells(power, good)
+
+
+def _usual_power(split: Bands, calm: np.ndarray) -> float:
+    """The median channel's power in µV² without artifacts, from 1 Hz to below the mains."""
+    bands = [band for band in split.bands if band.low_hz < _MAINS_HZ]
+    power = sum(band.cell_power(len(calm), _DRIFT_HZ, centred=True) for band in bands)
+    smoothed = ndimage.uniform_filter1d(power, round(2 / CELL_S), axis=1)[:, calm]
+    # The lower quartile, as artifacts may fill more than half of the time.
+    return _MEDIAN_OVER_QUARTILE * max(float(np.median(np.quantile(smoothed, 0.25, axis=1))), 0.0)
+
+
+def _large(split: Bands, failing: np.ndarray, usual: float, min_size: float) -> list[Artifact]:
+    """The artifacts to subtract, once the bands hold their estimate."""
+    count, fast = failing.shape[1], np.zeros(failing.shape)
+    for band in (band for band in split.bands if band.low_hz >= MUSCLE_HZ):
+        fast += band.cell_power(count)
+    slow, sized = (split.bands[0].cell_power(count, above_hz) for above_hz in (0.0, _DRIFT_HZ))
+    return large_artifacts(slow, sized, fast, failing, usual, min_size)
 
 
 def _skipped(settings: RepairSettings, cause: str) -> Repairs:
@@ -212,90 +235,3 @@ def _failing_cells(
             cells = (starts[failing, None] + [0, size]) / raw.info["sfreq"] / CELL_S
             found[k] = intervals.to_mask(np.round(cells), n_cells)
     return found
-
-
-def _within(
-    split: Bands,
-    found: list[Artifact],
-    spans: np.ndarray,
-    pieces: np.ndarray,
-    sfreq: float,
-    threads: int,
-) -> np.ndarray:
-    """The bands' artifact as channels × samples, in the ``spans`` of those found, outside breaks.
-
-    Each kind changes only what it must: a failing electrode its own channel, and a movement the
-    frequencies below those of muscle.
-    """
-    count, unbroken = len(split.bands[0].signal), intervals.to_mask(pieces, split.n_times)
-    is_burst = np.array([f.kind != "electrode" for f in found])
-    shared = fading(spans[is_burst], split.n_times, sfreq) * unbroken
-    cells = intervals.as_intervals([(f.start, f.stop) for f in found])
-    is_muscle, n_cells = np.array([f.kind == "muscle" for f in found]), cells.max() + 1
-    fast = [band for band in split.bands if band.low_hz >= MUSCLE_HZ]
-    places = [np.clip(b.cells_at(np.arange(b.signal.shape[1])), 0, n_cells - 1) for b in fast]
-    artifact = np.empty((count, split.n_times), np.float32)
-
-    def add_up(k: int) -> None:
-        is_own = ~is_burst & [k in f.channels for f in found]
-        allowed = intervals.to_mask(cells[is_muscle | is_own], n_cells)
-        for band, place in zip(fast, places, strict=True):
-            band.signal[k] *= allowed[place]
-        gain = shared
-        if is_own.any():
-            gain = fading(spans[is_burst | is_own], split.n_times, sfreq) * unbroken
-        artifact[k] = split.added_up(k) * gain if gain.any() else 0
-
-    each(add_up, range(count), threads)
-    return artifact
-
-
-def _add_drift(
-    artifact: np.ndarray,
-    rows: list[np.ndarray],
-    found: list[Artifact],
-    spans: np.ndarray,
-    pieces: np.ndarray,
-    spline: Spline,
-    sfreq: float,
-) -> None:
-    """Add the drift of each failing electrode, where it is larger than that of its neighbours."""
-    faults = [
-        (f.channels[0], *s) for f, s in zip(found, spans, strict=True) if f.kind == "electrode"
-    ]
-    for k, start, stop in faults:
-        sound = np.setdiff1d(range(len(rows)), [j for j, a, b in faults if a < stop and b > start])
-        if len(sound) < MIN_SCALP_CHANNELS:
-            continue
-        weights = spline.residual(k, sound)
-        for first, last in pieces[(pieces[:, 0] < stop) & (pieces[:, 1] > start)]:
-            a, b = max(start, first), min(stop, last)
-            residual = np.zeros(b - a)
-            for j in np.flatnonzero(weights):
-                residual += weights[j] * (rows[j][a:b] - artifact[j, a:b])
-            artifact[k, a:b] += electrodes.drift(residual, sfreq, (a == first, b == last))
-
-
-def _keep_rank(artifact: np.ndarray, rows: list[np.ndarray], good: np.ndarray, size: int) -> None:
-    """Confine the artifact to the directions that the data have.
-
-    Data in an average reference, or with channels interpolated or components removed, lack some.
-    Subtracting a repair would put a trace of signal there, which a beamformer or an ICA would take
-    for a dimension of its own.
-    """
-    covariance = np.zeros((len(rows), len(rows)))
-    for start in intervals.window_starts(intervals.merge(good), size):
-        # Differences, so that drift does not dwarf the directions that are small but real.
-        changes = np.diff([row[start : start + size : max(1, size // 32)] for row in rows])
-        covariance += changes @ changes.T
-    variances, axes = np.linalg.eigh(covariance)
-    empty = axes[:, : len(rows) - numerical_rank(variances)]
-    if not empty.size:
-        return
-    # A signal that all channels share changes no difference between them, so that is tried first.
-    keeping, shared = np.eye(len(rows)), empty.sum(axis=0)
-    if shared @ shared > 0.1:
-        keeping -= empty @ shared / (shared @ shared)
-    keeping -= empty @ (empty.T @ keeping)
-    for start in range(0, artifact.shape[1], _BLOCK):
-        artifact[:, start : start + _BLOCK] = keeping @ artifact[:, start : start + _BLOCK]

@@ -30,8 +30,6 @@ class Artifact:
     start: int
     stop: int
     channels: tuple[int, ...]
-    size_uv: float
-    """Its RMS in the channel where that is largest."""
 
 
 @dataclass(frozen=True)
@@ -91,10 +89,12 @@ def large_artifacts(
 
     Parameters
     ----------
-    slow, fast
-        The artifact's power in µV² below 7 Hz and above 16 Hz, as channels × cells.
+    slow
+        The artifact's power in µV² below 7 Hz, as channels × cells.
     sized
         The part of ``slow`` that counts for an artifact's size.
+    fast
+        Its power above 16 Hz.
     failing
         Mask of the channels × cells that hold no EEG, which are repaired whatever their size.
     usual
@@ -111,8 +111,7 @@ def large_artifacts(
         for start, stop in _stretches((power > _FADED * usual) | failing[k], _ELECTRODE_GAP_S):
             energy = (power - (slow[k] - sized[k]) * alone[k])[start:stop].sum() * CELL_S
             if energy > min_size * usual or failing[k, start:stop].any():
-                size_uv = float(np.sqrt(power[start:stop].mean()))
-                found.append(Artifact("electrode", start, stop, (k,), size_uv))
+                found.append(Artifact("electrode", start, stop, (k,)))
     bursts: list[tuple[Kind, np.ndarray, np.ndarray, float]] = [
         ("movement", slow * ~alone, sized * ~alone, min_size),
         ("muscle", fast * ~own_fast, fast * ~own_fast, min_size / 2),
@@ -122,7 +121,7 @@ def large_artifacts(
             if counted[:, start:stop].sum() * CELL_S > least * usual:
                 means = power[:, start:stop].mean(axis=1)
                 channels = np.flatnonzero(means >= min(usual, means.max() / 4)).tolist()
-                found.append(Artifact(kind, start, stop, (*channels,), float(np.sqrt(means.max()))))
+                found.append(Artifact(kind, start, stop, (*channels,)))
     return sorted(found, key=lambda artifact: artifact.start)
 
 

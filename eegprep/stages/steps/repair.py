@@ -11,7 +11,8 @@ from eegprep import intervals
 from eegprep.cleaning.filters import repeated
 from eegprep.cleaning.layout import UNREPAIRABLE, segments
 from eegprep.cleaning.numerics import each
-from eegprep.cleaning.repair.find import fading, find_repairs
+from eegprep.cleaning.repair.artifact import fading
+from eegprep.cleaning.repair.find import find_repairs
 from eegprep.cleaning.repair.spans import Repair, failing_shares
 from eegprep.cleaning.result import StepResult
 from eegprep.config.decisions import RepairChoices
@@ -160,6 +161,6 @@ def _cut(whole: Repair, undone: np.ndarray, state: State) -> Iterator[Repair]:
     start, stop = (round(t * state.sfreq) for t in (whole.onset, whole.onset + whole.duration))
     for spans, is_undone in ((undone, True), (intervals.complement(undone, stop), False)):
         for a, b in np.clip(spans, start, stop).tolist():
-            if b - a > 1:  # A review gives its times in milliseconds.
+            if b - a > 1 + 0.001 * state.sfreq:  # A review gives its times in milliseconds.
                 onset, duration = a / state.sfreq, (b - a) / state.sfreq
                 yield replace(whole, onset=onset, duration=duration, undone=is_undone)
