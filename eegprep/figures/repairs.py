@@ -7,8 +7,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from eegprep.cleaning.repair.spans import Repair
 from eegprep.figures.style import SERIES, styled
+from eegprep.readers.repairs import Repair
 
 # In the order of drawing, so that an electrode's line shows across a burst.
 _COLOURS = {"muscle": SERIES[5], "movement": SERIES[4], "electrode": SERIES[6]}

@@ -3,10 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from eegprep.cleaning.repair.spans import Repair
 from eegprep.errors import counted, listed
 from eegprep.figures.repairs import plot_repairs
-from eegprep.readers.repairs import TABLE, read_repairs
+from eegprep.readers.repairs import TABLE, Repair, read_repairs
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
 

@@ -26,6 +26,7 @@ from eegprep.stages.selection import Epoched
 from eegprep.stages.stage import stage
 from eegprep.stages.state import STREAMS, State
 from eegprep.stages.steps.ica import read_decomposition
+from eegprep.stages.steps.repair import channel_notes
 
 _EXCERPT_S = 10.0
 _OCCIPITAL = ("O1", "Oz", "O2")
@@ -124,7 +125,7 @@ def quality(state_file: Path, preproc_file: Path, settings: QualitySettings) -> 
     draft.arrays("desc-traces_views.h5", _traces(before, after, sfreq, eeg), Description=about)
     tried = any(step.name == "ica_fit" and step.settings["enabled"] for step in state.steps)
     notes = _doubts(metrics, tried) + _too_few_left(state, metrics) + spread_notes(state)
-    notes += _artifact_notes(metrics, settings.max_artifact_db)
+    notes += _artifact_notes(metrics, settings.max_artifact_db) + channel_notes(state)
     return draft.publish("quality", notes, Metrics=metrics)
 
 
@@ -278,6 +279,8 @@ def _signals(
 ) -> Signals:
     """A stream in the final reference, as far as that can be made from intact channels."""
     weights = np.array([state.reference.get(c.name, 0.0) for c in channels]) * _intact(channels)
+    # Before its repair, a channel that was taken back would bring its fault into all others.
+    weights *= [c.name not in state.details("repair").get("recovered", ()) for c in channels]
     common = referenced and abs(weights.sum()) > 0.1 and not any(pair(c.name) for c in channels)
     array, rows = state.mapped(stream, [channel.name for channel in channels])
     return Signals(array, rows, weights / weights.sum() if common else 0 * weights)

@@ -19,7 +19,6 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from eegprep import intervals
-from eegprep.cleaning.repair.spans import Repair
 from eegprep.cleaning.result import StepResult
 from eegprep.config.section import Section
 from eegprep.dataset.outputs import digest
@@ -28,6 +27,7 @@ from eegprep.notes import Note
 from eegprep.readers.channels import Channel
 from eegprep.readers.events import Event, within
 from eegprep.readers.recording import Description, samples, set_band
+from eegprep.readers.repairs import Repair
 
 STREAMS = ("data", "wide", "uncleaned", "recorded")
 CLEANED = STREAMS[:2]

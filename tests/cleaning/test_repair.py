@@ -171,6 +171,33 @@ def test_only_a_bad_channel_that_is_mostly_sound_is_taken_back():
     assert error_db(*(band(np.delete(d, 20, 0), 0.1)[4] for d in (data, truth.get_data()))) < -3
 
 
+@pytest.mark.parametrize(
+    "fault_uv",
+    [
+        lambda draw: 3000.0 * (draw.times > 40),
+        lambda draw: -187_000.0 * (draw.times > 60),
+        lambda draw: (
+            15 * np.sin(2 * np.pi * 30 * draw.times) + 100 * draw.pink() * (draw.times < 9)
+        ),
+        lambda draw: 50 * draw.noise(lambda hz: 1.0 * (hz > 0.1) * (hz < 0.5)),
+    ],
+    ids=["shift", "rail", "hum", "sweat"],
+)
+def test_a_channel_whose_fault_outlasts_its_repair_stays_bad(fault_uv):
+    raw = calm()
+    raw = plus(raw, np.outer(np.arange(19) == 9, fault_uv(signals(raw))))
+    raw.info["bads"] = ["Cz"]
+    found = repaired(raw, suspects=["Cz"])[1]
+    assert found.details and found.recovered == [] and "Cz" not in found.channels
+
+
+def test_a_large_lasting_shift_of_a_good_channel_is_marked():
+    raw = calm()
+    found = repaired(plus(raw, np.outer(np.arange(19) == 9, 3000.0 * (raw.times > 40))))[1]
+    ((start, stop),) = found.unsafe / SFREQ
+    assert 30 < start < 40 < stop < 50
+
+
 def test_an_artifact_in_every_direction_is_marked():
     truth = calm()
     added = np.zeros((19, truth.n_times))

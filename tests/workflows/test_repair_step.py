@@ -81,6 +81,7 @@ def test_repairs_are_published_and_a_review_undoes_them(study, tmp_path, open_pa
     assert error_db(second[row, inside], filtered(raw)[row, inside]) < -20
     np.testing.assert_allclose(second[:, 45 * 256 :], first[:, 45 * 256 :], atol=1e-9)
     assert results.sidecar("desc-ica_components.json")["Decomposition"] == components
+    assert any(reason.startswith("C3 was flagged as bad") for reason in results.reasons)
     assert (
         tsv(outputs.path("desc-repair_events.tsv")).set_index("onset").undone[[fault.onset]].all()
     )
@@ -142,8 +143,10 @@ def test_real_eeg_with_another_person_s_artifacts(real_data, monkeypatch, tmp_pa
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
     from mixing import artifacts, motor, resting, with_added
 
-    base = resting(9)
-    raw = with_added(base, artifacts(kind, base, motor(2, "eyesopen"), 1))
-    outputs = run(write_recording(raw, tmp_path / "bids", "01", "rest"), tmp_path / "out")
-    inner = slice(1250, -1250)
-    assert error_db(data(outputs)[:, inner], filtered(base)[:, inner]) < most_db
+    errors, inner = [], slice(1250, -1250)
+    for person, donor in ((0, motor(1, "fist_run-1")), (9, motor(2, "eyesopen"))):
+        base, folder = resting(person), tmp_path / str(person)
+        raw = with_added(base, artifacts(kind, base, donor, 1))
+        outputs = run(write_recording(raw, folder / "bids", "01", "rest"), folder / "out")
+        errors.append(error_db(data(outputs)[:, inner], filtered(base)[:, inner]))
+    assert np.mean(errors) < most_db

@@ -68,12 +68,16 @@ def add_drift(
     pieces: np.ndarray,
     spline: Spline,
     sfreq: float,
-) -> None:
-    """Add the drift of each failing electrode to the artifact, in place."""
-    faults = [
-        (f.channels[0], *s) for f, s in zip(found, spans, strict=True) if f.kind == "electrode"
-    ]
-    for k, start, stop in faults:
+) -> dict[Artifact, float]:
+    """Add the drift of each failing electrode to the artifact, in place.
+
+    Returns for each such fault the size in volts of the lasting shift, which stays as a ramp.
+    """
+    own = {
+        f: (f.channels[0], *s) for f, s in zip(found, spans, strict=True) if f.kind == "electrode"
+    }
+    faults, shifts = own.values(), dict.fromkeys(own, 0.0)
+    for fault, (k, start, stop) in own.items():
         sound = np.setdiff1d(range(len(rows)), [j for j, a, b in faults if a < stop and b > start])
         if len(sound) < MIN_SCALP_CHANNELS:
             continue
@@ -83,7 +87,10 @@ def add_drift(
             residual = np.zeros(b - a)
             for j in np.flatnonzero(weights):
                 residual += weights[j] * (rows[j][a:b] - artifact[j, a:b])
-            artifact[k, a:b] += electrodes.drift(residual, sfreq, (a == first, b == last))
+            drift, shift = electrodes.drift(residual, sfreq, (a == first, b == last))
+            artifact[k, a:b] += drift
+            shifts[fault] = max(shifts[fault], abs(shift))
+    return shifts
 
 
 def keep_rank(artifact: np.ndarray, rows: list[np.ndarray], good: np.ndarray, size: int) -> None:

@@ -8,12 +8,12 @@ import numpy as np
 from scipy import ndimage
 
 from eegprep import intervals
-from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, breaks, eeg_picks, good_spans, positions
-from eegprep.cleaning.numerics import densities, each
-from eegprep.cleaning.repair import electrodes
+from eegprep.cleaning.layout import breaks, eeg_picks, good_spans, positions
+from eegprep.cleaning.numerics import each
+from eegprep.cleaning.repair import electrodes, recovery
 from eegprep.cleaning.repair.artifact import add_drift, from_bands, keep_rank
 from eegprep.cleaning.repair.bands import CELL_S, Bands
-from eegprep.cleaning.repair.spans import Artifact, Repair, large_artifacts, overloaded_cells
+from eegprep.cleaning.repair.spans import Artifact, large_artifacts, overloaded_cells
 from eegprep.cleaning.repair.wiener import MUSCLE_HZ, BandFilter
 from eegprep.cleaning.result import StepResult
 from eegprep.cleaning.spline import Spline
@@ -21,6 +21,7 @@ from eegprep.config.repair import RepairSettings
 from eegprep.errors import listed
 from eegprep.notes import Note
 from eegprep.readers.recording import samples
+from eegprep.readers.repairs import Repair, failing_shares
 
 MIN_CAP = 16
 """Fewer electrodes cannot tell a smooth scalp pattern from a rough one."""
@@ -32,6 +33,8 @@ _MOST_TAKEN = 0.4
 _SHUFFLED = 0.7
 """The usual EEG has a roughness under 0.5 in some band, and about 1 with shuffled positions."""
 _MUSCLE_SOURCES = 3
+_LARGE_SHIFT, _STEEP_SHIFT = 50.0, 5.0
+"""A ramp this high, and this steep per second, in units of the usual RMS, passes a high-pass."""
 _MAINS_HZ = 45.0
 _MEDIAN_OVER_QUARTILE = 1.25
 _DRIFT_HZ = 1.0  # Every electrode drifts below this, so that does not count for size.
@@ -76,17 +79,41 @@ def find_repairs(
         return _skipped(settings, cause)
     if cause := _too_short(good):
         return _skipped(settings, cause)
-    recovered = _failing_cells(raw, trusted, doubtful, len(good))
-    picks = sorted([*trusted, *recovered])
-    if len(picks) < _LEAST_GOOD:
-        cause = f"Repair needs {_LEAST_GOOD} good channels, but has {len(picks)}"
-        return _skipped(settings, cause)
+    recovered = recovery.failing_cells(raw, trusted, doubtful, len(good))
+    while True:
+        picks = sorted([*trusted, *recovered])
+        if len(picks) < _LEAST_GOOD:
+            cause = f"Repair needs {_LEAST_GOOD} good channels, but has {len(picks)}"
+            return _skipped(settings, cause)
+        result = _repair(raw, picks, recovered, good, settings, threads)
+        if not result.details:
+            return result
+        faulty = [k for k in recovered if not _is_mended(raw, k, picks, trusted, result)]
+        if not faulty:
+            result.recovered = [raw.ch_names[k] for k in recovered]
+            result.notes += _left_out_notes(raw, picks)
+            return result
+        # Their faults have had a say in the others' repair, so that is made again without them.
+        recovered = {k: cells for k, cells in recovered.items() if k not in faulty}
+        del result
 
-    result = _repair(raw, picks, recovered, good, settings, threads)
-    if result.details:
-        result.recovered = [raw.ch_names[k] for k in recovered]
-        result.notes += _left_out_notes(raw, picks)
-    return result
+
+def _is_mended(
+    raw: mne.io.BaseRaw, channel: int, picks: list[int], trusted: list[int], found: Repairs
+) -> bool:
+    """Whether the repairs explain why a channel was flagged, and leave it sound."""
+    name = raw.ch_names[channel]
+    if found.artifact is None or not any(name in repair.channels for repair in found.repairs):
+        return False
+    if failing_shares(found.repairs, raw.times[-1]).get(name, 0) > recovery.MOST_REPAIRED:
+        return False
+    spline = Spline(positions(raw.info, picks))
+    weights = recovery.probes(spline, picks.index(channel), np.flatnonzero(np.isin(picks, trusted)))
+    errors = -weights[1:].astype(np.float32) @ found.artifact + recovery.mixed(
+        raw, picks, weights[1:]
+    )
+    in_volts = errors / weights[1, picks.index(channel)]
+    return recovery.is_sound(in_volts, raw, 1e-6 * found.details["usual_uv"])
 
 
 def _repair(
@@ -126,14 +153,18 @@ def _repair(
     sources = np.zeros(len(good))
     for each_filter in filters[::-1]:
         sources = each_filter.replace_by_artifact(failing, sources >= _MUSCLE_SOURCES, threads)
-    found = _large(split, failing, usual, settings.min_size)
+    found = _large(split, failing, ~hopeless, usual, settings.min_size)
 
     result = Repairs({"channels": len(picks), "usual_uv": round(usual**0.5, 2)}, channels=names)
     if found:
         spans = _in_samples([(a.start, a.stop) for a in found], raw)
         result.artifact = artifact = from_bands(split, found, spans, pieces, sfreq, threads)
         del split, filters
-        add_drift(artifact, rows, found, spans, pieces, spline, sfreq)
+        shifts = add_drift(artifact, rows, found, spans, pieces, spline, sfreq)
+        for fault, shift in shifts.items():
+            ramp_s = (fault.stop - fault.start) * CELL_S
+            if 1e6 * shift > usual**0.5 * max(_LARGE_SHIFT, _STEEP_SHIFT * ramp_s):
+                unsafe[fault.start : fault.stop] |= good[fault.start : fault.stop]
         keep_rank(artifact, rows, good_spans(raw), round(sfreq))
         for each_one, (start, stop) in zip(found, spans.tolist(), strict=True):
             size_uv = (
@@ -164,13 +195,17 @@ def _usual_power(split: Bands, calm: np.ndarray) -> float:
     return _MEDIAN_OVER_QUARTILE * max(float(np.median(np.quantile(smoothed, 0.25, axis=1))), 0.0)
 
 
-def _large(split: Bands, failing: np.ndarray, usual: float, min_size: float) -> list[Artifact]:
-    """The artifacts to subtract, once the bands hold their estimate."""
+def _large(
+    split: Bands, failing: np.ndarray, counted: np.ndarray, usual: float, min_size: float
+) -> list[Artifact]:
+    """The artifacts to subtract in the ``counted`` cells, once the bands hold their estimate."""
     count, fast = failing.shape[1], np.zeros(failing.shape)
     for band in (band for band in split.bands if band.low_hz >= MUSCLE_HZ):
         fast += band.cell_power(count)
     slow, sized = (split.bands[0].cell_power(count, above_hz) for above_hz in (0.0, _DRIFT_HZ))
-    return large_artifacts(slow, sized, fast, failing, usual, min_size)
+    return large_artifacts(
+        slow * counted, sized * counted, fast * counted, failing, usual, min_size
+    )
 
 
 def _skipped(settings: RepairSettings, cause: str) -> Repairs:
@@ -215,23 +250,3 @@ def _left_out_notes(raw: mne.io.BaseRaw, picks: list[int]) -> list[Note]:
     if not names:
         return []
     return [Note("adapted", f"{listed(names)} had no single position, and so got no repair.")]
-
-
-def _failing_cells(
-    raw: mne.io.BaseRaw, trusted: list[int], doubtful: list[int], n_cells: int
-) -> dict[int, np.ndarray]:
-    """For each bad channel that is sound for most of the time, the cells in which it is not."""
-    size, picks = round(raw.info["sfreq"]), [*trusted, *doubtful]
-    starts = intervals.window_starts(good_spans(raw), size)
-    if not doubtful or len(trusted) < MIN_SCALP_CHANNELS or len(starts) < _LEAST_S / 2:
-        return {}
-    spline, found = Spline(positions(raw.info, picks)), {}
-    for index, k in enumerate(doubtful, len(trusted)):
-        probes = electrodes.probes(spline, index, np.arange(len(trusted)))
-        weights = np.zeros((len(probes), len(raw.ch_names)))
-        weights[:, picks] = probes
-        seconds = [densities(weights @ samples(raw)[:, s : s + size], size) for s in starts]
-        if (failing := electrodes.failing_seconds(np.stack(seconds, axis=1))) is not None:
-            cells = (starts[failing, None] + [0, size]) / raw.info["sfreq"] / CELL_S
-            found[k] = intervals.to_mask(np.round(cells), n_cells)
-    return found

@@ -1,8 +1,7 @@
 """Which of the estimated artifacts are large enough to subtract, and what kind each is."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy import ndimage
@@ -10,9 +9,8 @@ from scipy import ndimage
 from eegprep import intervals
 from eegprep.cleaning.numerics import median
 from eegprep.cleaning.repair.bands import CELL_S
+from eegprep.readers.repairs import Kind
 
-Kind = Literal["electrode", "movement", "muscle"]
-KINDS: tuple[Kind, ...] = ("electrode", "movement", "muscle")
 _FADED = 0.05
 """An artifact ends where its power falls under this share of the EEG's usual power."""
 _ALONE = 10.0
@@ -30,30 +28,6 @@ class Artifact:
     start: int
     stop: int
     channels: tuple[int, ...]
-
-
-@dataclass(frozen=True)
-class Repair:
-    """One repaired artifact, timed in seconds."""
-
-    onset: float
-    duration: float
-    kind: Kind
-    channels: tuple[str, ...]
-    size_uv: float
-    """The RMS of what was subtracted, in the channel where that is largest."""
-    undone: bool = False
-    """Whether a review has put it back."""
-
-
-def failing_shares(repairs: Iterable[Repair], duration_s: float) -> dict[str, float]:
-    """For each electrode that was repaired alone, the share of the time in which it was."""
-    shares: dict[str, float] = {}
-    for repair in repairs:
-        if repair.kind == "electrode" and not repair.undone:
-            (name,) = repair.channels
-            shares[name] = shares.get(name, 0.0) + repair.duration / duration_s
-    return shares
 
 
 def overloaded_cells(

@@ -15,7 +15,6 @@ from eegprep.analysis.connectivity import mvar
 from eegprep.analysis.connectivity import signals as science
 from eegprep.analysis.connectivity.study import Study, estimate
 from eegprep.analysis.connectivity.trials import residual_bias, trial_counts, unequal_data
-from eegprep.cleaning.repair.spans import failing_shares
 from eegprep.cleaning.selection import heavy_marks
 from eegprep.config.connectivity import (
     DEBIASED_SQUARES,
@@ -31,7 +30,7 @@ from eegprep.errors import RecordingError, listed, suggest
 from eegprep.notes import Note
 from eegprep.progress import Progress
 from eegprep.readers.channels import Channel, find_names
-from eegprep.readers.repairs import read_repairs
+from eegprep.readers.repairs import failing_shares, read_repairs
 from eegprep.stages.analyses.sources.beamformer import published_series
 from eegprep.stages.publishing import Draft, told
 from eegprep.stages.selection import CleanedData, Epoched, unconnected_drop_log

@@ -155,15 +155,22 @@ def bad_channels(state_file: Path, settings: ChannelSettings, seed: int, threads
             'channels.method = "none" '
             "turns the search off."
         )
-    if len(bad) > len(eeg) / 3:
-        text = (
-            f"{len(bad)} of {len(eeg)} EEG channels are bad, over a third. Consider excluding "
-            "this recording."
-        )
-        found.notes.append(Note("warning", text))
+    found.notes += too_many_bad(state)
     if found.details or bad:
         found.details["bad"] = bad
     return state.finish("bad_channels", settings, found, *_FINDING)
+
+
+def too_many_bad(state: State) -> list[Note]:
+    """A warning if over a third of the EEG channels are bad."""
+    bad = [channel.bad for channel in state.channels if channel.type == "eeg"]
+    if sum(bad) <= len(bad) / 3:
+        return []
+    text = (
+        f"{sum(bad)} of {len(bad)} EEG channels are bad, over a third. Consider excluding "
+        "this recording."
+    )
+    return [Note("warning", text)]
 
 
 @stage("state_file", copies=2.5, keys=("action",))

@@ -13,7 +13,6 @@ from eegprep.cleaning.layout import UNREPAIRABLE, segments
 from eegprep.cleaning.numerics import each
 from eegprep.cleaning.repair.artifact import fading
 from eegprep.cleaning.repair.find import find_repairs
-from eegprep.cleaning.repair.spans import Repair, failing_shares
 from eegprep.cleaning.result import StepResult
 from eegprep.config.decisions import RepairChoices
 from eegprep.config.repair import RepairSettings
@@ -21,8 +20,10 @@ from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 from eegprep.readers.events import marked
 from eegprep.readers.recording import samples
+from eegprep.readers.repairs import Repair, failing_shares
 from eegprep.stages.stage import stage
 from eegprep.stages.state import CLEANED, State
+from eegprep.stages.steps.cleaning import too_many_bad
 from eegprep.stages.steps.custom import call_function
 from eegprep.stages.steps.review import check_clock
 
@@ -40,9 +41,8 @@ def repair(state_file: Path, settings: RepairSettings, threads: int) -> Path:
     found = find_repairs(
         state.open("wide"), settings, _suspects(state) if recovers else (), threads
     )
-    for channel in state.channels:
-        if channel.name in found.recovered:
-            channel.bad, channel.reasons = False, ["flagged but mostly sound"]
+    if found.recovered:
+        _take_back(state, found.recovered)
     if found.details:
         found.details |= {"recovers": recovers, "recovered": found.recovered}
     if found.artifact is not None:
@@ -53,7 +53,6 @@ def repair(state_file: Path, settings: RepairSettings, threads: int) -> Path:
         state.files["repair"] = str(Path("repair.npz").absolute())
     unsafe = (found.unsafe / state.sfreq).tolist()
     state.events += [marked(start, stop - start, UNREPAIRABLE) for start, stop in unsafe]
-    found.notes += _long_failures(state)
     return state.finish("repair", settings, found)
 
 
@@ -79,6 +78,30 @@ def _suspects(state: State) -> list[str]:
         and set(channel.reasons) <= {*channel.scores, "snr"} - _LASTING_FAULTS
         and channel.name not in state.found_bad
     ]
+
+
+def _take_back(state: State, names: list[str]) -> None:
+    outdated = too_many_bad(state)
+    for channel in state.channels:
+        if channel.name in names:
+            channel.bad, channel.reasons = False, ["flagged but mostly sound"]
+    search = next(step for step in state.steps if step.name == "bad_channels")
+    search.notes = [note for note in search.notes if note not in outdated] + too_many_bad(state)
+
+
+def channel_notes(state: State) -> list[Note]:
+    """What to say of repaired channels, once a review has had its say."""
+    undone = {name for r in state.repairs if r.undone for name in r.channels}
+    recovered = state.details("repair").get("recovered", ())
+    good = [c.name for c in state.channels if not (c.bad or c.interpolated)]
+    notes = _long_failures(state)
+    if exposed := [name for name in good if name in undone and name in recovered]:
+        text = (
+            f"{listed(exposed)} was flagged as bad and kept only because it could be repaired, "
+            "and a review has undone that. Mark the channel or that time as bad."
+        )
+        notes.append(Note("warning", text))
+    return notes
 
 
 def _long_failures(state: State) -> list[Note]:
