@@ -29,6 +29,7 @@ from eegprep.workflows import init_group_wf
 RELEASE = Path(__file__).parents[1] / "releases" / "0.1.0"
 SFREQ, ONSETS = 250, np.arange(1, 15, 1.5)
 QUICK = {"steps": ["trim", "marks", "epochs"], "spectra.enabled": False, "marks.enabled": False}
+QUICK["quality.max_artifact_db"] = "none"  # White noise looks like muscle.
 N170 = {"erp.windows": {"N170": [0.11, 0.25, "neg"]}}
 
 

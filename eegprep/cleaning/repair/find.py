@@ -127,7 +127,9 @@ def _repair(
     """The repairs of these channels. ``recovered`` has the failing cells of those that were bad."""
     sfreq, names = raw.info["sfreq"], [raw.ch_names[k] for k in picks]
     rows, spline = [samples(raw)[k] for k in picks], Spline(positions(raw.info, picks))
-    overloaded = overloaded_cells(rows, _in_samples(_cells(len(good)), raw)[:, 0], good)
+    cells = _in_samples(_cells(len(good)), raw)
+    unbroken = intervals.inside(cells, intervals.complement(breaks(raw), raw.n_times))
+    overloaded = overloaded_cells(rows, cells[:, 0], good, unbroken)
     gaps = np.vstack([breaks(raw), _in_samples(intervals.runs(overloaded), raw)])
     unsafe, good = good & overloaded, good & ~overloaded
     if cause := _too_short(good):
@@ -136,8 +138,8 @@ def _repair(
     split = Bands(rows, sfreq, pieces, threads)
 
     failing = _flat(split, good)
-    for k, cells in recovered.items():
-        failing[picks.index(k)] |= cells & good
+    for k, mask in recovered.items():
+        failing[picks.index(k)] |= mask & good
     calm = good & ~failing.any(axis=0)
     calm = good if _unbroken_s(calm) < _LEAST_S / 2 else calm
     # Where many channels fail at once, too few are left to predict them.

@@ -31,11 +31,12 @@ class Artifact:
 
 
 def overloaded_cells(
-    rows: Sequence[np.ndarray], starts: np.ndarray, good: np.ndarray
+    rows: Sequence[np.ndarray], starts: np.ndarray, good: np.ndarray, unbroken: np.ndarray
 ) -> np.ndarray:
     """Mask of the cells, starting at these samples, in which many channels are far out of range.
 
     Splitting such an artifact into bands would spread it over many seconds of sound data.
+    The usual range is that of the ``good`` cells, and only the ``unbroken`` ones are judged.
     """
     common = median(np.column_stack([rows[k] for k in intervals.spread(np.arange(len(rows)), 5)]))
     starts, swings = np.minimum(starts, len(common) - 1), []
@@ -43,7 +44,7 @@ def overloaded_cells(
         own = row - common
         swings.append(np.maximum.reduceat(own, starts) - np.minimum.reduceat(own, starts))
     widespread = np.quantile(swings, 0.75, axis=0)
-    sizes = widespread / max(float(np.median(widespread[good])), 1e-30)
+    sizes = unbroken * widespread / max(float(np.median(widespread[good])), 1e-30)
     # An overload lasts until the channels are nearly back in range.
     runs = [(a, b) for a, b in intervals.runs(sizes > _RECOVERED) if sizes[a:b].max() > _OVERLOAD]
     return intervals.to_mask(intervals.as_intervals(runs) + np.array([-1, 1]), len(good))
