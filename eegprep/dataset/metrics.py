@@ -22,8 +22,8 @@ METRICS = {
     "rank": "Numerical rank of the cleaned EEG. Targeted removal does not lower it.",
     "n_components": "Independent components fitted.",
     "n_components_removed": "Components subtracted, whole or targeted.",
-    "variance_removed": "Variance of what repair and ICA subtracted, over that of the filtered "
-    "data.",
+    "variance_removed": "Variance of what ICA subtracted, over that of the filtered data, in the "
+    "time without repairs.",
     "n_blinks": "Waves with a blink's shape and scalp distribution before cleaning, outside breaks "
     "and the bad spans of the source or a review; n/a if the channels or the filter cannot tell.",
     "blink_before_uv": "Peak-to-peak of the average blink at 1-10 Hz after filtering alone, in uV.",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from eegprep import intervals
 from eegprep.analysis import blinks
 from eegprep.analysis import quality as measures
 from eegprep.analysis.quality import Signals
@@ -313,7 +314,8 @@ def _add_components(
         {"source_hz": 1 + np.arange(found.power.shape[1]), "source_time": found.excerpt[0]}
     )
     total = removed = 0.0
-    for start in starts:
+    unrepaired = intervals.complement(state.repaired_spans(), state.n_times)
+    for start in starts[intervals.inside(starts[:, None] + np.array([0, size]), unrepaired)]:
         before, after = (signals.piece(start, start + size) for signals in before_after)
         total, removed = (
             total + before.var(axis=1).sum(),
