@@ -17,6 +17,7 @@ from support import digests, tsv
 
 import eegprep
 from eegprep.config import load_config, read_decisions
+from eegprep.config.decisions import Decisions
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/study.tar.xz"))
 REVIEWED, EXCLUDED = "sub-01_task-oddball", "sub-02_task-rest"
@@ -114,7 +115,8 @@ def assert_same_results(out, released):
 
 def decisions_in_force(out):
     (path,) = out.glob(f"sub-*/eeg/{REVIEWED}_desc-qc_metrics.json")
-    return json.loads(path.read_text())["Settings"]["decisions"]
+    # Through the model, which fills in the kinds of decision that a release did not have.
+    return Decisions(**json.loads(path.read_text())["Settings"]["decisions"]).model_dump()
 
 
 def notes_on_input(out):

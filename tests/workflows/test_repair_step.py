@@ -128,6 +128,7 @@ def test_the_place_and_the_maker_of_the_filter_do_not_matter(study, tmp_path):
     assert max(error_db(found[0], other) for other in found[1:]) < -60
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kind", "most_db"),
     [
