@@ -17,7 +17,8 @@ from eegprep.config import load_config
 from eegprep.simulate import write_recording
 from eegprep.workflows import init_group_wf, init_preproc_wf
 
-QUICK = {"steps": ["filter", "epochs"]}
+# White noise would pass for muscle.
+QUICK = {"steps": ["filter", "epochs"], "quality.max_artifact_db": "none"}
 
 
 def clean(file, folder, preset, overrides):
