@@ -227,7 +227,7 @@ def _read_file(path: Path) -> Tree:
     version = tree.pop("format_version", FORMAT_VERSION)
     if version not in range(1, FORMAT_VERSION + 1):
         raise SettingsError(
-            f"{path} has format version {version}, and this release reads up to "
+            f"{path} has format version {version!r}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade eegprep."
         )
     if "decisions" in tree:

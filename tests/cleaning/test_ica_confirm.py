@@ -6,8 +6,12 @@ import numpy as np
 import pytest
 from support import as_raw
 
+from eegprep.cleaning.ica.blinks import Blinks
 from eegprep.cleaning.ica.confirm import keep_unconfirmed
 from eegprep.cleaning.ica.evidence import Component
+from eegprep.cleaning.ica.remainder import subtract_remainder
+from eegprep.cleaning.ica.targeted import Octaves
+from eegprep.simulate import simulate_recording
 from eegprep.simulate.signals import Signals
 
 
@@ -30,3 +34,18 @@ def test_steady_noise_is_kept_and_bursts_are_not(kind, draw_uv, is_removed):
     keep_unconfirmed(as_raw([source, -source], 250), found, [component])
     assert (component.removed_as == kind) == is_removed
     assert ("kept" in component.reason) != is_removed
+
+
+@pytest.mark.parametrize(
+    ("sites", "least", "most"), [(["F8", "Fp2"], 0, 0.3), (["Pz"], 0.99, 1.01)]
+)
+def test_what_comes_with_blinks_goes_only_near_the_eyes(sites, least, most):
+    raw = simulate_recording(2, montage="clinical", artifacts=(), evoked=0).raw
+    draw, before = Signals(np.random.default_rng(0), raw.n_times, 256), raw.get_data()
+    onsets = np.arange(2.0, 115, 4)
+    added = np.outer(np.isin(raw.ch_names, sites), 1e-4 * draw.blinks(onsets))
+    raw[:, :] = before + added
+    windows = (256 * onsets).astype(int)[:, None] + np.arange(-25, 205)
+    octaves = Octaves(256, np.array([[0, raw.n_times]]), np.arange(raw.n_times))
+    subtract_remainder(raw, list(range(19)), Blinks(0, windows, np.ones(windows.shape)), octaves)
+    assert least <= ((raw.get_data() - before) * added).sum() / (added**2).sum() < most

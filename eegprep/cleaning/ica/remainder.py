@@ -12,7 +12,7 @@ from scipy import linalg, ndimage, signal
 from eegprep import intervals
 from eegprep.cleaning.ica.blinks import Blinks
 from eegprep.cleaning.ica.targeted import Octaves
-from eegprep.cleaning.layout import good_spans
+from eegprep.cleaning.layout import good_spans, positions
 from eegprep.readers.recording import samples
 
 _MARGIN_S = 0.3
@@ -23,12 +23,14 @@ _MOST_PATTERNS = 3
 _EXCESS = 1.5
 """How many times the largest chance ratio a pattern's power during blinks must be."""
 _RIDGE = 0.003
+_EYES_M = np.array([[-0.035, 0.075, -0.01], [0.035, 0.075, -0.01]])
+_NEAR_EYES_M = 0.09
 
 
 def subtract_remainder(
     raw: mne.io.BaseRaw, rows: list[int], blinks: Blinks, octaves: Octaves
 ) -> None:
-    """Subtract, in place and only around blinks, the patterns that are far larger then."""
+    """Subtract, in place and only around blinks, the patterns near the eyes that grow then."""
     sfreq, data, good = raw.info["sfreq"], samples(raw), good_spans(raw)
     margin, size = round(_MARGIN_S * sfreq), blinks.windows.shape[1]
     around = blinks.windows[:, [0, -1]] + [-margin, margin]
@@ -49,12 +51,15 @@ def subtract_remainder(
 
     gate = intervals.to_mask(around, raw.n_times).astype(np.float32)
     gate = ndimage.uniform_filter1d(gate, margin | 1)
-    found = []
+    # A response or a slow wave that often comes with blinks is larger then too, but elsewhere.
+    offsets = positions(raw.info, rows)[:, None] - _EYES_M
+    found, distances = [], np.linalg.norm(offsets, axis=2).min(axis=1)
     for k in np.flatnonzero(ratios > _EXCESS * chance)[-_MOST_PATTERNS:]:
         weights = np.zeros(len(data))
         weights[rows] = spatial = centring @ filters[:, k]
         pattern = (1 - 1 / ratios[k]) * during @ spatial / (spatial @ during @ spatial)
-        found.append((pattern, gate * octaves.bursts(weights @ data)))
+        if distances[np.abs(pattern - pattern.mean()).argmax()] < _NEAR_EYES_M:
+            found.append((pattern, gate * octaves.bursts(weights @ data)))
     for pattern, course in found:
         for row, weight in zip(rows, pattern, strict=True):
             data[row] -= weight * course
