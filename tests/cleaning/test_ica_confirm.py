@@ -21,6 +21,7 @@ from eegprep.simulate.signals import Signals
         ("eye", lambda s: 25 * s.pink(), False),
         ("eye", lambda s: 10 * s.pink() + 150 * s.blinks(s.onsets(4, 1)), True),
         ("eye", lambda s: 10 * s.pink() + 150 * s.blinks(np.array([20, 50, 90])), True),
+        ("eye", lambda s: 4 * s.pink() + 50 * s.blinks(s.onsets(2, 1)), True),
         ("eye", lambda s: 2 * s.pink() + 30 * s.gaze(), True),
         ("muscle", lambda s: 5 * s.noise(np.ones_like), False),
         ("muscle", lambda s: 5 * s.noise(np.ones_like) + 30 * s.muscle(), True),

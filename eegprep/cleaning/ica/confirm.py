@@ -6,6 +6,7 @@ slow waves an eye, and a channel's own steady noise a muscle.
 
 import mne
 import numpy as np
+from scipy import stats
 
 from eegprep import intervals
 from eegprep.cleaning.filters import Fir
@@ -20,6 +21,10 @@ _CLEAR_BURSTS = 40.0
 """Power in the loudest moments over the median. Steady noise has 6 to 8, and blinks hundreds."""
 _BURSTS, _LARGE_UV = 10.0, 35.0
 """Weaker bursts count if they are this large at the scalp."""
+_ONE_SIDED = 1.0
+"""Blinks all go one way, so they skew a source however small or frequent they are."""
+_HUGE_UV = 70.0
+"""Waves this large need no other evidence: eyes that never rest have no bursts."""
 _MUSCLE_HZ = (20.0, 70.0)
 _BEYOND_CHANCE = 1.5
 _HANN_BINS = 1.94
@@ -49,11 +54,14 @@ def _windows(source: np.ndarray, raw: mne.io.BaseRaw, length_s: float) -> np.nda
 
 def _has_eye_movements(source_uv: np.ndarray, raw: mne.io.BaseRaw) -> bool:
     slow = Fir.band(raw.info["sfreq"], *_EYE_HZ)(source_uv, segments(raw))
-    power = np.sort((_windows(slow, raw, 0.25) ** 2).mean(axis=1))
+    windows = _windows(slow, raw, 0.25)
+    power = np.sort((windows**2).mean(axis=1))
     if not len(power):
         return True
     # A few blinks in a long recording are evidence too.
     loudest = power[-int(np.clip(_LOUDEST * len(power), 1, 15)) :].mean()
+    if abs(stats.skew(windows, axis=None)) > _ONE_SIDED or loudest > _HUGE_UV**2:
+        return True
     needed = _BURSTS if loudest > _LARGE_UV**2 else _CLEAR_BURSTS
     return bool(loudest > needed * np.median(power))
 
