@@ -53,8 +53,12 @@ def _compare(title, folder, cases, options):
             next(folders[0].glob("*preproc_channels.tsv")), sep="\t", dtype={"original_name": str}
         )
         broken = set(simulation.broken)
+        # A channel that was taken back has been found and repaired.
+        repaired = set(channels.original_name[channels.status_description.notna()]) & broken
         for row, found in zip(
-            counts, (set(replaced), set(channels.original_name[channels.interpolated])), strict=True
+            counts,
+            (set(replaced), {*channels.original_name[channels.interpolated], *repaired}),
+            strict=True,
         ):
             row += (len(broken - found), len(found - broken))
     names = [f"{montage}, seed {seed}" for seed, montage in cases]
