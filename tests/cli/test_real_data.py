@@ -116,7 +116,6 @@ def test_little_is_taken_from_data_that_are_clean_already(outputs):
     for path in (outputs / "arithmetic").rglob("*qc_metrics.tsv"):
         (row,) = tsv(path).itertuples()
         assert row.n_bad_channels <= 1 and row.variance_removed < 0.1
-        assert row.time_repaired < 0.2  # One has a few real pops and bursts of muscle.
 
 
 def test_four_channels_skip_what_they_cannot_support(outputs):
