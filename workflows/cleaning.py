@@ -25,7 +25,11 @@ from eegprep.workflows.offline import Workflow
 def init_load_wf(
     config: Config, *, resources: Resources | None = None, name: str = "load_wf"
 ) -> Workflow:
-    """Read ``eeg_file``, one path or a list of runs to join, into the first ``state_file``."""
+    """Read ``eeg_file``, one path or a list of runs to join, into the first ``state_file``.
+
+    The settings are those of ``config.input``. The pulses of ``config.pulses`` are cut out here, so
+    that no order of steps can filter them first.
+    """
     return stage_workflow(name, [load.load], config, resources)
 
 

@@ -1,5 +1,6 @@
 """References. Each is a weighted sum of channels that is subtracted from the EEG."""
 
+from collections.abc import Collection
 from typing import Literal
 
 import mne
@@ -64,17 +65,21 @@ def find_reference(
 
 
 def apply_reference(
-    raw: mne.io.BaseRaw, weights: dict[str, float], instead: dict[str, np.ndarray] | None = None
+    raw: mne.io.BaseRaw,
+    weights: dict[str, float],
+    instead: dict[str, np.ndarray] | None = None,
+    also: Collection[str] = (),
 ) -> None:
     """Subtract a reference in place from every EEG channel that is not a bipolar pair.
 
-    ``instead`` has signals to use in place of some of the reference's channels.
+    ``instead`` has signals to use in place of some of the reference's channels. ``also`` names
+    channels of other types to subtract it from.
     """
     data = samples(raw)
     reference = np.array([weights.get(name, 0.0) for name in raw.ch_names]) @ data
     for name, row in (instead or {}).items():
         reference += weights[name] * (row - data[raw.ch_names.index(name)])
-    for k in eeg_picks(raw, bad=True, bipolar=False):
+    for k in {*eeg_picks(raw, bad=True, bipolar=False), *map(raw.ch_names.index, also)}:
         data[k] -= reference
 
 
@@ -93,16 +98,24 @@ def rest_weights(lead_field: np.ndarray) -> np.ndarray:
     return 1 / len(lead_field) - (true_average - true_average.mean())
 
 
-def _sites(raw: mne.io.BaseRaw, wanted: str, which: str) -> list[str]:
+def site_pair(channels: Collection[str], wanted: str) -> list[str]:
+    """The two of these channels that are the "mastoids" or the "ears"; none if they are lacking."""
     # On a numbered cap, A1 and A2 are the first two electrodes and lie near the vertex.
-    present = {name.upper(): name for name in raw.ch_names}
-    for left, right in _SITES[wanted]:
+    present = {name.upper(): name for name in channels}
+    for left, right in _SITES.get(wanted, ()):
         if left in present and right in present and not (left == "A1" and "A3" in present):
             return [present[left], present[right]]
+    return []
+
+
+def _sites(raw: mne.io.BaseRaw, wanted: str, which: str) -> list[str]:
+    if pair := site_pair(raw.ch_names, wanted):
+        return pair
     raise RecordingError(
         f"reference.{which} = '{wanted}' needs the channels "
         f"{' or '.join('/'.join(site) for site in _SITES[wanted])}. Name the ones that this "
-        f'recording has instead, as in reference.{which} = ["EXG1", "EXG2"].'
+        f'recording has instead, as in reference.{which} = ["EXG1", "EXG2"]. If one of them '
+        "was the recording reference, give its name as input.restore_reference."
     )
 
 

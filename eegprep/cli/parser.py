@@ -265,8 +265,24 @@ def import_parser() -> Parser:
     parser.add_argument(
         "bids_dir", type=Path, metavar="BIDS_DIR", help="the dataset to make or add to"
     )
-    parser.add_argument("--task", required=True, metavar="NAME", help="the task label")
-    parser.add_argument(
+    _add_study(parser.add_section("the study"))
+    _add_reading(parser.add_section("reading the files"))
+    _add_hints(parser.add_section("what a file does not say"))
+    parser.add_argument("--dry-run", action="store_true", help="show the names; write nothing")
+    _add_debug(parser)
+    return parser
+
+
+def _add_study(group: Any) -> None:
+    group.add_argument(
+        "--task",
+        action="append",
+        default=[],
+        metavar="[KEY=]NAME",
+        help="the task label; or, repeated, that of the files with KEY in their name or in the "
+        "pattern's group task, as in --task _1=rest --task _2=sums",
+    )
+    group.add_argument(
         "--pattern",
         metavar="REGEX",
         help="searched for in each path under SOURCE, with the groups subject and "
@@ -274,16 +290,61 @@ def import_parser() -> Parser:
         r"task and run, as in 'P(?P<subject>\d+)_(?P<run>\d)' (default: sub-, ses- and run- in the "
         "path, else the letters and digits of the file name as the participant)",
     )
-    parser.add_argument(
+    group.add_argument(
+        "--participants",
+        type=Path,
+        metavar="FILE",
+        help="a CSV, TSV or Excel table with a row for each participant, for participants.tsv",
+    )
+    group.add_argument("--group-column", metavar="NAME", help="its column to copy as group")
+    group.add_argument(
+        "--group",
+        action="append",
+        default=[],
+        metavar="VALUE=NAME",
+        help="a name for one value of that column, such as 0=control; may be repeated",
+    )
+
+
+def _add_reading(group: Any) -> None:
+    group.add_argument(
         "--datatype",
         choices=["auto", "eeg", "ieeg"],
         default="auto",
         help="auto is iEEG for Intan, Axona and files whose channels are typed so",
     )
-    parser.add_argument("--line-freq", type=int, choices=[50, 60], help="the mains frequency in Hz")
-    parser.add_argument("--dry-run", action="store_true", help="show the names; write nothing")
-    _add_debug(parser)
-    return parser
+    group.add_argument("--line-freq", type=int, choices=[50, 60], help="the mains frequency in Hz")
+    group.add_argument(
+        "--config-file", type=Path, metavar="FILE", help="TOML settings, of which [input] is read"
+    )
+    group.add_argument(
+        "--set",
+        dest="overrides",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="one of input.types, rename, scale, trigger_channels, trigger_mask and conditions, "
+        "such as input.trigger_channels=DC1; may be repeated",
+    )
+
+
+def _add_hints(group: Any) -> None:
+    group.add_argument(
+        "--sfreq",
+        type=float,
+        metavar="HZ",
+        help="the sampling rate; with --unit, plain CSV, text and MATLAB arrays are recordings",
+    )
+    group.add_argument("--unit", metavar="UNIT", help="the unit of the EEG: V, mV, uV or nV")
+    group.add_argument(
+        "--channel-names",
+        action="append",
+        metavar="A,B,...",
+        help="a name for each column of a plain file, or each electrode of OpenBCI, XDF or NWB",
+    )
+    group.add_argument(
+        "--stream", metavar="NAME", help="the XDF stream, NWB series or MATLAB variable to read"
+    )
 
 
 def fetch_parser() -> Parser:

@@ -48,6 +48,9 @@ class ReferenceSettings(Section, title="reference"):
     """Applied before cleaning."""
     final: Reference = "average"
     """Applied after cleaning."""
+    also: Names = ()
+    """Other channels that were recorded against the same reference as the EEG, such as monopolar
+    EOG. They follow the EEG to each new reference."""
     drop: bool | Literal["initial"] = False
     """Drop the channels that a mastoid, ear or named reference was made from: true, false, or
     "initial" for that reference alone."""

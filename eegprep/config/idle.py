@@ -16,6 +16,7 @@ from eegprep.notes import Note
 _READ_BY = {
     "reference.initial": "initial_reference",
     "reference.final": "final_reference",
+    "reference.also": "final_reference",
     "channels.action": "interpolate",
     "channels": "bad_channels",
     "erp": "epochs",
@@ -32,6 +33,7 @@ _INTRACRANIAL = (
     *("position.", "pick.include", "pick.exclude", "channels.bad", "marks.file", "input.rename"),
     *("input.types", "input.scale", "input.onset_unit", "input.max_duration", "input.unsuitable"),
     *("input.conditions", "input.trigger_mask", "decisions.exclude", "decisions.channels"),
+    "input.trigger_channels",
     *("ica.confirm", "ica.blink_remainder"),  # Format 1 implies these for every recording.
 )
 
@@ -67,7 +69,11 @@ def idle_notes(config: Config) -> list[Note]:
             section, borrowed = getattr(config, name), name == "sources" and config.needs_head
             if not (section.enabled or borrowed or "enabled" in section.model_fields_set):
                 off[name].append(key)
+    unused = []
+    if "pulses.window" in _changed(config, chosen=True) and not config.pulses.events:
+        unused.append(Note("warning", "pulses.window had no effect without pulses.events."))
     return [
+        *unused,
         *(
             Note("warning", f"{listed(keys)} had no effect, because steps lacks {step}.")
             for step, keys in lacking.items()

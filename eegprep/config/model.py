@@ -18,6 +18,7 @@ from eegprep.config.evoked import ClusterSettings, ErpSettings, TfrSettings
 from eegprep.config.hfo import HfoSettings, IeegSettings, PositionSettings
 from eegprep.config.input import InputSettings, PickSettings, ResampleSettings, TrimSettings
 from eegprep.config.marks import MarkSettings
+from eegprep.config.pulses import PulseSettings
 from eegprep.config.pursuit import ProfileSettings, PursuitFilterSettings, PursuitSettings
 from eegprep.config.quality import QualitySettings
 from eegprep.config.repair import RepairSettings
@@ -46,6 +47,7 @@ class Config(Section):
     save_steps: bool = False
     """Also write the data after each step that changes them."""
     input: InputSettings = InputSettings()
+    pulses: PulseSettings = PulseSettings()
     ieeg: IeegSettings = IeegSettings()
     trim: TrimSettings = TrimSettings()
     pick: PickSettings = PickSettings()

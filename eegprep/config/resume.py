@@ -7,7 +7,7 @@ from eegprep.config.render import toml_value
 from eegprep.errors import RecordingError, listed
 
 _CLEANING = (
-    *("input", "ieeg", "trim", "pick", "resample", "reference"),
+    *("input", "pulses", "ieeg", "trim", "pick", "resample", "reference"),
     *("line_noise", "filter", "segments", "channels", "repair", "ica", "pursuit_filter", "marks"),
 )
 

@@ -47,11 +47,8 @@ def list_participants(output: Path, source: Path) -> None:
 
 
 def read_participants(path: Path) -> Table:
-    """Read a participants.tsv, also one that a spreadsheet saved with decimal commas."""
-    table = read_table(path, [_ID])
-    if table.delimiter == ";":
-        table.mend_decimals(table.columns)
-    return table
+    """Read a participants.tsv."""
+    return read_table(path, [_ID])
 
 
 def _folders(root: Path) -> set[str]:

@@ -17,10 +17,22 @@ _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ":
 _BIDS_COLUMNS = {
     *("onset", "duration", "trial_type", "value", "sample", "response_time", "stim_file"),
     *("name", "type", "units", "status", "status_description", "x", "y", "z", "recording"),
-    "participant_id",
+    *("participant_id", "low_cutoff", "high_cutoff", "notch", "sampling_frequency"),
 }
+# Other columns keep the spelling that settings such as epochs.column know them by.
+_RUN_TOGETHER = {
+    name.replace("_", ""): name
+    for name in ("participant_id", "low_cutoff", "high_cutoff", "status_description")
+}
+_NUMERIC_COLUMNS = {
+    *("onset", "duration", "response_time", "x", "y", "z", "size", "impedance", "low_cutoff"),
+    *("high_cutoff", "sampling_frequency", "age", "weight", "height"),
+}
+_TEXT_COLUMNS = {"trial_type", "name", "participant_id", "channel", "recording"}
+_MOST_LINES_IN_ROW = 100
 _NO_NUMBER = {MISSING, "na", "nan", "none", "null", "#n/a"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_COMMA_NUMBER = re.compile(r"[+−-]?\d*,\d+([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
@@ -52,13 +64,6 @@ class Table:
             self.notes.append(Note("repair", f"{self.path.name}: {column} has decimal commas."))
         return [self._number(*pair, column) for pair in zip(cells, self.lines, strict=True)]
 
-    def mend_decimals(self, columns: Iterable[str]) -> None:
-        """Give a decimal point to those of these columns that hold only numbers with a comma."""
-        for column in columns:
-            if all(re.fullmatch(r"n/a|[+-]?\d+(,\d+)?", row[column]) for row in self.rows):
-                for row in self.rows:
-                    row[column] = row[column].replace(",", ".")
-
     def _number(self, cell: str, line: int, column: str) -> float | None:
         if cell.lower() in _NO_NUMBER:
             return None
@@ -68,6 +73,35 @@ class Table:
                 "Write a number or n/a."
             )
         return float(cell)
+
+
+def _mend_decimals(table: Table) -> None:
+    """Give a decimal point to each column of numbers that has decimal commas.
+
+    ``1,2`` may also be a list, and ``1,234`` a thousand. So a column that need not hold numbers,
+    or that may have grouped digits, is only changed if the rest of the table bears that out.
+    """
+    candidates, has_points = dict[str, bool](), False
+    for column in (name for name in table.columns if name not in _TEXT_COLUMNS):
+        cells = {row[column] for row in table.rows if row[column].lower() not in _NO_NUMBER}
+        commas = set(filter(_COMMA_NUMBER.fullmatch, cells))
+        if all(_NUMBER.fullmatch(cell.replace("−", "-")) for cell in cells - commas):
+            has_points |= any("." in cell for cell in cells)
+            if commas:
+                candidates[column] = not all(map(_GROUPED.fullmatch, commas))
+    clear = [column for column, is_clear in candidates.items() if is_clear]
+    mended = [column for column in clear if column.lower() in _NUMERIC_COLUMNS]
+    is_continental = table.delimiter == ";" or "onset" in mended
+    if not has_points and (mended or is_continental):
+        mended = list(candidates)
+    elif is_continental or not (has_points or "onset" in table.columns):
+        mended = clear
+    for column in mended:
+        for row in table.rows:
+            row[column] = row[column].replace(",", ".")
+    if mended:
+        text = f"{table.path.name} has decimal commas in {listed(mended)}."
+        table.notes.append(Note("repair", text))
 
 
 def read_table(path: Path, required: Sequence[str]) -> Table:
@@ -86,21 +120,38 @@ def read_table_by(path: Path, what: str, is_wanted: Callable[[str], bool]) -> Ta
     return _read(path, what, lambda names, between: between != " " and any(map(is_wanted, names)))
 
 
-def _read(path: Path, what: str, fits: Callable[[list[str], str], bool]) -> Table:
-    text, encoding = read_text(path)
+def read_any_table(path: Path, text: str | None = None) -> Table:
+    """Read a table with unknown columns. Its header is the first line that names two or more.
+
+    ``text`` stands in for the content of a file that is not text.
+    """
+
+    def fits(names: list[str], delimiter: str) -> bool:
+        return delimiter != " " and sum(map(bool, names)) > 1
+
+    return _read(path, "names", fits, text)
+
+
+def _read(
+    path: Path, what: str, fits: Callable[[list[str], str], bool], text: str | None = None
+) -> Table:
+    text, encoding = read_text(path) if text is None else (text, "utf-8")
     lines = text.replace("\xa0", " ").replace("\0", "").split("\n")
     start, delimiter = _find_header(path, lines, what, fits)
-    written = _split(lines[start], delimiter)
+    written, end = _row_at(lines, start, delimiter, None)
     while not written[-1].strip():
         written.pop()
-    columns = [_column_name(cell) or f"column_{k + 1}" for k, cell in enumerate(written)]
+    columns = [column_name(cell) or f"column_{k + 1}" for k, cell in enumerate(written)]
     if twice := sorted({name for name in columns if columns.count(name) > 1}):
         raise RecordingError(f"{path} has column {listed(twice)} twice. Rename or remove one.")
 
-    rows, numbers, blank = [], [], False
-    for number, line in enumerate(lines[start + 1 :], start + 2):
-        cells = [cell.strip() for cell in _split(line, delimiter)]
-        if not any(cells) or [_column_name(cell) for cell in cells] == columns:
+    rows, numbers, blank, broken, short = [], [], False, False, False
+    while end < len(lines):
+        number = end + 1
+        cells, end = _row_at(lines, end, delimiter, len(columns))
+        cells = [cell.strip() for cell in cells]
+        broken |= end > number
+        if not any(cells) or [column_name(cell) for cell in cells] == columns:
             blank |= number < len(lines)
             continue
         if any(cells[len(columns) :]):
@@ -108,6 +159,7 @@ def _read(path: Path, what: str, fits: Callable[[list[str], str], bool]) -> Tabl
                 f"{path}, line {number}: {len(cells)} cells under {len(columns)} column names. "
                 "Separate the columns with single tabs."
             )
+        short |= len(cells) < len(columns)
         cells = [MISSING if cell.lower() in ("", MISSING) else cell for cell in cells]
         rows.append(dict(zip(columns, cells + [MISSING] * len(columns), strict=False)))
         numbers.append(number)
@@ -119,36 +171,59 @@ def _read(path: Path, what: str, fits: Callable[[list[str], str], bool]) -> Tabl
         "has lines above its header": start > 0,
         "has untidy column names": columns != written,
         "has blank rows": blank,
+        "has cells with line breaks": broken,
+        "has rows with too few cells": short,
     }
     found = [fault for fault, present in faults.items() if present]
     notes = [Note("repair", f"{path.name} {' and '.join(found)}.")] if found else []
-    return Table(path, columns, rows, numbers, delimiter, notes)
+    table = Table(path, columns, rows, numbers, delimiter, notes)
+    _mend_decimals(table)
+    return table
 
 
 def _find_header(
     path: Path, lines: list[str], what: str, fits: Callable[[list[str], str], bool]
 ) -> tuple[int, str]:
-    for index, line in enumerate(lines[:50]):
+    for index in range(min(len(lines), 50)):
         for delimiter in _DELIMITERS:
-            if fits([_column_name(cell) for cell in _split(line, delimiter)], delimiter):
+            cells = _row_at(lines, index, delimiter, None)[0]
+            if fits([column_name(cell) for cell in cells], delimiter):
                 return index, delimiter
     raise RecordingError(f"{path} has no header with the column {what}. Add one as the first line.")
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def _row_at(
+    lines: list[str], first: int, delimiter: str, width: int | None
+) -> tuple[list[str], int]:
+    """The cells of the row that starts at a line, and the index of the line after it.
+
+    A quoted cell may hold line breaks, which become spaces. ``width`` is the number of columns.
+    """
+    line = lines[first]
     if delimiter == " ":
-        return line.split()
+        return line.split(), first + 1
     if '"' in line:
+        following = lines[first : first + _MOST_LINES_IN_ROW]
+        reader = csv.reader((f"{each}\n" for each in following), delimiter=delimiter, strict=True)
         try:
-            return next(csv.reader([line], delimiter=delimiter, strict=True))
+            cells = next(reader)
         except csv.Error:
-            pass  # The quote is part of the text, not around a cell.
-    return line.split(delimiter)
+            cells = []  # The quote is part of the text, not around a cell.
+        used = following[: reader.line_num]
+        # Two stray quotes would swallow the whole rows between them.
+        whole = width or len(line.split(delimiter))
+        are_rows = len(used) > 1 and all(
+            len(each.split(delimiter)) >= max(whole, 2) for each in used if each.strip()
+        )
+        if cells and not are_rows:
+            return [re.sub(r"\s*\n\s*", " ", cell) for cell in cells], first + len(used)
+    return line.split(delimiter), first + 1
 
 
-def _column_name(cell: str) -> str:
-    plain = re.sub(r"[\s-]+", "_", cell.strip().lower())
-    return plain if plain in _BIDS_COLUMNS else cell.strip()
+def column_name(cell: str) -> str:
+    """The name that BIDS has for a header, such as ``Low Cutoff (Hz)``, or else the header."""
+    plain = re.sub(r"[\s-]+", "_", re.sub(r"(?<=\w) *[(\[]hz[)\]]$", "", cell.strip().lower()))
+    return plain if plain in _BIDS_COLUMNS else _RUN_TOGETHER.get(plain, cell.strip())
 
 
 def cell_text(value: Any) -> str:

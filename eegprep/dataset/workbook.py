@@ -1,4 +1,4 @@
-"""Writing spreadsheets."""
+"""Reading and writing spreadsheets."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -8,7 +8,23 @@ from pathlib import Path
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
-from eegprep.dataset.tables import MISSING
+from eegprep.dataset.tables import MISSING, Table, cell_text, read_any_table
+from eegprep.errors import RecordingError
+
+
+def read_sheet(path: Path) -> Table:
+    """Read the first sheet of an Excel file as `read_any_table` reads text, without formulas."""
+    import pandas as pd
+
+    try:
+        frame = pd.read_excel(path, header=None, dtype=object, keep_default_na=False)
+    except Exception as error:  # The libraries meet other files with any kind of exception.
+        raise RecordingError(
+            f"{path} cannot be read as an Excel file ({error}). Check the path, or save it as CSV."
+        ) from error
+    rows = ([None if cell == "" else cell for cell in row] for row in frame.to_numpy().tolist())
+    lines = ("\t".join("" if cell is None else cell_text(cell) for cell in row) for row in rows)
+    return read_any_table(path, "\n".join(lines))
 
 
 def write_workbook(path: Path, sheets: Mapping[str, Iterable[Iterable[str | float]]]) -> None:

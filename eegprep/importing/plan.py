@@ -1,63 +1,130 @@
-"""Finding loose recordings, and naming them."""
+"""Naming loose recordings."""
 
-import os
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegprep.errors import SelectionError, SettingsError, listed
-from eegprep.readers.loose import is_recording
+from eegprep.errors import SettingsError, listed
 
 _GROUPS = {"subject": "sub", "session": "ses", "task": "task", "run": "run"}
 
 
 @dataclass(frozen=True)
+class Tasks:
+    """What ``--task`` says: the task for a part of a file's name, and that of all other files."""
+
+    by_key: Mapping[str, str]
+    default: str | None
+
+    @classmethod
+    def parse(cls, flags: Sequence[str]) -> "Tasks":
+        """Read flags of the forms ``rest`` and ``_1=rest``."""
+        by_key, default = {}, None
+        for flag in flags:
+            key, has_key, task = flag.rpartition("=")
+            if not re.fullmatch("[A-Za-z0-9]+", task):
+                raise SettingsError(
+                    f"--task '{task}' is no BIDS label. Use letters and digits only."
+                )
+            if has_key and not label(key):
+                raise SettingsError(
+                    f"--task '{flag}' needs a part of the file names, as in _1=rest."
+                )
+            if has_key:
+                by_key[key] = task
+            else:
+                default = task
+        return cls(by_key, default)
+
+    def in_name(self, stem: str) -> tuple[str | None, str]:
+        """The task of the last key in a file's name, and the name without that key.
+
+        A key does not match inside a longer number or word: ``_1`` is not in ``P_12``.
+        """
+        matches = []
+        for key, task in self.by_key.items():
+            before, after = (
+                r"\d" if c.isdigit() else "[a-z]" if c.isalpha() else "(?!)"
+                for c in (key[0], key[-1])
+            )
+            pattern = rf"(?<!{before}){re.escape(key)}(?!{after})"
+            matches += [(m.end(), -m.start(), task) for m in re.finditer(pattern, stem, re.I)]
+        if not matches:
+            return None, stem
+        end, start, task = max(matches)
+        return task, stem[:-start] + stem[end:]
+
+    def of_group(self, text: str) -> str:
+        """The task for what a pattern's group ``task`` has matched."""
+        by_label = {label(key).lower(): task for key, task in self.by_key.items()}
+        return by_label.get(text.lower(), text)
+
+
+@dataclass(frozen=True)
 class Plan:
-    """The entities that each recording gets, and the files that get none."""
+    """The entities that each recording gets, and the recordings that get none."""
 
     names: dict[Path, str]
     unmatched: list[Path]
-    others: list[Path]
-    """Files that are neither a recording nor named like one's companion."""
 
 
-def make_plan(source: Path, target: Path, task: str, pattern: str | None) -> Plan:
-    """Name the recordings in a file or folder.
+def make_plan(recordings: Sequence[Path], source: Path, tasks: Tasks, pattern: str | None) -> Plan:
+    """Name the recordings of a file or folder.
 
     With no pattern, entities such as ``sub-01`` in a path count, and otherwise each file is a
     participant named after it. A pattern is searched for in the path from ``source``.
     """
-    if not re.fullmatch("[A-Za-z0-9]+", task):
-        raise SettingsError(f"--task '{task}' is no BIDS label. Use letters and digits only.")
     regex = _compile(pattern) if pattern else None
-    recordings, others = _walk(source, target)
-    base = source.parent if recordings == [source] else source
+    base = source.parent if list(recordings) == [source] else source
     paths = {file: file.relative_to(base).as_posix() for file in recordings}
     found: dict[Path, dict[str, str]] = {}
+    stems: dict[Path, str] = {}
     for file, path in paths.items():
         if regex is None:
-            found[file] = dict(re.findall(r"(?:^|[/_])(sub|ses|run)-([A-Za-z0-9]+)", path))
-        elif (match := regex.search(path)) and _label(match["subject"] or ""):
-            found[file] = {
-                _GROUPS[k]: _label(text) for k, text in match.groupdict().items() if text
-            }
+            entities = dict(re.findall(r"(?:^|[/_])(sub|ses|task|run)-([A-Za-z0-9]+)", path))
+            if tasks.default:
+                entities.pop("task", None)
+        elif (match := regex.search(path)) and label(match["subject"] or ""):
+            entities = {_GROUPS[k]: label(text) for k, text in match.groupdict().items() if text}
+        else:
+            continue
+        keyed, stems[file] = tasks.in_name(file.stem)
+        if (
+            task := tasks.of_group(entities["task"])
+            if "task" in entities
+            else keyed or tasks.default
+        ):
+            found[file] = entities | {"task": task}
+        elif not tasks.by_key:
+            raise SettingsError(
+                f"{path} has no task. Give --task NAME, or --task KEY=NAME for each task that the "
+                "file names tell apart, as in --task _1=rest."
+            )
     # Equal file names in two folders or formats need not be one person, so they are kept apart.
-    unnamed = {file: _label(file.stem) for file in found if "sub" not in found[file]}
-    counts = Counter(label.lower() for label in unnamed.values())
-    for file, label in unnamed.items():
-        found[file]["sub"] = label if label and counts[label.lower()] == 1 else _label(paths[file])
+    unnamed = {file: label(stems[file]) for file in found if "sub" not in found[file]}
+    counts = Counter((name.lower(), found[file]["task"]) for file, name in unnamed.items())
+    shared = {name for (name, _), count in counts.items() if count > 1}
+    for file, name in unnamed.items():
+        whole = label(Path(paths[file]).with_name(stems[file] + file.suffix).as_posix())
+        found[file]["sub"] = name if name and name.lower() not in shared else whole
 
-    names = {file: _name({"task": task} | entities) for file, entities in found.items()}
-    counts = Counter(name.lower() for name in names.values())
-    if clash := next((name for name in names.values() if counts[name.lower()] > 1), None):
+    names = {file: _name(entities) for file, entities in found.items()}
+    counts_of_names = Counter(name.lower() for name in names.values())
+    if clash := next((name for name in names.values() if counts_of_names[name.lower()] > 1), None):
         files = [paths[file] for file, name in names.items() if name.lower() == clash.lower()]
         raise SettingsError(
             f"{listed(files)} would all become {clash}. Give --pattern with groups that tell them "
-            r"apart, such as '(?P<subject>\d+)_(?P<run>\d+)'."
+            r"apart, such as '(?P<subject>\d+)_(?P<run>\d+)', or that matches only one of them."
         )
-    return Plan(names, [file for file in recordings if file not in names], others)
+    return Plan(names, [file for file in recordings if file not in names])
+
+
+def label(text: str) -> str:
+    """The letters and digits of a text, as a BIDS label may have them."""
+    return re.sub("[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text))[:80]
 
 
 def _compile(pattern: str) -> re.Pattern[str]:
@@ -70,31 +137,6 @@ def _compile(pattern: str) -> re.Pattern[str]:
             "--pattern needs the group (?P<subject>...), and may have session, task and run."
         )
     return regex
-
-
-def _walk(source: Path, target: Path) -> tuple[list[Path], list[Path]]:
-    if not os.path.lexists(source):
-        raise SettingsError(f"{source} does not exist. Give a recording, or a folder of them.")
-    if not source.is_dir() or is_recording(source):
-        return [source], []
-    recordings, others = [], []
-    for parent, folders, files in os.walk(source):
-        paths = [Path(parent, name) for name in sorted(folders + files) if not name.startswith(".")]
-        here = [path for path in paths if is_recording(path)]
-        folders[:] = [p.name for p in paths if p.is_dir() and p not in here and p != target]
-        stems = tuple(re.sub(r"[-_](raw|eeg)$", "", path.stem) for path in here)
-        recordings += here
-        others += [p for p in paths if not p.is_dir() and not p.name.startswith(stems)]
-    if not recordings:
-        raise SelectionError(
-            f"{source} holds no recording in a known format. If MNE can open one of its files, "
-            "give that file instead of the folder."
-        )
-    return recordings, others
-
-
-def _label(text: str) -> str:
-    return re.sub("[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text))[:80]
 
 
 def _name(entities: dict[str, str]) -> str:

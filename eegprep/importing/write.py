@@ -10,7 +10,6 @@ import json
 from collections import Counter
 from dataclasses import asdict, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from eegprep.dataset.brainvision import write_header, write_markers, write_samples
@@ -18,12 +17,12 @@ from eegprep.dataset.names import entities, recording_folder
 from eegprep.dataset.outputs import update_text
 from eegprep.dataset.sidecars import write_json
 from eegprep.dataset.tables import MISSING, cell_text, write_table
-from eegprep.errors import RecordingError
-from eegprep.readers.axona import Tracking
-from eegprep.readers.channels import INTRACRANIAL_TYPES
+from eegprep.errors import RecordingError, listed
+from eegprep.notes import Note
+from eegprep.readers.channels import CONFIRMED, INTRACRANIAL_TYPES
 from eegprep.readers.loose import Loose
 from eegprep.readers.markers import as_markers
-from eegprep.text import read_text
+from eegprep.readers.vendors.axona import Tracking
 from eegprep.version import __version__
 
 _README = """This dataset was converted to BIDS by eegprep import.
@@ -35,29 +34,45 @@ is n/a in the sidecars, above all the reference and the mains frequency.
 
 
 def write_recording(
-    loose: Loose, root: Path, name: str, ieeg: bool, line_freq: float | None
+    loose: Loose, root: Path, name: str, ieeg: bool, line_freq: float | None, scratch: Path
 ) -> bool:
-    """Add a recording. Return False if the very same samples are there already."""
+    """Add a recording, by way of an empty folder in the dataset.
+
+    Returns False if the very same samples are there already.
+    """
     datatype = "ieeg" if ieeg else "eeg"
     folder = root / recording_folder(name).with_name(datatype)
-    with TemporaryDirectory(prefix=".eegprep-import-", dir=root) as scratch:
-        files = _write_files(loose, Path(scratch, name), datatype, line_freq)
-        binary = folder / f"{name}_{datatype}.eeg"
-        present = [p for p in folder.glob(f"{name}_{datatype}.*") if p.suffix != ".json"]
-        # Whatever is there must be what we would write: then an interrupted import can go on.
-        same = binary.exists() and filecmp.cmp(binary, Path(scratch, binary.name), shallow=False)
-        if present and not same:
-            raise RecordingError(
-                f"{present[0]} exists and holds another recording; nothing is overwritten. "
-                "Give this one other labels with --task or --pattern."
-            )
-        is_new = not binary.with_suffix(".vhdr").exists()
-        folder.mkdir(parents=True, exist_ok=True)
-        for file in files if is_new else ():
-            if not (folder / file.name).exists():
-                file.rename(folder / file.name)
-    _describe(root, f"sub-{entities(name)['sub']}")
+    files = _write_files(loose, scratch / name, datatype, line_freq)
+    binary = folder / f"{name}_{datatype}.eeg"
+    present = [p for p in folder.glob(f"{name}_{datatype}.*") if p.suffix != ".json"]
+    # Whatever is there must be what we would write: then an interrupted import can go on.
+    same = binary.exists() and filecmp.cmp(binary, scratch / binary.name, shallow=False)
+    if present and not same:
+        raise RecordingError(
+            f"{present[0]} exists and holds other samples; nothing is overwritten. "
+            "Give this one other labels with --task or --pattern, or import into a new folder."
+        )
+    is_new = not binary.with_suffix(".vhdr").exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    for file in files if is_new else ():
+        if not (folder / file.name).exists():
+            file.rename(folder / file.name)
+    if differing := [f.name for f in files if not is_new and _differs(f, folder / f.name)]:
+        text = (
+            f"{listed(differing)} would be different now, but nothing is overwritten. For new "
+            "settings to count, import into a new folder."
+        )
+        loose.notes = [Note("warning", text)]
+    elif not is_new:
+        loose.notes = []
+    _describe(root)
     return is_new
+
+
+def _differs(new: Path, old: Path) -> bool:
+    """Whether a table of events or channels is not the one in the dataset."""
+    is_table = new.name.endswith(("_events.tsv", "_channels.tsv"))
+    return is_table and not (old.exists() and filecmp.cmp(new, old, shallow=False))
 
 
 def _write_files(loose: Loose, stem: Path, datatype: str, line_freq: float | None) -> list[Path]:
@@ -69,9 +84,7 @@ def _write_files(loose: Loose, stem: Path, datatype: str, line_freq: float | Non
         files.append(stem.with_name(f"{name}_{ending}"))
         return files[-1]
 
-    # Labels stay as recorded; a run standardises them and says so.
-    labels = [" ".join(channel.original_name.split()) or channel.name for channel in loose.channels]
-    kinds = [channel.type for channel in loose.channels]
+    labels, kinds = loose.labels, [channel.type for channel in loose.channels]
     if datatype == "ieeg" and set(kinds).isdisjoint(INTRACRANIAL_TYPES):
         kinds = ["seeg" if kind == "eeg" else kind for kind in kinds]
     rows = [
@@ -85,11 +98,15 @@ def _write_files(loose: Loose, stem: Path, datatype: str, line_freq: float | Non
         }
         for label, kind, c in zip(labels, kinds, loose.channels, strict=True)
     ]
-    write_table(
-        path("channels.tsv"), ["name", "type", "units", "low_cutoff", "high_cutoff", "status"], rows
-    )
-    if loose.events:
-        columns = list(dict.fromkeys(key for event in loose.events for key in event.columns))
+    if any(channel.is_type_confirmed for channel in loose.channels):
+        for row, channel in zip(rows, loose.channels, strict=True):
+            row[CONFIRMED] = channel.is_type_confirmed
+        about = "Whether the type holds, whatever the name of the channel suggests."
+        write_json(path("channels.json"), {CONFIRMED: {"Description": about}})
+    write_table(path("channels.tsv"), list(rows[0]), rows)
+    # Without a table, even an empty one, a run would read the triggers again and by other settings.
+    if loose.events or "stim" in kinds:
+        columns = list(dict.fromkeys(["trial_type", *(k for e in loose.events for k in e.columns)]))
         write_table(
             path("events.tsv"),
             ["onset", "duration", *columns],
@@ -131,6 +148,8 @@ def _write_files(loose: Loose, stem: Path, datatype: str, line_freq: float | Non
         "RecordingType": "discontinuous" if broken else "continuous",
         **{f"{kind.upper()}ChannelCount": counts[kind] for kind in ("eeg", "eog", "ecg", "emg")},
     }
+    for key, entry in loose.sidecar.items():
+        sidecar[f"i{key}" if datatype == "ieeg" and key == "EEGReference" else key] = entry
     write_json(path(f"{datatype}.json"), sidecar)
     units = [channel.stored_unit for channel in loose.channels]
     write_samples(path(f"{datatype}.eeg"), loose.opened.blocks(range(len(units))), units)
@@ -163,8 +182,8 @@ def _write_tracking(tracking: Tracking, table: Path, sidecar: Path) -> None:
     )
 
 
-def _describe(root: Path, participant: str) -> None:
-    """Make the top-level files if they are missing, and list the participant."""
+def _describe(root: Path) -> None:
+    """Make the description and the README if they are missing."""
     if not (root / "dataset_description.json").exists():
         description = {"Name": root.name, "BIDSVersion": "1.11.0", "DatasetType": "raw"}
         made_by = {"GeneratedBy": [{"Name": "eegprep", "Version": __version__}]}
@@ -173,12 +192,3 @@ def _describe(root: Path, participant: str) -> None:
         )
     if not any(root.glob("README*")):
         update_text(root / "README", _README)
-    table = root / "participants.tsv"
-    lines = read_text(table)[0].rstrip("\n").split("\n") if table.exists() else ["participant_id"]
-    known = {line.split("\t")[0] for line in lines}
-    # A new table must list everyone, or the validator would find folders that it lacks.
-    wanted = [participant] if table.exists() else sorted(p.name for p in root.glob("sub-*/"))
-    if new := [
-        label + f"\t{MISSING}" * lines[0].count("\t") for label in wanted if label not in known
-    ]:
-        update_text(table, "\n".join(lines + new) + "\n")

@@ -3,15 +3,18 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from eegprep.dataset.brainvision import si_factor
 from eegprep.errors import listed
 from eegprep.notes import Note
 from eegprep.readers import names, units
 from eegprep.readers.channel import BRAIN_TYPES, VOLTAGE_TYPES, Channel
-from eegprep.readers.formats import Opened
+from eegprep.readers.opened import Opened
 
 # These say where a channel was plugged in, at most, and not what it measures.
 _VAGUE_TYPES = (None, "EEG", "MISC", "OTHER", "ADC", "DAC", "REF")
+_COUNTER_SAMPLES = 1000
 _TYPE_WORDS = {"GSR": "GSR|EDA", "TEMP": "TEMP|TEMPERATURE", "PPG": "PPG|PLETH"}
 
 
@@ -77,7 +80,8 @@ def guess_types(channels: Sequence[Channel]) -> None:
     """Type by name and unit the channels whose stated type says little."""
     foreign = _in_foreign_units(channels)
     for channel in channels:
-        if channel.type not in ("eeg", "misc") or channel.stated_type not in _VAGUE_TYPES:
+        is_vague = channel.type in ("eeg", "misc") and channel.stated_type in _VAGUE_TYPES
+        if channel.is_type_confirmed or not is_vague:
             continue
         by_name = names.type_by_name(channel.name)
         if channel.original_name in foreign and by_name in (None, *VOLTAGE_TYPES):
@@ -86,6 +90,22 @@ def guess_types(channels: Sequence[Channel]) -> None:
         if channel.type == "misc" and channel.stated_type in (None, "EEG"):
             channel.stated_type = units.measured_by(channel.unit) or _sensor_in(channel.name)
             channel.type = "resp" if channel.stated_type == "RESP" else "misc"
+
+
+def find_counters(channels: Sequence[Channel], opened: Opened) -> None:
+    """Type as misc the supposed EEG that rises by the same step from sample to sample."""
+    rows = [
+        k
+        for k, channel in enumerate(channels)
+        if channel.type == "eeg"
+        and not (channel.is_type_confirmed or names.electrode(channel.name))
+    ]
+    if not rows or opened.raw.n_times < _COUNTER_SAMPLES // 10:
+        return
+    for k, steps in zip(rows, np.diff(opened.read(rows, 0, _COUNTER_SAMPLES)), strict=True):
+        usual = np.median(steps)
+        if usual > 0 and np.mean(np.abs(steps - usual) < 0.1 * usual) > 0.9:
+            channels[k].type = "misc"
 
 
 def _sensor_in(label: str) -> str | None:

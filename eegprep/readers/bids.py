@@ -8,30 +8,25 @@ from typing import Any
 import mne
 import numpy as np
 
-from eegprep import intervals
 from eegprep.config.input import InputSettings
 from eegprep.dataset.names import datatype, entities
 from eegprep.dataset.sidecars import metadata, nearest
 from eegprep.dataset.tables import MISSING, read_table
 from eegprep.errors import RecordingError, SettingsError, UnsuitableError, listed, suggest
 from eegprep.notes import Note
-from eegprep.readers import checks, edf, names, units
+from eegprep.readers import added, checks, edf, imported, names, units
 from eegprep.readers.channels import VOLTAGE_TYPES, Channel, describe_channels
 from eegprep.readers.electrodes import read_measured
 from eegprep.readers.events import (
     ANY_RATE,
     BOUNDARY,
-    Event,
-    close_pauses,
     commonest_count,
-    conditions_among,
     marked,
     read_events,
-    trigger_events,
-    within,
 )
-from eegprep.readers.formats import Opened, open_file, require
-from eegprep.readers.joins import find_joins
+from eegprep.readers.formats import open_file
+from eegprep.readers.gathering import gather_events
+from eegprep.readers.opened import require
 from eegprep.readers.positions import place
 from eegprep.readers.recording import Recording, samples
 from eegprep.text import read_text
@@ -67,6 +62,7 @@ def read_recording(file: Path, settings: InputSettings | None = None) -> Recordi
             f"{file} is iEEG, and these steps are for the scalp. Use the preset hfo."
         )
     sidecar = metadata(file)
+    settings, notes = imported.remaining(settings, sidecar)
     if settings.max_duration and file.suffix.lower() in (".edf", ".bdf"):
         require(file)
         header = edf.read_header(file)  # A day-long record may not fit into memory.
@@ -75,7 +71,7 @@ def read_recording(file: Path, settings: InputSettings | None = None) -> Recordi
     data, sfreq = samples(opened.raw), float(opened.raw.info["sfreq"])
     length_s = data.shape[1] / sfreq
     check_length(file, length_s, settings)
-    notes = opened.notes + checks.compare_sidecar(sidecar, sfreq, length_s)
+    notes += opened.notes + checks.compare_sidecar(sidecar, sfreq, length_s)
     table_file = nearest(file, "channels.tsv")
     table = read_table(table_file, ["name"]) if table_file else None
     spaces = read_measured(file, opened.raw)
@@ -96,20 +92,26 @@ def read_recording(file: Path, settings: InputSettings | None = None) -> Recordi
 
     events, found = gather_events(nearest(file, "events.tsv"), opened, channels, settings, sidecar)
     missing, filled = checks.fill_missing(data, channels, sfreq)
-    constant, stalled = checks.find_constant(data, eeg, sfreq)
+    constant, stalled = checks.find_constant(data, eeg, sfreq, events)
     events = sorted(events + missing + constant, key=lambda event: event.onset)
-    bad = [(e.onset * sfreq, (e.onset + (e.duration or 0)) * sfreq) for e in events if e.is_bad]
-    good = intervals.complement(np.round(bad), data.shape[1])
+    good = checks.good_time(events, sfreq, data.shape[1])
     windows = checks.sample_windows(data, eeg, good, round(2 * sfreq))
     line_freq, mains = checks.find_line_frequency(windows, sfreq, sidecar)
-    scale = checks.check_scale(windows)
+    scale = checks.check_scale(windows, sfreq)
     notes += found + filled + stalled + mains + scale
-    reference = _zero_reference(data, channels, str(sidecar.get("EEGReference", "")))
+    stated = str(sidecar.get("EEGReference", MISSING))
+    stated = opened.reference or stated if stated == MISSING else stated
+    reference = _zero_reference(data, channels, stated)
     if reference:
         notes.append(
             Note("repair", f"{reference} is all zeros as it is the reference; it was kept.")
         )
-    return Recording(
+    absent = None
+    if not reference:
+        absent = added.absent_reference(channels, windows, stated, settings.restore_reference)
+    if absent:  # It is placed along with copies, so that the stored channels stay as they are.
+        place([*map(replace, channels), absent], spaces, template, settings.montage)
+    recording = Recording(
         sfreq,
         channels,
         events,
@@ -121,7 +123,10 @@ def read_recording(file: Path, settings: InputSettings | None = None) -> Recordi
         sidecar=sidecar,
         event_sidecar=metadata(file, "events.json"),
         notes=notes,
+        absent_reference=absent,
     )
+    added.add_channels(recording, settings)
+    return recording
 
 
 def check_length(file: Path, length_s: float, settings: InputSettings) -> None:
@@ -136,94 +141,6 @@ def check_length(file: Path, length_s: float, settings: InputSettings) -> None:
             f"{file} is too long: it lasts {length_s:.0f} s, and input.max_duration is "
             f"{settings.max_duration:g}. Raise that to include it."
         )
-
-
-def gather_events(
-    table: Path | None,
-    opened: Opened,
-    channels: Sequence[Channel],
-    settings: InputSettings,
-    sidecar: dict[str, Any] | None = None,
-) -> tuple[list[Event], list[Note]]:
-    """The events from the best source there is, with the file's own breaks and bad spans.
-
-    If the recording's ``sidecar`` says that it is epoched, the joins are breaks too.
-    """
-    sfreq = float(opened.raw.info["sfreq"])
-    length_s = opened.raw.n_times / sfreq
-    notes: list[Note] = []
-    events: list[Event] = []
-    table = table if table is not None and read_text(table)[0].strip() else None
-    if table:
-        clock_s = length_s + sum(length for _, length in opened.pauses)
-        events, notes = read_events(table, sfreq, clock_s, settings)
-        if opened.pauses:
-            events = _onto_stored_clock(events, opened.pauses, length_s, table, notes)
-    named = {*settings.conditions, *(event.type for event in events if not event.is_bad)}
-    labelled = ((text, duration) for _, duration, text in opened.annotations)
-    conditions, found = conditions_among(labelled, sfreq, named)
-    notes += [note for note in found if note not in notes]
-    in_file = close_pauses(
-        [marked(*each, conditions) for each in opened.annotations], opened.pauses
-    )
-    in_file += [marked(at, 0.0, BOUNDARY) for at, _ in opened.pauses]
-    if not table:
-        for k, channel in enumerate(channels):
-            blocks = (block[0] for block in opened.blocks([k]))
-            coded = (
-                trigger_events(blocks, sfreq, settings.trigger_mask)
-                if channel.type == "stim"
-                else []
-            )
-            if coded is None:
-                text = f"{channel.name} holds no whole-numbered codes, so it gave no events."
-                notes.append(Note("warning", text))
-            elif len(coded) > len(events):
-                events, origin = coded, f"the trigger channel {channel.name}"
-        if not events:
-            events, origin = [e for e in in_file if not e.is_bad], "the data file's annotations"
-        if events:
-            notes.append(
-                Note("repair", f"With no events.tsv, {len(events)} events came from {origin}.")
-            )
-
-    listed_already = [(e.type, round(e.onset * sfreq)) for e in events if e.is_bad]
-    spans = [
-        event
-        for event in within([e for e in in_file if e.is_bad], length_s, sfreq)
-        if not any(t == event.type and abs(s - event.onset * sfreq) <= 1 for t, s in listed_already)
-    ]
-    if spans:
-        text = f"{len(spans)} breaks or bad spans were taken from the data file."
-        notes.append(Note("repair", text))
-    happenings = sum(not event.is_bad for event in events)
-    events = within(events + spans, length_s, sfreq)
-    if outside := happenings - sum(not event.is_bad for event in events):
-        text = f"{outside} events lie outside the {length_s:g} s of data and were left out."
-        notes.append(Note("warning", text))
-    joins, found = find_joins(sidecar or {}, events, sfreq, opened.raw.n_times)
-    return sorted(events + joins, key=lambda event: event.onset), notes + found
-
-
-def _onto_stored_clock(
-    events: list[Event],
-    pauses: Sequence[tuple[float, float]],
-    length_s: float,
-    table: Path,
-    notes: list[Note],
-) -> list[Event]:
-    """BIDS does not say whether onsets count the pauses of an EDF+D file; the onsets may."""
-    closed = close_pauses(events, pauses)
-    if all(event.onset < pauses[0][0] for event in events):
-        return events
-    past_the_end = any(event.onset >= length_s for event in events)
-    stored = len(closed) < len(events) and not past_the_end
-    clock = "the stored samples alone" if stored else "the pauses too, as the file's clock does"
-    text = f"The recording has pauses, and the onsets in {table.name} were taken to count {clock}."
-    if not stored and len(closed) < len(events):
-        text += f" {len(events) - len(closed)} events fall in a pause and were left out."
-    notes.append(Note("warning", text))
-    return events if stored else closed
 
 
 def _zero_reference(data: np.ndarray, channels: Sequence[Channel], stated: str) -> str | None:
@@ -290,6 +207,9 @@ def join_recordings(parts: list[Recording], files: Sequence[Path]) -> Recording:
         joined.event_sidecar = _united(joined.event_sidecar, part.event_sidecar)
         joined.notes += [Note(note.kind, f"Run {run}: {note.text}") for note in part.notes]
         joined.plausible_scale &= part.plausible_scale
+        ours, theirs = joined.absent_reference, part.absent_reference
+        if not (ours and theirs and ours.name == theirs.name):
+            joined.absent_reference = None
         start += part.data.shape[1]
     return joined
 

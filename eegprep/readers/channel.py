@@ -43,6 +43,10 @@ class Channel:
     """Its BIDS type in the source, which may be finer than ``type``: VEOG, or GSR."""
     unit: str | None = None
     """The unit of an auxiliary channel in the source."""
+    is_type_confirmed: bool = False
+    """Whether the user or the format settled its type, so that its name has no say."""
+    derived_from: list[str] = field(default_factory=list)
+    """For a channel of input.bipolar, the two whose difference it is."""
 
     @property
     def bids_type(self) -> str:

@@ -13,7 +13,7 @@ from eegprep.dataset.tables import MISSING, Table
 from eegprep.errors import RecordingError, listed, suggest
 from eegprep.notes import Note
 from eegprep.readers import names
-from eegprep.readers.auxiliary import guess_types, settle_units, take_units
+from eegprep.readers.auxiliary import find_counters, guess_types, settle_units, take_units
 from eegprep.readers.channel import (
     BRAIN_TYPES,
     INTRACRANIAL_TYPES,
@@ -24,10 +24,11 @@ from eegprep.readers.channel import (
     Channel,
 )
 from eegprep.readers.cutoffs import in_header, in_row, narrowed
-from eegprep.readers.formats import Opened
+from eegprep.readers.opened import Opened
 
 __all__ = [
     "BRAIN_TYPES",
+    "CONFIRMED",
     "INTRACRANIAL_TYPES",
     "SCALP_TYPES",
     "VOLTAGE_TYPES",
@@ -38,8 +39,11 @@ __all__ = [
     "match_names",
 ]
 
+CONFIRMED = "type_confirmed"
+"""The column of channels.tsv that says 'true' where a type holds, whatever the name suggests."""
 _STATED_TYPES = {"veog": "eog", "heog": "eog", "ekg": "ecg", "trig": "stim"}
 _STATED_TYPES |= {kind: kind for kind in (*SCALP_TYPES, "resp", "stim")}
+_LEAST_CAP, _LEAST_SITES = 8, 4
 _WITH_CONTACTS = _STATED_TYPES | {kind: kind for kind in INTRACRANIAL_TYPES}
 
 
@@ -79,17 +83,18 @@ def describe_channels(
     channels, notes = _as_stated(opened, table, settings, _STATED_TYPES)
     stated = [channel.type for channel in channels]
     guess_types(channels)
+    find_counters(channels, opened)
     labels = [channel.name for channel in channels if channel.type == "eeg"]
     template = settings.montage
     if template in ("auto", "none"):
         template = names.numbered_template(labels) or ""
     notes += _standardise(channels, template or None, located)
-    typed = find_names(list(settings.types), channels, "input.types")
-    overrides = dict(zip(typed, settings.types.values(), strict=True))
+    overrides = _chosen_types(channels, settings)
     changes = []
     for channel, before in zip(channels, stated, strict=True):
         if channel.name in overrides:
             channel.type, channel.stated_type = overrides[channel.name], None
+            channel.is_type_confirmed = True
         elif channel.type != before:
             changes.append(f"{channel.name} as {channel.type}")
     settle_units(channels)
@@ -107,24 +112,27 @@ def describe_contacts(
     Those are the intracranial channels, or else the EEG, and whatever ``input.types`` calls EEG.
     """
     channels, notes = _as_stated(opened, table, settings, _WITH_CONTACTS)
-    typed = find_names(list(settings.types), channels, "input.types")
-    overrides = dict(zip(typed, settings.types.values(), strict=True))
+    overrides = _chosen_types(channels, settings)
     deep = [c.type for c in channels if c.type in INTRACRANIAL_TYPES]
     contacts, others = [], list[str]()
     for k, channel in enumerate(channels):
         is_contact = channel.type in (INTRACRANIAL_TYPES if deep else ("eeg",))
         if channel.name in overrides:
-            is_contact = overrides[channel.name] == "eeg"
+            is_contact, channel.is_type_confirmed = overrides[channel.name] == "eeg", True
             if not is_contact:
                 channel.type, channel.stated_type = overrides[channel.name], None
-        elif is_contact and (by_name := names.type_by_name(channel.name)) in ("ecg", "emg", "stim"):
+        elif (
+            is_contact
+            and not channel.is_type_confirmed
+            and (by_name := names.type_by_name(channel.name)) in ("ecg", "emg", "stim")
+        ):
             is_contact, others = False, [*others, channel.name]
             channel.type = by_name
         if is_contact:
             contacts.append(k)
             if channel.type not in INTRACRANIAL_TYPES:
                 channel.type = deep[0] if deep else "eeg"
-    guess_types([c for k, c in enumerate(channels) if k not in contacts and c.name not in typed])
+    guess_types([c for k, c in enumerate(channels) if k not in contacts])
     settle_units(channels)
     if others:
         text = f"By their names, {listed(others)} are no contacts. input.types overrides this."
@@ -138,6 +146,17 @@ def describe_contacts(
         notes.append(Note("warning", f"{which} has a lower rate than the rest, and counts as bad."))
     _check_unique(channels)
     return channels, contacts, notes
+
+
+def _chosen_types(channels: Sequence[Channel], settings: InputSettings) -> dict[str, str]:
+    """The types that input.types and input.trigger_channels give, by the channels' names."""
+    wanted = {name: kind for name, kind in settings.types.items() if name not in settings.bipolar}
+    typed = find_names(list(wanted), channels, "input.types")
+    types: dict[str, str] = dict(zip(typed, wanted.values(), strict=True))
+    if isinstance(settings.trigger_channels, tuple):
+        triggers = find_names(settings.trigger_channels, channels, "input.trigger_channels")
+        types |= dict.fromkeys(triggers, "stim")
+    return types
 
 
 def _as_stated(
@@ -155,6 +174,7 @@ def _as_stated(
         channel.band = (
             in_header(raw.info) if channel.volts and channel.type != "stim" else (None, None)
         )
+        channel.is_type_confirmed = channel.name in opened.confirmed_types
         if channel.name in raw.info["bads"]:
             channel.bad, channel.reasons = True, ["bad in the source"]
     notes = _apply_table(channels, table, opened, kinds) if table and table.rows else []
@@ -174,10 +194,16 @@ def _standardise(
     tidy = names.tidy_names([channel.name for channel in eeg], template)
     on_cap = set(names.template_names(template)) if template else set()
     known = [name in on_cap or names.electrode(name) is not None for name in tidy]
-    if sum(known) > len(eeg) / 2:
+    # Spare inputs may outnumber the electrodes, so a set of unmistakable sites is a cap too.
+    are_most = sum(known) > len(eeg) / 2
+    if are_most or (
+        sum(known) >= _LEAST_CAP and sum(map(names.is_scalp_site, tidy)) >= _LEAST_SITES
+    ):
         for channel, name, is_known in zip(eeg, tidy, known, strict=True):
             placed = channel.original_name in located and not names.pair(name)
-            channel.type = "eeg" if is_known or placed else "misc"
+            may_be = not are_most and (names.is_numbered(name) or names.pair(name))
+            if not (is_known or placed or may_be or channel.is_type_confirmed):
+                channel.type = "misc"
 
     # Labels that would collapse into one name, such as T3 and T7, all stay as they are.
     counts = Counter(tidy + [channel.name for channel in channels if channel not in eeg])
@@ -213,7 +239,9 @@ def _apply_table(
         kind = row.get("type", MISSING)
         lower |= kind != MISSING and kind != kind.upper()
         # EEG is often a converter's default, so it does not overrule a specific type in the file.
-        if kind != MISSING and (kind.lower() != "eeg" or channel.type == "misc"):
+        channel.is_type_confirmed |= kind != MISSING and row.get(CONFIRMED, "").lower() == "true"
+        is_meant = kind.lower() != "eeg" or channel.type == "misc" or channel.is_type_confirmed
+        if kind != MISSING and is_meant:
             channel.type = kinds.get(kind.lower(), "misc")
             channel.stated_type = kind.upper() if kind.upper() in OUR_TYPES else None
         if "status" in row and row["status"].lower() in ("good", "bad"):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import signal
 
 from eegprep import intervals
 from eegprep.dataset.sidecars import stated_number
@@ -14,6 +15,7 @@ from eegprep.readers.events import Event, marked
 
 PLAUSIBLE_UV = (0.5, 200.0)
 MAINS_HZ = (50.0, 60.0)
+_LOWEST_ALIAS_HZ = 15.0
 _MOST_MISSING = 0.05
 
 
@@ -49,14 +51,20 @@ def fill_missing(
 
 
 def find_constant(
-    data: np.ndarray, eeg: Sequence[int], sfreq: float
+    data: np.ndarray, eeg: Sequence[int], sfreq: float, known: Sequence[Event] = ()
 ) -> tuple[list[Event], list[Note]]:
-    """Stretches in which no EEG channel changes: padding at either end, or a stalled amplifier."""
+    """Stretches in which no EEG channel changes: padding at either end, or a stalled amplifier.
+
+    The pauses among the ``known`` events are not marked a second time.
+    """
     still = np.ones(data.shape[1] - 1, dtype=bool)
     for k in eeg:
         still &= data[k, 1:] == data[k, :-1]
     if still.all():
         raise UnsuitableError("Every EEG channel is constant. Check the export of this recording.")
+    for pause in (event for event in known if event.type.lower() == "bad_acq_skip"):
+        start, stop = (round(t * sfreq) for t in (pause.onset, pause.onset + (pause.duration or 0)))
+        still[start:stop] = False
     spans = intervals.runs(still) + np.array([0, 1])
     lengths = spans[:, 1] - spans[:, 0]
     at_end = (spans[:, 0] == 0) | (spans[:, 1] == data.shape[1])
@@ -74,19 +82,47 @@ def find_constant(
     return events, notes
 
 
+def good_time(events: Sequence[Event], sfreq: float, n_times: int) -> np.ndarray:
+    """The sample intervals between the breaks and bad spans."""
+    bad = [(e.onset * sfreq, (e.onset + (e.duration or 0)) * sfreq) for e in events if e.is_bad]
+    return intervals.complement(np.round(bad), n_times)
+
+
 def sample_windows(data: np.ndarray, eeg: Sequence[int], good: np.ndarray, size: int) -> np.ndarray:
     """Up to 60 windows from across the good spans, as channels × windows × samples."""
     starts = intervals.spread(intervals.window_starts(good, size), 60)
     return data[np.asarray(eeg)[:, None, None], starts[:, None] + np.arange(size)]
 
 
-def check_scale(windows: np.ndarray) -> list[Note]:
-    """A warning if the median robust SD is not that of scalp EEG."""
-    if not windows.size:
-        return []
+def typical_uv(windows: np.ndarray, sfreq: float) -> float:
+    """The median robust SD of the channels in µV, from `sample_windows` in volts.
+
+    Mains and the drift of a DC amplifier can be far larger than the EEG, so a size that is too
+    large for EEG is measured again without them.
+    """
+    if (size_uv := _robust_sd_uv(windows)) <= PLAUSIBLE_UV[1] or sfreq < 2 * _LOWEST_ALIAS_HZ:
+        return size_uv
+    length = windows.shape[2]
+    taper, frequencies = np.hanning(length), np.fft.rfftfreq(length, 1 / sfreq)
+    harmonics = np.outer(MAINS_HZ, [1, 2, 3]).ravel()
+    aliases = np.abs(harmonics - sfreq * np.round(harmonics / sfreq))
+    is_mains = (np.abs(frequencies[:, None] - aliases[aliases > _LOWEST_ALIAS_HZ]) <= 3).any(axis=1)
+    spectra = np.fft.rfft(signal.detrend(windows) * taper) * ~is_mains
+    middle = taper >= 0.5 * taper.max()
+    return _robust_sd_uv(np.fft.irfft(spectra, length)[..., middle] / taper[middle])
+
+
+def _robust_sd_uv(windows: np.ndarray) -> float:
     deviations = np.abs(windows - np.median(windows, axis=2, keepdims=True))
     sizes = np.median(deviations, axis=(1, 2))
-    size_uv = 1.4826e6 * float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
+    return 1.4826e6 * float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
+
+
+def check_scale(windows: np.ndarray, sfreq: float) -> list[Note]:
+    """A warning if the typical amplitude is not that of scalp EEG."""
+    if not windows.size:
+        return []
+    size_uv = typical_uv(windows, sfreq)
     if PLAUSIBLE_UV[0] <= size_uv <= PLAUSIBLE_UV[1]:
         return []
     text = (

@@ -11,7 +11,7 @@ import numpy as np
 
 from eegprep.errors import RecordingError
 from eegprep.inference import open_network
-from eegprep.readers.formats import guarded, require
+from eegprep.readers.opened import guarded, require
 
 ROWS = 64
 _SHAPES = f"(batch, 1, samples) or (batch, 1, {ROWS}, samples)"

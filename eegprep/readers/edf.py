@@ -3,13 +3,17 @@
 import math
 import re
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
+from eegprep.errors import UnsuitableError
 from eegprep.readers.limits import check_channels, damaged
+from eegprep.readers.opened import Annotation
 
 _TAL = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\x00]*)\x00")
+_STATED_TIME = re.compile(r"([+-]\d{1,12}\.\d{6})(?:\x15(\d{1,12}(?:\.\d*)?))?")
 
 
 @dataclass(frozen=True)
@@ -50,8 +54,6 @@ def read_header(path: Path) -> EdfHeader:
     if len(fields) < 256 * count:
         raise damaged(path, "it ends inside its header")
     is_bdf = fixed[0] == 0xFF
-    if is_bdf != (path.suffix.lower() == ".bdf"):
-        raise damaged(path, f"its content is {'BDF' if is_bdf else 'not BDF'}")
 
     def column(offset: int, width: int) -> list[bytes]:
         start = offset * count
@@ -61,6 +63,10 @@ def read_header(path: Path) -> EdfHeader:
         Signal(label.decode("latin-1"), unit.decode("latin-1"), int(_number(path, n, "length")))
         for label, unit, n in zip(column(0, 16), column(96, 8), column(216, 8), strict=True)
     ]
+    if all(signal.is_annotation for signal in signals):
+        raise UnsuitableError(
+            f"{path} holds annotations and no signals. Give the recording that it belongs to."
+        )
     record_s = _number(path, fixed[244:252], "record duration")
     if record_s <= 0 or any(signal.samples_per_record < 1 for signal in signals):
         raise damaged(path, "its records have no length")
@@ -73,9 +79,7 @@ def read_header(path: Path) -> EdfHeader:
     return EdfHeader(signals, record_s, stated, present, width, fixed[195:197] == b"+D")
 
 
-def read_annotations(
-    path: Path, header: EdfHeader
-) -> tuple[list[tuple[float, float, str]], np.ndarray]:
+def read_annotations(path: Path, header: EdfHeader) -> tuple[list[Annotation], np.ndarray]:
     """Return the annotations, and when each record starts, in seconds from the first sample."""
     edges = header.sample_bytes * np.cumsum([0, *(s.samples_per_record for s in header.signals)])
     places = [edges[k : k + 2] for k, signal in enumerate(header.signals) if signal.is_annotation]
@@ -92,10 +96,32 @@ def read_annotations(
                         if header.discontinuous:
                             starts[record] = onset - origin
                     duration = float(match[2] or 0)
-                    annotations += [(onset - origin, duration, _text(t)) for t in texts if t]
+                    annotations += [Annotation(onset, duration, _text(t)) for t in texts if t]
     if np.any(np.diff(starts) <= 0):
         raise damaged(path, "its records are not in the order of their times")
-    return annotations, starts
+    timed = _with_stated_times(annotations)
+    return [each._replace(onset=each.onset - origin) for each in timed], starts
+
+
+def _with_stated_times(annotations: list[Annotation]) -> list[Annotation]:
+    """Move annotations to the time that the one before them, such as "+1.140000", gives as text.
+
+    Nihon Kohden's export leaves out the byte that ends a list of annotations, so the next list's
+    onset reads as a text, and its texts seem to lie at the start of the record.
+    """
+    timed = []
+    for _, together in groupby(annotations, key=lambda annotation: annotation.onset):
+        *earlier, last = together
+        stated = None
+        for annotation in (*earlier, last):
+            time = _STATED_TIME.fullmatch(annotation.text)
+            if time and (stated or annotation is not last):
+                stated = time
+            elif stated:
+                timed.append(Annotation(float(stated[1]), float(stated[2] or 0), annotation.text))
+            else:
+                timed.append(annotation)
+    return timed
 
 
 def pauses_among(starts: np.ndarray, header: EdfHeader) -> list[tuple[float, float]]:

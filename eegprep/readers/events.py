@@ -1,4 +1,4 @@
-"""Events from events.tsv, else from a trigger channel, else from the file's annotations."""
+"""Events, what their types mean, and reading them from events.tsv."""
 
 import re
 from collections import Counter, defaultdict
@@ -9,14 +9,26 @@ from pathlib import Path
 import numpy as np
 
 from eegprep.config.input import InputSettings
-from eegprep.dataset.tables import MISSING, cell_text, read_table
+from eegprep.dataset.tables import MISSING, read_table
 from eegprep.errors import RecordingError
 from eegprep.notes import Note
 
 BOUNDARY = "BAD_boundary"
 ANY_RATE = 1000.0
 """Stands in for the sampling rate where events are only counted."""
-_BREAK = re.compile(r"(comment/)?((bad|edge)[ _])?boundary|new segment(/.*)?", re.I)
+TYPE_COLUMNS = ("value", "event_type", "type", "stim_type", "event")
+"""The columns that stand in for a missing trial_type, in this order."""
+_BREAK_WORD = r"(comment/)?((bad|edge)[ _])?boundary|new segment(/.*)?"
+_BREAK = re.compile(rf"{_BREAK_WORD}|-99(\.0*)?", re.I)  # The number is ERPLAB's.
+_IMPEDANCE_CHECK = r"(\w+/)?(impedances?|impedance (check|test|measurement).*)|Stimulus/s900[12]"
+_AMPLIFIER_MARK = re.compile(
+    rf"{_IMPEDANCE_CHECK}|SyncStatus/.*|DC Correction(/.*)?|(Comment/)?("
+    r"Segment: .*|REC START.*|A1\+A2 O(N|FF)|RESET O(N|FF)|IMP CHECK O(N|FF)"
+    r"|Recording (starts|ends)"
+    r"|(no USB Connection to )?actiCAP.*|ControlBox is not connected.*|Buffer Overflow"
+    r"|Amplifier (dis|re)connected|CMS (in|out of) range|(Start|Stop) Recording)",
+    re.I,
+)
 _BAD = re.compile(r"(?:comment/|bad interval/(?=BAD_))?bad(?:$|[ _/-]+(.*))", re.I)
 _UNITS = {"ms": "milliseconds", "samples": "samples"}
 
@@ -40,6 +52,16 @@ class Event:
     def is_bad(self) -> bool:
         """Whether this marks bad time, not something that happened."""
         return self.type.startswith("BAD_")
+
+    @property
+    def is_amplifier_mark(self) -> bool:
+        """Whether the amplifier wrote this about itself, so that it is no condition."""
+        return bool(_AMPLIFIER_MARK.fullmatch(self.type))
+
+    @property
+    def is_impedance_check(self) -> bool:
+        """Whether this is the mark of an impedance check, or ANT's code for a lost amplifier."""
+        return bool(re.fullmatch(_IMPEDANCE_CHECK, self.type, re.I))
 
     def moved(self, seconds: float) -> "Event":
         """The same event so much later."""
@@ -70,6 +92,11 @@ def _type(text: str) -> str:
 
 def _plain(text: str) -> str:
     return " ".join(text.removeprefix("Comment/").splitlines()).strip() or MISSING
+
+
+def whole_code(text: str) -> str:
+    """A type such as ``12.0`` as ``12``, and any other as it is."""
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", text)
 
 
 def conditions_among(
@@ -119,22 +146,24 @@ def read_events(
     if not agree:
         text = f"In {path.name}, onset and sample disagree at {sfreq:g} Hz; onset was used."
         notes.append(Note("warning", text))
-    if any("," in row["onset"] for row in table.rows):  # Then so it is with other numbers.
-        table.mend_decimals(set(table.columns) - {"trial_type"})
 
-    texts = [
-        row["trial_type"]
-        if row.get("trial_type", MISSING) != MISSING
-        else row.get("value", MISSING)
+    by_name = {name.lower().replace(" ", "_"): name for name in reversed(table.columns)}
+    stand_ins = [by_name[name] for name in TYPE_COLUMNS if name in by_name]
+    if any(row.get("trial_type", MISSING) != MISSING for row in table.rows):
+        stand_ins = [name for name in stand_ins if name in ("value", "event_type")]
+    typed_by = [
+        next((name for name in ("trial_type", *stand_ins) if row.get(name, MISSING) != MISSING), "")
         for row in table.rows
     ]
+    texts = [row.get(name, MISSING) for row, name in zip(table.rows, typed_by, strict=True)]
     lengths = [duration and duration * scale for duration in durations]
     conditions, found = conditions_among(
         zip(texts, lengths, strict=True), sfreq, settings.conditions
     )
     notes += found
-    events, untimed, recovered, coded = [], 0, 0, 0
-    for row, onset, duration, sample in zip(table.rows, onsets, durations, samples, strict=True):
+    events, untimed, recovered, coded = [], 0, 0, Counter[str]()
+    rows = zip(table.rows, onsets, durations, samples, typed_by, strict=True)
+    for row, onset, duration, sample, type_column in rows:
         if onset is None and sample is not None and agree:
             onset, recovered = sample / sfreq / scale, recovered + 1
         if onset is None:
@@ -145,17 +174,19 @@ def read_events(
                 f"{path}: the event at {onset:g} has a negative duration. Write 0 or n/a."
             )
         columns = {key: cell for key, cell in row.items() if key not in ("onset", "duration")}
-        text = columns.get("trial_type", MISSING)
-        if text == MISSING and columns.get("value", MISSING) != MISSING:
-            text, coded = re.sub(r"^(\d+)\.0+$", r"\1", columns["value"]), coded + 1
+        text = row.get(type_column, MISSING)
+        if type_column in stand_ins:
+            text = whole_code(text)
+            coded[type_column] += 1
         event = marked(onset * scale, duration and duration * scale, text, conditions)
-        if marked(0, 0, columns.get("value", ""), conditions).type == BOUNDARY:
+        value = columns.get("value", "")
+        if re.fullmatch(_BREAK_WORD, value, re.I) and _plain(value) not in conditions:
             event = marked(onset * scale, 0.0, "boundary")
         events.append(replace(event, columns=columns | event.columns))
     ordered = sorted(events, key=lambda event: event.onset)
     repairs = {
         f"{recovered} events without an onset were timed by their sample": recovered,
-        f"{coded} events without a trial_type took their value as one": coded,
+        **{f"{n} events without a trial_type took their {k} as one": n for k, n in coded.items()},
         "the rows were sorted by onset": ordered != events,
     }
     notes += [Note("repair", f"{path.name}: {text}.") for text, done in repairs.items() if done]
@@ -177,35 +208,6 @@ def _check_seconds(path: Path, onsets: Sequence[float], sfreq: float, length_s: 
             f"look like {guess}. Write them in seconds, or set input.onset_unit to "
             '"ms", "samples" or "s".'
         )
-
-
-def trigger_events(blocks: Iterable[np.ndarray], sfreq: float, mask: int) -> list[Event] | None:
-    """An event wherever the code changes to something other than idle; None if it is no code.
-
-    The channel comes in consecutive blocks, of which only the changes are kept.
-    """
-    places, values, length = [], [], 0
-    for block in map(np.nan_to_num, blocks):
-        changed = np.flatnonzero(np.diff(block, prepend=np.nan))
-        places.append(length + changed)
-        values.append(block[changed])
-        length += len(block)
-    signal = np.concatenate(values)
-    if 0 < np.abs(signal).max() < 0.5:
-        signal = signal * 1e6  # Stored under the unit µV, and so scaled like a voltage.
-    if np.abs(signal - np.round(signal)).max() > 0.25:
-        return None
-    codes = np.round(signal).astype(np.int64) & mask
-    codes &= ~np.bitwise_and.reduce(codes)  # Lines that are high throughout are not connected.
-    changes = np.flatnonzero(np.diff(codes, prepend=0))
-    starts = np.concatenate(places)[changes]
-    lengths = np.diff(starts, append=length)
-    return [
-        Event(start / sfreq, 0.0, dict.fromkeys(("trial_type", "value"), cell_text(int(code))))
-        for start, code, length in zip(starts.tolist(), codes[changes], lengths, strict=True)
-        # A code that is on from the first sample for long is the port's state, not an event.
-        if code and not (start == 0 and length > 0.1 * sfreq)
-    ]
 
 
 def close_pauses(events: Sequence[Event], pauses: Sequence[tuple[float, float]]) -> list[Event]:
@@ -238,6 +240,7 @@ def within(events: Sequence[Event], length_s: float, sfreq: float) -> list[Event
 
 def commonest_count(events: Sequence[Event], column: str) -> int:
     """How often the commonest type occurs. If no event has a type, all count as one."""
-    counts = Counter(event.columns.get(column, MISSING) for event in events if not event.is_bad)
+    happenings = (event for event in events if not (event.is_bad or event.is_amplifier_mark))
+    counts = Counter(event.columns.get(column, MISSING) for event in happenings)
     untyped = counts.pop(MISSING, 0)
     return max(counts.values(), default=untyped)

@@ -7,13 +7,12 @@ shown a temporary dataset of links and repaired headers instead of the user's.
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeVar
+from typing import Any
 
 import mne
 import mne_bids
@@ -21,95 +20,35 @@ import numpy as np
 
 from eegprep.dataset.brainvision import si_factor
 from eegprep.dataset.sidecars import data_files
-from eegprep.errors import EegprepError, RecordingError, as_output_error, listed
+from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
-from eegprep.readers import edf, units
-from eegprep.readers.limits import check_channels, check_memory, check_size, damaged
+from eegprep.readers import edf, eeglab
+from eegprep.readers.limits import check_channels, check_size, damaged
 from eegprep.readers.names import looks_like_eeg, type_by_name
+from eegprep.readers.opened import Annotation, Opened, from_mne, guarded, require
 from eegprep.text import read_text
 
-VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "microv": 1e-6, "nv": 1e-9}
 _EDF_SCALES = {"uV": 1e-6, "µV": 1e-6, "\x83\xcaV": 1e-6, "mV": 1e-3}
 """The units by which MNE scales the signals of an EDF file."""
-Content = TypeVar("Content")
 _VIEW_STEM = "sub-x_task-x_eeg"
 
 
-@dataclass
-class Opened:
-    """A file, before its sidecars are applied. Times count from the first sample."""
+def open_file(path: Path, intracranial: bool = False, extension: str | None = None) -> Opened:
+    """Load a data file, or say why that cannot be done.
 
-    raw: mne.io.BaseRaw
-    annotations: list[tuple[float, float, str]] = field(default_factory=list)
-    voltages: set[str] = field(default_factory=set)
-    """Channels that the file gives a unit of voltage."""
-    unitless: set[str] = field(default_factory=set)
-    """Channels that it gives no unit."""
-    left_out: list[str] = field(default_factory=list)
-    slower: dict[str, float] = field(default_factory=dict)
-    """The recorded rate of channels that were brought to a higher one."""
-    pauses: list[tuple[float, float]] = field(default_factory=list)
-    """Time in the data and length of each gap that the file's clock runs through."""
-    notes: list[Note] = field(default_factory=list)
-    units: dict[str, str] = field(default_factory=dict)
-    """The unit of each channel's stored numbers, where that is known."""
-    units_assumed: bool = False
-    """Whether the format has no units, so that µV is only its custom."""
-    _factors: dict[str, float] = field(default_factory=dict)
-
-    def set_unit(self, name: str, text: str, applied: float) -> None:
-        """Take a channel's unit from the header. MNE has ``applied`` a factor for it already."""
-        unit = units.tidy(text)
-        self.voltages.discard(name)
-        self.units.pop(name, None)
-        if unit is None:
-            self.unitless.add(name)
-        else:
-            self.units[name] = unit
-        if units.is_voltage(unit):
-            self.voltages.add(name)
-        if si_factor(unit) != applied:
-            self.rescale(name, si_factor(unit) / applied)
-
-    def rescale(self, name: str, factor: float) -> None:
-        """Multiply a channel: now if it is loaded, and else whenever it is read."""
-        if self.raw.preload:
-            self.raw[name, :] = self.raw[name, :][0] * factor
-        else:
-            self._factors[name] = self._factors.get(name, 1.0) * factor
-
-    def read(self, rows: Sequence[int], start: int, stop: int) -> np.ndarray:
-        """A copy of some samples of these channels."""
-        data = self.raw.get_data(np.array(rows), start, stop, verbose="error")
-        for values, row in zip(data, rows, strict=True):
-            if factor := self._factors.get(self.raw.ch_names[row]):
-                values *= factor
-        return data
-
-    def blocks(self, rows: Sequence[int]) -> Iterator[np.ndarray]:
-        """All samples of these channels, a few megabytes at a time."""
-        size = max(2**21 // len(self.raw.ch_names), 1)
-        return (self.read(rows, at, at + size) for at in range(0, self.raw.n_times, size))
-
-    def load(self, path: Path) -> "Opened":
-        """Bring all samples into memory, if it has room."""
-        check_memory(path, len(self.raw.ch_names), self.raw.n_times)
-        self.raw.load_data(verbose="error")
-        while self._factors:
-            self.rescale(*self._factors.popitem())
-        return self
-
-
-def open_file(path: Path, intracranial: bool = False) -> Opened:
-    """Load a data file, or say why that cannot be done."""
-    with opening(path, intracranial) as opened:
+    ``extension`` is the usual one of its format, if the file may have another.
+    """
+    with opening(path, intracranial, extension) as opened:
         return guarded(path, lambda: opened.load(path))
 
 
 @contextmanager
-def opening(path: Path, intracranial: bool = False) -> Iterator[Opened]:
-    """The same, but the samples stay on disk, and can be read meanwhile."""
-    opener = _OPENERS.get(path.suffix.lower())
+def opening(
+    path: Path, intracranial: bool = False, extension: str | None = None
+) -> Iterator[Opened]:
+    """Open a data file as `open_file` does, but leave its samples on disk until they are read."""
+    extension = extension or path.suffix.lower()
+    opener = _OPENERS.get(extension)
     if opener is None:
         raise RecordingError(
             f"{path} is not in a BIDS format ({listed(_OPENERS)}). Convert it with "
@@ -119,65 +58,9 @@ def opening(path: Path, intracranial: bool = False) -> Iterator[Opened]:
     if intracranial and opener is _open_edf:
         opener = partial(_open_edf, intracranial=True)
     with TemporaryDirectory(prefix="eegprep-read-") as root:
-        link = Path(root, "sub-x", "eeg", _VIEW_STEM + path.suffix.lower())
+        link = Path(root, "sub-x", "eeg", _VIEW_STEM + extension)
         link.parent.mkdir(parents=True)
         yield guarded(path, lambda: opener(path, link))
-
-
-def guarded(path: Path, read: Callable[[], Content]) -> Content:
-    """Run a reader, and report whatever it raises as a fault of the file."""
-    try:
-        return read()
-    except (EegprepError, MemoryError):
-        raise
-    except Exception as error:  # Readers meet damaged files with any kind of exception.
-        cause = f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
-        raise as_output_error(error) or damaged(path, cause) from error
-
-
-def require(path: Path) -> None:
-    """Check that a file is there to be read."""
-    if path.is_symlink() and not path.exists():
-        raise RecordingError(
-            f"{path} is a link to content that is not here. Fetch it with 'datalad get'."
-        )
-    if not path.is_file():
-        raise RecordingError(f"{path} is missing. Restore it, or remove the rest of the recording.")
-    if not os.access(path, os.R_OK):
-        raise RecordingError(f"{path} may not be read. Check its permissions.")
-    if path.stat().st_size == 0:
-        raise RecordingError(f"{path} is empty. Copy or download it again.")
-    with path.open("rb") as file:
-        if file.read(40).startswith((b"/annex/objects/", b"version https://git-lfs")):
-            raise RecordingError(
-                f"{path} only points to content that is not here. "
-                "Fetch it with 'datalad get' or 'git lfs pull'."
-            )
-
-
-def from_mne(path: Path, raw: mne.io.BaseRaw) -> Opened:
-    """Check the size of a file that MNE has opened, and take its annotations."""
-    check_size(path, len(raw.ch_names), raw.n_times, raw.info["sfreq"])
-    marks = raw.annotations
-    annotations = [
-        (float(onset - raw.first_time), float(np.nan_to_num(duration)), str(text))
-        for onset, duration, text in zip(
-            marks.onset, marks.duration, marks.description, strict=True
-        )
-    ]
-    volt = mne.io.constants.FIFF.FIFF_UNIT_V
-    opened = Opened(
-        raw, annotations, {ch["ch_name"] for ch in raw.info["chs"] if ch["unit"] == volt}
-    )
-    opened.units = {
-        ch["ch_name"]: units.OF_MNE[ch["unit"]]
-        for ch in raw.info["chs"]
-        if ch["unit"] in units.OF_MNE
-    }
-    if waiting := [projector["desc"] for projector in raw.info["projs"] if not projector["active"]]:
-        text = f"Projectors that the file had not applied are ignored: {listed(waiting, 3)}."
-        opened.notes.append(Note("repair", text))
-    return opened
 
 
 def _read_view(link: Path, **extra: Any) -> mne.io.BaseRaw:
@@ -206,6 +89,7 @@ def _open_edf(path: Path, link: Path, intracranial: bool = False) -> Opened:
     check_size(path, len(signals), length * header.records_present, sfreq)
     kept = [signal for signal in signals if signal.samples_per_record <= length]
     faster = [signal.label for signal in signals if signal.samples_per_record > length]
+    link = link.with_suffix(".bdf" if header.sample_bytes == 3 else ".edf")
     link.symlink_to(path)
     raw = _read_view(link, encoding="latin1", include=[s.label for s in kept] if faster else None)
     opened = from_mne(path, raw)
@@ -263,8 +147,10 @@ def _open_brainvision(path: Path, link: Path) -> Opened:
     link.write_text(text, encoding="utf-8")
     opened = from_mne(path, _read_view(link))
     opened.notes += notes
-    for name, unit in zip(opened.raw.ch_names, _brainvision_units(text), strict=False):
+    entries = _brainvision_channels(text)
+    for name, (_, unit) in zip(opened.raw.ch_names, entries, strict=False):
         opened.set_unit(name, unit, si_factor(unit))
+    opened.reference = Counter(reference for reference, _ in entries).most_common(1)[0][0] or None
     if link.with_suffix(".vmrk").exists():
         opened.annotations += _skipped_break(link.with_suffix(".vmrk"), opened.raw.info["sfreq"])
     width = {"short": 2, "int": 4, "single": 4}[opened.raw.orig_format]
@@ -275,19 +161,22 @@ def _open_brainvision(path: Path, link: Path) -> Opened:
     return opened
 
 
-def _brainvision_units(header: str) -> list[str]:
-    """The unit of each channel. MNE keeps only those that it knows, and not in public."""
+def _brainvision_channels(header: str) -> list[tuple[str, str]]:
+    """The reference and the unit of each channel, which MNE does not make public."""
     section = re.search(r"(?ims)^\[Channel Infos\](.*?)(?=^\[|\Z)", header)
     lines = re.findall(r"(?im)^[ \t]*Ch(\d+)[ \t]*=(.*)", section[1] if section else "")
     fields = {int(number): line.strip().split(",") for number, line in lines}
-    return ["".join(fields[number][3:4]).replace("Â", "") or "µV" for number in sorted(fields)]
+    return [
+        ("".join(entry[1:2]).strip(), "".join(entry[3:4]).replace("Â", "") or "µV")
+        for _, entry in sorted(fields.items())
+    ] or [("", "µV")]
 
 
-def _skipped_break(marker_file: Path, sfreq: float) -> list[tuple[float, float, str]]:
+def _skipped_break(marker_file: Path, sfreq: float) -> list[Annotation]:
     """MNE skips the first marker if it is a New Segment, even one in the middle of the data."""
     first = re.search(rb"(?m)^Mk\d+=(?:New Segment,[^,]*,(\d+))?", marker_file.read_bytes())
     if first and first[1] and int(first[1]) > 1:
-        return [((int(first[1]) - 1) / sfreq, 0.0, "New Segment/")]
+        return [Annotation((int(first[1]) - 1) / sfreq, 0.0, "New Segment/")]
     return []
 
 
@@ -306,6 +195,9 @@ def _open_eeglab(path: Path, link: Path) -> Opened:
         if "number of trials" not in str(error):
             raise
         opened = _join_epochs(mne.read_epochs_eeglab(link, verbose="error"), link)
+    else:
+        opened.annotations = []
+    opened.annotations += eeglab.read_annotations(link, opened.raw.info["sfreq"], opened.notes)
     # MNE takes every channel to be in µV, of whatever type it is.
     opened.units, opened.units_assumed = dict.fromkeys(opened.raw.ch_names, "µV"), True
     opened.voltages = set(opened.raw.ch_names)
@@ -317,12 +209,7 @@ def _join_epochs(epochs: mne.BaseEpochs, path: Path) -> Opened:
     raw = mne.io.RawArray(np.hstack(epochs.get_data(copy=False)), epochs.info, verbose="error")
     opened = from_mne(path, raw)
     length = len(epochs.times) / sfreq
-    marks = mne.read_annotations(path)
-    opened.annotations = [
-        (float(onset), 0.0, str(text))
-        for onset, text in zip(marks.onset, marks.description, strict=True)
-    ]
-    opened.annotations += [(k * length, 0.0, "boundary") for k in range(1, len(epochs))]
+    opened.annotations = [Annotation(k * length, 0.0, "boundary") for k in range(1, len(epochs))]
     text = (
         f"The file holds {len(epochs)} epochs of {length:g} s, which were laid end to end with a "
         "break between each. An event in two overlapping epochs counts twice. "

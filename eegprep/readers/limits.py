@@ -36,6 +36,11 @@ def check_channels(path: Path, n_channels: int) -> None:
         raise damaged(path, f"it states {n_channels} channels, and the limit is {MAX_CHANNELS}")
 
 
+def unsupported(path: Path, kind: str, remedy: str) -> RecordingError:
+    """The error for a sound file of a kind that is known but not read."""
+    return RecordingError(f"{path} is {kind}, which eegprep does not read. {remedy}.")
+
+
 def damaged(path: Path, cause: str) -> RecordingError:
     """The error for a file whose content makes no sense."""
     return RecordingError(

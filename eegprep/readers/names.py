@@ -9,15 +9,20 @@ import mne
 STANDARD_TEMPLATE = "colin27_1005"
 OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _REFERENCE_ENDING = re.compile(r"[-_ :](ref\d?|le|re|ar|avg?|avr|car|cle|a1a2|a12|g2|org)$", re.I)
+_HOUSEKEEPING = (
+    r"COUNTER|INTERPOLATED|BATTERY|TIME[ _]?STAMP|GYRO|IMPEDANCE|QUALITY|^(PACK(ET|AGE)|SAMPLE)S?\b"
+    r"|^SAMPLE_|(?<![A-Z])([CE]Q|HSI|SYNC|TIME|INDEX)(?![A-Z])"
+)
 _TYPE_WORDS = {
-    "eog": r"EOG|(?<![A-Z])(LOC|ROC|EYE|PG[12])(?![A-Z])",
+    "eog": r"EOG|CANTH|(?<![A-Z])(LOC|ROC|EYE|PG[12]|[HV]EO[A-Z]?)(?![A-Z])"
+    r"|^([ILS]O[12Z]?|[LRU][HV]E|[HV]E[LRUD]?|E[12](?=[-:][AM][12]$))([-:_ ].*)?$",
     "ecg": r"E[CK]G",
     "emg": r"EMG|CHIN|SUBMENT",
     "resp": r"RESP(?!ONSE)|AIRFLOW|NASAL|THORA|ABDO|CHEST|BREATH"
     r"|(?<![A-Z])(FLOW|THOR|ABD)(?![A-Z])",
-    "stim": r"^(STATUS|STI ?\d*|STIM|MARKERS?|EVENTS?)$|TRIG",
-    "misc": r"S[AP]O2|OXIM|PLETH|PULSE|PHOTIC|MARKER"
-    r"|(?<![A-Z])(EXG|PPG|GSR|EDA|TEMP|ACC[A-Z]*)(?![A-Z])",
+    "stim": r"^(STATUS|STI ?\d*|STIM|MARKERS?( ?\d| CHANNEL)?|EVENTS?)$|TRIG",
+    "misc": rf"S[AP]O2|OXIM|PLETH|PULSE|PHOTIC|MARKER|{_HOUSEKEEPING}|^\$|^(DC|BIP|ERG) ?\d+$"
+    r"|(?<![A-Z])(EXG|PPG|GSR|EDA|TEMP|AUX|ACC[A-Z]*)(?![A-Z])",
 }
 
 
@@ -56,6 +61,17 @@ def type_by_name(label: str) -> str | None:
     """The type that a word in the label gives away."""
     text = bare(label).upper()
     return next((kind for kind, words in _TYPE_WORDS.items() if re.search(words, text)), None)
+
+
+def is_scalp_site(label: str) -> bool:
+    """Whether a label is a 10-05 name that no numbering of channels would give, as it does C3."""
+    name = electrode(label)
+    return name is not None and not re.fullmatch(r"[A-Z]\d+", name)
+
+
+def is_numbered(label: str) -> bool:
+    """Whether a label is just the number of an electrode, such as ``65`` or ``E65``."""
+    return bool(re.fullmatch(r"(E|EEG|CH|CHAN|CHANNEL)?[ _]?\d+", bare(label), re.I))
 
 
 def looks_like_eeg(label: str) -> bool:

@@ -32,6 +32,8 @@ class Description:
     sidecar: dict[str, Any] = field(default_factory=dict)
     event_sidecar: dict[str, Any] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+    absent_reference: Channel | None = field(default=None, kw_only=True)
+    """The recording reference, if it is known and not among the channels."""
 
     def wrap(self, data: np.ndarray) -> mne.io.RawArray:
         """These samples for MNE, not copied if they are float64."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.io import wavfile
 
 from eegprep.errors import RecordingError
-from eegprep.readers.formats import guarded, require
+from eegprep.readers.opened import guarded, require
 
 _LEAST_S = 0.005
 

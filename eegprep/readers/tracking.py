@@ -12,7 +12,7 @@ from eegprep.dataset.sidecars import applicable, metadata, stated_number
 from eegprep.dataset.tables import MISSING
 from eegprep.errors import RecordingError
 from eegprep.readers import edf
-from eegprep.readers.formats import guarded, require
+from eegprep.readers.opened import guarded, require
 
 _CENTIMETRES = {"cm": 1.0, "m": 100.0, "mm": 0.1}
 _X = re.compile(r"((?:pos|position)_?)?x(\d*|_?pos|_?position)", re.I)

@@ -133,7 +133,10 @@ def _ica(done: Facts, settings: Facts) -> str:
 def _reference(done: Facts, _: Facts) -> str:
     target = re.sub("^average$", "the average of the good channels", done["description"])
     source = f" ({cite('yao2001')})" if target.startswith("REST") else ""
-    return f"The EEG was re-referenced to {target.replace('mean of', 'the mean of')}{source}."
+    text = f"The EEG was re-referenced to {target.replace('mean of', 'the mean of')}{source}."
+    if also := done.get("also"):
+        text += f" The same reference was subtracted from {in_words(also)}."
+    return text
 
 
 def _marks(done: Facts, settings: Facts) -> str:
@@ -167,6 +170,11 @@ def _pursuit_filter(done: Facts, settings: Facts) -> str:
 
 _STEPS: dict[str, Callable[[Facts, Facts], str]] = {
     "trim": lambda done, _: f"The time from {done['start_s']:g} to {done['stop_s']:g} s was kept.",
+    "pulses": lambda done, _: (
+        f"Before any filter, the samples from {1e3 * done['window_s'][0]:g} to "
+        f"{1e3 * done['window_s'][1]:g} ms around each stimulation pulse were replaced by a "
+        "straight line."
+    ),
     "pick": _pick,
     "resample": lambda done, _: (
         f"The data were resampled from {done['from_hz']:g} to {done['to_hz']:g} Hz."

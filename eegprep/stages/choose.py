@@ -8,7 +8,7 @@ from eegprep.config.model import Config
 from eegprep.dataset.names import datatype, entities
 from eegprep.errors import SettingsError
 from eegprep.readers.bids import most_events
-from eegprep.readers.formats import require
+from eegprep.readers.opened import require
 from eegprep.stages.stage import stage
 from eegprep.stages.steps.load import sources
 

@@ -18,10 +18,12 @@ from eegprep.dataset.sidecars import metadata, nearest
 from eegprep.dataset.tables import read_table
 from eegprep.errors import RecordingError, counted, listed
 from eegprep.notes import Note
-from eegprep.readers.bids import gather_events, join_recordings, read_recording
+from eegprep.readers import imported
+from eegprep.readers.bids import join_recordings, read_recording
 from eegprep.readers.channels import describe_contacts
 from eegprep.readers.derivative import read_cleaned
 from eegprep.readers.formats import opening
+from eegprep.readers.gathering import gather_events
 from eegprep.readers.provenance import (
     Provenance,
     file_spans_of,
@@ -134,9 +136,10 @@ def _read_sources(sources: Sequence[Path], config: Config) -> tuple[Description,
     table_file = nearest(file, "channels.tsv")
     table = read_table(table_file, ["name"]) if table_file else None
     with opening(file, intracranial=True) as opened:
-        channels = describe_contacts(opened, table, config.input)[0]
+        settings = imported.remaining(config.input, metadata(file))[0]
+        channels = describe_contacts(opened, table, settings)[0]
         events_file = nearest(file, "events.tsv")
-        events = gather_events(events_file, opened, channels, config.input, metadata(file))[0]
+        events = gather_events(events_file, opened, channels, settings, metadata(file))[0]
         sfreq, n_times = float(opened.raw.info["sfreq"]), opened.raw.n_times
     described = Description(sfreq, channels, events, event_sidecar=metadata(file, "events.json"))
     return described, n_times / sfreq

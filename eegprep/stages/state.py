@@ -11,6 +11,7 @@ The samples exist in four versions, called streams. They share a file until a st
 import shutil
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -223,6 +224,16 @@ class State(Description):
             name: replace(place, start=place.start + start, stop=place.start + stop)
             for name, place in self.streams.items()
         }
+
+    def restore_reference(self, channel: Channel) -> None:
+        """Add the recording reference to every stream, as the zeros that it is against itself."""
+        before = replace(self, channels=list(self.channels), streams=dict(self.streams))
+        self.channels.append(channel)
+        for group in self.distinct(STREAMS):
+            # Named after the last stream, so that a change to the first can have its own file.
+            rows = chain(before.rows(group[0]), [np.zeros(before.n_times)])
+            self.store_rows(rows, before.n_times, group[::-1])
+        self.reference_channel, self.absent_reference = channel.name, None
 
     def drop(self, names: Collection[str]) -> None:
         """Leave channels out from here on."""

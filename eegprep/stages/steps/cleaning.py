@@ -12,7 +12,7 @@ from eegprep.cleaning.channels import find_bad_channels
 from eegprep.cleaning.filters import filter_raw
 from eegprep.cleaning.interpolate import interpolate_bads
 from eegprep.cleaning.line_noise import remove_line_noise
-from eegprep.cleaning.reference import apply_reference, find_reference
+from eegprep.cleaning.reference import apply_reference, find_reference, site_pair
 from eegprep.cleaning.result import StepResult
 from eegprep.config.cleaning import (
     ChannelSettings,
@@ -22,13 +22,14 @@ from eegprep.config.cleaning import (
 )
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
-from eegprep.readers.channels import VOLTAGE_TYPES, find_names
+from eegprep.readers.added import restored_note, spoil_differences
+from eegprep.readers.channels import VOLTAGE_TYPES, find_names, match_names
 from eegprep.readers.recording import samples
 from eegprep.stages.stage import stage
 from eegprep.stages.state import CLEANED, State
 
 
-@stage("state_file", copies=2, keys=("initial", "drop"))
+@stage("state_file", copies=2, keys=("initial", "also", "drop"))
 def initial_reference(state_file: Path, settings: ReferenceSettings) -> Path:
     """Re-reference before cleaning."""
     state = State.read(state_file)
@@ -42,7 +43,7 @@ def initial_reference(state_file: Path, settings: ReferenceSettings) -> Path:
     return _reference(state, settings, "initial", (*CLEANED, "uncleaned"))
 
 
-@stage("state_file", copies=2, keys=("final", "drop"))
+@stage("state_file", copies=2, keys=("final", "also", "drop"))
 def final_reference(state_file: Path, settings: ReferenceSettings) -> Path:
     """Re-reference the cleaned data."""
     return _reference(State.read(state_file), settings, "final", CLEANED)
@@ -55,6 +56,7 @@ def _reference(
     streams: tuple[str, ...],
 ) -> Path:
     wanted, named = getattr(settings, which), settings
+    restored = _restore_if_needed(state, wanted, which)
     if isinstance(wanted, tuple):
         present = {channel.name.casefold() for channel in state.channels}
         if which not in settings.model_fields_set and {w.casefold() for w in wanted} - present:
@@ -63,10 +65,12 @@ def _reference(
         names = find_names(wanted, state.channels, f"reference.{which}")
         named = settings.model_copy(update={which: tuple(names)})
     result = find_reference(state.header(), named, which)
+    result.notes += restored
     if weights := result.details.pop("weights", None):
+        also = _followers(state, settings, result)
 
         def subtract(raw: mne.io.BaseRaw) -> StepResult:
-            apply_reference(raw, weights, _caught_up(raw, state, weights))
+            apply_reference(raw, weights, _caught_up(raw, state, weights), also)
             return result
 
         state.change(streams, subtract)
@@ -75,7 +79,47 @@ def _reference(
         result.details["channels"] = list(weights)
         if settings.drop in (True, which) and wanted not in ("average", "rest"):
             state.drop(weights)
-    return state.finish(f"{which}_reference", settings, result, which, "drop")
+    return state.finish(f"{which}_reference", settings, result, which, "also", "drop")
+
+
+def _restore_if_needed(state: State, wanted: str | tuple[str, ...], which: str) -> list[Note]:
+    """Put the recording reference back if the wanted reference is made of it."""
+    if (absent := state.absent_reference) is None:
+        return []
+    channels = [*state.channels, absent]
+    if isinstance(wanted, tuple):
+        needed = list(match_names(wanted, channels).values())
+    else:
+        needed = [*site_pair([channel.name for channel in channels], wanted)]
+    if absent.name not in needed:
+        return []
+    if state.reference:
+        raise RecordingError(
+            f"reference.{which} needs {absent.name}, the recording reference, which the initial "
+            "reference has lost. Set input.restore_reference = true."
+        )
+    state.restore_reference(absent)
+    return [restored_note(absent.name)]
+
+
+def _followers(state: State, settings: ReferenceSettings, result: StepResult) -> list[str]:
+    """The channels of ``reference.also``, which are noted in the result."""
+    named = find_names(settings.also, state.channels, "reference.also")
+    followers = [c for c in state.channels if c.name in named and c.type != "eeg"]
+    if unfit := [c.name for c in followers if c.derived_from or not c.volts]:
+        raise RecordingError(
+            f"reference.also names {listed(unfit)}, which is bipolar or no voltage, and so was not "
+            "recorded against the EEG's reference. Remove it from that list."
+        )
+    if unfiltered := [c.name for c in followers if state.band(c.type) != state.band("eeg")]:
+        text = (
+            f"{listed(unfiltered)} was not filtered like the EEG, so it follows the new reference "
+            "only within the pass band. Give it a type of filter.types, such as eog."
+        )
+        result.notes.append(Note("warning", text))
+    if followers:
+        result.details["also"] = [channel.name for channel in followers]
+    return [channel.name for channel in followers]
 
 
 def _caught_up(raw: mne.io.BaseRaw, state: State, names: Collection[str]) -> dict[str, np.ndarray]:
@@ -85,11 +129,13 @@ def _caught_up(raw: mne.io.BaseRaw, state: State, names: Collection[str]) -> dic
     """
     signals = {}
     for channel in (c for c in state.channels if c.name in names and c.type != "eeg"):
-        if state.reference:
+        if state.reference and channel.name not in state.details("initial_reference").get(
+            "also", ()
+        ):
             raise RecordingError(
                 f"{channel.name} is no EEG channel, so it missed the initial reference and cannot "
-                f'be the final one. Set input.types = {{{channel.name} = "eeg"}}, or use '
-                "one reference."
+                f'be the final one. Set input.types = {{{channel.name} = "eeg"}}, name it '
+                "in reference.also, or use one reference."
             )
         if state.details("custom_filter") or state.details("custom_line_noise"):
             raise RecordingError(
@@ -155,7 +201,7 @@ def bad_channels(state_file: Path, settings: ChannelSettings, seed: int, threads
             'channels.method = "none" '
             "turns the search off."
         )
-    found.notes += too_many_bad(state)
+    found.notes += too_many_bad(state) + spoil_differences(state.channels)
     if found.details or bad:
         found.details["bad"] = bad
     return state.finish("bad_channels", settings, found, *_FINDING)

@@ -28,11 +28,13 @@ from eegprep.dataset.tables import MISSING, read_table, write_table
 from eegprep.errors import RecordingError, UnsuitableError, listed
 from eegprep.notes import Note
 from eegprep.progress import Progress
-from eegprep.readers import checks
-from eegprep.readers.bids import check_length, gather_events
+from eegprep.readers import checks, imported
+from eegprep.readers.bids import check_length
 from eegprep.readers.channels import Channel, describe_contacts, find_names, match_names
 from eegprep.readers.events import Event, within
-from eegprep.readers.formats import Opened, guarded, opening, require
+from eegprep.readers.formats import opening
+from eegprep.readers.gathering import gather_events
+from eegprep.readers.opened import Opened, guarded, require
 from eegprep.readers.provenance import describe_input, fingerprints, input_files
 from eegprep.stages.describing import describe_samples, draft_of, write_frame, write_marks
 from eegprep.stages.publishing import Draft
@@ -84,7 +86,9 @@ def prepare(
         raise RecordingError("Runs of iEEG cannot be joined. Give one file at a time.")
     (file,) = eeg_file
     require(file)
+    reading, adapted = imported.remaining(reading, metadata(file))
     with opening(file, intracranial=True) as opened:
+        opened.notes += adapted
         state, rows, auxiliary = _describe(file, opened, reading)
         if "trim" in steps:
             state.record("trim", trim, trimmed(state, trim))

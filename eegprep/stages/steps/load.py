@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from eegprep.cleaning import resample as resampling
+from eegprep.cleaning.pulses import bridge_pulses
 from eegprep.cleaning.result import StepResult
 from eegprep.config.input import InputSettings, PickSettings, ResampleSettings, TrimSettings
+from eegprep.config.pulses import PulseSettings
 from eegprep.dataset.names import dataset_root, recording_name
 from eegprep.dataset.sidecars import source_files
 from eegprep.errors import RecordingError, UnsuitableError, listed
@@ -15,7 +17,7 @@ from eegprep.readers import provenance
 from eegprep.readers.bids import MIN_DURATION_S, join_recordings, read_recording
 from eegprep.readers.channels import find_names, match_names
 from eegprep.readers.events import within
-from eegprep.readers.formats import require
+from eegprep.readers.opened import require
 from eegprep.readers.recording import Description
 from eegprep.stages.overloads import break_at_overloads
 from eegprep.stages.stage import stage
@@ -28,8 +30,8 @@ def sources(eeg_file: list[Path], **_: Any) -> list[Path]:
 
 
 @stage("state_file", copies=3, watch=sources)
-def load(eeg_file: list[Path], settings: InputSettings) -> Path:
-    """Read a recording, or join several runs."""
+def load(eeg_file: list[Path], settings: InputSettings, pulses: PulseSettings) -> Path:
+    """Read a recording, or join several runs, and cut out any stimulation pulses."""
     for file in eeg_file:
         require(file)
     name, root = recording_name(eeg_file), dataset_root(eeg_file[0])
@@ -38,6 +40,7 @@ def load(eeg_file: list[Path], settings: InputSettings) -> Path:
     parts = [read_recording(file, settings) for file in eeg_file]
     lengths = [part.data.shape[1] / part.sfreq for part in parts]
     recording = join_recordings(parts, eeg_file) if len(parts) > 1 else parts[0]
+    bridged = bridge_pulses(recording, pulses) if pulses.events else None
     state = State(
         **{each.name: getattr(recording, each.name) for each in fields(Description)},
         name=name,
@@ -53,7 +56,10 @@ def load(eeg_file: list[Path], settings: InputSettings) -> Path:
         "input": provenance.describe_input(files, state.events),
     }
     notes, state.notes = state.notes + break_at_overloads(state), []
-    return state.finish("load", settings, StepResult(details, notes))
+    state.record("load", settings, StepResult(details, notes))
+    if bridged:
+        state.record("pulses", pulses, bridged)
+    return state.save()
 
 
 @stage("state_file")

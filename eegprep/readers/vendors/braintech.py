@@ -2,19 +2,16 @@
 
 import math
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError
 
 import mne
 import numpy as np
-from defusedxml import DefusedXmlException, ElementTree
 
-from eegprep.errors import RecordingError
 from eegprep.notes import Note
 from eegprep.readers.events import Event, marked
-from eegprep.readers.formats import Opened, from_mne, require
 from eegprep.readers.limits import check_channels, check_memory, check_size, damaged
+from eegprep.readers.opened import Opened, from_mne
+from eegprep.readers.vendors.xml_files import read_xml
 
-MAX_XML_BYTES = 64 * 2**20
 _SAMPLE_TYPES = {"FLOAT": "f4", "DOUBLE": "f8"}
 _BYTE_ORDERS = {"LITTLE_ENDIAN": "<", "BIG_ENDIAN": ">"}
 
@@ -22,7 +19,7 @@ _BYTE_ORDERS = {"LITTLE_ENDIAN": "<", "BIG_ENDIAN": ">"}
 def read_braintech(path: Path) -> Opened:
     """Read a .raw file by its .xml, without the tags."""
     xml = path.with_suffix(".xml")
-    root = _parse(xml)
+    root = read_xml(xml)
     count = int(_number(xml, root.findtext("{*}channelCount"), "channelCount"))
     sfreq = _number(xml, root.findtext("{*}samplingFrequency"), "samplingFrequency")
     check_channels(xml, count)
@@ -67,7 +64,7 @@ def read_braintech(path: Path) -> Opened:
 def read_tags(path: Path, labels: list[str]) -> list[Event]:
     """Read a .tag file. What a tag holds becomes further columns."""
     events = []
-    for tag in _parse(path).iterfind(".//{*}tags/{*}tag"):
+    for tag in read_xml(path).iterfind(".//{*}tags/{*}tag"):
         onset, length = (
             _number(path, tag.get(key), f"a tag's {key}") for key in ("position", "length")
         )
@@ -83,20 +80,6 @@ def read_tags(path: Path, labels: list[str]) -> list[Event]:
             event.columns["channel"] = labels[channel]
         events.append(event)
     return events
-
-
-def _parse(path: Path) -> Element:
-    require(path)
-    if path.stat().st_size > MAX_XML_BYTES:
-        raise damaged(path, f"it is larger than the {MAX_XML_BYTES >> 20} MB allowed")
-    try:
-        return ElementTree.fromstring(path.read_bytes())
-    except DefusedXmlException as error:
-        raise RecordingError(
-            f"{path} defines XML entities, which are not read. Remove its DOCTYPE."
-        ) from error
-    except (ParseError, ValueError, LookupError) as error:
-        raise damaged(path, f"it is not valid XML ({error})") from error
 
 
 def _number(path: Path, text: str | None, meaning: str) -> float:

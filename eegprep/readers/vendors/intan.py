@@ -1,35 +1,15 @@
 """Intan RHD and RHS recordings, through neo."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
 
 from eegprep.errors import listed
 from eegprep.notes import Note
-from eegprep.readers.formats import VOLTS, Opened, from_mne, guarded
 from eegprep.readers.limits import check_size, damaged
-
-_BLOCK = 2**16
-
-
-class _OnDisk(mne.io.BaseRaw):
-    """An hour at 30 kHz does not fit into memory."""
-
-    def __init__(self, info: mne.Info, length: int, read: Callable[[int, int], np.ndarray]) -> None:
-        super().__init__(
-            info, last_samps=[length - 1], raw_extras=[{"read": read}], verbose="error"
-        )
-
-    def _read_segment_file(
-        self, data: np.ndarray, idx: Any, fi: int, start: int, stop: int, *_: Any
-    ) -> None:
-        read = self._raw_extras[fi]["read"]
-        for first in range(start, stop, _BLOCK):
-            last = min(first + _BLOCK, stop)
-            data[:, first - start : last - start] = read(first, last)[idx]
+from eegprep.readers.opened import VOLTS, Opened, from_mne, guarded
+from eegprep.readers.vendors.arrays import OnDisk
 
 
 def read_intan(path: Path) -> Opened:
@@ -61,7 +41,7 @@ def read_intan(path: Path) -> Opened:
     info = mne.create_info(
         names, sfreq, [kinds[k] for k in kept for _ in members[k]], verbose="error"
     )
-    opened = from_mne(path, _OnDisk(info, length, lambda *span: guarded(path, lambda: read(*span))))
+    opened = from_mne(path, OnDisk(info, length, lambda *span: guarded(path, lambda: read(*span))))
     for channel in (each for k in kept if kinds[k] == "misc" for each in members[k]):
         unit = str(channel["units"])
         opened.set_unit(str(channel["name"]), unit, VOLTS.get(unit.lower(), 1.0))

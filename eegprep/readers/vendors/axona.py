@@ -9,8 +9,8 @@ import numpy as np
 
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
-from eegprep.readers.formats import Opened, from_mne, require
 from eegprep.readers.limits import check_size, damaged
+from eegprep.readers.opened import Opened, from_mne, require
 
 _START, _END = b"data_start", b"\r\ndata_end"
 _MOST_HEADER_BYTES = 2**20

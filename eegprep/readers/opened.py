@@ -1,0 +1,215 @@
+"""A data file as its reader gives it, whatever the format."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, NamedTuple, TypeVar
+
+import mne
+import numpy as np
+
+from eegprep.dataset.brainvision import si_factor
+from eegprep.dataset.tables import MISSING, column_name
+from eegprep.errors import EegprepError, RecordingError, as_output_error, listed
+from eegprep.notes import Note
+from eegprep.readers import units
+from eegprep.readers.limits import check_memory, check_size, damaged, unsupported
+
+VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "microv": 1e-6, "nv": 1e-9}
+_EXTRAS = {"pynwb": "nwb", "hdmf": "nwb", "pymef": "mef"}
+Content = TypeVar("Content")
+_RESERVED_COLUMNS = ("onset", "duration", "trial_type", "sample", "stim_file", "HED")
+
+
+class Annotation(NamedTuple):
+    """A mark in a data file. Times are in seconds from the first sample."""
+
+    onset: float
+    duration: float
+    text: str
+    columns: Mapping[str, str] = MappingProxyType({})
+    """Its further fields, as columns of events.tsv."""
+
+
+def as_columns(fields: Mapping[str, Any]) -> dict[str, str]:
+    """An event's fields as cells of events.tsv, without the empty ones.
+
+    A field with the name of a column that has its own meaning there gets the prefix ``source_``.
+    """
+    cells = {}
+    for name, value in fields.items():
+        if (text := _field_text(value)) not in ("", MISSING):
+            is_taken = column_name(name) in _RESERVED_COLUMNS
+            cells[f"source_{name}" if is_taken else " ".join(name.split())] = text
+    return cells
+
+
+def _field_text(value: Any) -> str:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return " ".join(filter(None, map(_field_text, value)))
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if isinstance(value, float):
+        return f"{value:.15g}" if np.isfinite(value) else ""
+    return "" if value is None else " ".join(str(value).split())
+
+
+@dataclass
+class Opened:
+    """A file, before its sidecars are applied. Times count from the first sample."""
+
+    raw: mne.io.BaseRaw
+    annotations: list[Annotation] = field(default_factory=list)
+    voltages: set[str] = field(default_factory=set)
+    """Channels that the file gives a unit of voltage."""
+    unitless: set[str] = field(default_factory=set)
+    """Channels that it gives no unit."""
+    left_out: list[str] = field(default_factory=list)
+    slower: dict[str, float] = field(default_factory=dict)
+    """The recorded rate of channels that were brought to a higher one."""
+    pauses: list[tuple[float, float]] = field(default_factory=list)
+    """Time in the data and length of each gap that the file's clock runs through."""
+    notes: list[Note] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    """The unit of each channel's stored numbers, where that is known."""
+    units_assumed: bool = False
+    """Whether the format has no units, so that µV is only its custom."""
+    reference: str | None = None
+    """The recording reference, if the file names it."""
+    positions: dict[str, np.ndarray] = field(default_factory=dict)
+    """Positions that are not in ``raw``, as their unit and frame are still to be settled."""
+    position_system: str = "unknown"
+    confirmed_types: set[str] = field(default_factory=set)
+    """Channels whose type the format settles, whatever their names suggest."""
+    _factors: dict[str, float] = field(default_factory=dict)
+
+    def set_unit(self, name: str, text: str, applied: float) -> None:
+        """Take a channel's unit from the header. MNE has ``applied`` a factor for it already."""
+        unit = units.tidy(text)
+        self.voltages.discard(name)
+        self.units.pop(name, None)
+        if unit is None:
+            self.unitless.add(name)
+        else:
+            self.units[name] = unit
+        if units.is_voltage(unit):
+            self.voltages.add(name)
+        if si_factor(unit) != applied:
+            self.rescale(name, si_factor(unit) / applied)
+
+    def rescale(self, name: str, factor: float) -> None:
+        """Multiply a channel: now if it is loaded, and else whenever it is read."""
+        if self.raw.preload:
+            self.raw[name, :] = self.raw[name, :][0] * factor
+        else:
+            self._factors[name] = self._factors.get(name, 1.0) * factor
+
+    def read(self, rows: Sequence[int], start: int, stop: int) -> np.ndarray:
+        """A copy of some samples of these channels."""
+        data = self.raw.get_data(np.array(rows), start, stop, verbose="error")
+        for values, row in zip(data, rows, strict=True):
+            if factor := self._factors.get(self.raw.ch_names[row]):
+                values *= factor
+        return data
+
+    def blocks(self, rows: Sequence[int]) -> Iterator[np.ndarray]:
+        """All samples of these channels, a few megabytes at a time."""
+        size = max(2**21 // len(self.raw.ch_names), 1)
+        return (self.read(rows, at, at + size) for at in range(0, self.raw.n_times, size))
+
+    def load(self, path: Path) -> "Opened":
+        """Bring all samples into memory, if it has room."""
+        check_memory(path, len(self.raw.ch_names), self.raw.n_times)
+        self.raw.load_data(verbose="error")
+        while self._factors:
+            self.rescale(*self._factors.popitem())
+        return self
+
+
+def guarded(path: Path, read: Callable[[], Content], vendor: str | None = None) -> Content:
+    """Run a reader, and turn whatever it raises into an error that names the file and the cause.
+
+    Makers change their formats without notice, so a file at which a ``vendor``'s reader stops is
+    not called damaged.
+    """
+    try:
+        return read()
+    except (EegprepError, MemoryError):
+        raise
+    except ImportError as error:
+        package = (error.name or "").partition(".")[0]
+        remedy = f"'eegprep-bids[{_EXTRAS[package]}]'" if package in _EXTRAS else package
+        raise RecordingError(
+            f"{path} needs a package that is not installed ({error}). "
+            + (f"Run: pip install {remedy}" if package else "Install it.")
+        ) from error
+    except FileNotFoundError as error:
+        missing = Path(error.filename).name if error.filename else error
+        raise RecordingError(
+            f"{path} needs a file that is not there: {missing}. Put it beside the recording."
+        ) from error
+    except NotImplementedError as error:
+        kind = f"a variant of its format ({str(error)[:200] or 'not named'})"
+        raise unsupported(path, kind, "Export the continuous recording as EDF") from error
+    except Exception as error:  # Readers meet damaged files with any kind of exception.
+        cause = f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
+        unread = RecordingError(
+            f"{path} cannot be read: the {vendor} reader stopped at it ({cause}). It may be "
+            "incomplete, or of a version that the reader does not know. Copy it again, or export "
+            "it as EDF."
+        )
+        raise as_output_error(error) or (unread if vendor else damaged(path, cause)) from error
+
+
+def require(path: Path) -> None:
+    """Check that a file is there to be read."""
+    if path.is_symlink() and not path.exists():
+        raise RecordingError(
+            f"{path} is a link to content that is not here. Fetch it with 'datalad get'."
+        )
+    if not path.is_file():
+        raise RecordingError(f"{path} is missing. Restore it, or remove the rest of the recording.")
+    if not os.access(path, os.R_OK):
+        raise RecordingError(f"{path} may not be read. Check its permissions.")
+    if path.stat().st_size == 0:
+        raise RecordingError(f"{path} is empty. Copy or download it again.")
+    with path.open("rb") as file:
+        if file.read(40).startswith((b"/annex/objects/", b"version https://git-lfs")):
+            raise RecordingError(
+                f"{path} only points to content that is not here. "
+                "Fetch it with 'datalad get' or 'git lfs pull'."
+            )
+
+
+def from_mne(path: Path, raw: mne.io.BaseRaw) -> Opened:
+    """Check the size of a file that MNE has opened, and take its annotations."""
+    check_size(path, len(raw.ch_names), raw.n_times, raw.info["sfreq"])
+    marks = raw.annotations
+    annotations = [
+        Annotation(
+            float(onset - raw.first_time),
+            float(np.nan_to_num(duration)),
+            str(text),
+            as_columns(extras),
+        )
+        for onset, duration, text, extras in zip(
+            marks.onset, marks.duration, marks.description, marks.extras, strict=True
+        )
+    ]
+    volt = mne.io.constants.FIFF.FIFF_UNIT_V
+    opened = Opened(
+        raw, annotations, {ch["ch_name"] for ch in raw.info["chs"] if ch["unit"] == volt}
+    )
+    opened.units = {
+        ch["ch_name"]: units.OF_MNE[ch["unit"]]
+        for ch in raw.info["chs"]
+        if ch["unit"] in units.OF_MNE
+    }
+    if waiting := [projector["desc"] for projector in raw.info["projs"] if not projector["active"]]:
+        text = f"Projectors that the file had not applied are ignored: {listed(waiting, 3)}."
+        opened.notes.append(Note("repair", text))
+    return opened

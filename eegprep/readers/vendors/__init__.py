@@ -1,0 +1,1 @@
+"""The formats that only ``eegprep import`` reads. Each reader gives an `Opened`."""

@@ -1,0 +1,106 @@
+"""Neurodata Without Borders files: an electrical series, with the tables of intervals as events."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegprep.errors import RecordingError, UnsuitableError, listed
+from eegprep.notes import Note
+from eegprep.readers import names
+from eegprep.readers.opened import Annotation, Opened, as_columns
+from eegprep.readers.vendors.arrays import breaks_at, from_reader
+from eegprep.readers.vendors.clock import Clock, fit_clock
+from eegprep.readers.vendors.hints import Hints
+
+_LABEL_COLUMNS = ("label", "channel_name", "electrode_name")
+_TYPE_COLUMNS = ("trial_type", "condition", "label", "tags")
+
+
+def read_nwb(path: Path, hints: Hints) -> Opened:
+    """Open the largest electrical series, or the chosen one. The file stays open for reading."""
+    from pynwb import NWBHDF5IO
+    from pynwb.ecephys import ElectricalSeries
+
+    notes: list[Note] = []
+    handle = NWBHDF5IO(path, "r", load_namespaces=True)
+    content = handle.read()
+    found = [
+        each
+        for each in content.all_children()
+        if isinstance(each, ElectricalSeries)
+        and len(each.data.shape) <= 2
+        and each.neurodata_type != "SpikeEventSeries"
+    ]
+    if not found:
+        raise UnsuitableError(f"{path} has no electrical series. Check that it is a recording.")
+    chosen = hints.chosen_among(path, [each.name for each in found])
+    series = max(found, key=lambda each: (each.name == chosen, each.data.size))
+    if others := [each.name for each in found if each is not series]:
+        text = f"The samples are those of the series {series.name}; left out: {listed(others)}."
+        notes.append(Note("warning", f"{text} --stream chooses another."))
+
+    table, rows = series.electrodes.table, np.asarray(series.electrodes.data[:])
+    column = next((name for name in _LABEL_COLUMNS if name in table.colnames), None)
+    stated = table[column].data[:] if column else [f"Ch{number}" for number in table.id.data[:]]
+    labels = hints.names_for(
+        path, [as_columns({"label": stated[row]}).get("label", "") for row in rows]
+    )
+    length = series.data.shape[0]
+    if series.data.size != length * len(labels):
+        raise RecordingError(
+            f"The series {series.name} in {path} is not samples × its {len(labels)} electrodes. "
+            "Write it with time along the first axis."
+        )
+    own_gains = (
+        1.0 if series.channel_conversion is None else np.asarray(series.channel_conversion[:])
+    )
+    gains = np.ones(len(labels)) * series.conversion * own_gains
+
+    def read(
+        start: int, stop: int, _: Any = handle
+    ) -> np.ndarray:  # The default keeps the file open.
+        return (series.data[start:stop].reshape(stop - start, -1) * gains + series.offset).T
+
+    if series.rate:
+        sfreq, first = float(series.rate), float(series.starting_time or 0)
+        clock = None
+    else:
+        stamps = np.asarray(series.timestamps[:], dtype=float)
+        clock = fit_clock(stamps, 1 / float(np.median(np.diff(stamps))))
+        sfreq, first = round(clock.sfreq, 3), 0.0
+        notes += clock.notes(sfreq, bool(content.intervals))
+    kind = "eeg" if any(map(names.is_scalp_site, labels)) else "seeg"
+    opened = from_reader(path, read, length, sfreq, [(label, kind, "V") for label in labels])
+    opened.annotations = breaks_at(clock.gaps, sfreq) if clock else []
+    tables = {
+        each.name: each
+        for each in (content.trials, content.epochs, content.invalid_times)
+        if each is not None
+    }
+    for name, intervals in (dict(content.intervals or {}) | tables).items():
+        opened.annotations += _events(name, intervals, clock, first, sfreq)
+    opened.notes += notes
+    return opened
+
+
+def _events(
+    name: str, table: Any, clock: Clock | None, first: float, sfreq: float
+) -> list[Annotation]:
+    """The rows of a table of intervals. Those without data get an onset outside the recording."""
+    frame = table.to_dataframe(exclude={"timeseries"})
+    starts = frame.pop("start_time").to_numpy(float)
+    durations = np.nan_to_num(frame.pop("stop_time").to_numpy(float) - starts).clip(0)
+    onsets = (
+        clock.nearest_samples(starts) / sfreq if clock else np.nan_to_num(starts - first, nan=-1)
+    )
+    events = []
+    for onset, duration, (_, row) in zip(
+        onsets, durations, frame.astype(object).iterrows(), strict=True
+    ):
+        fields = row.to_dict()
+        types = as_columns({f"as_{column}": fields.get(column) for column in _TYPE_COLUMNS})
+        fields.pop("trial_type", None)
+        text = "BAD_invalid" if name == "invalid_times" else next(iter(types.values()), name)
+        events.append(Annotation(float(onset), float(duration), text, as_columns(fields)))
+    return events

@@ -1,0 +1,27 @@
+"""Reading the XML files of a recording."""
+
+from pathlib import Path
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException, ElementTree
+
+from eegprep.errors import RecordingError
+from eegprep.readers.limits import damaged
+from eegprep.readers.opened import require
+
+MAX_XML_BYTES = 64 * 2**20
+
+
+def read_xml(path: Path) -> Element:
+    """The root element of an XML file, which may define no entities."""
+    require(path)
+    if path.stat().st_size > MAX_XML_BYTES:
+        raise damaged(path, f"it is larger than the {MAX_XML_BYTES >> 20} MB allowed")
+    try:
+        return ElementTree.fromstring(path.read_bytes())
+    except DefusedXmlException as error:
+        raise RecordingError(
+            f"{path} defines XML entities, which are not read. Remove its DOCTYPE."
+        ) from error
+    except (ParseError, ValueError, LookupError) as error:
+        raise damaged(path, f"it is not valid XML ({error})") from error
