@@ -9,6 +9,7 @@ import mne
 from group import group
 from hfo import hfo, hour, marks
 from hybrids import brain_events, hybrids, hybrids64, tagging, verdict
+from importing import importing
 from indexing import indexing
 from many import many
 from pursuit import night, pursuit, spindles
@@ -27,6 +28,7 @@ BENCHMARKS = {
         scale,
         many,
         ffr,
+        importing,
         indexing,
         group,
         weibull,

@@ -211,9 +211,8 @@ def _row_at(
             cells = []  # The quote is part of the text, not around a cell.
         used = following[: reader.line_num]
         # Two stray quotes would swallow the whole rows between them.
-        whole = width or len(line.split(delimiter))
         are_rows = len(used) > 1 and all(
-            len(each.split(delimiter)) >= max(whole, 2) for each in used if each.strip()
+            len(each.split(delimiter)) == width != 1 for each in used if each.strip()
         )
         if cells and not are_rows:
             return [re.sub(r"\s*\n\s*", " ", cell) for cell in cells], first + len(used)

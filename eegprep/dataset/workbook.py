@@ -17,7 +17,9 @@ def read_sheet(path: Path) -> Table:
     import pandas as pd
 
     try:
-        frame = pd.read_excel(path, header=None, dtype=object, keep_default_na=False)
+        frame = pd.read_excel(
+            path, header=None, dtype=object, keep_default_na=False, engine="calamine"
+        )
     except Exception as error:  # The libraries meet other files with any kind of exception.
         raise RecordingError(
             f"{path} cannot be read as an Excel file ({error}). Check the path, or save it as CSV."

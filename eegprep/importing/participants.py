@@ -202,7 +202,7 @@ def write_participants(root: Path, people: People) -> list[Note]:
                 kept.append(f"{column} of {participant}")
     columns += [name for name in spelling.values() if name not in columns]
     if rows != before:
-        lines = [columns, *([row.get(name) for name in columns] for row in rows)]
+        lines = [columns, *([row.get(name, MISSING) for name in columns] for row in rows)]
         update_text(path, "".join("\t".join(map(cell_text, line)) + "\n" for line in lines))
     entries = read_json(sidecar) if sidecar.exists() else {}
     described = {

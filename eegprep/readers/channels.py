@@ -43,7 +43,6 @@ CONFIRMED = "type_confirmed"
 """The column of channels.tsv that says 'true' where a type holds, whatever the name suggests."""
 _STATED_TYPES = {"veog": "eog", "heog": "eog", "ekg": "ecg", "trig": "stim"}
 _STATED_TYPES |= {kind: kind for kind in (*SCALP_TYPES, "resp", "stim")}
-_LEAST_CAP, _LEAST_SITES = 8, 4
 _WITH_CONTACTS = _STATED_TYPES | {kind: kind for kind in INTRACRANIAL_TYPES}
 
 
@@ -194,11 +193,8 @@ def _standardise(
     tidy = names.tidy_names([channel.name for channel in eeg], template)
     on_cap = set(names.template_names(template)) if template else set()
     known = [name in on_cap or names.electrode(name) is not None for name in tidy]
-    # Spare inputs may outnumber the electrodes, so a set of unmistakable sites is a cap too.
     are_most = sum(known) > len(eeg) / 2
-    if are_most or (
-        sum(known) >= _LEAST_CAP and sum(map(names.is_scalp_site, tidy)) >= _LEAST_SITES
-    ):
+    if are_most or names.is_named_cap(tidy):
         for channel, name, is_known in zip(eeg, tidy, known, strict=True):
             placed = channel.original_name in located and not names.pair(name)
             may_be = not are_most and (names.is_numbered(name) or names.pair(name))

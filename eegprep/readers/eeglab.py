@@ -27,8 +27,8 @@ def read_annotations(path: Path, sfreq: float, notes: list[Note]) -> list[Annota
         if math.isnan(start):
             untimed += 1
             continue
-        kind = fields.get("type")
-        text = str(kind) if np.size(kind) == 1 and kind is not None else ""
+        kind = fields.get("type", "")
+        text = str(kind) if np.size(kind) == 1 else ""
         if marked(0, 0, text).type == BOUNDARY:
             start = math.ceil(start - 1e-6)  # EEGLAB puts a break between two samples.
         duration = max(float(np.nan_to_num(number_in(fields.get("duration")))), 0.0)

@@ -9,6 +9,7 @@ import mne
 STANDARD_TEMPLATE = "colin27_1005"
 OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _REFERENCE_ENDING = re.compile(r"[-_ :](ref\d?|le|re|ar|avg?|avr|car|cle|a1a2|a12|g2|org)$", re.I)
+_LEAST_CAP, _LEAST_SITES = 8, 4
 _HOUSEKEEPING = (
     r"COUNTER|INTERPOLATED|BATTERY|TIME[ _]?STAMP|GYRO|IMPEDANCE|QUALITY|^(PACK(ET|AGE)|SAMPLE)S?\b"
     r"|^SAMPLE_|(?<![A-Z])([CE]Q|HSI|SYNC|TIME|INDEX)(?![A-Z])"
@@ -67,6 +68,13 @@ def is_scalp_site(label: str) -> bool:
     """Whether a label is a 10-05 name that no numbering of channels would give, as it does C3."""
     name = electrode(label)
     return name is not None and not re.fullmatch(r"[A-Z]\d+", name)
+
+
+def is_named_cap(labels: Sequence[str]) -> bool:
+    """Whether labels are those of a 10-05 cap, perhaps among very many spare inputs."""
+    known = sum(electrode(label) is not None for label in labels)
+    is_unmistakable = known >= _LEAST_CAP and sum(map(is_scalp_site, labels)) >= _LEAST_SITES
+    return known > len(labels) / 2 or is_unmistakable
 
 
 def is_numbered(label: str) -> bool:

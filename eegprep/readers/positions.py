@@ -53,7 +53,7 @@ def place(
     source = f"template {template or names.STANDARD_TEMPLATE}"
     layout = template_positions(template or names.STANDARD_TEMPLATE)
     expected = {c.name: layout[c.name] for c in eeg if c.name in layout}
-    if not template and len(expected) <= len(eeg) / 2:
+    if not (template or names.is_named_cap([c.name for c in eeg])):
         expected = {}  # In a numbered cap, a label such as C3 is not the 10-20 site.
     points, notes = expected, list[Note]()
     by_channel = [_by_channel(eeg, measured) for measured in spaces if montage == "auto"]

@@ -14,6 +14,8 @@ _PULSE_S = 0.1
 """A code that lasts longer is held, and no pulse."""
 _BUSY_HZ = 10.0
 """A channel that changes more often must do so in an orderly way to count as codes."""
+_FEWEST_RUNS_OF_NOISE = 20
+_SHORTEST_TRIAL_S = 0.5
 _HIGH_BYTE = 0xFF00
 
 
@@ -93,30 +95,45 @@ def _as_runs(blocks: Iterable[np.ndarray]) -> _Runs:
 
 def _is_noise(signal: _Runs, sfreq: float) -> bool:
     """Whether whole numbers are the steps of a converter, and no codes."""
-    values, lengths, rest = signal.values, signal.lengths, signal.commonest
-    if len(values) < 20:
+    if len(signal.values) < _FEWEST_RUNS_OF_NOISE:
         return False
-    is_brief, is_active = lengths <= max(2, _SETTLING_S * sfreq), values != rest
-    flickers = is_brief & (np.abs(values - rest) == 1)
-    if flickers.sum() > is_active.sum() / 2 and np.ptp(values[flickers]):
-        return True  # The last bit goes both ways around the resting level.
+    is_active = signal.values != signal.commonest
+    is_brief = signal.lengths <= max(2, _SETTLING_S * sfreq)
     is_passing = is_brief & is_active & np.roll(is_active, 1) & np.roll(is_active, -1)
-    if is_passing.mean() > 0.5:
-        return True
-    if len(values) <= _BUSY_HZ * signal.n_times / sfreq:
-        return False
-    n_levels = len(np.unique(values))
-    drifts = n_levels > 16 and np.mean(np.abs(np.diff(values)) <= 2) > 0.8
-    if drifts:
-        return True
-    # A stimulator keeps its pace, and a port its codes for several samples.
-    spacing = np.diff(signal.starts[is_active & ~np.roll(is_active, 1)])
-    is_paced = len(spacing) > len(values) / 5 and np.quantile(spacing, 0.1) > 0.55 * np.median(
-        spacing
+    is_busy = len(signal.values) > _BUSY_HZ * signal.n_times / sfreq
+    return (
+        is_passing.mean() > 0.5 or _wanders(signal, sfreq) or (is_busy and not _is_orderly(signal))
     )
-    is_steady = np.quantile(lengths[is_active], 0.1) >= 3
-    has_long_rests = np.quantile(lengths[~is_active], 0.1) >= 5 and len(spacing) > len(values) / 5
-    return not (is_paced or is_steady or has_long_rests)
+
+
+def _wanders(signal: _Runs, sfreq: float) -> bool:
+    """Whether a signal creeps up and down through neighbouring values, at no steady pace."""
+    values, lengths, rest = signal.values, signal.lengths, signal.commonest
+    is_active, steps = values != rest, np.diff(values)
+    is_small = np.abs(steps) <= max(1, np.ptp(values) / 20)
+    goes_both_ways = 0.25 < np.mean(steps > 0) < 0.75
+    # Pulses of the codes 1 and 2 take small steps too, but from the rest and to one side of it.
+    roams = np.mean(is_active[1:] & is_active[:-1]) > 0.25
+    surrounds = np.isin([rest - 1, rest + 1], values).all()
+    shortest, usual, longest = np.quantile(lengths[is_active], [0.1, 0.5, 0.9])
+    is_uneven = longest > 2 * shortest or usual <= 2
+    # A few held codes may well be neighbours, so those must come too fast for trials.
+    is_quick = usual < _SHORTEST_TRIAL_S * sfreq * (10 if np.ptp(values) >= 4 else 1)
+    return (
+        is_small.mean() > 0.8 and goes_both_ways and (roams or surrounds) and is_uneven and is_quick
+    )
+
+
+def _is_orderly(signal: _Runs) -> bool:
+    """Whether a signal keeps a pace as a stimulator does, or holds its values as a port does."""
+    lengths, is_active = signal.lengths, signal.values != signal.commonest
+    if np.quantile(lengths[is_active], 0.1) >= 3:
+        return True
+    spacing = np.diff(signal.starts[is_active & ~np.roll(is_active, 1)])
+    if len(spacing) < len(lengths) / 5:
+        return False
+    is_paced = np.quantile(spacing, 0.1) > 0.55 * np.median(spacing)
+    return bool(is_paced or np.quantile(lengths[~is_active], 0.1) >= 5)
 
 
 def _analogue_pulses(signal: _Runs, sfreq: float) -> list[int]:

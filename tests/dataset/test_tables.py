@@ -1,3 +1,5 @@
+import csv
+
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -70,3 +72,57 @@ def test_condition_labels_are_safe_and_unique(names):
 
 def test_condition_labels_are_camel_case():
     assert list(camel_labels(["café au/lait", "go"]).values()) == ["CafeAuLait", "Go"]
+
+
+words = st.text('ab "\n,;', max_size=8)
+
+
+@given(st.lists(st.tuples(words, words), min_size=1, max_size=5), st.sampled_from("\t;,"))
+def test_what_the_csv_module_quotes_comes_back(tmp_path, cells, delimiter):
+    rows = [
+        (f"Ch{k}", f"x{a}y".replace(delimiter, ""), "bad", b.replace("\n", ""))
+        for k, (a, b) in enumerate(cells)
+    ]
+    with (path := tmp_path / "channels.tsv").open("w", newline="") as file:
+        csv.writer(file, delimiter=delimiter).writerows(
+            [("name", "my\nnote", "status", "more"), *rows]
+        )
+    table = read_table(path, ["name"])
+    assert table.columns == ["name", "my note", "status", "more"]
+    assert [(row["name"], row["my note"].split(), row["status"]) for row in table.rows] == [
+        (name, note.split(), status) for name, note, status, _ in rows
+    ]
+
+
+def column_of(tmp_path, content, column):
+    (path := tmp_path / "table.tsv").write_text(content)
+    return [row[column] for row in read_table(path, [column]).rows]
+
+
+def test_a_line_break_in_the_last_cell_and_stray_quotes(tmp_path):
+    assert column_of(tmp_path, 'onset\tnote\n1\t"a\nb"\n2\tc\n', "note") == ["a b", "c"]
+    assert column_of(tmp_path, 'onset\tnote\n1\t"a\n2\tb\n3\tc"\n', "note") == ['"a', "b", 'c"']
+
+
+@pytest.mark.parametrize("header", ["Low_Cutoff", "low cutoff (Hz)", "LowCutoff", "LOW-CUTOFF"])
+def test_headers_in_other_spellings(tmp_path, header):
+    assert column_of(tmp_path, f"Name\t{header}\nCz\t0,1\nPz\tn/a\n", "low_cutoff") == [
+        "0.1",
+        "n/a",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "column", "expected"),
+    [
+        ("participant_id\tAge\tbmi\nsub-1\t23,5\t1,234\n", "bmi", "1.234"),
+        ("participant_id\tscore\nsub-1\t3,5\n", "score", "3.5"),
+        ("participant_id\tincome\nsub-1\t1,234\n", "income", "1,234"),
+        ("participant_id\tage\tvisits\nsub-1\t23.5\t1,2\n", "visits", "1,2"),
+        ("onset\tresponse_time\n1.5\t0,43\n", "response_time", "0.43"),
+        ("onset\tpair\n1\t3,4\n", "pair", "3,4"),
+        ("onset\ttrial_type\n1,5\t3,4\n", "trial_type", "3,4"),
+    ],
+)
+def test_decimal_commas_are_told_from_lists_and_thousands(tmp_path, content, column, expected):
+    assert column_of(tmp_path, content, column) == [expected]

@@ -228,3 +228,22 @@ def test_positions_in_an_atlas_come_into_the_head_frame(tmp_path):
         sidecar(file, f"space-{space}_electrodes.tsv", table(content, "name\tx\ty\tz"))
         sidecar(file, f"space-{space}_coordsystem.json", {"EEGCoordinateSystem": space})
         np.testing.assert_allclose(places(read_recording(file)), wanted, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("others", "kind"),
+    [
+        (
+            ["VEO", "HEO", "IO1", "LO2", "SO1", "VEOU", "HEOL", "LHE", "E1-M2", "Left canthus"],
+            "eog",
+        ),
+        (["COUNTER", "INTERPOLATED", "RAW_CQ", "GYROX", *(f"CQ_{n}" for n in CLINICAL)], "misc"),
+        ([f"POL {bank}{k}" for bank in ("DC0", "X", "BN") for k in range(1, 10)], "misc"),
+        ([str(k) for k in range(65, 97)], "eeg"),
+    ],
+)
+def test_other_inputs_do_not_outvote_the_electrodes(tmp_path, others, kind):
+    names = [*CLINICAL, *others]
+    channels = read_recording(brainvision(tmp_path, noise(len(names)), names)).channels
+    assert [c.type for c in channels] == ["eeg"] * 19 + [kind] * len(others)
+    assert all(c.position for c in channels[:19])

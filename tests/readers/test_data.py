@@ -213,3 +213,12 @@ def test_altered_edf_headers(tmp_path, cut, edits):
         assert str(file) in str(error)
     else:
         assert 2 * len(starts) * sum(s.samples_per_record for s in header.signals) <= len(content)
+
+
+@pytest.mark.parametrize(("hz", "sfreq"), [(50.04, 250), (59.9, 500), (60, 100)])
+@pytest.mark.parametrize("scale", [1, 1000])
+def test_large_mains_and_drift_are_no_wrong_unit(tmp_path, hz, sfreq, scale):
+    times = np.arange(20 * sfreq) / sfreq
+    hum = 2e-2 * np.sin(2 * np.pi * hz * times) + 2e-3 * np.sin(6 * np.pi * hz * times)
+    file = brainvision(tmp_path, scale * noise(19, 20, sfreq) + hum + 1e-3 * times, sfreq=sfreq)
+    assert read_recording(file).plausible_scale == (scale == 1)

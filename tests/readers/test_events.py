@@ -110,7 +110,7 @@ def test_first_sample_not_at_zero(tmp_path, with_trigger):
     raw.set_annotations(mne.Annotations([6], [0], ["note"])).crop(2).save(
         file := bare_file(tmp_path, ".fif")
     )
-    assert brief(read_recording(file)) == ([(3, "7")] if with_trigger else [(4, "note")])
+    assert brief(read_recording(file)) == [(3, "7")] * with_trigger + [(4, "note")]
 
 
 def test_brainvision_segments_survive_an_events_table(tmp_path):

@@ -14,6 +14,8 @@ from eegprep.readers.vendors.hints import Hints
 from eegprep.text import read_text
 
 _BLOCK = 2**16
+# Codes in the .cnt file itself, which antio gives if there is no .evt file.
+_JOIN, _DISCONNECTED, _RECONNECTED = "__", "9001", "9002"
 
 
 def is_ant(head: bytes) -> bool:
@@ -53,33 +55,40 @@ def read_ant(path: Path, hints: Hints) -> Opened:
     )
     named = [reference for reference in references if reference]
     opened.reference = max(named, key=named.count, default=None)
-    opened.annotations = [
-        Annotation(onset / sfreq, duration / sfreq, text)
-        for onset, duration, text in zip(onsets, durations, texts, strict=True)
-    ]
-    for start in outages["start"]:
-        stop = min((each for each in outages["stop"] if each >= start), default=length)
-        opened.annotations.append(
-            Annotation(start / sfreq, (stop - start) / sfreq, "BAD_disconnection")
-        )
-    joins = {*outages["stop"]}
+    marks = list(zip(onsets, durations, texts, strict=True))
+    opened.annotations = _annotations(marks, outages, sfreq)
+    joins = {at for at, _, text in marks if text in (_JOIN, _RECONNECTED)} | {*outages["stop"]}
+    checks = [at for at, _, text in marks if text == "impedance" and sfreq < at < length - sfreq]
     if ".seg" in beside:
         starts = segment_starts(beside[".seg"], length)
         joins = {*starts, *(at for at in joins if all(abs(at - each) > 2 for each in starts))}
-    elif any(
-        text == "impedance" and sfreq < at < length - sfreq
-        for at, text in zip(onsets, texts, strict=True)
-    ):
+    elif any(all(abs(at - join) > sfreq for join in joins) for at in checks):
         text = (
             f"The recording was stopped for an impedance check, but {path.stem}.seg, which says "
             "where its pauses are, is missing. Filters and epochs may cross them."
         )
         opened.notes.append(Note("warning", text))
     opened.annotations += breaks_at(sorted(joins), sfreq)
-    if not onsets and beside.keys().isdisjoint((".evt", ".trg")):
-        text = f"There are no events. ANT keeps them in {path.stem}.evt, which is not there."
+    if beside.keys().isdisjoint((".evt", ".trg")):
+        text = f"ANT keeps notes and some events in {path.stem}.evt, which is not there."
         opened.notes.append(Note("warning", text))
     return opened
+
+
+def _annotations(
+    marks: list[tuple[int, int, str]], outages: dict[str, list[int]], sfreq: float
+) -> list[Annotation]:
+    """The events, and a bad span for each time that the amplifier was disconnected."""
+    annotations = [
+        Annotation(at / sfreq, duration / sfreq, text)
+        for at, duration, text in marks
+        if text not in (_JOIN, _DISCONNECTED, _RECONNECTED)
+    ]
+    stops = outages["stop"] + [at for at, _, text in marks if text == _RECONNECTED]
+    for start in outages["start"] + [at for at, _, text in marks if text == _DISCONNECTED]:
+        stop = min((each for each in stops if each >= start), default=start)
+        annotations.append(Annotation(start / sfreq, (stop - start) / sfreq, "BAD_disconnection"))
+    return annotations
 
 
 def segment_starts(path: Path, length: int) -> list[int]:

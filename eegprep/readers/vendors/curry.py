@@ -1,5 +1,6 @@
 """Curry 7, 8 and 9 recordings: samples in a .dat or .cdt file, with their description beside it."""
 
+import math
 import re
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from mne.io.curry.curry import RawCurry
 
 from eegprep.errors import RecordingError, UnsuitableError
 from eegprep.notes import Note
-from eegprep.readers.limits import check_memory, unsupported
+from eegprep.readers.limits import check_memory, damaged, unsupported
 from eegprep.readers.opened import Annotation, Opened, as_columns
 from eegprep.readers.vendors.arrays import breaks_at, from_array
 from eegprep.readers.vendors.hints import Hints
@@ -34,10 +35,17 @@ def read_curry(path: Path, hints: Hints) -> Opened:
     parameters = read_text(header)[0]
     if _COMPRESSED in parameters:
         raise unsupported(path, "a compressed Curry file", "Save it from Curry as raw floats")
+    counts = re.findall(r"(?m)^\s*Num(?:Samples|Trials|Channels) *= *(\d+)", parameters)
+    if "ASCII" not in parameters and path.stat().st_size < 4 * math.prod(map(int, counts[:3])):
+        raise damaged(path, f"it is shorter than {header.name} states")
     check_memory(path, 1, path.stat().st_size // 4)
     described = RawCurry(path, on_bad_hpi_match="ignore", verbose="error")
     content = curryreader.read(str(path), plotdata=0, verbosity=1)
     data, sfreq = content["data"].T, described.info["sfreq"]
+    if re.search(r"DataSampOrder *= *CHAN", parameters):
+        # The samples of one channel follow one another, which curryreader does not undo.
+        in_file = data.reshape(content["info"]["trials"], len(described.ch_names), -1)
+        data = np.hstack(in_file)
     kinds = described.get_channel_types()
     units = _units(parameters, kinds)
     channels = [
@@ -62,9 +70,6 @@ def read_curry(path: Path, hints: Hints) -> Opened:
         _add_epochs(path, opened, content["epochinfo"], length, parameters)
     elif np.size(content["epochinfo"]) and content["epochinfo"][0, 0] > 1:
         raise _averages(path)
-    elif data.shape[1] < length:
-        text = f"{path.name} is truncated: it holds {data.shape[1]} of {length} samples."
-        opened.notes.append(Note("warning", text))
     return opened
 
 

@@ -211,7 +211,7 @@ def _trial_events(
     """An event at time zero of each trial, named by the first column of ``trialinfo``."""
     info = data.get("trialinfo")
     is_matrix = isinstance(info, np.ndarray | int | float) and np.asarray(info).dtype.kind in "iuf"
-    rows = np.reshape(info, (len(times), -1)) if is_matrix else np.empty((len(times), 0))
+    rows = np.asarray(info).reshape(len(times), -1) if is_matrix else np.empty((len(times), 0))
     if info is not None and not is_matrix:
         notes.append(Note("warning", "trialinfo is no matrix, so it was left out. Save it as one."))
     events = []

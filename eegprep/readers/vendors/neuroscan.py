@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eegprep import intervals
 from eegprep.errors import RecordingError, counted
 from eegprep.notes import Note
 from eegprep.readers.limits import check_channels, damaged
@@ -115,25 +116,22 @@ def _sample_width(
     """2 or 4 bytes: by the header's count of samples if that fits, and else by the samples.
 
     Read as 16-bit words, 32-bit samples alternate between a lower half that changes wildly and an
-    upper half that hardly does. In 16-bit samples, all words are alike.
+    upper half that hardly does, or is just the sign. In 16-bit samples, all words are alike.
     """
     for width in (2, 4):
         if stated * n_channels * width == n_bytes:
             return width
     pairs = np.memmap(path, "<i2", "r", first, (max(n_bytes // (4 * n_channels), 1), n_channels, 2))
-    rows = np.unique(np.linspace(0, len(pairs) - 2, 2000).astype(int)) if len(pairs) > 1 else []
-    steps = (
-        np.abs(pairs[1:][rows].astype(float) - pairs[:-1][rows]).mean(axis=0)
-        if len(rows)
-        else np.zeros((1, 2))
-    )
-    lower, upper = steps[steps.any(axis=1)].T
-    if not len(lower):
+    rows = intervals.spread(np.arange(len(pairs) - 1), 2000)
+    steps = np.abs(pairs[rows + 1].astype(float) - pairs[rows]).sum(axis=0)
+    is_sign = (pairs[rows, :, 1] == pairs[rows, :, 0] >> 15).all(axis=0)
+    is_wide = (is_sign | (steps[:, 1] < 0.1 * steps[:, 0]))[steps.any(axis=1)]
+    if not len(is_wide):
         raise RecordingError(
             f"{path} does not say whether its samples have 16 or 32 bits, and they are too few or "
             "constant to tell. Export it as EDF."
         )
-    share = float(np.mean(upper < 0.1 * lower))
+    share = float(is_wide.mean())
     width = 4 if share > 0.5 else 2
     if 0.25 < share < 0.75 or n_channels < 4:
         text = (
