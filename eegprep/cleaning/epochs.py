@@ -1,5 +1,6 @@
 """Cutting epochs."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -59,6 +60,7 @@ def make_epochs(
         first = round(settings.tmin * sfreq)
         size = round(settings.tmax * sfreq) - first + 1
         trials = select_trials(events, settings, sfreq, notes)
+        first, size = _within_stored_epochs(raw, trials, first, size, settings, notes)
         baseline = _baseline(settings, first / sfreq, (first + size - 1) / sfreq, notes)
     onsets = np.array([round(trial.event.onset * sfreq) for trial in trials])
     decide(trials, choices or Choices())
@@ -116,6 +118,36 @@ def cut_trials(
         drop_log=tuple((t.reason, *t.channels) if t.reason else () for t in trials),
         verbose="error",
     )
+
+
+def _within_stored_epochs(
+    raw: mne.io.BaseRaw,
+    trials: Sequence[Trial],
+    first: int,
+    size: int,
+    settings: EpochSettings,
+    notes: list[Note],
+) -> tuple[int, int]:
+    """Narrow a default window to the epochs of an epoched source, if it would fit none of them.
+
+    EEGLAB's epochs from -0.2 to 0.8 s, for one, lack the last sample.
+    """
+    sfreq, pieces = raw.info["sfreq"], segments(raw, at_overloads=False)
+    if len(pieces) < 3 or np.ptp(np.diff(pieces)) > 1:
+        return first, size
+    onsets = np.array([round(trial.event.onset * sfreq) for trial in trials])
+    room = pieces[np.searchsorted(pieces[:, 0], onsets, side="right") - 1] - onsets[:, None]
+    (start, stop), count = Counter(map(tuple, room.tolist())).most_common(1)[0]
+    fits = (room[:, 0] <= first) & (first + size <= room[:, 1])
+    start, stop = max(start, first), min(stop, first + size)
+    if fits.any() or count < len(pieces) / 2 or stop - start < size / 2:
+        return first, size
+    keys = ("tmin",) * (start > first) + ("tmax",) * (stop < first + size)
+    cause = (
+        f"The source's epochs hold only the time from {start / sfreq:g} to {(stop - 1) / sfreq:g} s"
+    )
+    notes.append(settings.adapt(keys, cause, "the epochs were cut to that"))
+    return start, stop - start
 
 
 def _windows(raw: mne.io.BaseRaw, size: int, settings: EpochSettings) -> list[Trial]:

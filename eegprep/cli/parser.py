@@ -287,8 +287,9 @@ def _add_study(group: Any) -> None:
         metavar="REGEX",
         help="searched for in each path under SOURCE, with the groups subject and "
         "optionally session, "
-        r"task and run, as in 'P(?P<subject>\d+)_(?P<run>\d)' (default: sub-, ses- and run- in the "
-        "path, else the letters and digits of the file name as the participant)",
+        r"task, acquisition and run, as in 'P(?P<subject>\d+)_(?P<run>\d)' (default: sub-, "
+        "ses- and run- in the path, else the letters and digits of the file name as the "
+        "participant)",
     )
     group.add_argument(
         "--participants",

@@ -91,10 +91,9 @@ def _mend_decimals(table: Table) -> None:
                 candidates[column] = not all(map(_GROUPED.fullmatch, commas))
     clear = [column for column, is_clear in candidates.items() if is_clear]
     mended = [column for column in clear if column.lower() in _NUMERIC_COLUMNS]
-    is_continental = table.delimiter == ";" or "onset" in mended
-    if not has_points and (mended or is_continental):
+    if not has_points and (mended or table.delimiter == ";"):
         mended = list(candidates)
-    elif is_continental or not (has_points or "onset" in table.columns):
+    elif "onset" in mended or not (has_points or "onset" in table.columns):
         mended = clear
     for column in mended:
         for row in table.rows:
@@ -211,9 +210,9 @@ def _row_at(
             cells = []  # The quote is part of the text, not around a cell.
         used = following[: reader.line_num]
         # Two stray quotes would swallow the whole rows between them.
-        are_rows = len(used) > 1 and all(
-            len(each.split(delimiter)) == width != 1 for each in used if each.strip()
-        )
+        swallows = any("\n" in cell and delimiter in cell for cell in cells)
+        are_long = all(each.count(delimiter) + 2 >= (width or 0) for each in used if each.strip())
+        are_rows = swallows and (delimiter == "\t" or are_long)
         if cells and not are_rows:
             return [re.sub(r"\s*\n\s*", " ", cell) for cell in cells], first + len(used)
     return line.split(delimiter), first + 1

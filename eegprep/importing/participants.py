@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,12 +19,17 @@ from eegprep.errors import RecordingError, SettingsError, listed, suggest
 from eegprep.notes import Note
 
 _ID = "participant_id"
-_ID_WORDS = re.compile(
-    r"participant|subject|subj|^sub$|(^|_)id$|^code$|^vp|^pp|proband|patient|file"
+_ID_WORDS = (
+    re.compile(
+        r"^(participant|subj(ect)?|sub|vpn?|pp|proband|patient|eeg|file)s?_?(id|code|no|nr|num(ber)?)?$"
+    ),
+    re.compile(r"(^|_)(id|code|no|nr|number)$"),
 )
+"""Headers that say whose row it is, and those that may merely number the rows."""
 _PERSONAL = re.compile(
-    r"(^|_)((first|last|sur|fore|full|given|family)?_?name|initials|dob|e?_?mail|(tele)?phone"
-    r"|address|mrn|ssn)$|birth"
+    r"((participant|subject|patient)_?)?((first|last|sur|fore|full|given|family|vor|nach)?_?name"
+    r"|first|last|(pre)?nom|initials|d_?o_?b|e?_?mail(_address)?|(tele)?phone(_number)?|address|mrn"
+    r"|ssn)|.*(birth_?(da|$)|geburts(datum|tag)|naissance).*"
 )
 
 
@@ -63,7 +69,7 @@ def read_people(
     people, personal = People(), []
     for header in (header for header in table.columns if header != id_column):
         name = _column(header)
-        if _PERSONAL.search(name):
+        if _PERSONAL.fullmatch(name):
             personal.append(header)
         elif any(row[header] != MISSING for row in table.rows):
             is_taken = name in people.headers or name == _ID
@@ -102,18 +108,12 @@ def _column(header: str) -> str:
 def _match(table: Table, labels: Collection[str]) -> tuple[str, dict[str, dict[str, str]]]:
     """The column of labels, and the row of each participant that has one."""
     matches = {column: _rows_by_label(table, column, labels) for column in table.columns}
-    # Ages and scores are numbers too, so a column of numbers must have a fitting name or be first.
-    likely = [c for c in table.columns if _ID_WORDS.search(_column(c)) and matches[c]]
-    worded = [
-        c
-        for c in table.columns
-        if any(re.search("[A-Za-z]", rows[0][c]) for rows in matches[c].values())
-    ]
-    column = max(likely or worded or table.columns[:1], key=lambda each: len(matches[each]))
-    if not matches[column]:
+
+    column = _label_column(table, matches)
+    if column is None:
         raise SettingsError(
-            f"--participants: no column of {table.path} holds the participants' labels, such as "
-            f"{listed(sorted(labels), 3)}. Add a column participant_id with them."
+            f"--participants: no column of {table.path} clearly holds the participants' labels, "
+            f"such as {listed(sorted(labels), 3)}. Add a column participant_id with them."
         )
     for label, rows in matches[column].items():
         if any(row != rows[0] for row in rows):
@@ -124,22 +124,58 @@ def _match(table: Table, labels: Collection[str]) -> tuple[str, dict[str, dict[s
     return column, {label: rows[0] for label, rows in matches[column].items()}
 
 
+def _label_column(
+    table: Table, matches: Mapping[str, Mapping[str, list[dict[str, str]]]]
+) -> str | None:
+    """The column that surely holds the labels, given the rows that each column matches.
+
+    Ages and row numbers fit numbered labels too. So a column of mere numbers counts only if no
+    other has a better header, whether that one fits or not.
+    """
+
+    def header_rank(column: str) -> int:
+        fits = [
+            _column(column) == _ID,
+            *(p.search(_column(column)) for p in _ID_WORDS),
+            column == table.columns[0],
+        ]
+        return next((len(fits) - k for k, fit in enumerate(fits) if fit), 0)
+
+    def has_words(column: str) -> bool:
+        return any(re.search("[A-Za-z]", rows[0][column]) for rows in matches[column].values())
+
+    if worded := list(filter(has_words, table.columns)):
+        return max(worded, key=lambda column: (len(matches[column]), header_rank(column)))
+    best = max(map(header_rank, table.columns))
+    fitting = [
+        column for column in table.columns if header_rank(column) == best and matches[column]
+    ]
+    return (
+        fitting[0] if fitting and all(matches[c] == matches[fitting[0]] for c in fitting) else None
+    )
+
+
 def _rows_by_label(
     table: Table, column: str, labels: Collection[str]
 ) -> dict[str, list[dict[str, str]]]:
     """The rows that each label fits: as it is, else spelt loosely, else by its number alone.
 
     The number is enough only if one side is nothing but that, and no other label has it: ``4`` is
-    ``Subject04``, but ``control4`` is not ``patient4``.
+    ``Subject04``, but not the one ``pilot4`` among those, and ``control4`` is not ``patient4``.
     """
     matched: dict[str, list[dict[str, str]]] = {}
+    words = {label: re.sub(r"\d", "", loosely(label)) for label in labels}
+    counts = Counter(words.values())
     for row in table.rows:
         cell = re.sub(r"^sub-|(?<=\d)\.0+$", "", row[column])
         own = loosely(anyascii(cell))
+        by_number = [label for label in labels if _is_number_of(loosely(label), own)]
+        if len(by_number) == 1 and counts[words[by_number[0]]] < max(counts.values()):
+            by_number = []
         fitting = (
             [label for label in labels if label == cell]
             or [label for label in labels if loosely(label) == own]
-            or [label for label in labels if _is_number_of(loosely(label), own)]
+            or by_number
         )
         if len(fitting) == 1 and cell != MISSING:
             matched.setdefault(fitting[0], []).append(row)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from eegprep.errors import SettingsError, listed
 
-_GROUPS = {"subject": "sub", "session": "ses", "task": "task", "run": "run"}
+_GROUPS = {"subject": "sub", "session": "ses", "task": "task", "acquisition": "acq", "run": "run"}
 
 
 @dataclass(frozen=True)
@@ -40,22 +40,22 @@ class Tasks:
         return cls(by_key, default)
 
     def in_name(self, stem: str) -> tuple[str | None, str]:
-        """The task of the last key in a file's name, and the name without that key.
+        """The task of the key in a file's name, and the part of the name that is the participant.
 
-        A key does not match inside a longer number or word: ``_1`` is not in ``P_12``.
+        A key does not match inside a longer word or number. One without letters, such as ``_1``,
+        must end the name or start it, as any other number may be the participant's.
         """
         matches = []
         for key, task in self.by_key.items():
-            before, after = (
-                r"\d" if c.isdigit() else "[a-z]" if c.isalpha() else "(?!)"
-                for c in (key[0], key[-1])
-            )
-            pattern = rf"(?<!{before}){re.escape(key)}(?!{after})"
-            matches += [(m.end(), -m.start(), task) for m in re.finditer(pattern, stem, re.I)]
-        if not matches:
-            return None, stem
-        end, start, task = max(matches)
-        return task, stem[:-start] + stem[end:]
+            before, after = map(_same_kind, (key[0], key[-1]))
+            for match in re.finditer(rf"(?<!{before}){re.escape(key)}(?!{after})", stem, re.I):
+                head, tail = stem[: match.start()], stem[match.end() :]
+                if re.search("[A-Za-z]", key) or not label(tail) or not (head or key[-1].isdigit()):
+                    is_last = not label(head) or (
+                        re.search(r"\d", tail) and not re.search(r"\d", head)
+                    )
+                    matches.append((match.end(), len(key), task, tail if is_last else head))
+        return max(matches)[2:] if matches else (None, stem)
 
     def of_group(self, text: str) -> str:
         """The task for what a pattern's group ``task`` has matched."""
@@ -83,15 +83,19 @@ def make_plan(recordings: Sequence[Path], source: Path, tasks: Tasks, pattern: s
     found: dict[Path, dict[str, str]] = {}
     stems: dict[Path, str] = {}
     for file, path in paths.items():
+        stem = file.stem
         if regex is None:
             entities = dict(re.findall(r"(?:^|[/_])(sub|ses|task|run)-([A-Za-z0-9]+)", path))
             if tasks.default:
                 entities.pop("task", None)
         elif (match := regex.search(path)) and label(match["subject"] or ""):
             entities = {_GROUPS[k]: label(text) for k, text in match.groupdict().items() if text}
+            for start, stop in map(match.span, regex.groupindex):  # A run's number is no key.
+                path = path[:start] + "0" * (stop - start) + path[stop:] if start >= 0 else path
+            stem = Path(path).stem
         else:
             continue
-        keyed, stems[file] = tasks.in_name(file.stem)
+        keyed, stems[file] = tasks.in_name(stem)
         if (
             task := tasks.of_group(entities["task"])
             if "task" in entities
@@ -100,13 +104,14 @@ def make_plan(recordings: Sequence[Path], source: Path, tasks: Tasks, pattern: s
             found[file] = entities | {"task": task}
         elif not tasks.by_key:
             raise SettingsError(
-                f"{path} has no task. Give --task NAME, or --task KEY=NAME for each task that the "
-                "file names tell apart, as in --task _1=rest."
+                f"{paths[file]} has no task. Give --task NAME, or --task KEY=NAME for each task "
+                "that the file names tell apart, as in --task _1=rest."
             )
     # Equal file names in two folders or formats need not be one person, so they are kept apart.
     unnamed = {file: label(stems[file]) for file in found if "sub" not in found[file]}
     counts = Counter((name.lower(), found[file]["task"]) for file, name in unnamed.items())
-    shared = {name for (name, _), count in counts.items() if count > 1}
+    folders = Counter(name for name, _ in {(n.lower(), file.parent) for file, n in unnamed.items()})
+    shared = {name for (name, _), count in counts.items() if max(count, folders[name]) > 1}
     for file, name in unnamed.items():
         whole = label(Path(paths[file]).with_name(stems[file] + file.suffix).as_posix())
         found[file]["sub"] = name if name and name.lower() not in shared else whole
@@ -122,6 +127,11 @@ def make_plan(recordings: Sequence[Path], source: Path, tasks: Tasks, pattern: s
     return Plan(names, [file for file in recordings if file not in names])
 
 
+def _same_kind(character: str) -> str:
+    """A pattern for what would carry on the number or the word that a character is part of."""
+    return r"\d" if character.isdigit() else "[a-z]" if character.isalpha() else "(?!)"
+
+
 def label(text: str) -> str:
     """The letters and digits of a text, as a BIDS label may have them."""
     return re.sub("[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text))[:80]
@@ -134,7 +144,8 @@ def _compile(pattern: str) -> re.Pattern[str]:
         raise SettingsError(f"--pattern is not a regular expression: {error}.") from error
     if "subject" not in regex.groupindex or set(regex.groupindex) - set(_GROUPS):
         raise SettingsError(
-            "--pattern needs the group (?P<subject>...), and may have session, task and run."
+            "--pattern needs the group (?P<subject>...), and may have session, task, "
+            "acquisition and run."
         )
     return regex
 

@@ -22,7 +22,7 @@ _SITES_IN_WORDS = {
 }
 _NO_SINGLE_ELECTRODE = re.compile(
     r"average|mean|linked|between|near|next|close|adjacent|anterior|posterior|above|below|behind"
-    r"|cms|bipolar|offline|re-?ref|mastoids|ears|earlobes|\band\b",
+    r"|cms|bipolar|offline|re-?ref|mastoids|ears|earlobes|\band\b|left.*right|right.*left",
     re.I,
 )
 _BODY_TYPES = ("eog", "ecg", "emg")
@@ -30,6 +30,8 @@ _BODY_TYPES = ("eog", "ecg", "emg")
 
 def reference_electrode(stated: str) -> str | None:
     """The one electrode that an ``EEGReference`` such as "FCz" or "left mastoid" names, if any."""
+    clauses = re.split(r"[,;()]|\. ", stated)
+    stated = " ".join(each for each in clauses if not re.search("ground|gnd", each, re.I))
     if _NO_SINGLE_ELECTRODE.search(stated):
         return None
     named = {names.electrode(word) for word in re.findall(r"[A-Za-z0-9]+", stated)} - {None}
@@ -98,6 +100,10 @@ def add_channels(recording: Recording, settings: InputSettings) -> None:
             )
         first, second = map(order.index, find_names(pair, recorded, f"input.bipolar.{name}"))
         channel = _difference(name, recorded[first], recorded[second], settings)
+        if flat := [order[k] for k in (first, second) if _is_dead(recording, order[k], rows[k])]:
+            channel.bad, channel.reasons = True, [f"derived from {listed(flat)}"]
+            text = f"{name} is made from {listed(flat)}, which is flat, so it is bad."
+            recording.notes.append(Note("warning", text))
         recording.channels.append(channel)
         rows.append(rows[first] - rows[second])
         text = f"{name} ({channel.type}) was added as {order[first]} less {order[second]}."
@@ -105,6 +111,10 @@ def add_channels(recording: Recording, settings: InputSettings) -> None:
     if len(rows) > len(recording.data):
         recording.data = np.array(rows)
     recording.notes += spoil_differences(recording.channels)
+
+
+def _is_dead(recording: Recording, name: str, samples: np.ndarray) -> bool:
+    return name != recording.reference_channel and np.ptp(samples) == 0
 
 
 def restored_note(name: str) -> Note:

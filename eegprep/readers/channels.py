@@ -194,12 +194,19 @@ def _standardise(
     on_cap = set(names.template_names(template)) if template else set()
     known = [name in on_cap or names.electrode(name) is not None for name in tidy]
     are_most = sum(known) > len(eeg) / 2
+    notes = []
     if are_most or names.is_named_cap(tidy):
         for channel, name, is_known in zip(eeg, tidy, known, strict=True):
             placed = channel.original_name in located and not names.pair(name)
             may_be = not are_most and (names.is_numbered(name) or names.pair(name))
             if not (is_known or placed or may_be or channel.is_type_confirmed):
                 channel.type = "misc"
+        doubtful = [c.name for c in eeg if c.type == "misc" and not names.is_spare_input(c.name)]
+        if len(doubtful) >= sum(known):
+            text = (
+                f"Most channels have no electrode's name, and count as misc: {listed(doubtful, 6)}."
+            )
+            notes.append(Note("warning", f"{text} input.types makes them EEG."))
 
     # Labels that would collapse into one name, such as T3 and T7, all stay as they are.
     counts = Counter(tidy + [channel.name for channel in channels if channel not in eeg])
@@ -213,7 +220,9 @@ def _standardise(
             changes.append(f"{channel.name} to {anyascii(channel.name)}")
         channel.name = re.sub(r"[\x00-\x1f]", " ", anyascii(channel.name)).strip() or "unnamed"
     _check_unique(channels)
-    return [Note("repair", f"Channels renamed: {listed(changes, 6)}.")] if changes else []
+    if changes:
+        notes.append(Note("repair", f"Channels renamed: {listed(changes, 6)}."))
+    return notes
 
 
 def _check_unique(channels: list[Channel]) -> None:

@@ -53,21 +53,24 @@ def fill_missing(
 def find_constant(
     data: np.ndarray, eeg: Sequence[int], sfreq: float, known: Sequence[Event] = ()
 ) -> tuple[list[Event], list[Note]]:
-    """Stretches in which no EEG channel changes: padding at either end, or a stalled amplifier.
+    """Stretches in which no EEG channel changes: padding, or a stalled amplifier.
 
-    The pauses among the ``known`` events are not marked a second time.
+    Padding lies at either end, or beside a break among the ``known`` events: EGI fills the delay of
+    its filter with zeros before each pause. The pauses themselves are not marked a second time.
     """
     still = np.ones(data.shape[1] - 1, dtype=bool)
     for k in eeg:
         still &= data[k, 1:] == data[k, :-1]
     if still.all():
         raise UnsuitableError("Every EEG channel is constant. Check the export of this recording.")
-    for pause in (event for event in known if event.type.lower() == "bad_acq_skip"):
-        start, stop = (round(t * sfreq) for t in (pause.onset, pause.onset + (pause.duration or 0)))
-        still[start:stop] = False
+    edges = [0, data.shape[1]]
+    for event in (e for e in known if e.type.lower() in ("bad_boundary", "bad_acq_skip")):
+        start, stop = (round(t * sfreq) for t in (event.onset, event.onset + (event.duration or 0)))
+        still[max(start - 1, 0) : stop] = False
+        edges += [start, stop]
     spans = intervals.runs(still) + np.array([0, 1])
     lengths = spans[:, 1] - spans[:, 0]
-    at_end = (spans[:, 0] == 0) | (spans[:, 1] == data.shape[1])
+    at_end = np.isin(spans, edges).any(axis=1)
     padding = spans[at_end & (lengths >= (3 if len(eeg) >= 4 else 0.1 * sfreq))]
     stalls = spans[~at_end & (lengths >= 0.5 * sfreq)]
     events, notes = [], []

@@ -24,7 +24,7 @@ _IMPEDANCE_CHECK = r"(\w+/)?(impedances?|impedance (check|test|measurement).*)|S
 _AMPLIFIER_MARK = re.compile(
     rf"{_IMPEDANCE_CHECK}|SyncStatus/.*|DC Correction(/.*)?|(Comment/)?("
     r"Segment: .*|REC START.*|A1\+A2 O(N|FF)|RESET O(N|FF)|IMP CHECK O(N|FF)"
-    r"|Recording (starts|ends)"
+    r"|Recording (starts|ends)|/muse/(elements|event)/.*"
     r"|(no USB Connection to )?actiCAP.*|ControlBox is not connected.*|Buffer Overflow"
     r"|Amplifier (dis|re)connected|CMS (in|out of) range|(Start|Stop) Recording)",
     re.I,

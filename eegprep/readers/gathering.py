@@ -6,6 +6,7 @@ events beside it are merged.
 """
 
 import re
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -36,6 +37,7 @@ from eegprep.text import read_text
 
 MANY_TYPES = 100
 _SAME_TIME_SAMPLES = 2.5
+_MOST_LAG_S = 0.1
 _MAIN_PORT = re.compile(
     r"status|sti ?(014|101)|stim|trig(ger)?s?|markers?( channel)?|events?", re.I
 )
@@ -87,13 +89,16 @@ def gather_events(
     annotations = EventSource("the data file's annotations", [e for e in in_file if not e.is_bad])
     if table:
         # A recording that stays on disk is not read through just to compare its triggers.
-        triggers = _trigger_sources(opened, channels, settings, []) if opened.raw.preload else []
+        ports = _read_ports(opened, channels, settings, []) if opened.raw.preload else {}
+        triggers = _named_by_channel(ports, sfreq, [])
         notes += _unlisted(table, events, [*triggers, annotations], sfreq)
     else:
         annotations = _without_impedance_checks(annotations, settings, notes)
-        triggers = _trigger_sources(opened, channels, settings, notes)
+        ports = _read_ports(opened, channels, settings, notes)
+        triggers = _named_by_channel(ports, sfreq, notes)
         events = _merged([*beside, *triggers, annotations], sfreq, notes)
 
+    in_file += [marked(at / sfreq, 0.0, BOUNDARY) for port in ports.values() for at in port.breaks]
     spans = _new_spans(within([e for e in in_file if e.is_bad], length_s, sfreq), events, sfreq)
     if spans:
         text = f"{len(spans)} breaks or bad spans were taken from the data file."
@@ -148,10 +153,10 @@ def _without_impedance_checks(
     return EventSource(source.name, [event for event in source.events if event.type not in types])
 
 
-def _trigger_sources(
+def _read_ports(
     opened: Opened, channels: Sequence[Channel], settings: InputSettings, notes: list[Note]
-) -> list[EventSource]:
-    """The events of each trigger channel. Only the main port's types are bare codes."""
+) -> dict[str, Triggers]:
+    """The codes of each trigger channel that is to be read."""
     sfreq, wanted = float(opened.raw.info["sfreq"]), settings.trigger_channels
     rows = [k for k, channel in enumerate(channels) if channel.type == "stim"]
     if wanted != "auto":
@@ -166,30 +171,39 @@ def _trigger_sources(
         name = channels[k].name
         factor = si_factor(channels[k].unit)  # Codes are the stored numbers, whatever their unit.
         blocks = (block[0] / factor for block in opened.blocks([k]))
-        read[name] = read_triggers(blocks, sfreq, settings.trigger_mask)
+        read[name] = read_triggers(
+            blocks,
+            sfreq,
+            settings.trigger_mask,
+            is_biosemi=name.lower() == "status",
+            is_chosen=wanted != "auto",
+        )
         notes += [Note(note.kind, f"{name}: {note.text}") for note in read[name].notes]
-    if not read:
-        return []
+    return read
 
-    def rank(name: str) -> tuple[bool, bool, int]:
-        codes = read[name].codes
-        return bool(codes and _MAIN_PORT.fullmatch(name)), len(set(codes)) > 1, len(codes)
 
-    main, *others = sorted(read, key=rank, reverse=True)
-    has_port = not others or any(rank(main)[:2])
+def _named_by_channel(
+    read: dict[str, Triggers], sfreq: float, notes: list[Note]
+) -> list[EventSource]:
+    """Give the codes their types: bare on the main port, and with the channel's name on any other.
+
+    The main port goes by its name, so that a code means the same in every recording.
+    """
+    read = {name: each for name, each in read.items() if each.codes}
+    ports = [name for name in read if len(read) == 1 or _MAIN_PORT.fullmatch(name)]
+    main = max(ports, key=lambda name: len(read[name].codes), default=None)
     sources = []
-    for name in (main, *others):
+    for name in sorted(read, key=lambda name: name != main):
         starts, codes = read[name].starts, read[name].codes
         is_line = len(set(codes)) == 1
-        if name != main and has_port and is_line and _near(starts, read[main].starts).all():
-            text = (
-                f"{name} is one line of {main}, so its {len(codes)} pulses are no further events."
-            )
+        port = read[main] if main and name != main else Triggers()
+        if _near(starts, port.starts).all() and (is_line or set(codes) <= set(port.codes)):
+            text = f"{name} only repeats {main}, so its {len(codes)} codes are no further events."
             notes.append(Note("repair", text))
             continue
         events = []
         for start, code in zip(starts, codes, strict=True):
-            kind = str(code) if name == main and has_port else name if is_line else f"{name}/{code}"
+            kind = str(code) if name == main else name if is_line else f"{name}/{code}"
             events.append(Event(start / sfreq, 0.0, {"trial_type": kind, "value": str(code)}))
         sources.append(EventSource(f"the trigger channel {name}", events))
     return sources
@@ -200,35 +214,40 @@ def _merged(sources: Sequence[EventSource], sfreq: float, notes: list[Note]) -> 
     merged: list[Event] = []
     used, repeated = [], []
     for source in (source for source in sources if source.events):
-        earlier = defaultdict(list)
-        for index, event in enumerate(merged):
-            earlier[_code(event)].append((event.onset * sfreq, index))
-        tables = {code: np.array(sorted(pairs)).T for code, pairs in earlier.items()}
-        new = []
-        for event in source.events:
-            if (table := tables.get(_code(event))) is not None:
-                first = np.searchsorted(table[0], event.onset * sfreq - _SAME_TIME_SAMPLES)
-                if (
-                    first < table.shape[1]
-                    and table[0, first] <= event.onset * sfreq + _SAME_TIME_SAMPLES
-                ):
-                    twin = merged[index := int(table[1, first])]
-                    merged[index] = replace(
-                        twin,
-                        duration=twin.duration or event.duration,
-                        columns=event.columns | twin.columns,
-                    )
-                    continue
-            new.append(event)
-        merged += new
-        if new:
+        twins = _twins(source.events, merged, sfreq)
+        for own, earlier in twins.items():
+            first, second = merged[earlier], source.events[own]
+            duration, columns = first.duration or second.duration, second.columns | first.columns
+            merged[earlier] = replace(first, duration=duration, columns=columns)
+        if new := [event for k, event in enumerate(source.events) if k not in twins]:
+            merged += new
             used.append(f"{len(new)} from {source.name}")
-        if count := len(source.events) - len(new):
-            repeated.append(f" {count} in {source.name} repeat these, and count once.")
+        if twins:
+            repeated.append(f" {len(twins)} in {source.name} repeat these, and count once.")
     if merged:
-        text = f"The events are {', '.join(used)}.{''.join(repeated)}"
-        notes.append(Note("repair", text))
+        notes.append(Note("repair", f"The events are {', '.join(used)}.{''.join(repeated)}"))
     return merged
+
+
+def _twins(events: Sequence[Event], earlier: Sequence[Event], sfreq: float) -> dict[int, int]:
+    """For the index of each event that repeats an earlier source's, the index of that one.
+
+    A program's markers lag behind its triggers. So if nearly all with a known code have a twin
+    within `_MOST_LAG_S`, those count, and otherwise only twins at the same time.
+    """
+    by_code = defaultdict(list)
+    for index, event in sorted(enumerate(earlier), key=lambda pair: pair[1].onset):
+        by_code[_code(event)].append((event.onset, index))
+    nearest = {}
+    for own, event in enumerate(events):
+        if candidates := by_code.get(_code(event)):
+            after = bisect_left(candidates, (event.onset, 0))
+            around = candidates[max(after - 1, 0) : after + 1]
+            nearest[own] = min((abs(onset - event.onset), index) for onset, index in around)
+    lags = [lag for lag, _ in nearest.values()]
+    is_lagging = len(lags) >= 5 and np.quantile(lags, 0.9) <= _MOST_LAG_S
+    reach = max(_SAME_TIME_SAMPLES / sfreq, _MOST_LAG_S if is_lagging else 0)
+    return {own: index for own, (lag, index) in nearest.items() if lag <= reach}
 
 
 def _code(event: Event) -> str:

@@ -77,6 +77,11 @@ def is_named_cap(labels: Sequence[str]) -> bool:
     return known > len(labels) / 2 or is_unmistakable
 
 
+def is_spare_input(label: str) -> bool:
+    """Whether a label is one that clinical recorders give to an input without a set use."""
+    return bool(re.match(r"POL |X\d+$", label.strip(), re.I))
+
+
 def is_numbered(label: str) -> bool:
     """Whether a label is just the number of an electrode, such as ``65`` or ``E65``."""
     return bool(re.fullmatch(r"(E|EEG|CH|CHAN|CHANNEL)?[ _]?\d+", bare(label), re.I))

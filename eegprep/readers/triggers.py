@@ -15,8 +15,12 @@ _PULSE_S = 0.1
 _BUSY_HZ = 10.0
 """A channel that changes more often must do so in an orderly way to count as codes."""
 _FEWEST_RUNS_OF_NOISE = 20
-_SHORTEST_TRIAL_S = 0.5
+_MOST_FORCED_LEVELS = 16
+_LARGEST_ROUND_CODE = 32
+"""Held codes such as 32, 33 and 34 are likely; with 64 or 128 in each, that line is stuck."""
 _HIGH_BYTE = 0xFF00
+_NEW_EPOCH = 1 << 16
+"""The status bit that BioSemi raises whenever a recording starts or goes on."""
 
 
 @dataclass
@@ -26,6 +30,8 @@ class Triggers:
     starts: list[int] = field(default_factory=list)
     codes: list[int] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    breaks: list[int] = field(default_factory=list)
+    """The samples at which a BioSemi recording went on after a pause."""
 
 
 class _Runs(NamedTuple):
@@ -51,7 +57,14 @@ class _Runs(NamedTuple):
         return _Runs(self.starts[is_new], values[is_new], self.n_times)
 
 
-def read_triggers(blocks: Iterable[np.ndarray], sfreq: float, mask: int) -> Triggers:
+def read_triggers(
+    blocks: Iterable[np.ndarray],
+    sfreq: float,
+    mask: int,
+    *,
+    is_biosemi: bool = False,
+    is_chosen: bool = False,
+) -> Triggers:
     """Find the events on a trigger channel.
 
     Parameters
@@ -62,19 +75,37 @@ def read_triggers(blocks: Iterable[np.ndarray], sfreq: float, mask: int) -> Trig
         The sampling rate in Hz.
     mask
         The bits that hold the code.
+    is_biosemi
+        Whether it is BioSemi's Status, whose upper eight lines are seldom connected.
+    is_chosen
+        Whether the user named it. A few whole numbers are then codes, however noisy they look.
     """
     signal = _as_runs(blocks)
     if len(signal.values) == 1:
         return Triggers()
-    if np.abs(signal.values - np.round(signal.values)).max() <= 0.25:
-        whole = np.round(signal.values).astype(np.int64)
-        if np.ptp(whole):
-            port = signal.with_values(whole & mask)
-            if not _is_noise(signal.with_values(whole) if whole.min() < 0 else port, sfreq):
-                return _decode(port, sfreq)
+    whole, port = np.round(signal.values).astype(np.int64), None
+    if np.ptp(whole) and np.abs(signal.values - whole).max() <= 0.25:
+        if round(signal.commonest) == -1:  # Some recorders write this for no code.
+            whole = np.maximum(whole, 0)
+        port = signal.with_values(whole & mask)
+        if slow := _slow_lines(port, sfreq):
+            found = _decode_beside(port, slow, sfreq)
+        elif not _is_noise(signal.with_values(whole) if whole.min() < 0 else port, sfreq):
+            found = _decode(port, sfreq, is_biosemi)
+        else:
+            found = None
+        if found:
+            if is_biosemi and not mask & _NEW_EPOCH and whole.min() >= 0:
+                epochs = signal.with_values(whole & _NEW_EPOCH > 0)
+                found.breaks = epochs.starts[1:][epochs.values[1:]].tolist()
+            return found
     if starts := _analogue_pulses(signal, sfreq):
         text = f"it is an analogue signal, whose {len(starts)} clear pulses were given the code 1."
         return Triggers(starts, [1] * len(starts), [Note("repair", text)])
+    if is_chosen and port and len(np.unique(port.values)) <= _MOST_FORCED_LEVELS:
+        found = _decode(port, sfreq, is_biosemi)
+        found.notes.append(Note("warning", "its codes come as unevenly as noise. Check them."))
+        return found
     text = "it holds noise or an analogue signal instead of codes, so it gave no events."
     return Triggers(notes=[Note("warning", text)])
 
@@ -107,21 +138,17 @@ def _is_noise(signal: _Runs, sfreq: float) -> bool:
 
 
 def _wanders(signal: _Runs, sfreq: float) -> bool:
-    """Whether a signal creeps up and down through neighbouring values, at no steady pace."""
+    """Whether a signal creeps up and down through neighbouring values, and flickers."""
     values, lengths, rest = signal.values, signal.lengths, signal.commonest
     is_active, steps = values != rest, np.diff(values)
-    is_small = np.abs(steps) <= max(1, np.ptp(values) / 20)
+    creeps = np.mean(np.abs(steps) <= max(1, np.ptp(values) / 20)) > 0.8
     goes_both_ways = 0.25 < np.mean(steps > 0) < 0.75
     # Pulses of the codes 1 and 2 take small steps too, but from the rest and to one side of it.
     roams = np.mean(is_active[1:] & is_active[:-1]) > 0.25
-    surrounds = np.isin([rest - 1, rest + 1], values).all()
+    surrounds = 0.05 < np.mean(values[is_active] > rest) < 0.95
     shortest, usual, longest = np.quantile(lengths[is_active], [0.1, 0.5, 0.9])
-    is_uneven = longest > 2 * shortest or usual <= 2
-    # A few held codes may well be neighbours, so those must come too fast for trials.
-    is_quick = usual < _SHORTEST_TRIAL_S * sfreq * (10 if np.ptp(values) >= 4 else 1)
-    return (
-        is_small.mean() > 0.8 and goes_both_ways and (roams or surrounds) and is_uneven and is_quick
-    )
+    flickers = usual <= 2 or 2 * shortest < min(longest, _PULSE_S * sfreq)
+    return bool(creeps and goes_both_ways and (roams or surrounds) and flickers)
 
 
 def _is_orderly(signal: _Runs) -> bool:
@@ -132,7 +159,8 @@ def _is_orderly(signal: _Runs) -> bool:
     spacing = np.diff(signal.starts[is_active & ~np.roll(is_active, 1)])
     if len(spacing) < len(lengths) / 5:
         return False
-    is_paced = np.quantile(spacing, 0.1) > 0.55 * np.median(spacing)
+    shortest, longest = np.quantile(spacing, [0.1, 0.9]) / np.median(spacing)
+    is_paced = shortest > 0.55 and longest < 1.6
     return bool(is_paced or np.quantile(lengths[~is_active], 0.1) >= 5)
 
 
@@ -159,9 +187,45 @@ def _analogue_pulses(signal: _Runs, sfreq: float) -> list[int]:
     return starts.tolist() if is_clear else []
 
 
-def _decode(port: _Runs, sfreq: float) -> Triggers:
+def _slow_lines(port: _Runs, sfreq: float) -> int:
+    """The lines that are high for part of the time, under many pulses of the others; else 0."""
+    values, lengths, slow, constant = port.values, port.lengths, 0, 0
+    for line in (1 << k for k in range(int(values.max()).bit_length())):
+        is_high = values & line > 0
+        stretches = np.count_nonzero(np.diff(is_high, prepend=False) & is_high)
+        if is_high.all():
+            constant |= line
+        elif is_high.sum() >= 10 * stretches > 0:
+            slow |= line
+    rest = port.with_values(values & ~(slow | constant))
+    is_pulse = rest.values != 0
+    if not slow or is_pulse.sum() < 5 or _is_noise(rest, sfreq):
+        return 0
+    is_pulsed = np.median(rest.lengths[is_pulse]) <= _PULSE_S * sfreq
+    # Lines that are low only in the pulses are buttons, which `_without_idle_lines` deals with.
+    is_partial = lengths[values & slow != slow].sum() > 0.02 * port.n_times
+    is_partial &= port.with_values(values & slow).lengths.min(initial=port.n_times) > sfreq
+    return slow | constant if is_pulsed and is_partial and rest.commonest == 0 else 0
+
+
+def _decode_beside(port: _Runs, slow: int, sfreq: float) -> Triggers:
+    """Decode the pulses without the slow lines, which give an event whenever they rise."""
+    found = _decode(port.with_values(port.values & ~slow), sfreq, is_biosemi=False)
+    state = port.with_values(port.values & slow)
+    rises = zip(
+        state.starts[1:].tolist(), (state.values[1:] & ~state.values[:-1]).tolist(), strict=True
+    )
+    events = sorted(
+        [*zip(found.starts, found.codes, strict=True), *(each for each in rises if each[1])]
+    )
+    text = f"the lines that stay high under many codes ({slow}) were taken off those codes."
+    starts, codes = map(list, zip(*events, strict=True))
+    return Triggers(starts, codes, [Note("warning", text), *found.notes])
+
+
+def _decode(port: _Runs, sfreq: float, is_biosemi: bool) -> Triggers:
     notes: list[Note] = []
-    port, rest = _without_idle_lines(port, sfreq, notes)
+    port, rest = _without_idle_lines(port, sfreq, is_biosemi, notes)
     port, count = _settled(port, sfreq, rest)
     if count:
         text = f"{count} false codes, from lines that changed a sample apart, were left out."
@@ -175,34 +239,49 @@ def _decode(port: _Runs, sfreq: float) -> Triggers:
     return Triggers(port.starts[list(codes)].tolist(), list(codes.values()), notes)
 
 
-def _without_idle_lines(port: _Runs, sfreq: float, notes: list[Note]) -> tuple[_Runs, int]:
-    """Clear the lines that are not connected. Also returns the code that means no event.
+def _without_idle_lines(
+    port: _Runs, sfreq: float, is_biosemi: bool, notes: list[Note]
+) -> tuple[_Runs, int]:
+    """Clear the lines that are high without a code. Also returns the value that means no event.
 
-    Such lines are high between the codes too. A port that holds each code until the next has no
-    such time, so the bits that its codes share are part of them.
+    A port that holds each code until the next has no time without one, so the bits that its codes
+    share are part of them. And no line is stuck on a port that is ever at zero for long.
     """
     values, lengths, rest = port.values, port.lengths, int(port.commonest)
-    is_active = values != rest
+    is_active, is_lasting = values != rest, lengths > max(2, _SETTLING_S * sfreq)
     if rest == 0 or not is_active.any():
-        return port, rest
-    returns = (is_active & ~np.roll(is_active, 1)).sum() >= is_active.sum() / 4
-    is_pulsed = np.median(lengths[is_active]) <= _PULSE_S * sfreq < np.mean(lengths[~is_active]) * 2
-    is_pulsed &= lengths[is_active].sum() < port.n_times / 2
-    shared = int(np.bitwise_and.reduce(values[values != 0]))
-    only_zeros = not values[is_active].any()
-    if returns and shared == rest and not only_zeros and (is_pulsed or not rest & 0xFF):
-        idle = rest
-    elif shared & _HIGH_BYTE == _HIGH_BYTE and not only_zeros:
-        idle = _HIGH_BYTE
-    else:
-        idle = 0
+        return port, 0
+    is_pulsed = np.median(lengths[is_active]) <= _PULSE_S * sfreq
+    rests = lengths[~is_active].sum() > 0.6 * port.n_times
+    returns = (is_active & ~np.roll(is_active, 1)).sum() >= 0.7 * (is_active & is_lasting).sum()
+    if (is_lasting & (values == 0))[:-1].any() or not values[is_active].any():
+        if rests and is_pulsed and not values[is_active].any():
+            text = "it is high but for brief moments. Its events lie at their ends, where it rises."
+            notes.append(Note("warning", text))
+        return port, 0
+
+    codes = values[values != 0]  # Zeros are padding here.
+    shared, own = int(np.bitwise_and.reduce(codes)), int(np.bitwise_or.reduce(codes)) & ~rest
+    is_constant_above = shared & _HIGH_BYTE == (own | rest) & _HIGH_BYTE
+    idle = shared & _HIGH_BYTE if is_constant_above and (is_biosemi or shared & 0x8000) else 0
+    if rests and returns and not rest & 0xFF:
+        idle = rest  # Any of these lines that goes low is a button.
+    elif rests and returns and shared == rest:
+        if is_pulsed or rest & -rest > max(own, _LARGEST_ROUND_CODE):
+            idle = rest
+        else:
+            text = (
+                f"it returns to {rest & ~idle} between its codes, which was taken for a code too. "
+                f"If that is a line that is stuck, set input.trigger_mask = {0xFFFF & ~rest}."
+            )
+            notes.append(Note("warning", text))
     if idle:
-        text = f"the lines that are always high ({idle}) were taken off its codes."
+        text = f"the lines that are high without a code ({idle}) were taken off its codes."
         notes.append(Note("repair", text))
-        port, rest = port.with_values(values & ~idle), rest & ~idle
-    if rest and returns and is_pulsed:
-        notes.append(Note("repair", f"it rests at {rest} between its codes, which is no event."))
-        return port, rest
+        port = port.with_values(np.where(values != 0, values ^ idle, 0))
+    if rest ^ idle == 0xFF and rests and returns:
+        notes.append(Note("repair", "it rests at 255 between its codes, which is no event."))
+        return port, 0xFF
     return port, 0
 
 
@@ -237,7 +316,7 @@ def _new_codes(values: list[int], rest: int) -> tuple[dict[int, int], int]:
     codes: dict[int, int] = {}
     overlaps, ending = 0, -1
     for k, (before, value, after) in enumerate(zip(padded, values, padded[2:], strict=False)):
-        if value == rest or k == ending:
+        if value in (0, rest) or k == ending:
             continue
         added = value & ~before
         comes_and_goes = (

@@ -178,6 +178,12 @@ def _carry_over(
         if events.step("ica_fit").get("evoked_subtracted"):
             text += " The ICA spared the responses to the earlier events, so a full run may differ."
         notes.append(Note("adapted", text))
+    if notes and events.step("pulses"):
+        text = (
+            "The pulses were cut out at the earlier events, and any that have moved or come since "
+            "are still in the data. Run without --stage analysis to cut them again."
+        )
+        notes.append(Note("warning", text))
     if (notes or were_edited) and events.step("segments"):
         text = (
             "The source's events changed after the segments were chosen by them. Run without "

@@ -102,6 +102,7 @@ def column_of(tmp_path, content, column):
 def test_a_line_break_in_the_last_cell_and_stray_quotes(tmp_path):
     assert column_of(tmp_path, 'onset\tnote\n1\t"a\nb"\n2\tc\n', "note") == ["a b", "c"]
     assert column_of(tmp_path, 'onset\tnote\n1\t"a\n2\tb\n3\tc"\n', "note") == ['"a', "b", 'c"']
+    assert column_of(tmp_path, 'onset\tnote\tx\n1\t"a\n2\tb"\t\t\n', "note") == ['"a', 'b"']
 
 
 @pytest.mark.parametrize("header", ["Low_Cutoff", "low cutoff (Hz)", "LowCutoff", "LOW-CUTOFF"])

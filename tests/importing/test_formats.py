@@ -1,4 +1,4 @@
-"""Files written here by the formats' descriptions, or by their libraries, read as they were written."""
+"""Files that are written here, or by a format's own library, read as they were written."""
 
 import datetime
 import struct
@@ -113,7 +113,9 @@ def text_file(path, header, columns, delimiter=",", decimal=".", encoding="utf-8
 
 @settings(max_examples=40)
 @given(
-    st.sampled_from([(",", "."), (", ", "."), (";", ","), ("\t", ","), ("\t", "."), (" ", ".")]),
+    st.sampled_from(
+        [(",", "."), (", ", "."), (";", ","), (", ", ","), ("\t", ","), ("\t", "."), (" ", ".")]
+    ),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
     st.sampled_from([[], ["# made by hand"], ["My study", ""]]),
     st.booleans(),
@@ -142,6 +144,34 @@ def test_plain_text_with_times_markers_and_a_counter(tmp_path):
     file.write_text(file.read_text().replace(f"{UV[2, 300] / 1e3},", "oops,", 1))
     with pytest.raises(RecordingError, match="'oops' in column"):
         read_loose(file, PLAIN)
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "names"),
+    [
+        (["a,b,c,d", "uV,uV,uV,uV"], [], list("abcd")),
+        (["0,1,2,3"], [], ["Ch0", "Ch1", "Ch2", "Ch3"]),
+        (['"a","b","c","d"'], [[f'"{k}"' for k in range(600)]], list("abcd")),
+        ([",a,b,c,d"], [range(600)], list("abcd")),
+    ],
+)
+def test_headers_as_other_programs_write_them(tmp_path, header, first, names):
+    loose = read_loose(text_file(tmp_path / "a.csv", header, [*first, *UV]), PLAIN)
+    np.testing.assert_allclose(microvolts(loose), UV, atol=1e-9)
+    assert loose.labels == names
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "expected"),
+    [
+        ("label", [0, 1, 0], [(0, "0"), (200, "1"), (400, "0")]),
+        ("marker", [0, 1.1, 1.2], [(200, "1.1"), (400, "1.2")]),
+        ("marker", [0, -1, 0], [(200, "-1")]),
+    ],
+)
+def test_columns_of_markers_that_are_no_port(tmp_path, name, values, expected):
+    file = text_file(tmp_path / "a.csv", [f"a,b,c,d,{name}"], [*UV, np.repeat(values, 200)])
+    assert brief(read_loose(file, PLAIN)) == expected
 
 
 def test_a_row_for_each_channel(tmp_path):
@@ -188,6 +218,7 @@ def mind_monitor(path, interval_s=1 / 256):
     for k, row in enumerate(UV.T):
         time = datetime.datetime(2020, 1, 1) + datetime.timedelta(seconds=k // 12 * 12 * interval_s)
         stamp = time.isoformat(" ", "milliseconds")
+        lines += [f"{stamp},,,,,,,,/muse/event/connected"] * (k == 0)
         lines += [f"{stamp},,,,,,,,/Marker/1"] * (k == 100)
         lines.append(f"{stamp},0.5,{','.join(map(str, row))},3.5,1")
     path.write_text("\n".join(lines))
@@ -197,7 +228,8 @@ def mind_monitor(path, interval_s=1 / 256):
 def test_mind_monitor(tmp_path):
     loose = read_loose(mind_monitor(tmp_path / "a.csv"))
     np.testing.assert_allclose(microvolts(loose), UV, atol=1e-9)
-    assert brief(loose) == [(100, "/Marker/1")] and loose.opened.raw.info["sfreq"] == 256
+    assert [event.is_amplifier_mark for event in loose.events] == [True, False]
+    assert brief(loose)[1] == (100, "/Marker/1") and loose.opened.raw.info["sfreq"] == 256
     assert loose.labels == ["TP9", "AF7", "AF8", "TP10", "AUX_RIGHT"]
     with pytest.raises(UnsuitableError, match="interval to Constant"):
         read_loose(mind_monitor(tmp_path / "a.csv", 1))

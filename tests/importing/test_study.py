@@ -77,6 +77,9 @@ def test_tasks_from_patterns_prefixes_and_bids_names():
         "sub-1_task-3",
     ]
     assert planned(["EC_a.edf", "Becky.edf"], ["EC=closed"]) == ["sub-a_task-closed"]
+    assert planned(["S_1_3.edf", "S_2_1.edf"], ["_1=rest", "_2=sums"]) == ["sub-S2_task-rest"]
+    assert planned(["P1_rest_1.edf"], ["rest=rest"]) == ["sub-P1_task-rest"]
+    assert len({name[:-7] for name in planned(["a/1_1.edf", "b/1_2.edf"], ["_1=x", "_2=y"])}) == 2
     assert planned(["sub-1_task-go_eeg.edf"], []) == ["sub-1_task-go"]
     with pytest.raises(SettingsError, match="has no task"):
         planned(["a.edf"], [])
@@ -125,6 +128,11 @@ def test_a_row_is_never_given_to_the_wrong_person(tmp_path):
     (table := tmp_path / "a.csv").write_text("id,age\ncontrol4,20\n5,30\npatient6,40\n")
     people = read_people(table, ["patient4", "patient5", "control5", "patient06"], None, ())
     assert people.rows == {"sub-patient06": {"age": "40"}}
+    table.write_text("record_id,participant_id,age\n1,S02,20\n2,S01,30\n")
+    assert read_people(table, ["S01", "S02"], None, ()).rows["sub-S01"]["age"] == "30"
+    table.write_text(",ID,age\n1,VP02,20\n2,VP01,30\n")
+    with pytest.raises(SettingsError, match="clearly holds"):
+        read_people(table, ["P01", "P02"], None, ())
     table.write_text("id,age\n4,20\n04,30\n")
     with pytest.raises(SettingsError, match="differing rows for P4"):
         read_people(table, ["P4"], None, ())
@@ -136,7 +144,8 @@ def test_settings_hold_in_the_run_and_apply_once(tmp_path):
     source, root = edf(tmp_path / "a.edf", {"DC1": codes}), tmp_path / "bids"
     given = {"types": {"X1": "eeg"}, "rename": {"Cz": "C3"}, "scale": 2, "trigger_channels": "DC1"}
     (file := tmp_path / "study.toml").write_text(
-        '[filter]\nlowpass = 30\n[input]\nrename = {Cz = "C3"}\nscale = 2\ntrigger_channels = "DC1"\n'
+        '[filter]\nlowpass = 30\n[input]\nrename = {Cz = "C3"}\n'
+        'scale = 2\ntrigger_channels = "DC1"\n'
     )
     assert (
         run_import(

@@ -1,5 +1,6 @@
 """Real files of each maker give the samples, events and breaks of its export or another reader."""
 
+import re
 import shutil
 import struct
 from collections import Counter
@@ -100,6 +101,8 @@ def test_egi_equals_mffpy_and_mne(vendors, dataset):
     ]
     recording = read_recording(next(dataset.glob("sub-egi/eeg/*.vhdr")))
     assert recording.reference_channel == "Cz" and recording.plausible_scale
+    # Each epoch ends in zeros for as long as info1.xml says that the filter delays the signal.
+    assert [e.duration for e in recording.events if e.type == "BAD_padding"] == [0.112] * 3
 
 
 def test_neuroscan_equals_mne_at_either_width(vendors, dataset, tmp_path):
@@ -138,6 +141,18 @@ def test_curry_7_and_8(vendors, dataset, tmp_path):
     loose = read_loose(tmp_path / "a.cdt")
     assert_same(loose.opened.raw, 1e-6 * uv)
     assert [(event.onset, event.type) for event in loose.events] == [(1, "7"), (2, "sneeze")]
+    for key, value in (("NumSamples", 1250), ("NumTrials", 4), ("TriggerOffsetUsec", -200000)):
+        described = re.sub(f"{key} *=.*", f"{key} = {value}", described)
+    (tmp_path / "a.cdt.dpa").write_text(described)
+    assert [e.onset for e in read_loose(tmp_path / "a.cdt").events] == [
+        0.2,
+        5,
+        5.2,
+        10,
+        10.2,
+        15,
+        15.2,
+    ]
     left_front = loose.opened.raw.info["chs"][0]["loc"]
     assert left_front[0] < 0 < left_front[1]
 

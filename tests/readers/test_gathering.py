@@ -46,8 +46,20 @@ def test_triggers_and_annotations_are_merged_and_count_once(tmp_path):
     assert sorted(brief(recording)) == [
         *((1, "1"), (2, "2"), (2, "9"), (3, "3"), (4, "button"), (5, "eyes closed"))
     ]
-    for words in ("3 from the trigger channel STI 014", "count once", "one line of", "Impedance"):
+    for words in ("3 from the trigger channel STI 014", "count once", "only repeats", "Impedance"):
         assert words in said(recording, "repair")
+
+
+def test_a_copied_port_and_lagging_markers_count_once(tmp_path):
+    pulses = [(k, 1 + k % 2) for k in range(1, 9)]
+    marks = [(k + 0.03, str(code)) for k, code in pulses]
+    file = fif(tmp_path, {"Status": line(*pulses), "Trigger": line(*pulses)}, marks)
+    assert brief(read_recording(file)) == [(k, str(code)) for k, code in pulses]
+
+
+def test_without_a_main_port_each_channel_names_its_codes(tmp_path):
+    file = fif(tmp_path, {"DI": line((1, 1)), "box": line((2, 1), (3, 2))})
+    assert brief(read_recording(file)) == [(1, "DI"), (2, "box/1"), (3, "box/2")]
 
 
 def test_a_noisy_input_does_not_replace_the_annotations(tmp_path):

@@ -5,8 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import brainvision, derivative, noise, process, said, sidecar, tsv
+from support import as_raw, brainvision, derivative, noise, process, said, sidecar, tsv
 
+from eegprep.cleaning.epochs import make_epochs
+from eegprep.config.epochs import EpochSettings
+from eegprep.errors import RecordingError
 from eegprep.readers.bids import read_recording
 from eegprep.readers.events import marked
 from eegprep.readers.joins import find_joins
@@ -77,3 +80,13 @@ def test_nothing_crosses_a_join(tmp_path):
         cleaned.append(mne.io.read_raw(derivative(out, "desc-preproc_eeg.vhdr")).get_data())
     np.testing.assert_allclose(*cleaned, atol=1e-7)
     assert tsv(derivative(out, "desc-epochs_droplog.tsv")).kept.tolist() == [True, False] * count
+
+
+def test_a_default_window_is_narrowed_to_the_stored_epochs():
+    raw = as_raw(noise(4), 200).set_annotations(mne.Annotations(range(1, 10), 0, "BAD_boundary"))
+    events = [marked(k + 0.2, 0, "a") for k in range(10)]
+    epochs, _, notes = make_epochs(raw, events, {}, EpochSettings(kind="events"))
+    assert (len(epochs), epochs.tmin, epochs.tmax) == (10, -0.2, 0.795)
+    assert [note.kind for note in notes] == ["adapted"]
+    with pytest.raises(RecordingError, match=r"0\.795 s, so epochs\.tmax = 0\.8 cannot"):
+        make_epochs(raw, events, {}, EpochSettings(kind="events", tmax=0.8))

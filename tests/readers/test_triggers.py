@@ -6,14 +6,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
+from support import said
 
 from eegprep.readers.triggers import read_triggers
 
 SFREQ = 1000
 
 
-def read(samples, sfreq=SFREQ, pieces=3):
-    return read_triggers(np.array_split(np.asarray(samples, float), pieces), sfreq, 0xFFFF)
+def read(samples, sfreq=SFREQ, pieces=3, **options):
+    blocks = np.array_split(np.asarray(samples, float), pieces)
+    return read_triggers(blocks, sfreq, 0xFFFF, **options)
 
 
 def events(samples, **options):
@@ -59,11 +61,48 @@ def test_held_codes_keep_the_bits_that_they_share(sent, idle):
 def test_a_held_code_may_be_part_of_all_others():
     samples = port(*[(1, 2000), (3, 500), (1, 2000), (5, 500)] * 3)
     assert read(samples).codes == [3, 1, 5, 1, 3, 1, 5, 1, 3, 1, 5]
+    assert "input.trigger_mask = 65534" in said(read(samples), "warning")
+
+
+@pytest.mark.parametrize(
+    ("start", "trial", "expected"),
+    [
+        (128, [(129, 200), (128, 900), (130, 200), (128, 900)], [1, 2]),
+        (0xFF00, [(0xFF01, 8), (0xFF00, 500), (0xFE00, 90), (0xFF00, 500)], [1, 256]),
+        (0x30B, [(0x30D, 900), (0x30F, 900), (0x30B, 900)], [13, 15, 11]),
+        (0, [(8, 1000), (9, 50), (8, 1000), (10, 50)], [8, 9, 8, 10]),
+        (-1, [(3, 1), (-1, 900)], [3]),
+        (20, [(10, 1000), (20, 80)], [10, 20]),
+        (0, [(1, 300), (2, 100), (1, 800), (0, 500)], [1, 2, 1]),
+        (0, [(1, 500), (2, 200), (3, 1000), (2, 200)], [1, 2, 3, 2]),
+    ],
+)
+def test_habits_of_ports(start, trial, expected):
+    assert read(port((start, 900), *trial * 30), is_biosemi=True).codes == expected * 30
+
+
+def test_a_line_that_goes_high_for_good_and_a_pause():
+    samples = port(*[(0, 500), (1, 5), (0, 500), (2, 5)] * 40, (0, 100))
+    samples[20300:] |= 128
+    samples[:1000] |= 1 << 16
+    samples[30000:31000] |= 1 << 16
+    found = read(samples, is_biosemi=True)
+    assert found.codes == [1, 2] * 20 + [128] + [1, 2] * 20 and found.breaks == [30000]
+
+
+def test_a_chosen_channel_of_few_values_is_codes_however_uneven():
+    samples = np.random.default_rng(0).random(20 * SFREQ) < 0.04
+    assert not read(samples).codes
+    assert (
+        read(samples, is_chosen=True).starts
+        == np.flatnonzero(np.diff(samples * 1, prepend=0) > 0).tolist()
+    )
 
 
 def test_a_port_that_rests_high():
     assert read(port(*[(255, 900), (3, 10), (255, 900), (8, 10)] * 2, (255, 9))).codes == [3, 8] * 2
-    assert read(port(*[(1, 900), (0, 10)] * 3, (1, 500))).starts == [900, 1810, 2720]
+    inverted = read(port(*[(1, 900), (0, 10)] * 3, (1, 500)))
+    assert inverted.starts == [910, 1820, 2730] and "brief moments" in said(inverted, "warning")
     assert read(port(*[(4, 900), (5, 10), (4, 900), (6, 10)] * 2, (4, 9))).codes == [1, 2] * 2
 
 
@@ -115,7 +154,8 @@ def test_real_signals_give_no_events(real_data):
         raw = mne.io.read_raw(real_data / file, exclude=["Status", "Event marker"])
         for name, row in zip(raw.ch_names, raw.get_data(), strict=True):
             for steps in (8, 100, 30000):
-                counts = np.round(steps * (row - row.min()) / np.ptp(row))
+                hiss = np.random.default_rng(0).normal(0, 0.1, len(row))  # A converter's own.
+                counts = np.round(steps * (row - row.min()) / np.ptp(row) + hiss)
                 assert not read(counts, raw.info["sfreq"]).codes, (file, name, steps)
 
 

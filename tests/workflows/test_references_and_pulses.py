@@ -8,8 +8,8 @@ import pytest
 from inprocess import analyse, clean
 from support import CLINICAL, brainvision, noise, said, sidecar
 
-from eegprep.config import load_config
 from eegprep.cleaning.pulses import bridge_pulses
+from eegprep.config import load_config
 from eegprep.config.input import InputSettings
 from eegprep.config.pulses import PulseSettings
 from eegprep.errors import RecordingError, SettingsError
@@ -42,6 +42,9 @@ def cleaned(file, out, **settings):
         ("earlobe (left)", "A1"),
         ("left mastoid (TP9)", "TP9"),
         *((text, None) for text in ("n/a", "average", "M1, M2", "CMS near POz", "linked mastoids")),
+        ("left mastoid, ground Fpz", "M1"),
+        ("nose (ground: AFz)", None),
+        ("left/right mastoid", None),
         ("halfway between Cz and the nose", None),
     ],
 )
@@ -143,5 +146,9 @@ def test_pulses_are_cut_before_the_filter_and_are_part_of_the_cleaning(tmp_path)
     assert np.abs(mne.io.read_raw(outputs.path("desc-preproc_eeg.vhdr")).get_data()).max() < 2e-5
     steps = json.loads(outputs.path("desc-preproc_eeg.json").read_text())["Steps"]
     assert [step["name"] for step in steps][:2] == ["load", "pulses"]
+    table = next(file.parent.glob("*events.tsv"))
+    table.write_text(table.read_text().replace("1.0\t", "1.5\t"))
+    analyse([file], tmp_path / "out", load_config())
+    assert "cut out at the earlier events" in (outputs.log_folder / "inputs.json").read_text()
     with pytest.raises(RecordingError, match=r"pulses\.window"):
         analyse([file], tmp_path / "out", load_config(overrides={"pulses.window": [0, 0.02]}))

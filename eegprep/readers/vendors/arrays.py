@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from eegprep.dataset.brainvision import si_factor
+from eegprep.errors import counted
 from eegprep.notes import Note
 from eegprep.readers import checks, units
 from eegprep.readers.limits import check_size
@@ -81,6 +82,15 @@ def from_array(
 def breaks_at(samples: Sequence[int] | np.ndarray, sfreq: float) -> list[Annotation]:
     """A break before each of these samples."""
     return [Annotation(float(sample) / sfreq, 0.0, "boundary") for sample in samples]
+
+
+def joined_note(count: int, piece: str) -> Note:
+    """The warning that a file holds so many epochs or trials instead of a continuous recording."""
+    text = (
+        f"The file holds {counted(count, piece)}, which were laid end to end with a break between "
+        "each. Use the continuous recording if you have it."
+    )
+    return Note("warning", text)
 
 
 def unit_by_size(path: Path, eeg: np.ndarray, sfreq: float, hints: Hints, notes: list[Note]) -> str:

@@ -27,7 +27,7 @@ class Clock:
     sfreq: float
     """The rate that the stamps show within the stretches; NaN if they show none."""
     stray_s: float
-    """How far the stamps keep away from the steady times, for seconds on end."""
+    """How far the steady times may be from the true ones."""
 
     def nearest_samples(self, times: np.ndarray) -> np.ndarray:
         """The sample at each of these times; -1 for one in a gap or outside the data."""
@@ -77,6 +77,10 @@ def fit_clock(stamps: np.ndarray, sfreq: float) -> Clock:
         if whole := (stop - start) // size:
             levels = (own - line)[: whole * size].reshape(whole, size).mean(axis=1)
             stray_s = max(stray_s, float(np.abs(levels).max()))
+        # Of a burst, only the last sample has its true time, and the line runs later than that.
+        stray_s = max(stray_s, float(np.quantile(line - own, 0.99)))
+        if start:  # Where the clock was set back, a time belongs to two samples.
+            stray_s = max(stray_s, float(times[start - 1] - times[start]))
     return Clock(times, gaps, samples / seconds if seconds > 0 else np.nan, stray_s)
 
 

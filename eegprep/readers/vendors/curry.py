@@ -8,13 +8,13 @@ import numpy as np
 from mne.io.curry.curry import RawCurry
 
 from eegprep.errors import RecordingError, UnsuitableError
-from eegprep.notes import Note
 from eegprep.readers.limits import check_memory, damaged, unsupported
 from eegprep.readers.opened import Annotation, Opened, as_columns
-from eegprep.readers.vendors.arrays import breaks_at, from_array
+from eegprep.readers.vendors.arrays import breaks_at, from_array, joined_note
 from eegprep.readers.vendors.hints import Hints
 from eegprep.text import read_text
 
+_EPOCH_FIELDS = ("accept", "correct", "response", "response_latency")
 _COMPRESSED = "{2912E8D8-F5C8-4E25-A8E7-A1385967DA09}"
 
 
@@ -65,11 +65,13 @@ def read_curry(path: Path, hints: Hints) -> Opened:
         duration = max(stop - max(sample, start), 0) / sfreq
         text = remark.strip() or str(int(code))
         opened.annotations.append(Annotation(sample / sfreq, duration, text, columns))
-    length = content["info"]["samples"]
-    if np.size(content["epochinfo"]) and content["info"]["trials"] > 1:
-        _add_epochs(path, opened, content["epochinfo"], length, parameters)
-    elif np.size(content["epochinfo"]) and content["epochinfo"][0, 0] > 1:
-        raise _averages(path)
+    epochs, count = np.reshape(content["epochinfo"], (-1, 7)), content["info"]["trials"]
+    if (epochs[:, 0] > 1).any():
+        raise UnsuitableError(
+            f"{path} holds averages, and no recording. Give the continuous file that they are from."
+        )
+    if count > 1:
+        _add_epochs(opened, count, epochs, parameters)
     return opened
 
 
@@ -84,30 +86,15 @@ def _units(parameters: str, kinds: list[str]) -> dict[str, str]:
     return units
 
 
-def _add_epochs(
-    path: Path, opened: Opened, epochs: np.ndarray, length: int, parameters: str
-) -> None:
+def _add_epochs(opened: Opened, count: int, described: np.ndarray, parameters: str) -> None:
     """Give epochs, which lie end to end, a break between each and an event at their time zero."""
-    if (epochs[:, 0] > 1).any():
-        raise _averages(path)
-    sfreq = opened.raw.info["sfreq"]
+    sfreq, length = opened.raw.info["sfreq"], opened.raw.n_times // count
     offset = re.search(r"TriggerOffsetUsec *= *(\S+)", parameters)
     zero = round(-float(offset[1]) * 1e-6 * sfreq) if offset else 0
-    opened.annotations = breaks_at(length * np.arange(1, len(epochs)), sfreq)
-    for k, row in enumerate(epochs):
-        fields = dict(
-            zip(("accept", "correct", "response", "response_latency"), row[3:], strict=True)
-        )
+    opened.annotations = breaks_at(length * np.arange(1, count), sfreq)
+    for k in range(count if len(described) or zero else 0):
+        row = described[k].astype(int).tolist() if k < len(described) else [1, 0, "epoch"]
+        fields = dict(zip(_EPOCH_FIELDS, row[3:], strict=False))
         onset = (k * length + zero) / sfreq
-        opened.annotations.append(Annotation(onset, 0.0, str(int(row[2])), as_columns(fields)))
-    text = (
-        f"The file holds {len(epochs)} epochs, which were laid end to end with a break between "
-        "each. Use the continuous recording if you have it."
-    )
-    opened.notes.append(Note("warning", text))
-
-
-def _averages(path: Path) -> UnsuitableError:
-    return UnsuitableError(
-        f"{path} holds averages, and no recording. Give the continuous file that they are from."
-    )
+        opened.annotations.append(Annotation(onset, 0.0, str(row[2]), as_columns(fields)))
+    opened.notes.append(joined_note(count, "epoch"))

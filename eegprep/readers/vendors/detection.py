@@ -16,14 +16,17 @@ from eegprep.readers.vendors import (
     braintech,
     curry,
     egi,
+    fieldtrip,
     intan,
     matlab,
     mef,
     micromed,
+    muse,
     neuroscan,
     nwb,
+    openbci,
     others,
-    text,
+    plain_text,
     xdf,
 )
 from eegprep.readers.vendors.hints import Hints
@@ -198,19 +201,19 @@ def _by_content(path: Path, head: bytes) -> Format | None:
     if path.suffix.lower() not in _TEXT:
         return None
     start = head.decode("latin-1").replace("\0", "").lstrip("\xef\xbb\xbf\xff\xfe")
-    if text.is_openbci(start):
-        return Format("OpenBCI", text.read_openbci, _FLAGS[:3])
-    if text.is_muse(start):
-        return Format("Muse", text.read_muse, _FLAGS[:2])
+    if openbci.is_openbci(start):
+        return Format("OpenBCI", openbci.read_openbci, _FLAGS[:3])
+    if muse.is_muse(start):
+        return Format("Muse", muse.read_muse, _FLAGS[:2])
     layout = find_layout(path)
     if layout and max(layout.rows_seen, layout.width) >= _LEAST_ROWS:
-        return Format("text", text.read_plain, _FLAGS[:3], is_plain=True)
+        return Format("text", plain_text.read_plain, _FLAGS[:3], is_plain=True)
     return None
 
 
 def _of_matlab(path: Path) -> Format | None:
     if matlab.has_fields(path, "label", "trial"):
-        return Format("FieldTrip", matlab.read_fieldtrip, ("sfreq", "unit", "stream"))
+        return Format("FieldTrip", fieldtrip.read_fieldtrip, ("sfreq", "unit", "stream"))
     if matlab.has_fields(path, "srate", "nbchan", "chanlocs"):
         return EEGLAB
     if matlab.has_fields(path, "label", "dimord"):

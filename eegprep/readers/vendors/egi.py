@@ -18,7 +18,7 @@ from eegprep.errors import UnsuitableError, counted
 from eegprep.notes import Note
 from eegprep.readers.limits import damaged, unsupported
 from eegprep.readers.opened import Annotation, Opened, as_columns, from_mne, require
-from eegprep.readers.vendors.arrays import breaks_at
+from eegprep.readers.vendors.arrays import breaks_at, joined_note
 from eegprep.readers.vendors.hints import Hints
 from eegprep.readers.vendors.xml_files import read_xml
 
@@ -107,20 +107,18 @@ def read_mff(path: Path, hints: Hints) -> Opened:
         text = f"{counted(paused, 'event')} came while the recording was paused, and have no data."
         opened.notes.append(Note("warning", text))
     opened.annotations += events
+    for name, status, *ticks in segments:
+        start, zero, stop = (round(each * tick_s * sfreq) / sfreq for each in ticks)
+        opened.annotations.append(Annotation(zero, 0.0, name))
+        if status == "bad":
+            opened.annotations.append(Annotation(start, stop - start, "BAD_segment"))
     if segments:
-        opened.annotations += [
-            Annotation(round(ticks * tick_s * sfreq) / sfreq, 0.0, name) for name, ticks in segments
-        ]
-        text = (
-            f"The file holds {counted(len(segments), 'segment')}, with a break between each and an "
-            "event for its category. Use the continuous recording if you have it."
-        )
-        opened.notes.append(Note("warning", text))
+        opened.notes.append(joined_note(len(segments), "segment"))
     return opened
 
 
-def _segments(path: Path) -> list[tuple[str, int]]:
-    """The category and the time of the event of each segment, if the file is segmented."""
+def _segments(path: Path) -> list[tuple[str, str, int, int, int]]:
+    """Each segment's category and status, and the times of its start, its event and its end."""
     if not (path / "categories.xml").exists():
         return []
     root = read_xml(path / "categories.xml")
@@ -129,7 +127,13 @@ def _segments(path: Path) -> list[tuple[str, int]]:
             f"{path} holds averages, and no recording. Give the continuous file that they are from."
         )
     return [
-        (category.findtext("{*}name", ""), int(segment.findtext("{*}evtBegin", "")))
+        (
+            category.findtext("{*}name", ""),
+            segment.get("status", ""),
+            int(segment.findtext("{*}beginTime", "")),
+            int(segment.findtext("{*}evtBegin", "")),
+            int(segment.findtext("{*}endTime", "")),
+        )
         for category in root.iterfind("{*}cat")
         for segment in category.iterfind(".//{*}seg")
     ]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from eegprep.errors import RecordingError
 from eegprep.notes import Note
+from eegprep.readers import units
 from eegprep.text import decode
 
 _HEAD_BYTES = 2**20
@@ -32,7 +33,7 @@ class Layout:
     """The number of rows in the start of the file."""
 
 
-def find_layout(path: Path) -> Layout | None:
+def find_layout(path: Path, header_first: bool = False) -> Layout | None:
     """The layout of a file whose rows are mostly numbers; None for any other."""
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
@@ -53,7 +54,7 @@ def find_layout(path: Path) -> Layout | None:
         with path.open(encoding=encoding, errors="replace") as whole:
             lines = [line.rstrip("\n") for line in islice(whole, 3)]
     for start, line in enumerate(lines[:100]):
-        if not line.strip() or line.lstrip().startswith(("%", "#")):
+        if not line.strip() or re.match(r"\s*(%|#(?![A-Z/0]+[!?]|N/A))", line):
             continue
         rows = [each for each in lines[start : start + _PROBED_ROWS] if each.strip()]
         delimiter = _delimiter(line)
@@ -62,15 +63,18 @@ def find_layout(path: Path) -> Layout | None:
             continue
         if sum(_is_mostly_numbers(_cells(row, delimiter)) for row in rows) < len(rows) / 2:
             continue
-        above = next((each for each in reversed(lines[:start]) if each.strip()), "")
-        header = [] if above.lstrip().startswith("%") else _cells(above.lstrip("# "), delimiter)
-        is_header = len(header) >= len(cells) and (len(cells) > 1 or len(header) == 1)
+        if header_first:  # Rows of markers may come before the first samples.
+            start, header = 1, _cells(lines[0], delimiter)
+        elif not start and len(cells) > 2 and _count_up(cells if cells[0] else cells[1:]):
+            start, header = 1, ["" if not cell else f"Ch{cell}" for cell in cells]
+        else:
+            header = _header(lines[:start], rows, delimiter)
         commas = delimiter != "," and any(re.search(r"\d,\d", row) for row in rows)
-        width = len(header) if is_header else max(len(_cells(row, delimiter)) for row in rows)
+        width = len(header) or max(len(_cells(row, delimiter)) for row in rows)
         return Layout(
             encoding,
             lines[:start],
-            header if is_header else [],
+            header,
             delimiter,
             "," if commas else ".",
             width,
@@ -79,19 +83,40 @@ def find_layout(path: Path) -> Layout | None:
     return None
 
 
+def _header(above: list[str], rows: list[str], delimiter: str) -> list[str]:
+    """The names of the columns, from the lines above the samples. Units may follow them."""
+    lines = [line for line in above if line.strip() and not line.lstrip().startswith("%")]
+    last, earlier = ([_cells(line.lstrip("# "), delimiter) for line in lines[::-1]] + [[], []])[:2]
+    width, firsts = len(_cells(rows[0], delimiter)), [_cells(row, delimiter)[0] for row in rows]
+    if len(last) == width - 1 > 1 and _count_up(firsts):
+        return ["", *last]  # R gives the column of row names no header.
+    if len(last) < width or (width == 1 and len(last) > 1):
+        return []
+    are_units = len(set(last)) < len(last) or any(
+        units.is_voltage(units.tidy(c.strip("[]()"))) for c in last
+    )
+    return earlier if are_units and len(earlier) == len(last) else last
+
+
+def _count_up(cells: list[str]) -> bool:
+    """Whether these cells are 0, 1, 2 and so on, or 1, 2, 3."""
+    return any(cells == [str(first + k) for k in range(len(cells))] for first in (0, 1))
+
+
 def read_columns(path: Path, layout: Layout, notes: list[Note]) -> pd.DataFrame:
     """All rows, with numbered columns. A last row that the recorder did not finish is left out."""
     try:
         frame = pd.read_csv(
             path,
             sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
+            engine="python" if layout.delimiter == ", " else "c",
             decimal=layout.decimal,
             encoding=layout.encoding,
             encoding_errors="replace",
             skiprows=len(layout.preamble),
             header=None,
             skipinitialspace=True,
-            low_memory=False,
+            low_memory=layout.delimiter == ", ",  # The Python engine accepts only the default.
             # One more, so that neither a delimiter at the end nor a surplus cell shifts a row.
             names=range(layout.width + 1),
             index_col=False,
@@ -137,15 +162,17 @@ def _delimiter(line: str) -> str:
     """Commas between digits are decimal commas if something else separates the cells."""
     if found := next((each for each in "\t;" if each in line.strip()), None):
         return found
+    if ", " in line and re.search(r"\d,\d", line):
+        return ", "
     by_spaces = line.split()
-    if len(by_spaces) > 1 and all(map(_NUMBER.fullmatch, by_spaces)):
+    if len(by_spaces) > 1 and all(_NUMBER.fullmatch(cell.strip('"')) for cell in by_spaces):
         return " "
     return ","
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
-        return line.split()
+        return [cell.strip('"') for cell in line.split()]
     outside_quotes = rf'{delimiter}(?=(?:[^"]*"[^"]*")*[^"]*$)'
     parts = (
         re.split(outside_quotes, line)

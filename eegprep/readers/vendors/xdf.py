@@ -40,13 +40,16 @@ class _Stream:
 
     @property
     def is_signal(self) -> bool:
-        return isinstance(self.values, np.ndarray) and self.sfreq > 0
+        return isinstance(self.values, np.ndarray) and self.sfreq > 0 and not self.is_named_markers
+
+    @property
+    def is_named_markers(self) -> bool:
+        return any(word in self.type.lower() for word in _MARKER_WORDS)
 
     @property
     def is_markers(self) -> bool:
-        is_named = any(word in self.type.lower() for word in _MARKER_WORDS)
         return not self.is_signal and (
-            is_named or len(self.values[0]) == 1 or isinstance(self.values, list)
+            self.is_named_markers or len(self.values[0]) == 1 or isinstance(self.values, list)
         )
 
 
@@ -140,9 +143,14 @@ def _events(
     stream: _Stream, clock: Clock, sfreq: float, is_one_of_several: bool, notes: list[Note]
 ) -> list[Annotation]:
     """A stream's markers. The first channel gives the type, and the others become columns."""
-    samples, events = clock.nearest_samples(stream.stamps), []
+    stamps, rows, events = stream.stamps, stream.values, []
+    if isinstance(rows, np.ndarray) and stream.sfreq > 0 and np.mean(rows[:, 0] == 0) > 0.5:
+        # A sampled line, which is 0 between its codes.
+        is_onset = (np.diff(rows[:, 0], prepend=0) != 0) & (rows[:, 0] != 0)
+        stamps, rows = stamps[is_onset], rows[is_onset]
+    samples = clock.nearest_samples(stamps)
     labels = [_text(entry, "label") for entry in stream.channels] + [""] * len(stream.values[0])
-    for sample, values in zip(samples.tolist(), stream.values, strict=True):
+    for sample, values in zip(samples.tolist(), rows, strict=True):
         if sample >= 0:
             fields = {labels[k] or f"channel_{k + 1}": v for k, v in enumerate(values) if k}
             columns = as_columns(fields | ({"stream": stream.name} if is_one_of_several else {}))

@@ -104,13 +104,18 @@ def _restore_if_needed(state: State, wanted: str | tuple[str, ...], which: str) 
 
 def _followers(state: State, settings: ReferenceSettings, result: StepResult) -> list[str]:
     """The channels of ``reference.also``, which are noted in the result."""
-    named = find_names(settings.also, state.channels, "reference.also")
+    named = find_names(settings.also, [*state.channels, *state.dropped], "reference.also")
     followers = [c for c in state.channels if c.name in named and c.type != "eeg"]
     if unfit := [c.name for c in followers if c.derived_from or not c.volts]:
         raise RecordingError(
             f"reference.also names {listed(unfit)}, which is bipolar or no voltage, and so was not "
             "recorded against the EEG's reference. Remove it from that list."
         )
+    array, rows = state.mapped("recorded", [channel.name for channel in followers])
+    for channel, row in zip(followers, rows, strict=True):
+        # Afterwards it would carry the inverted reference, and look alive.
+        if not channel.bad and array[row].min() == array[row].max():
+            channel.bad, channel.reasons = True, ["flat"]
     if unfiltered := [c.name for c in followers if state.band(c.type) != state.band("eeg")]:
         text = (
             f"{listed(unfiltered)} was not filtered like the EEG, so it follows the new reference "

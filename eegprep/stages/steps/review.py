@@ -11,6 +11,7 @@ from eegprep.cleaning.layout import is_break
 from eegprep.config.decisions import SpanChoices
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
+from eegprep.readers.added import spoil_differences
 from eegprep.readers.channels import find_names
 from eegprep.readers.events import Event, marked, within
 from eegprep.stages.stage import stage
@@ -61,6 +62,9 @@ def _decide(state: State, decided: dict[str, str]) -> None:
         if verdict := verdicts.get(channel.name):
             channel.bad = verdict == "bad"
             channel.reasons.append(_REASONS[verdict])
+    # A decision about a bipolar channel itself stands, whatever it is made from.
+    others = [c for c in state.channels if not (c.derived_from and c.name in verdicts)]
+    state.steps[-1].notes += spoil_differences(others)
     if all(channel.bad for channel in state.channels if channel.type == "eeg") and decided:
         raise RecordingError(
             "The decisions leave no good EEG channel. Exclude the recording instead."
