@@ -24,6 +24,7 @@ from eegprep.importing.participants import People, read_people, write_participan
 from eegprep.importing.plan import Plan, Tasks, make_plan
 from eegprep.notes import Note
 from eegprep.readers import units
+from eegprep.readers.bids import check_montage
 from eegprep.readers.limits import MAX_SFREQ_HZ
 from eegprep.readers.vendors.hints import Hints
 
@@ -143,6 +144,12 @@ def _tell_selection(
         console.say(f"Not recordings, and left alone: {listed(file.name for file in found.others)}")
     if found.plain:
         console.say(f"Left alone: {plain}")
+    if found.namesakes:
+        names = listed(file.name for file in found.namesakes)
+        console.say(
+            f"Left alone, for a recording of the same name: {names}. To import one, give it as "
+            "the source."
+        )
     if unmatched:
         console.say(f"Not matched by {flag}, and left alone: {listed(unmatched, 30)}")
 
@@ -173,4 +180,7 @@ def _settings(
                     f"--set {f'{section}.{key}'.rstrip('.')} is for the run, and not the import, "
                     f"which takes {listed(f'input.{name}' for name in _SETTINGS)}."
                 )
-    return {task: variants(config, task)[0].input for task in tasks}
+    settings = {task: variants(config, task)[0].input for task in tasks}
+    for each in settings.values():
+        check_montage(each.montage)
+    return settings

@@ -8,6 +8,9 @@ from pathlib import Path
 from eegprep.errors import SettingsError
 from eegprep.readers.vendors.detection import identify
 
+_SECOND_CHOICE = (".xdf", ".mat", ".csv", ".tsv", ".txt", ".dat", ".data", ".nwb", ".trc", ".e")
+"""Labs often keep such a file beside its conversion to EDF, BrainVision or EEGLAB."""
+
 
 @dataclass
 class Found:
@@ -16,6 +19,8 @@ class Found:
     recordings: list[Path] = field(default_factory=list)
     plain: list[Path] = field(default_factory=list)
     """Tables and arrays of numbers that were not taken for recordings."""
+    namesakes: list[Path] = field(default_factory=list)
+    """Recordings that were passed over for a file of the same name in a more usual format."""
     others: list[Path] = field(default_factory=list)
     """Files that are neither a recording nor named like one's companion."""
     unreachable: dict[Path, str] = field(default_factory=dict)
@@ -61,6 +66,10 @@ def _sort_folder(folder: Path, skipped: set[Path], with_plain: bool, found: Foun
         path: identify(path) for path in paths if Path(os.path.realpath(path)) not in skipped
     }
     here = [path for path, kind in formats.items() if kind and (with_plain or not kind.is_plain)]
+    usual = {path.stem for path in here if path.suffix.lower() not in _SECOND_CHOICE}
+    namesakes = [p for p in here if p.suffix.lower() in _SECOND_CHOICE and p.stem in usual]
+    here = [path for path in here if path not in namesakes]
+    found.namesakes += namesakes
     stems = tuple(re.sub(r"[-_](raw|eeg)$", "", path.stem) for path in here)
     found.recordings += here
     folders = []

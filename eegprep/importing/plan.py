@@ -50,11 +50,14 @@ class Tasks:
             before, after = map(_same_kind, (key[0], key[-1]))
             for match in re.finditer(rf"(?<!{before}){re.escape(key)}(?!{after})", stem, re.I):
                 head, tail = stem[: match.start()], stem[match.end() :]
-                if re.search("[A-Za-z]", key) or not label(tail) or not (head or key[-1].isdigit()):
-                    is_last = not label(head) or (
-                        re.search(r"\d", tail) and not re.search(r"\d", head)
+                is_word, is_ending = bool(re.search("[A-Za-z]", key)), not label(tail)
+                is_prefix = not head and not key[-1].isdigit()
+                if is_word or is_ending or is_prefix:
+                    # The participant is the side with a number, and else the first that has a name.
+                    person = max(
+                        head, tail, key=lambda s: (bool(re.search(r"\d", s)), bool(label(s)))
                     )
-                    matches.append((match.end(), len(key), task, tail if is_last else head))
+                    matches.append((match.end(), len(key), task, person))
         return max(matches)[2:] if matches else (None, stem)
 
     def of_group(self, text: str) -> str:

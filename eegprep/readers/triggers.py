@@ -14,6 +14,8 @@ _PULSE_S = 0.1
 """A code that lasts longer is held, and no pulse."""
 _BUSY_HZ = 10.0
 """A channel that changes more often must do so in an orderly way to count as codes."""
+_HUMMING_HZ = 90.0
+"""Mains changes a converter's value at least so often."""
 _FEWEST_RUNS_OF_NOISE = 20
 _MOST_FORCED_LEVELS = 16
 _LARGEST_ROUND_CODE = 32
@@ -138,7 +140,7 @@ def _is_noise(signal: _Runs, sfreq: float) -> bool:
 
 
 def _wanders(signal: _Runs, sfreq: float) -> bool:
-    """Whether a signal creeps up and down through neighbouring values, and flickers."""
+    """Whether a signal goes up and down through neighbouring values, and hums or flickers."""
     values, lengths, rest = signal.values, signal.lengths, signal.commonest
     is_active, steps = values != rest, np.diff(values)
     creeps = np.mean(np.abs(steps) <= max(1, np.ptp(values) / 20)) > 0.8
@@ -148,7 +150,8 @@ def _wanders(signal: _Runs, sfreq: float) -> bool:
     surrounds = 0.05 < np.mean(values[is_active] > rest) < 0.95
     shortest, usual, longest = np.quantile(lengths[is_active], [0.1, 0.5, 0.9])
     flickers = usual <= 2 or 2 * shortest < min(longest, _PULSE_S * sfreq)
-    return bool(creeps and goes_both_ways and (roams or surrounds) and flickers)
+    hums = len(values) > _HUMMING_HZ * signal.n_times / sfreq
+    return bool((hums or (creeps and flickers)) and goes_both_ways and (roams or surrounds))
 
 
 def _is_orderly(signal: _Runs) -> bool:

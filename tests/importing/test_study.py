@@ -169,6 +169,7 @@ def test_links_are_followed_once_and_other_files_are_no_failure(tmp_path, capsys
     edf(tmp_path / "unrelated" / "P3.edf")
     source = edf(tmp_path / "loose" / "P1.edf").parent
     edf(source / "pilot.edf")
+    (source / "P1.xdf").write_bytes(b"XDF:")
     edfio.Edf([], annotations=[edfio.EdfAnnotation(0, 30, "W")]).write(source / "P4-stages.edf")
     for name, target in (("a", tmp_path / "server"), ("b", tmp_path / "server"), ("up", tmp_path)):
         (source / name).symlink_to(target)
@@ -178,6 +179,7 @@ def test_links_are_followed_once_and_other_files_are_no_failure(tmp_path, capsys
     assert tsv(tmp_path / "bids" / "participants.tsv").participant_id.tolist() == ["sub-1", "sub-2"]
     output = capsys.readouterr().out
     assert "left alone: pilot.edf" in output and "annotations and no signals" in output
+    assert "same name: P1.xdf" in output
 
 
 def test_a_crash_costs_one_file(tmp_path, monkeypatch, capsys):

@@ -144,6 +144,13 @@ def test_a_converter_without_input_gives_no_events(sd, level, memory):
     assert not found.codes and [note.kind for note in found.notes] == ["warning"]
 
 
+@pytest.mark.parametrize("sfreq", [250, 5000])
+@pytest.mark.parametrize("size", [1.5, 4, 1000])
+def test_mains_on_an_open_input_gives_no_events(sfreq, size):
+    hum = size * np.sin(2 * np.pi * 50.02 * np.arange(20 * sfreq) / sfreq)
+    assert not read(np.round(100.3 + hum), sfreq).codes
+
+
 def test_real_signals_give_no_events(real_data):
     files = (
         "loose/psg/short_psg.edf",

@@ -117,7 +117,7 @@ _BY_EXTENSION = {
         "Nicolet", lambda path: unsupported(path, "a Nicolet .e file", "Export it as EDF")
     ),
     # Several makers use these, so the content must tell.
-    **dict.fromkeys((".cnt", ".raw", ".trc"), UNKNOWN),
+    **dict.fromkeys((".cnt", ".raw"), UNKNOWN),
 }
 _FOLDERS = {".mff": Format("EGI", egi.read_mff), ".mefd": Format("MEF3", mef.read_mef)}
 
