@@ -57,16 +57,20 @@ def _matching(pattern: str, what: str) -> Callable[[str], str]:
 def _add_settings(parser: Parser) -> Any:
     group = parser.add_section("settings (later wins: preset, file, flags)")
     group.add_argument("--preset", metavar="NAME", help=_PRESET_HELP)
-    group.add_argument("--config-file", type=Path, metavar="FILE", help="TOML settings")
+    _add_file_and_overrides(group, "TOML settings", "one setting, such as filter.lowpass=30")
+    return group
+
+
+def _add_file_and_overrides(group: Any, file_help: str, set_help: str) -> None:
+    group.add_argument("--config-file", type=Path, metavar="FILE", help=file_help)
     group.add_argument(
         "--set",
         dest="overrides",
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="one setting, such as filter.lowpass=30; may be repeated",
+        help=f"{set_help}; may be repeated",
     )
-    return group
 
 
 def _add_resources(
@@ -315,17 +319,11 @@ def _add_reading(group: Any) -> None:
         help="auto is iEEG for Intan, Axona and files whose channels are typed so",
     )
     group.add_argument("--line-freq", type=int, choices=[50, 60], help="the mains frequency in Hz")
-    group.add_argument(
-        "--config-file", type=Path, metavar="FILE", help="TOML settings, of which [input] is read"
-    )
-    group.add_argument(
-        "--set",
-        dest="overrides",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="one of input.types, rename, scale, trigger_channels, trigger_mask and conditions, "
-        "such as input.trigger_channels=DC1; may be repeated",
+    _add_file_and_overrides(
+        group,
+        "TOML settings, of which [input] is read",
+        "one of input.types, rename, scale, trigger_channels, trigger_mask and conditions, "
+        "such as input.trigger_channels=DC1",
     )
 
 

@@ -58,7 +58,8 @@ def idle_notes(config: Config) -> list[Note]:
     wants_repair = config.repair.enabled and "enabled" in config.repair.model_fields_set
     if wants_repair and "repair" not in config.steps:
         lacking["repair"].append("repair.enabled")
-    for key, value in _changed(config, chosen=True).items():
+    chosen = _changed(config, chosen=True)
+    for key, value in chosen.items():
         name = key.partition(".")[0]
         step = _READ_BY.get(".".join(key.split(".")[:2]), _READ_BY.get(name, name))
         if (config.ieeg.enabled and step not in _CHUNKED_STEPS) or value in (None, False, "none"):
@@ -70,7 +71,7 @@ def idle_notes(config: Config) -> list[Note]:
             if not (section.enabled or borrowed or "enabled" in section.model_fields_set):
                 off[name].append(key)
     unused = []
-    if "pulses.window" in _changed(config, chosen=True) and not config.pulses.events:
+    if "pulses.window" in chosen and not config.pulses.events:
         unused.append(Note("warning", "pulses.window had no effect without pulses.events."))
     return [
         *unused,

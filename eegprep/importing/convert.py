@@ -106,8 +106,13 @@ def _convert(job: Job, file: Path, name: str, scratch: Path) -> Converted:
     with _without_chatter():
         loose = read_loose(file, job.hints, job.settings)
     ieeg = loose.intracranial if job.datatype == "auto" else job.datatype == "ieeg"
-    if not write_recording(loose, job.root, name, ieeg, job.line_freq, scratch):
-        return Converted(["already imported"], loose.notes)
+    is_new, differing = write_recording(loose, job.root, name, ieeg, job.line_freq, scratch)
+    if not is_new:
+        text = (
+            f"{listed(differing)} would be different now, but nothing is overwritten. For new "
+            "settings to count, import into a new folder."
+        )
+        return Converted(["already imported"], [Note("warning", text)] if differing else [])
     notes = [note for note in loose.notes if not note.text.startswith("Channels renamed")]
     return Converted(_summary(loose, ieeg), notes)
 

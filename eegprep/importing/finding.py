@@ -73,7 +73,7 @@ def _sort_folder(folder: Path, skipped: set[Path], with_plain: bool, found: Foun
     stems = tuple(re.sub(r"[-_](raw|eeg)$", "", path.stem) for path in here)
     found.recordings += here
     folders = []
-    for path in (path for path in formats if path not in here):
+    for path in sorted(formats.keys() - here):
         if path.is_dir():
             folders.append(path)
         elif not path.exists() and not path.suffix:

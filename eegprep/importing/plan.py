@@ -99,11 +99,8 @@ def make_plan(recordings: Sequence[Path], source: Path, tasks: Tasks, pattern: s
         else:
             continue
         keyed, stems[file] = tasks.in_name(stem)
-        if (
-            task := tasks.of_group(entities["task"])
-            if "task" in entities
-            else keyed or tasks.default
-        ):
+        task = tasks.of_group(entities["task"]) if "task" in entities else keyed or tasks.default
+        if task:
             found[file] = entities | {"task": task}
         elif not tasks.by_key:
             raise SettingsError(

@@ -17,8 +17,7 @@ from eegprep.dataset.names import entities, recording_folder
 from eegprep.dataset.outputs import update_text
 from eegprep.dataset.sidecars import write_json
 from eegprep.dataset.tables import MISSING, cell_text, write_table
-from eegprep.errors import RecordingError, listed
-from eegprep.notes import Note
+from eegprep.errors import RecordingError
 from eegprep.readers.channels import CONFIRMED, INTRACRANIAL_TYPES
 from eegprep.readers.loose import Loose
 from eegprep.readers.markers import as_markers
@@ -35,10 +34,11 @@ is n/a in the sidecars, above all the reference and the mains frequency.
 
 def write_recording(
     loose: Loose, root: Path, name: str, ieeg: bool, line_freq: float | None, scratch: Path
-) -> bool:
+) -> tuple[bool, list[str]]:
     """Add a recording, by way of an empty folder in the dataset.
 
-    Returns False if the very same samples are there already.
+    Returns whether it is new. If the very same samples are there already, it is not, and the names
+    of its tables that would be different now are returned too.
     """
     datatype = "ieeg" if ieeg else "eeg"
     folder = root / recording_folder(name).with_name(datatype)
@@ -57,16 +57,8 @@ def write_recording(
     for file in files if is_new else ():
         if not (folder / file.name).exists():
             file.rename(folder / file.name)
-    if differing := [f.name for f in files if not is_new and _differs(f, folder / f.name)]:
-        text = (
-            f"{listed(differing)} would be different now, but nothing is overwritten. For new "
-            "settings to count, import into a new folder."
-        )
-        loose.notes = [Note("warning", text)]
-    elif not is_new:
-        loose.notes = []
     _describe(root)
-    return is_new
+    return is_new, [f.name for f in files if not is_new and _differs(f, folder / f.name)]
 
 
 def _differs(new: Path, old: Path) -> bool:

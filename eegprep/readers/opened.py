@@ -40,17 +40,23 @@ def as_columns(fields: Mapping[str, Any]) -> dict[str, str]:
     """
     cells = {}
     for name, value in fields.items():
-        if (text := _field_text(value)) not in ("", MISSING):
+        if text := field_text(value):
             is_taken = column_name(name) in _RESERVED_COLUMNS
             cells[f"source_{name}" if is_taken else " ".join(name.split())] = text
     return cells
 
 
-def _field_text(value: Any) -> str:
+def field_text(value: Any) -> str:
+    """A field of any type as one line of text; empty if it holds nothing, or n/a."""
+    text = _as_text(value)
+    return "" if text == MISSING else text
+
+
+def _as_text(value: Any) -> str:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return " ".join(filter(None, map(_field_text, value)))
+        return " ".join(filter(None, map(_as_text, value)))
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     if isinstance(value, float):

@@ -136,10 +136,11 @@ def _read_sources(sources: Sequence[Path], config: Config) -> tuple[Description,
     table_file = nearest(file, "channels.tsv")
     table = read_table(table_file, ["name"]) if table_file else None
     with opening(file, intracranial=True) as opened:
-        settings = imported.remaining(config.input, metadata(file))[0]
+        sidecar = metadata(file)
+        settings = imported.remaining(config.input, sidecar)[0]
         channels = describe_contacts(opened, table, settings)[0]
         events_file = nearest(file, "events.tsv")
-        events = gather_events(events_file, opened, channels, settings, metadata(file))[0]
+        events = gather_events(events_file, opened, channels, settings, sidecar)[0]
         sfreq, n_times = float(opened.raw.info["sfreq"]), opened.raw.n_times
     described = Description(sfreq, channels, events, event_sidecar=metadata(file, "events.json"))
     return described, n_times / sfreq

@@ -12,7 +12,8 @@ import numpy as np
 from eegprep.errors import counted
 from eegprep.notes import Note
 
-_LEAST_GAP_S = 0.04
+LEAST_GAP_S = 0.04
+"""A loss of samples that lasts so long is a break."""
 _CATCHING_UP_S = 2.0
 _MOST_STRAY_S = 0.02
 _MOST_RATE_ERROR = 0.01
@@ -62,6 +63,11 @@ class Clock:
         return notes
 
 
+def in_seconds(stamps: np.ndarray) -> np.ndarray:
+    """Stamps in seconds, also if they count the milliseconds since 1970."""
+    return stamps / 1e3 if stamps[0] > 1e11 else stamps
+
+
 def fit_clock(stamps: np.ndarray, sfreq: float) -> Clock:
     """Fit a steady clock to stamps in seconds, for samples at about this rate in Hz."""
     size = max(round(_CATCHING_UP_S * sfreq), 2)
@@ -92,7 +98,7 @@ def _gaps(stamps: np.ndarray, sfreq: float, size: int) -> np.ndarray:
     # The longest wait in a usual few seconds is that between two bursts.
     waits = [steps[at : at + size].max() for at in range(0, len(steps), size)]
     usual_wait = np.quantile(waits, 0.25, method="lower") if len(waits) > 2 else np.median(steps)
-    least = max(_LEAST_GAP_S, 0.5 / sfreq, float(usual_wait))
+    least = max(LEAST_GAP_S, 0.5 / sfreq, float(usual_wait))
     delays = stamps - np.arange(len(stamps)) / sfreq
     suspects = (np.flatnonzero(np.abs(steps - 1 / sfreq) > least) + 1).tolist()
     gaps: list[int] = []

@@ -38,7 +38,8 @@ _NOT_RAW_FIF = re.compile(
     r"[-_](eve|epo|ave|ica|cov|fwd|inv|trans|src|bem|sol|proj|annot)\.fif(\.gz)?$"
 )
 _LEAST_ROWS = 100
-_FLAGS = ("sfreq", "unit", "channel_names", "stream")
+_TABLE_FLAGS = ("sfreq", "unit", "channel_names")
+_FLAGS = (*_TABLE_FLAGS, "stream")
 
 
 @dataclass(frozen=True)
@@ -202,12 +203,12 @@ def _by_content(path: Path, head: bytes) -> Format | None:
         return None
     start = head.decode("latin-1").replace("\0", "").lstrip("\xef\xbb\xbf\xff\xfe")
     if openbci.is_openbci(start):
-        return Format("OpenBCI", openbci.read_openbci, _FLAGS[:3])
+        return Format("OpenBCI", openbci.read_openbci, _TABLE_FLAGS)
     if muse.is_muse(start):
-        return Format("Muse", muse.read_muse, _FLAGS[:2])
+        return Format("Muse", muse.read_muse, ("sfreq", "unit"))
     layout = find_layout(path)
     if layout and max(layout.rows_seen, layout.width) >= _LEAST_ROWS:
-        return Format("text", plain_text.read_plain, _FLAGS[:3], is_plain=True)
+        return Format("text", plain_text.read_plain, _TABLE_FLAGS, is_plain=True)
     return None
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from eegprep.errors import UnsuitableError, listed
 from eegprep.notes import Note
 from eegprep.readers import names
-from eegprep.readers.opened import Annotation, Opened, as_columns
+from eegprep.readers.opened import Annotation, Opened, as_columns, field_text
 from eegprep.readers.vendors.arrays import from_reader
 from eegprep.readers.vendors.hints import Hints
 
@@ -52,9 +52,8 @@ def read_mef(path: Path, hints: Hints) -> Opened:
             text = record.get("text") or record.get("annotation") or record["type"]
             duration_s = max(_one(record.get("duration", 0)), 0) / 1e6
             onset = float(_one(record["time"]) - times_us[0]) / 1e6
-            text = as_columns({"text": text}).get("text", "")
             opened.annotations.append(
-                Annotation(onset, duration_s, text, as_columns({"channel": channel}))
+                Annotation(onset, duration_s, field_text(text), as_columns({"channel": channel}))
             )
     if others := [name for name in described if name not in labels]:
         text = f"Channels of another rate or length were left out: {listed(others)}."

@@ -12,7 +12,7 @@ from eegprep.readers import names
 from eegprep.readers.limits import damaged
 from eegprep.readers.opened import Opened
 from eegprep.readers.vendors.arrays import breaks_at, from_array
-from eegprep.readers.vendors.clock import fit_clock
+from eegprep.readers.vendors.clock import fit_clock, in_seconds
 from eegprep.readers.vendors.columns import (
     TIME,
     require_layout,
@@ -52,8 +52,7 @@ def read_muse(path: Path, hints: Hints) -> Opened:
     columns = sort_columns(path, frame, header)
     if columns.stamps is None or is_sample.sum() < 2:
         raise damaged(path, "it has no samples with time stamps")
-    stamps = columns.stamps[is_sample]
-    stamps = stamps / 1e3 if stamps[0] > 1e11 else stamps  # BlueMuse counts in milliseconds.
+    stamps = in_seconds(columns.stamps[is_sample])  # BlueMuse counts in milliseconds.
     sfreq = hints.sfreq or _muse_rate(path, stamps)
 
     channels, rows, left_out = [], [], []

@@ -8,7 +8,7 @@ import numpy as np
 from eegprep.errors import RecordingError, UnsuitableError, listed
 from eegprep.notes import Note
 from eegprep.readers import names
-from eegprep.readers.opened import Annotation, Opened, as_columns
+from eegprep.readers.opened import Annotation, Opened, as_columns, field_text
 from eegprep.readers.vendors.arrays import breaks_at, from_reader
 from eegprep.readers.vendors.clock import Clock, fit_clock
 from eegprep.readers.vendors.hints import Hints
@@ -43,9 +43,7 @@ def read_nwb(path: Path, hints: Hints) -> Opened:
     table, rows = series.electrodes.table, np.asarray(series.electrodes.data[:])
     column = next((name for name in _LABEL_COLUMNS if name in table.colnames), None)
     stated = table[column].data[:] if column else [f"Ch{number}" for number in table.id.data[:]]
-    labels = hints.names_for(
-        path, [as_columns({"label": stated[row]}).get("label", "") for row in rows]
-    )
+    labels = hints.names_for(path, [field_text(stated[row]) for row in rows])
     length = series.data.shape[0]
     if series.data.size != length * len(labels):
         raise RecordingError(
@@ -57,9 +55,8 @@ def read_nwb(path: Path, hints: Hints) -> Opened:
     )
     gains = np.ones(len(labels)) * series.conversion * own_gains
 
-    def read(
-        start: int, stop: int, _: Any = handle
-    ) -> np.ndarray:  # The default keeps the file open.
+    # The default argument keeps the file open.
+    def read(start: int, stop: int, _: Any = handle) -> np.ndarray:
         return (series.data[start:stop].reshape(stop - start, -1) * gains + series.offset).T
 
     if series.rate:
@@ -99,8 +96,8 @@ def _events(
         onsets, durations, frame.astype(object).iterrows(), strict=True
     ):
         fields = row.to_dict()
-        types = as_columns({f"as_{column}": fields.get(column) for column in _TYPE_COLUMNS})
+        types = [field_text(fields.get(column)) for column in _TYPE_COLUMNS]
         fields.pop("trial_type", None)
-        text = "BAD_invalid" if name == "invalid_times" else next(iter(types.values()), name)
+        text = "BAD_invalid" if name == "invalid_times" else next(filter(None, types), name)
         events.append(Annotation(float(onset), float(duration), text, as_columns(fields)))
     return events

@@ -11,15 +11,13 @@ from eegprep.notes import Note
 from eegprep.readers.limits import damaged
 from eegprep.readers.opened import Opened
 from eegprep.readers.vendors.arrays import breaks_at, from_array
-from eegprep.readers.vendors.clock import fit_clock
+from eegprep.readers.vendors.clock import LEAST_GAP_S, fit_clock, in_seconds
 from eegprep.readers.vendors.columns import (
     require_layout,
     sort_columns,
 )
 from eegprep.readers.vendors.hints import Hints
 from eegprep.readers.vendors.sample_tables import read_columns
-
-_SHORTEST_BREAK_S = 0.04
 
 
 def is_openbci(head: str) -> bool:
@@ -68,8 +66,7 @@ def read_openbci(path: Path, hints: Hints) -> Opened:
 
     gaps = _lost_packets(columns.signals[0][1], sfreq, notes)
     if columns.stamps is not None:
-        stamps = columns.stamps / 1e3 if columns.stamps[0] > 1e11 else columns.stamps
-        clock = fit_clock(stamps, sfreq)
+        clock = fit_clock(in_seconds(columns.stamps), sfreq)
         # The counter wraps around every second, so the stamps must show the longer gaps.
         late = [at for at in clock.gaps.tolist() if all(abs(at - each) > sfreq for each in gaps)]
         gaps, notes = sorted(gaps + late), notes + clock.notes(sfreq)
@@ -103,12 +100,12 @@ def _lost_packets(counter: np.ndarray, sfreq: float, notes: list[Note]) -> list[
     period = np.nanmax(counter) - np.nanmin(counter[1:]) + step
     lost = np.round(np.nan_to_num(np.where(steps < 0, steps + period, steps) / step)) - 1
     lost[0] = 0  # The first row often has the counter 0, whatever follows.
-    is_break = lost >= _SHORTEST_BREAK_S * sfreq
+    is_break = lost >= LEAST_GAP_S * sfreq
     if total := int(lost[lost > 0].sum()):
         text = (
             f"The counter shows that {counted(total, 'sample')} were lost in "
             f"{counted(int((lost > 0).sum()), 'place')}. A loss of "
-            f"{1e3 * _SHORTEST_BREAK_S:g} ms or more is a break; a shorter one is not mended."
+            f"{1e3 * LEAST_GAP_S:g} ms or more is a break; a shorter one is not mended."
         )
         notes.append(Note("warning", text))
     return (np.flatnonzero(is_break) + 1).tolist()

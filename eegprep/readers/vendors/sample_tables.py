@@ -142,9 +142,8 @@ def read_columns(path: Path, layout: Layout, notes: list[Note]) -> pd.DataFrame:
 
 def as_numbers(path: Path, column: pd.Series, name: str) -> np.ndarray | None:
     """A column as numbers, with NaN for an empty cell; None if it mostly holds text."""
-    numbers = pd.to_numeric(column, errors="coerce")
     if pd.api.types.is_numeric_dtype(column):
-        return numbers.to_numpy(float)
+        return column.to_numpy(float)
     numbers = pd.to_numeric(column.astype(str).str.replace(",", "."), errors="coerce")
     is_text = numbers.isna() & column.notna()
     if is_text.sum() > numbers.notna().sum():

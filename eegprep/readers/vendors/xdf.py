@@ -10,7 +10,7 @@ import numpy as np
 from eegprep.errors import UnsuitableError, counted, listed
 from eegprep.notes import Note
 from eegprep.readers import units
-from eegprep.readers.opened import Annotation, Opened, as_columns
+from eegprep.readers.opened import Annotation, Opened, as_columns, field_text
 from eegprep.readers.vendors.arrays import breaks_at, from_array, unit_by_size
 from eegprep.readers.vendors.clock import Clock, fit_clock
 from eegprep.readers.vendors.hints import Hints
@@ -154,8 +154,7 @@ def _events(
         if sample >= 0:
             fields = {labels[k] or f"channel_{k + 1}": v for k, v in enumerate(values) if k}
             columns = as_columns(fields | ({"stream": stream.name} if is_one_of_several else {}))
-            text = as_columns({"text": values[0]}).get("text", "")
-            events.append(Annotation(sample / sfreq, 0.0, text, columns))
+            events.append(Annotation(sample / sfreq, 0.0, field_text(values[0]), columns))
     if lost := len(samples) - len(events):
         text = (
             f"{counted(lost, 'marker')} of the stream {stream.name} came when no EEG was recorded"
