@@ -28,15 +28,20 @@ def good_eeg(info: mne.Info) -> tuple[list[int], list[str]]:
 
 
 def find_pairs(
-    wanted: Sequence[str], conditions: Collection[str], notes: list[Note]
+    wanted: Sequence[str],
+    conditions: Collection[str],
+    notes: list[Note],
+    responses: Collection[str] = (),
 ) -> list[tuple[str, str]]:
     """Parse the wanted pairs of conditions, written ``A:B``, and keep those that have epochs.
 
-    If none is wanted and there are just two conditions, they are the pair. A warning about the
+    If none is wanted, the pair is the only two conditions, or the only two that are not among the
+    ``responses``. A response is never paired with a stimulus unasked. A warning about the wanted
     pairs that are left out is added to ``notes``.
     """
-    if not wanted and len(conditions) == 2:
-        first, second = sorted(conditions)
+    alike = [name for name in conditions if name not in responses] or list(conditions)
+    if not wanted and len(alike) == 2:
+        first, second = sorted(alike)
         return [(first, second)]
     possible = {f"{a}:{b}": (a, b) for a in conditions for b in conditions if a != b}
     if absent := [pair for pair in wanted if pair not in possible]:

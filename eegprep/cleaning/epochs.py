@@ -1,6 +1,6 @@
 """Cutting a recording into epochs, and dropping the bad ones by the rules of `rejection`."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from eegprep import intervals
+from eegprep.cleaning.blocks import find_blocks
 from eegprep.cleaning.layout import unbroken_pieces
+from eegprep.cleaning.matching import MISSING
 from eegprep.cleaning.rejection import (
     apply_trial_choices,
     check_losses,
@@ -17,7 +19,8 @@ from eegprep.cleaning.rejection import (
     drop_by_marks,
     drop_by_time,
 )
-from eegprep.cleaning.trials import MISSING, Trial, select_trials
+from eegprep.cleaning.trials import Trial, select_trials
+from eegprep.config.conditions import EpochWindow
 from eegprep.config.decisions import Choices
 from eegprep.config.epochs import EpochSettings
 from eegprep.errors import RecordingError
@@ -42,7 +45,7 @@ def make_epochs(
     settings: EpochSettings,
     plausible_scale: bool = True,
     choices: Choices | None = None,
-) -> tuple[mne.EpochsArray, list[Trial], list[Note]]:
+) -> tuple[list[mne.EpochsArray], list[Trial], list[Note]]:
     """Cut epochs around events or as fixed windows, and drop the bad ones.
 
     Parameters
@@ -58,8 +61,8 @@ def make_epochs(
 
     Returns
     -------
-    epochs
-        The epochs that are kept.
+    epoch_sets
+        The epochs that are kept: one set for each window that conditions have.
     trials
         Every trial, with the reason if it was dropped.
     notes
@@ -72,20 +75,40 @@ def make_epochs(
     """
     sfreq, notes = raw.info["sfreq"], list[Note]()
     if settings.kind == "fixed":
-        first, size, baseline = 0, max(2, round(settings.window * sfreq)), None
-        trials = _fixed_window_trials(raw, size, settings)
+        size = max(2, round(settings.window * sfreq))
+        trials = _fixed_window_trials(raw, events, size, settings, notes)
+        trials_by_extent = {EpochExtent(0, size): trials}
     else:
-        first = round(settings.tmin * sfreq)
-        size = round(settings.tmax * sfreq) - first + 1
         trials = select_trials(events, settings, sfreq, notes)
-        first, size = _fit_to_stored_epochs(raw, trials, first, size, settings, notes)
-        baseline = _baseline_interval(settings, first / sfreq, (first + size - 1) / sfreq, notes)
-    onsets = np.array([round(trial.event.onset * sfreq) for trial in trials])
+        trials_by_extent = _group_by_extent(raw, trials, settings, notes)
     apply_trial_choices(trials, choices or Choices())
-    span = EpochExtent(first, size, baseline)
-    epochs = cut_trials(raw, trials, onsets, span, marks, settings, plausible_scale, notes)
+    epoch_sets = []
+    for extent, own in trials_by_extent.items():
+        onsets = np.array([round(trial.event.onset * sfreq) for trial in own])
+        epochs = cut_trials(raw, own, onsets, extent, marks, settings, plausible_scale, notes)
+        if epochs is not None:
+            epoch_sets.append(epochs)
     notes += check_losses(trials)
-    return epochs, trials, notes
+    return epoch_sets, trials, list(dict.fromkeys(notes))
+
+
+def _group_by_extent(
+    raw: mne.io.BaseRaw, trials: Sequence[Trial], settings: EpochSettings, notes: list[Note]
+) -> dict[EpochExtent, list[Trial]]:
+    """Sort trials around events by the samples and the baseline that their condition asks for."""
+    sfreq, by_window = raw.info["sfreq"], defaultdict(list)
+    for trial in trials:
+        by_window[settings.window_of(trial.condition)].append(trial)
+    by_extent = defaultdict[EpochExtent, list[Trial]](list)
+    for window, own in by_window.items():
+        first = round(window.tmin * sfreq)
+        size = max(2, round(window.tmax * sfreq) - first + 1)
+        if window[:2] == (settings.tmin, settings.tmax):
+            first, size = _fit_to_stored_epochs(raw, own, first, size, settings, notes)
+        times = first / sfreq, (first + size - 1) / sfreq
+        extent = EpochExtent(first, size, _baseline_interval(window, *times, settings, notes))
+        by_extent[extent] = sorted(by_extent[extent] + own, key=lambda trial: trial.event.onset)
+    return by_extent
 
 
 def cut_trials(
@@ -189,30 +212,41 @@ def _fit_to_stored_epochs(
     return start, stop - start
 
 
-def _fixed_window_trials(raw: mne.io.BaseRaw, size: int, settings: EpochSettings) -> list[Trial]:
-    """Make a trial of each consecutive window of ``size`` samples between the breaks."""
+def _fixed_window_trials(
+    raw: mne.io.BaseRaw,
+    events: Sequence[Event],
+    size: int,
+    settings: EpochSettings,
+    notes: list[Note],
+) -> list[Trial]:
+    """Make a trial of each consecutive window of ``size`` samples between the breaks.
+
+    If the recording has blocks, a window's column ``block`` names those that it lies wholly in.
+    """
     sfreq = raw.info["sfreq"]
-    cause = "Epochs are fixed windows here"
-    if settings.trial_types or settings.groups:
-        raise RecordingError(
-            f"{cause}, so epochs.trial_types and epochs.groups cannot apply. Set "
-            'epochs.kind = "events".'
-        )
+    blocks = find_blocks(events, settings, raw.n_times / sfreq, notes)
+    edges = np.round(sfreq * np.array([block[1:] for block in blocks]).reshape(-1, 2))
     # Decisions name windows by their number, which the size of an artifact must not change.
     starts = intervals.window_starts(unbroken_pieces(raw, at_overloads=False), size)
     if not len(starts):
         raise RecordingError(
             f"No unbroken stretch lasts {size / sfreq:g} s. Shorten epochs.window."
         )
-    return [Trial(Event(start / sfreq, size / sfreq), WINDOW) for start in starts.tolist()]
+    trials = []
+    for start in starts.tolist():
+        around = np.flatnonzero((edges[:, 0] <= start) & (start + size <= edges[:, 1]))
+        names = ", ".join(sorted({blocks[k].condition for k in around}))
+        columns = {"block": names or MISSING} if blocks else {}
+        trials.append(Trial(Event(start / sfreq, size / sfreq, columns), WINDOW))
+    return trials
 
 
 def _baseline_interval(
-    settings: EpochSettings, start: float, end: float, notes: list[Note]
+    window: EpochWindow, start: float, end: float, settings: EpochSettings, notes: list[Note]
 ) -> tuple[float, float] | None:
     """Return the baseline in seconds, limited to the epoch from ``start`` to ``end``."""
-    if settings.baseline != "prestimulus":
-        given = settings.baseline
+    if window.baseline != "prestimulus":
+        given = window.baseline
         return None if given is None else (max(given[0], start), min(given[1], end))
     if start < 0:
         return start, min(0.0, end)
@@ -245,5 +279,13 @@ def _metadata_table(trials: list[Trial]) -> pd.DataFrame:
         numbers = pd.to_numeric(table[column], errors="coerce")
         if numbers.isna().equals(table[column].isna()):
             table[column] = numbers
+    behaviour = {
+        "response_time": [trial.response_time for trial in trials],
+        "accuracy": [trial.correct for trial in trials],
+    }
+    for column, values in behaviour.items():
+        if any(value is not None for value in values):
+            # A column of events.tsv stays as it is.
+            table[f"epoch_{column}" if column in table else column] = np.array(values, dtype=float)
     name = "epoch_condition" if "condition" in table else "condition"
     return table.assign(**{name: [trial.condition for trial in trials]})

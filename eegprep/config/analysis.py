@@ -28,16 +28,22 @@ class AnalysisSettings(Section):
         return ()
 
 
-def check_epoch_windows(windows: Mapping[str, Sequence[Any] | None], epochs: EpochSettings) -> None:
+def check_epoch_windows(
+    windows: Mapping[str, Sequence[Any] | None], epochs: EpochSettings, *, in_all: bool = True
+) -> None:
     """Raise ValueError unless each window lies within the epochs, if those are around events.
 
     ``windows`` maps each setting's key to the window's start and end in seconds, or to None.
+    Without ``in_all``, it is enough that a window lies within the epochs of one condition.
     """
     if epochs.kind != "events":
         return
     for key, window in windows.items():
-        if window and not epochs.tmin <= window[0] < window[1] <= epochs.tmax:
+        if not window:
+            continue
+        unfit = [w for w in epochs.windows if not w.tmin <= window[0] < window[1] <= w.tmax]
+        if unfit and (in_all or unfit == epochs.windows):
             raise ValueError(
                 f"{key} ({window[0]:g} to {window[1]:g} s) must lie within the epochs "
-                f"({epochs.tmin:g} to {epochs.tmax:g} s)"
+                f"({unfit[0].tmin:g} to {unfit[0].tmax:g} s)"
             )

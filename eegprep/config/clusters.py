@@ -32,5 +32,6 @@ class ClusterSettings(AnalysisSettings, title="clusters"):
         """Refuse a window outside the epochs."""
         if self.enabled:
             epochs = others["epochs"]
-            window = self.window or (max(epochs.tmin, 0), epochs.tmax)
-            check_epoch_windows({"clusters.window": window}, epochs)
+            tmin, tmax, _ = epochs.windows[0]
+            window = self.window or (max(tmin, 0), tmax)
+            check_epoch_windows({"clusters.window": window}, epochs, in_all=bool(self.window))

@@ -79,5 +79,6 @@ class TfrSettings(AnalysisSettings, title="tfr"):
         """Refuse wavelets and windows that do not fit into the epochs."""
         epochs = others["epochs"]
         if self.enabled and epochs.kind == "events":
-            self._check_epoch_length(epochs.tmin, epochs.tmax)
+            for tmin, tmax, _ in epochs.windows:
+                self._check_epoch_length(tmin, tmax)
             check_epoch_windows({"tfr.baseline": self.baseline, "tfr.window": self.window}, epochs)

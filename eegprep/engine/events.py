@@ -155,6 +155,10 @@ class RecordingPreviewed(Event):
     """The preset that it would get, or several if events in the data file decide."""
     error: str | None = None
     """Why it would fail."""
+    trial_counts: Mapping[str, int] = field(default_factory=dict)
+    """The trials or blocks of each condition, before any is dropped."""
+    warnings: tuple[str, ...] = ()
+    """What is wrong with its events, such as why a condition has no trial."""
 
 
 @dataclass(frozen=True)

@@ -201,6 +201,10 @@ def _preview_texts(event: events.RecordingPreviewed) -> Iterator[str]:
         yield f"  preset {' or '.join(event.presets)}, by the events in the data file"
     else:
         yield f"  preset {event.presets[0]}"
+    if event.trial_counts:
+        counts = (f"{name} {count}" for name, count in event.trial_counts.items())
+        yield f"  conditions: {listed(counts, 40)}"
+    yield from (f"  warning: {text}" for text in event.warnings)
 
 
 def _metadata_phrases(metadata: events.FileMetadata) -> Iterator[str]:

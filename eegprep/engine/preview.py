@@ -2,21 +2,26 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from eegprep.config.load import resolve
 from eegprep.config.model import Config
-from eegprep.dataset.names import entities, recording_name
+from eegprep.dataset.names import recording_name
 from eegprep.dataset.sidecars import nearest_sidecar, read_metadata, stated_number
 from eegprep.dataset.tables import read_table
+from eegprep.engine.event_checks import count_trials
 from eegprep.engine.events import FileMetadata, Listener, PreviewFinished, RecordingPreviewed
-from eegprep.engine.request import Request
+from eegprep.engine.request import Request, task_and_datatype
 from eegprep.errors import RecordingError
+
+if TYPE_CHECKING:
+    from eegprep.readers.events import Event
 
 
 def preview_recordings(
     request: Request, bids_dir: Path, recordings: Sequence[list[Path]], emit: Listener
 ) -> None:
-    """Report each recording with its inherited metadata and the preset that it would get."""
+    """Report each recording with its metadata, the preset that it would get, and its trials."""
     for files in recordings:
         emit(_preview(request, bids_dir, files))
     emit(PreviewFinished(len(recordings)))
@@ -30,7 +35,13 @@ def _preview(request: Request, bids_dir: Path, files: list[Path]) -> RecordingPr
             path = str(file.relative_to(bids_dir))
             described[path] = None  # It is listed even if the next line fails.
             described[path] = _read_metadata(file)
-        return RecordingPreviewed(name, described, _possible_presets(request, files))
+        candidates = request.variants_of(files[0])
+        runs = _read_events(request, files)
+        if runs is None:
+            return RecordingPreviewed(name, described, tuple(each.preset for each in candidates))
+        config = _choose_settings(request, files, runs)
+        counts, warnings = count_trials(runs, config)
+        return RecordingPreviewed(name, described, (config.preset,), None, counts, tuple(warnings))
     except RecordingError as error:
         return RecordingPreviewed(name, described, error=str(error))
 
@@ -59,26 +70,31 @@ def _is_empty(path: Path) -> bool:
     return path.exists() and path.stat().st_size == 0
 
 
-def _possible_presets(request: Request, files: list[Path]) -> tuple[str, ...]:
-    """Return the recording's preset, or all candidates if only its data file has its events."""
-    candidates = request.variants_of(files[0])
-    if len(candidates) == 1:
-        return (candidates[0].preset,)
+def _read_events(request: Request, files: list[Path]) -> "list[list[Event]] | None":
+    """Read the events of each run; None if only a data file has them, and it need not be opened.
+
+    A data file is opened for its events only if the settings name conditions.
+    """
+    config = request.variants_of(files[0])[0]
     tables = [nearest_sidecar(file, "events.tsv") for file in files]
-    if any(table is None or _is_empty(table) for table in tables):
-        return tuple(candidate.preset for candidate in candidates)
+    if all(table is not None and not _is_empty(table) for table in tables):
+        from eegprep.readers.events import PLACEHOLDER_SFREQ, read_events
 
-    from eegprep.readers.events import PLACEHOLDER_SFREQ, count_commonest_type, read_events
+        return [
+            read_events(t, PLACEHOLDER_SFREQ, float("inf"), config.input)[0] for t in tables if t
+        ]
+    if config.epochs.named_conditions and all(f.exists() and not _is_empty(f) for f in files):
+        from eegprep.readers.bids import read_event_list
 
-    settings = request.config.input
-    runs = [
-        read_events(table, PLACEHOLDER_SFREQ, float("inf"), settings)[0]
-        for table in tables
-        if table
-    ]
+        return [read_event_list(file, config.input) for file in files]
+    return None
 
-    def count_commonest_event(candidate: Config) -> int:
-        return max(count_commonest_type(events, candidate.epochs.column) for events in runs)
 
-    task = entities(files[0].name).get("task", "")
-    return (resolve(request.config, task, count_commonest_event).preset,)
+def _choose_settings(request: Request, files: list[Path], runs: "list[list[Event]]") -> Config:
+    from eegprep.cleaning.blocks import count_trial_events
+
+    def count_events(candidate: Config) -> int:
+        return max(count_trial_events(events, candidate) for events in runs)
+
+    task, datatype = task_and_datatype(files[0].name)
+    return resolve(request.config, task, count_events, datatype)

@@ -13,6 +13,7 @@ from eegprep.dataset.catalogue import Catalogue, UnusedInput
 from eegprep.dataset.index import join_runs
 from eegprep.dataset.names import dataset_root, datatype, entities, recording_name
 from eegprep.dataset.outputs import Outputs
+from eegprep.engine.event_checks import check_rule_columns
 from eegprep.engine.events import Listener, RunWarning
 from eegprep.engine.folders import Folders
 from eegprep.engine.request import Request
@@ -66,6 +67,8 @@ def select_recordings(
         _warn_of_step_order(request, files, emit)
         selected.recordings = _join_runs_as_asked(request, suitable)
         _check_for_analyses(request, selected.recordings)
+        if not request.options.dry_run:  # That explains the fault for each recording.
+            check_rule_columns(request, selected.recordings)
         catalogue = Catalogue(dataset_root(files[0]))
         unused = find_unused(request.config, request.decisions, catalogue, selected.recordings)
         selected.add_unused(unused, emit)

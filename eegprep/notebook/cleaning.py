@@ -8,6 +8,7 @@ from typing import Any
 import mne
 
 from eegprep import machine
+from eegprep.cleaning.blocks import count_trial_events
 from eegprep.config.load import load_config, resolve, task_labels
 from eegprep.config.model import Config
 from eegprep.config.unused import settings_notes
@@ -15,7 +16,6 @@ from eegprep.errors import SettingsError, UnsuitableError, as_output_error, list
 from eegprep.notebook.collecting import collect_result
 from eegprep.notebook.result import CleaningResult
 from eegprep.notes import Note
-from eegprep.readers.events import count_commonest_type
 from eegprep.readers.in_memory import recording_from_raw
 from eegprep.readers.marks_file import read_spans
 from eegprep.stages.plan import plan_cleaning
@@ -112,7 +112,7 @@ def _check_settings(config: Config) -> None:
 
 
 def _count_commonest_event(raw: mne.io.BaseRaw, config: Config) -> int:
-    return count_commonest_type(recording_from_raw(raw, config.input).events, config.epochs.column)
+    return count_trial_events(recording_from_raw(raw, config.input).events, config)
 
 
 def _unused_input_notes(given: Config, settled: Config) -> list[Note]:

@@ -26,7 +26,7 @@ from eegprep.readers.electrodes import MeasuredPositions, read_measured_position
 from eegprep.readers.event_gathering import gather_events
 from eegprep.readers.events import (
     PLACEHOLDER_SFREQ,
-    count_commonest_type,
+    Event,
     read_events,
 )
 from eegprep.readers.formats import open_file
@@ -258,29 +258,9 @@ def check_length(
         )
 
 
-def max_event_count(files: Sequence[Path], settings: InputSettings, column: str) -> int:
-    """Count the commonest event type in each recording, and return the largest count.
-
-    Parameters
-    ----------
-    files
-        The data files. One is loaded only if it has no events.tsv.
-    settings
-        How the events are read.
-    column
-        The column of events.tsv that holds the types.
-
-    Returns
-    -------
-    int
-        The number of events; 0 if no recording has any.
-    """
-    largest = 0
-    for file in files:
-        table = nearest_sidecar(file, "events.tsv")
-        if table is not None and read_text(table)[0].strip():
-            events, _ = read_events(table, PLACEHOLDER_SFREQ, np.inf, settings)
-        else:
-            events = read_recording(file, settings).events
-        largest = max(largest, count_commonest_type(events, column))
-    return largest
+def read_event_list(file: Path, settings: InputSettings) -> list[Event]:
+    """Read the events of a data file, which is loaded only if it has no events.tsv."""
+    table = nearest_sidecar(file, "events.tsv")
+    if table is not None and read_text(table)[0].strip():
+        return read_events(table, PLACEHOLDER_SFREQ, np.inf, settings)[0]
+    return list(read_recording(file, settings).events)

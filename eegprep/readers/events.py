@@ -19,6 +19,8 @@ PLACEHOLDER_SFREQ = 1000.0
 """A sampling rate in Hz that stands in for the true one where events are only counted."""
 TYPE_COLUMNS = ("value", "event_type", "type", "stim_type", "event")
 """The columns that stand in for a missing trial_type, in this order."""
+RESPONSE_NAME = re.compile(r"(?:.*[^a-z])?(responses?|button|key_?press)(?![a-z]).*|rt|resp", re.I)
+"""What the whole name of a participant's response looks like."""
 _BREAK_WORD = r"(comment/)?((bad|edge)[ _])?boundary|new segment(/.*)?"
 _BREAK = re.compile(rf"{_BREAK_WORD}|-99(\.0*)?", re.I)  # The number is ERPLAB's.
 _IMPEDANCE_CHECK = r"(\w+/)?(impedances?|impedance (check|test|measurement).*)|Stimulus/s900[12]"
@@ -344,14 +346,3 @@ def crop_events(events: Sequence[Event], length_s: float, sfreq: float) -> list[
             if first_sample <= round(event.onset * sfreq) < round(length_s * sfreq):
                 kept.append(event)
     return sorted(kept, key=lambda event: event.onset)
-
-
-def count_commonest_type(events: Sequence[Event], column: str) -> int:
-    """Return how often the commonest type in a column occurs, among the experiment's events.
-
-    If no event has a type there, all of them count as one type.
-    """
-    of_experiment = (event for event in events if not (event.is_bad or event.is_amplifier_mark))
-    counts = Counter(event.columns.get(column, MISSING) for event in of_experiment)
-    n_untyped = counts.pop(MISSING, 0)
-    return max(counts.values(), default=n_untyped)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from eegprep.dataset.brainvision import NEW_SEGMENT, Marker
-from eegprep.readers.events import BOUNDARY, Event
+from eegprep.readers.events import BOUNDARY, RESPONSE_NAME, Event
 
 # MNE reads a marker as "type/description", and so the events of a BrainVision source are named.
 _MARKER_TYPES = (
@@ -13,7 +13,6 @@ _MARKER_TYPES = (
 )
 _CODE = re.compile(r"([SR]?) *([0-9]{1,9})")
 _TYPE_BY_LETTER = {"S": "Stimulus", "R": "Response"}
-_RESPONSE = re.compile(r"(?:.*[^a-z])?(responses?|button|key_?press)(?![a-z]).*|rt|resp", re.I)
 
 
 def as_markers(events: Sequence[Event], sfreq: float, n_times: int) -> list[Marker]:
@@ -66,6 +65,6 @@ def _type_and_description(event: Event) -> tuple[str, str]:
     value = _CODE.fullmatch(event.columns.get("value", ""))
     if value and value[1]:
         return _TYPE_BY_LETTER[value[1]], event.type
-    if _RESPONSE.fullmatch(event.type):
+    if RESPONSE_NAME.fullmatch(event.type):
         return "Response", event.type
     return "Stimulus", event.type

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from eegprep.dataset.tables import MISSING
+from eegprep.errors import listed
 from eegprep.figures.epochs import plot_drops
 from eegprep.figures.timeline import plot_timeline
-from eegprep.report.blocks import Block, Grid, Picture
+from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
 
 
@@ -61,3 +62,23 @@ def epochs(results: Results) -> Iterator[Block]:
             for trial in dropped
         ]
         yield Grid(("Onset (s)", "Condition", "Reason", "Channels"), table, folded="Dropped epochs")
+
+
+def behaviour(results: Results) -> Iterator[Block]:
+    """Yield each condition's accuracy and reaction time."""
+    if not (rows := results.rows("desc-behaviour_metrics.tsv", "condition")):
+        return
+    text = "All trials count here, whether or not their epoch was kept."
+    if responses := results.sidecar("desc-epochs_droplog.json").get("Responses"):
+        text += f" Time zero of {listed(responses)} is a response."
+    yield Text(text)
+    headings = {
+        "condition": "Condition",
+        "n_events": "Events",
+        "n_trials": "Meet the rule",
+        "accuracy": "Accuracy",
+        "rt_mean_ms": "Mean reaction time (ms)",
+        "rt_median_ms": "Median",
+        "rt_sd_ms": "SD",
+    }
+    yield Grid.of(headings, rows)

@@ -22,6 +22,7 @@ SECTIONS: dict[str, list[Callable[[Results], Iterable[Block]]]] = {
     "Repairs": [repairs.section],
     "Components": [cleaning.components, review.component_cards],
     "Epochs": [epochs.epochs, review.epoch_switches],
+    "Behaviour": [epochs.behaviour],
     **{
         heading: functions
         for declaration in registry.hooks("report", "SECTIONS")

@@ -8,6 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from eegprep import registry
+from eegprep.cleaning.rules import describe_rule
+from eegprep.config.epochs import EpochSettings
 from eegprep.report.results import Results
 from eegprep.report.wording import Facts, in_words
 
@@ -23,6 +25,7 @@ def epochs(results: Results) -> Iterator[str]:
     """Yield the sentences on how epochs were cut, and on every rule that could drop one."""
     if not (log := results.sidecar("desc-epochs_droplog.json")):
         return
+    yield from _describe_conditions(log)
     yield _describe_cutting(log)
     *earlier_rules, last_rule = _drop_rules(log, results)
     subject = "A window" if log["Settings"]["kind"] == "fixed" else "An epoch"
@@ -35,19 +38,41 @@ def epochs(results: Results) -> Iterator[str]:
         yield "That limit was raised to 1.5 times the median for channels usually near it."
 
 
+def _describe_conditions(log: Facts) -> Iterator[str]:
+    settings = EpochSettings.model_validate(log["Settings"])
+    if settings.delay and settings.kind != "fixed":
+        yield f"Stimuli were timed {1e3 * settings.delay:g} ms after their triggers."
+    named = settings.named_conditions
+    rules = [
+        f"{n} ({describe_rule(rule)})" for n, rule in settings.conditions.items() if n in named
+    ]
+    if rules:
+        yield f"The conditions were {in_words(rules)}."
+
+
 def _describe_cutting(log: Facts) -> str:
-    settings, (start, end) = log["Settings"], log["EpochTimes"]
+    settings = log["Settings"]
     if settings["kind"] == "fixed":
         return f"The data were cut into windows of {settings['window']:g} s."
     if analysis := registry.analysis_that_cuts(settings["kind"]):
         return analysis.module("report").EPOCH_CUTTING
-    baseline = log["Baseline"]
+    if "Windows" not in log:
+        return f"Epochs were cut {_describe_window(log)}."
+    names_by_window = defaultdict(list)
+    for name, window in sorted(log["Windows"].items()):
+        names_by_window[_describe_window(window)].append(name)
+    parts = (f"for {in_words(names)} {window}" for window, names in names_by_window.items())
+    return f"Epochs were cut {'; and '.join(parts)}."
+
+
+def _describe_window(window: Facts) -> str:
+    (start, end), baseline = window["EpochTimes"], window["Baseline"]
     baseline_phrase = (
         f"with the mean from {baseline[0]:.3g} to {baseline[1]:.3g} s subtracted"
         if isinstance(baseline, list)
         else "without a baseline"
     )
-    return f"Epochs were cut from {start:.3g} to {end:.3g} s around the events, {baseline_phrase}."
+    return f"from {start:.3g} to {end:.3g} s around the events, {baseline_phrase}"
 
 
 def _drop_rules(log: Facts, results: Results) -> Iterator[str]:

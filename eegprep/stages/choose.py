@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+from eegprep.cleaning.blocks import count_trial_events
 from eegprep.config.load import pack, resolve, variants
 from eegprep.config.model import Config
 from eegprep.dataset.names import datatype, entities
 from eegprep.errors import SettingsError
-from eegprep.readers.bids import max_event_count
+from eegprep.readers.bids import read_event_list
 from eegprep.readers.opened import require_file
 from eegprep.stages.stage import stage
 from eegprep.stages.steps.load import watched_raw_files
@@ -33,7 +34,8 @@ def settings_for(config: Config, files: list[Path]) -> Config:
     task = entities(files[0].name).get("task", "")
 
     def count_events(candidate: Config) -> int:
-        return max_event_count(files, candidate.input, candidate.epochs.column)
+        runs = (read_event_list(file, candidate.input) for file in files)
+        return max(count_trial_events(events, candidate) for events in runs)
 
     return resolve(config, task, count_events, datatype(files[0].name))
 

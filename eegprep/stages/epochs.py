@@ -8,9 +8,10 @@ from typing import Any
 import mne
 
 from eegprep import registry
+from eegprep.cleaning.behaviour import behaviour_rows, response_conditions
 from eegprep.cleaning.conditions import by_condition
 from eegprep.cleaning.epochs import make_epochs
-from eegprep.cleaning.trials import Trial
+from eegprep.cleaning.trials import Trial, list_candidates
 from eegprep.config.decisions import Choices
 from eegprep.config.epochs import EpochSettings
 from eegprep.config.model import Config
@@ -33,6 +34,17 @@ _LOG_COLUMNS = {
     "channels": "The channels at fault.",
     "epoch_start": "Time of its first sample, in seconds of the cleaned recording.",
     "epoch_end": "Time just after its last. If it was dropped, no analysis uses the time between.",
+}
+_BEHAVIOUR_COLUMNS = {
+    "condition": "The condition.",
+    "n_events": "Its events, whatever came before or after them.",
+    "n_trials": "Those that meet its whole rule, whether or not their epoch was kept.",
+    "share": "n_trials over n_events.",
+    "accuracy": "The share of n_events that was answered correctly, where that is known.",
+    "n_responses": "The trials that have a reaction time.",
+    "rt_mean_ms": "Their mean time from the stimulus to the response, in ms.",
+    "rt_median_ms": "Its median, in ms.",
+    "rt_sd_ms": "Its standard deviation, in ms.",
 }
 
 
@@ -75,11 +87,26 @@ def epochs(
         "Limits": settings.model_dump(include=limit_keys, exclude_none=True),
         "Units": "V",
         "Settings": settings.model_dump(mode="json"),
-        "EpochTimes": [epoch_sets[0].tmin, max(each.tmax for each in epoch_sets)],
+        "EpochTimes": [
+            min(each.tmin for each in epoch_sets),
+            max(each.tmax for each in epoch_sets),
+        ],
         "Baseline": epoch_sets[0].baseline,
         "Notes": notes_as_dicts(notes),
         "Conditions": _counts_by_condition(trials, settings),
     }
+    if settings.kind == "events":
+        sidecar |= _design_entries(epoch_sets, trials)
+        candidates = list_candidates(
+            cleaned.description.events, settings, cleaned.description.sfreq, []
+        )
+        if behaviour := list(behaviour_rows(candidates)):
+            draft.table(
+                "desc-behaviour_metrics.tsv",
+                _BEHAVIOUR_COLUMNS,
+                behaviour,
+                Settings=sidecar["Settings"],
+            )
     file_names = _write_epochs(draft, epoch_sets, settings, sidecar)
     rows = (_log_row(trial, cleaned.description.sfreq) for trial in trials)
     draft.table(DROP_LOG, _LOG_COLUMNS, rows, **sidecar, KeptInReview=list(choices.keep))
@@ -100,15 +127,28 @@ def _cut(
     plausible_scale = cleaned.description.plausible_scale
     analysis = registry.analysis_that_cuts(settings.kind)
     if analysis is None:
-        kept, trials, notes = make_epochs(*arguments, plausible_scale, choices)
-        return [kept], trials, notes
+        return make_epochs(*arguments, plausible_scale, choices)
     section = type(Config.model_fields[analysis.name].default).from_packed(selected)
     return analysis.module("epochs").cut_epochs(*arguments, section, plausible_scale, choices)
+
+
+def _design_entries(epoch_sets: list[mne.BaseEpochs], trials: list[Trial]) -> dict[str, Any]:
+    """The sidecar's list of the conditions that are responses, and any windows of their own."""
+    entries: dict[str, Any] = {"Responses": response_conditions(trials)}
+    if len(epoch_sets) > 1:
+        entries["Windows"] = {
+            name: {"EpochTimes": [each.tmin, each.tmax], "Baseline": each.baseline}
+            for each in epoch_sets
+            for name in each.event_id
+        }
+    return entries
 
 
 def _epoching_digest(cleaned: CleanedData, settings: EpochSettings, trials: list[Trial]) -> str:
     """A digest of what the trials' numbers stand for, which review decisions must match."""
     extent_s = [settings.window] if settings.kind == "fixed" else [settings.tmin, settings.tmax]
+    if settings.kind == "events":
+        extent_s = [time_s for window in settings.windows for time_s in window[:2]]
     events = [(trial.event.onset, trial.condition) for trial in trials]
     return digest([cleaned.description.sidecar["Clock"], extent_s, events])
 
@@ -121,11 +161,11 @@ def _write_epochs(
     labels = camel_labels(counts)
     parts: Iterable[tuple[str | None, mne.BaseEpochs]] = [(None, epoch_sets[0])]
     # Where an analysis cuts the epochs, the conditions may differ in length.
-    if settings.split or registry.analysis_that_cuts(settings.kind):
+    if settings.split or len(epoch_sets) > 1 or registry.analysis_that_cuts(settings.kind):
         parts = (part for each in epoch_sets for part in by_condition(each))
     file_names = []
     for condition, part in parts:
-        part_sidecar = sidecar | {"EpochTimes": [part.tmin, part.tmax]}
+        part_sidecar = sidecar | {"EpochTimes": [part.tmin, part.tmax], "Baseline": part.baseline}
         if condition is not None:
             part_sidecar |= {"Condition": condition, "Conditions": {condition: counts[condition]}}
         path = draft.file(f"desc-preproc{labels.get(condition or '', '')}_epo.fif", **part_sidecar)
@@ -155,8 +195,7 @@ def _counts_by_condition(trials: list[Trial], settings: EpochSettings) -> dict[s
 
     A condition that the settings ask for is included even if it has no events.
     """
-    group_of = {member: name for name, members in settings.groups.items() for member in members}
-    asked = {group_of.get(name, name) for name in settings.trial_types} or set(settings.groups)
+    asked = set() if settings.kind == "fixed" else set(settings.named_conditions)
     counts = {}
     for name in sorted(asked | {trial.condition for trial in trials}):
         reasons = Counter(trial.reason for trial in trials if trial.condition == name)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from eegprep.config.epochs import EpochSettings
 from eegprep.config.model import Config
 from eegprep.config.resume import resume_settings
 from eegprep.dataset.names import datatype, entities
@@ -47,7 +48,8 @@ def resume(outputs: Outputs, config: Config, data_files: list[Path]) -> tuple[Co
     published = sorted(outputs.parts())
     kept = [part for part in published if part in _CLEANING_PARTS or part.startswith("step_")]
     # The measurement error of filtering alone needs the uncleaned data, so it cannot be made anew.
-    same_epochs = config.epochs.model_dump(mode="json") == earlier["Settings"]["epochs"]
+    earlier_epochs = EpochSettings.model_validate(earlier["Settings"]["epochs"])
+    same_epochs = config.epochs.model_dump() == earlier_epochs.model_dump()
     if same_epochs and "precision" in published and "epochs" in config.steps:
         kept.append("precision")
     return config, [outputs.log_folder / f"{part}.json" for part in kept]

@@ -5,7 +5,7 @@ the epochs that were kept. Both follow the same marks, drop log and review decis
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -24,6 +24,7 @@ from eegprep.config.section import Section
 from eegprep.dataset.names import camel_labels
 from eegprep.dataset.outputs import Outputs, digest, read_stamped
 from eegprep.dataset.tables import read_table
+from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 from eegprep.readers.derivative import read_cleaned, read_event_table
 from eegprep.stages.spans import marks_by_channel, sample_intervals
@@ -261,6 +262,31 @@ class Epoched:
             return []
         return [settings.skip(f'This recording has epochs.kind = "{kind}"', analysis, "enabled")]
 
+    @property
+    def responses(self) -> list[str]:
+        """The conditions whose time zero is a response."""
+        return self.log.get("Responses", [])
+
+    def window(self, condition: str) -> dict[str, Any]:
+        """A condition's ``EpochTimes`` and ``Baseline``, in seconds."""
+        own = self.log.get("Windows", {}).get(condition, self.log)
+        return {key: own[key] for key in ("EpochTimes", "Baseline")}
+
+    def shared_window(
+        self, conditions: Collection[str], analysis: str, remedy: str
+    ) -> dict[str, Any]:
+        """The `window` of these conditions, or a RecordingError if they differ in it.
+
+        ``analysis`` is the subject of the message, and ``remedy`` its last sentence.
+        """
+        windows = [self.window(name) for name in conditions] or [self.window("")]
+        if any(window != windows[0] for window in windows):
+            raise RecordingError(
+                f"{analysis} needs epochs of one window and baseline, but those of "
+                f"{listed(conditions)} differ. {remedy}"
+            )
+        return windows[0]
+
     def conditions(self) -> Iterator[tuple[str, mne.BaseEpochs]]:
         """Yield each condition's name and kept epochs. Only one file is loaded at a time."""
         names = {fif_condition_name(name): name for name in self.kept}
@@ -272,6 +298,18 @@ class Epoched:
     def info(self) -> mne.Info:
         """Read the epochs' channels and sampling rate, without loading any samples."""
         return mne.io.read_info(self.files[0])
+
+    def kept_onsets(self, condition: str) -> list[float]:
+        """The second of time zero of each kept epoch of a condition, in the epochs' order."""
+        return self._kept_onsets[condition]
+
+    @cached_property
+    def _kept_onsets(self) -> dict[str, list[float]]:
+        onsets = defaultdict(list)
+        for trial in self.trials():
+            if trial["kept"] == "true":
+                onsets[trial["condition"]].append(float(trial["onset"]))
+        return onsets
 
     def trials(self) -> list[dict[str, str]]:
         """Read the drop log: a row of text for every trial, whether it was kept or not."""

@@ -80,7 +80,7 @@ def around(**choices):
 
 def test_epochs_equal_mne(data):
     raw = as_raw(data, FS)
-    epochs = make_epochs(raw, events((1, "a"), (2.501, "a/b"), (9, "a")), {}, around())[0]
+    (epochs,) = make_epochs(raw, events((1, "a"), (2.501, "a/b"), (9, "a")), {}, around())[0]
     expected = mne.Epochs(
         raw, [[500, 0, 1], [1250, 0, 2], [4500, 0, 1]], tmin=-0.2, tmax=0.8, preload=True
     )
@@ -100,7 +100,7 @@ def test_every_rule_drops_with_its_reason(data):
         "Fz": FS * np.array([[45, 46]])
     }
     onsets = (0.1, 5, 10, 15, 20, 25, 30, 35, 40, 45, 59.5)
-    epochs, trials, _ = make_epochs(
+    (epochs,), trials, _ = make_epochs(
         raw, events(*((t, "a") for t in onsets)), marks, around(reject_abs_uv=120)
     )
     outside = "outside the recording"
@@ -141,7 +141,7 @@ def test_selection_and_groups(data):
 
 
 def test_simultaneous_events_each_keep_their_epoch(data, tmp_path):
-    make_epochs(as_raw(data, FS), events((5, "a"), (5, "b"), (5, "a")), {}, around())[0].save(
+    make_epochs(as_raw(data, FS), events((5, "a"), (5, "b"), (5, "a")), {}, around())[0][0].save(
         tmp_path / "x-epo.fif"
     )
     epochs = mne.read_epochs(tmp_path / "x-epo.fif")
@@ -151,7 +151,9 @@ def test_simultaneous_events_each_keep_their_epoch(data, tmp_path):
 
 def test_fixed_windows_stop_at_breaks(data):
     raw = as_raw(data, FS).set_annotations(mne.Annotations([25], [0], ["BAD_boundary"]))
-    assert (make_epochs(raw, [], {}, EpochSettings(window=10))[0].events[:, 0] / FS).tolist() == [
+    assert (
+        make_epochs(raw, [], {}, EpochSettings(window=10))[0][0].events[:, 0] / FS
+    ).tolist() == [
         0,
         10,
         25,
@@ -167,7 +169,7 @@ def test_losing_every_epoch_names_the_worst_channels(data):
 
 
 def test_an_implausible_scale_turns_absolute_limits_off(data):
-    epochs, _, notes = make_epochs(
+    (epochs,), _, notes = make_epochs(
         as_raw(1e3 * data, FS), [], {}, EpochSettings(), plausible_scale=False
     )
     assert len(epochs) == 30

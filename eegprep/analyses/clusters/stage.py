@@ -44,6 +44,10 @@ def clusters(
     for name, epochs in epoched.conditions():
         if any(name in pair for pair in pairs):
             trials[name], times = trials_to_test(epochs, settings)
+    for a, b in pairs:
+        if n_shared := len(set(epoched.kept_onsets(a)) & set(epoched.kept_onsets(b))):
+            text = f"{a} and {b} have {n_shared} trials in common, so their p is too high."
+            notes.append(Note("warning", text))
     channels, adjacency = good_eeg(info)[1], channel_adjacency(info, notes)
     contrasts = [f"{a} - {b}" for a, b in pairs]
     tests = [find_clusters(trials[a], trials[b], adjacency, settings, seed) for a, b in pairs]
@@ -77,7 +81,9 @@ def _testable_pairs(
 ) -> list[tuple[str, str]]:
     """The pairs of conditions that both have enough trials. Any other pair gets a warning."""
     testable = [name for name, count in epoched.kept.items() if count >= _MIN_TRIALS]
-    pairs = find_pairs(averages.differences, testable, [])
+    pairs = find_pairs(averages.differences, testable, [], epoched.responses)
+    paired = list(dict.fromkeys(name for pair in pairs for name in pair))
+    epoched.shared_window(paired, "The cluster test", "Change erp.differences.")
     untested = sorted(set(averages.differences) - {f"{a}:{b}" for a, b in pairs})
     if not pairs:
         text = (

@@ -86,6 +86,7 @@ def ffr(
         return draft.publish("ffr")
     if notes := epoched.wrong_kind_notes(settings, "the FFR analysis"):
         return draft.publish("ffr", notes)
+    epoched.shared_window(epoched.kept, "The FFR analysis", "Give them the same.")
     pairs = _polarity_pairs(epoched, averages, notes)
     paired = {name for pair in pairs for name in pair}
     min_paired_trials = min((epoched.kept[name] for name in paired), default=0)
@@ -131,7 +132,7 @@ def _polarity_pairs(
     epoched: Epoched, averages: ErpSettings, notes: list[Note]
 ) -> list[tuple[str, str]]:
     """The pairs of polarities that have epochs. This warns if several conditions form no pair."""
-    pairs = find_pairs(averages.differences, epoched.kept, [])
+    pairs = find_pairs(averages.differences, epoched.kept, [], epoched.responses)
     if not pairs and len(epoched.log["Conditions"]) > 1:
         text = (
             "There is no combined or difference response: no two polarities are named in "

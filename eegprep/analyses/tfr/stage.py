@@ -56,8 +56,12 @@ def tfr(
     named = bool(epoched.log["Settings"]["channels"])
     notes += interpolated.notes("the time-frequency analysis", channels, named=named)
 
-    maps, rows, epoch_s = {}, [], epoched.log["EpochTimes"]
-    for name, onsets in _kept_onsets(epoched, cleaned.description.sfreq).items():
+    maps, rows = {}, []
+    for name in epoched.kept:
+        onsets = np.round(np.array(epoched.kept_onsets(name)) * cleaned.description.sfreq).astype(
+            int
+        )
+        epoch_s = epoched.window(name)["EpochTimes"]
         maps[name] = transform_trials(
             raw, picks, onsets, epoch_s, hz, settings, threads, cleaned.selection, gain
         )
@@ -86,15 +90,6 @@ def tfr(
     return draft.publish("tfr", notes)
 
 
-def _kept_onsets(epoched: Epoched, sfreq: float) -> dict[str, np.ndarray]:
-    """For each condition, the samples of the events whose epochs were kept."""
-    onsets: dict[str, list[int]] = {name: [] for name in epoched.kept}
-    for trial in epoched.trials():
-        if trial["kept"] == "true" and trial["condition"] in onsets:
-            onsets[trial["condition"]].append(round(float(trial["onset"]) * sfreq))
-    return {name: np.array(samples) for name, samples in onsets.items()}
-
-
 def _as_dataset(
     maps: Mapping[str, TimeFrequency],
     counts: Mapping[str, int],
@@ -102,20 +97,25 @@ def _as_dataset(
     hz: np.ndarray,
     settings: TfrSettings,
 ) -> xr.Dataset:
-    """Stack and label the maps of all conditions, with the measures that follow from them."""
-    dims, times = ("condition", "channel", "frequency", "time"), next(iter(maps.values())).times
-    power = np.array([each.power for each in maps.values()])
-    variables = {
-        "power": (dims, power, {"units": "uV^2" if settings.method == "stockwell" else "uV^2/Hz"}),
-        "itc": (dims, [each.itc for each in maps.values()], {"units": "1"}),
-        "change": (dims, percent_change(power, times, settings), {"units": "%"}),
-    }
-    # The multitaper coherence is a mean over tapers, for which the conversion does not hold.
-    if settings.method != "multitaper":
-        ppc = [pairwise_phase_consistency(each.itc, counts[name]) for name, each in maps.items()]
-        variables["ppc"] = (dims, ppc, {"units": "1"})
-    coordinates = {"condition": list(maps), "channel": channels, "frequency": hz, "time": times}
-    return xr.Dataset(variables, coordinates).astype(np.float32)
+    """Stack and label the maps of all conditions, with the measures that follow from them.
+
+    Where conditions differ in their windows, each is NaN outside its own.
+    """
+    dims, parts = ("channel", "frequency", "time"), []
+    power_units = "uV^2" if settings.method == "stockwell" else "uV^2/Hz"
+    for name, each in maps.items():
+        variables = {
+            "power": (dims, each.power, {"units": power_units}),
+            "itc": (dims, each.itc, {"units": "1"}),
+            "change": (dims, percent_change(each.power, each.times, settings), {"units": "%"}),
+        }
+        # The multitaper coherence is a mean over tapers, for which the conversion does not hold.
+        if settings.method != "multitaper":
+            ppc = pairwise_phase_consistency(each.itc, counts[name])
+            variables["ppc"] = (dims, ppc, {"units": "1"})
+        coordinates = {"channel": channels, "frequency": hz, "time": each.times}
+        parts.append(xr.Dataset(variables, coordinates).astype(np.float32))
+    return xr.concat(parts, "condition", join="outer").assign_coords(condition=list(maps))
 
 
 STAGES = (tfr,)

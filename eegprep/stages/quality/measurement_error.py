@@ -1,6 +1,6 @@
 """How precise the averages of a recording's epochs are."""
 
-from typing import Any
+from collections import defaultdict
 
 import numpy as np
 
@@ -37,21 +37,30 @@ def measurement_error_metrics(state: State, epoched: Epoched) -> dict[str, float
     kept = [trial for trial in trials if trial["kept"] == "true"]
     possible = [trial for trial in trials if trial["reason"] not in UNRECOVERABLE_REASONS]
     return {
-        "sme_uv": _measurement_error_uv(state, "data", kept, epoched.log),
-        "sme_filter_only_uv": _measurement_error_uv(state, "uncleaned", possible, epoched.log),
+        "sme_uv": _measurement_error_uv(state, "data", kept, epoched),
+        "sme_filter_only_uv": _measurement_error_uv(state, "uncleaned", possible, epoched),
     }
 
 
 def _measurement_error_uv(
-    state: State, stream: str, trials: list[dict[str, str]], log: dict[str, Any]
+    state: State, stream: str, trials: list[dict[str, str]], epoched: Epoched
 ) -> float:
-    """The error in one stream, given rows of the drop log and that log's sidecar."""
-    first, last = (round(time_s * state.sfreq) for time_s in log["EpochTimes"])
-    times_s = np.arange(first, last + 1) / state.sfreq
+    """The error in one stream, given rows of the drop log."""
     signals = stream_signals(state, stream, state.intact_eeg_channels)
-    means_uv = []
+    means_uv = defaultdict(list)
     for trial in trials:
+        if "Windows" in epoched.log and trial["condition"] not in epoched.kept:
+            continue  # Its window is not on record.
+        window = epoched.window(trial["condition"])
+        first, last = (round(time_s * state.sfreq) for time_s in window["EpochTimes"])
         onset = round(float(trial["onset"]) * state.sfreq)
         epoch_uv = signals.piece(onset + first, onset + last + 1)
-        means_uv.append(measures.window_means(epoch_uv, times_s, log["Baseline"]))
-    return measures.measurement_error(np.array(means_uv), [trial["condition"] for trial in trials])
+        times_s = np.arange(first, last + 1) / state.sfreq
+        means = measures.window_means(epoch_uv, times_s, window["Baseline"])
+        means_uv[trial["condition"]].append(means)
+    errors_uv = [
+        measures.measurement_error(np.array(means), [name] * len(means))
+        for name, means in sorted(means_uv.items())
+        if len(means) > 1
+    ]
+    return float(np.sqrt(np.mean(np.square(errors_uv)))) if errors_uv else np.nan

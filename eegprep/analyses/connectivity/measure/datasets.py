@@ -17,7 +17,7 @@ def _stack_cells(
     A cell without an array is NaN. The condition or time axis is dropped if the cells have none.
     """
     conditions = list(dict.fromkeys(cells[k].condition for k in arrays))
-    times = list(dict.fromkeys(cell.time_s for cell in cells))
+    times = sorted({cell.time_s for cell in cells}, key=lambda time_s: time_s or 0)
     first = next(iter(arrays.values()))
     filled = np.full((len(conditions), len(times), *first.shape), np.nan, first.dtype)
     time_index = {time: k for k, time in enumerate(times)}

@@ -14,8 +14,9 @@ from eegprep.analyses.fpvs.measure.extents import (
     locate_blocks,
 )
 from eegprep.cleaning.epochs import EpochExtent, cut_trials
+from eegprep.cleaning.matching import MISSING
 from eegprep.cleaning.rejection import apply_trial_choices, check_losses
-from eegprep.cleaning.trials import MISSING, Trial, select_trials
+from eegprep.cleaning.trials import Trial, select_trials
 from eegprep.config.decisions import Choices
 from eegprep.config.epochs import EpochSettings
 from eegprep.config.fpvs import FpvsSettings
@@ -70,7 +71,8 @@ def make_blocks(
         notes.append(settings.adapt("split", "Conditions differ in length", "each has its file"))
     by_type = defaultdict(list)
     for event in sorted((e for e in events if not e.is_bad), key=lambda event: event.onset):
-        by_type[event.columns.get(settings.column, MISSING)].append(event)
+        by_type[event.columns.get(settings.column, MISSING)].append(event.shifted(settings.delay))
+    settings = settings.model_copy(update={"delay": 0.0})  # Markers need it too, so it is applied.
     marker_types = find_marker_types(by_type, settings, fpvs, notes)
     block_events = [e for kind, each in by_type.items() if kind not in marker_types for e in each]
     trials = select_trials(block_events, settings, sfreq, notes)

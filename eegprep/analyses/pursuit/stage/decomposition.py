@@ -81,7 +81,8 @@ def decompose(
             names = choose_channels(
                 [c for c in about.channels if c.name in in_epochs], settings, notes
             )
-            sidecar["EpochStart"] = epoched.log["EpochTimes"][0]
+            window = epoched.shared_window(epoched.kept, "Matching pursuit", "Give them the same.")
+            sidecar["EpochStart"] = window["EpochTimes"][0]
             sidecar["SegmentConditions"] = [
                 n for n, epochs in epoched.conditions() for _ in epochs.events
             ]

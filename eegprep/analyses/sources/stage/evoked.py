@@ -82,13 +82,15 @@ def evoked_sources(
         # This raises if the user asked for it. Otherwise nobody expects it, so no note is kept.
         skip("The epochs are not cut around events")
         return draft.publish("evoked_sources")
-    baseline_s = epoched.log["Baseline"]
+    chosen = [name for name in settings.conditions if name in epoched.kept] or list(epoched.kept)
+    window = epoched.shared_window(chosen, "A source estimate", "Choose in sources.conditions.")
+    baseline_s = window["Baseline"]
     if not isinstance(baseline_s, list):
-        baseline_s = [epoched.log["EpochTimes"][0], 0]
+        baseline_s = [window["EpochTimes"][0], 0]
     if baseline_s[0] >= baseline_s[1]:
         return draft.publish("evoked_sources", [skip("The epochs have no baseline for the noise")])
 
-    problem = _set_up(Head(preproc_file, settings), epoched, baseline_s, settings, notes)
+    problem = _set_up(Head(preproc_file, settings), epoched, window, baseline_s, settings, notes)
     sidecar = problem.head.sidecar_entries | {
         "Channels": problem.channels,
         "Rank": problem.inverter.rank,
@@ -111,6 +113,7 @@ def evoked_sources(
 def _set_up(
     head: Head,
     epoched: Epoched,
+    epoch_window: dict[str, Any],
     baseline_s: list[float],
     settings: SourceSettings,
     notes: list[Note],
@@ -125,10 +128,11 @@ def _set_up(
             f"The epochs have {len(channels)} good channels, and sources need {MIN_ELECTRODES}. "
             "Change epochs.channels."
         )
-    start_s, end_s = epoched.log["EpochTimes"]
+    start_s, end_s = epoch_window["EpochTimes"]
     window_s = settings.window or (max(start_s, 0.0) if end_s > 0 else start_s, end_s)
     spans_s = {"baseline": baseline_s, "window": window_s}
-    means, covariances = averages_and_covariances(epoched.conditions(), channels, spans_s)
+    alike = (each for each in epoched.conditions() if epoched.window(each[0]) == epoch_window)
+    means, covariances = averages_and_covariances(alike, channels, spans_s)
     if absent := [name for name in settings.conditions if name not in means]:
         text = f"There are no sources of {listed(absent)}: only {listed(means)} have epochs."
         notes.append(Note("warning", text))
