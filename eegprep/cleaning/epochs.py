@@ -279,7 +279,7 @@ def _metadata_table(trials: list[Trial]) -> pd.DataFrame:
         numbers = pd.to_numeric(table[column], errors="coerce")
         if numbers.isna().equals(table[column].isna()):
             table[column] = numbers
-    behaviour = {
+    behaviour: dict[str, list[float | None]] = {
         "response_time": [trial.response_time for trial in trials],
         "accuracy": [trial.correct for trial in trials],
     }

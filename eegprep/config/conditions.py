@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from eegprep.config.section import Interval, NoneWord, Number, Section
+from eegprep.config.section import Entry, Interval, NoneWord, Number
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[-+]?\d+)?"
 _RANGE = re.compile(rf"\s*({_NUMBER})?\s*\.\.\s*({_NUMBER})?\s*", re.I)
@@ -79,7 +79,7 @@ class EpochWindow(NamedTuple):
             )
 
 
-class Condition(Section):
+class Condition(Entry):
     """The rule of one condition. An event belongs to it if every part that is given holds."""
 
     match: Pattern = Field(default_factory=dict)

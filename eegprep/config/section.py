@@ -67,12 +67,8 @@ Interval = Annotated[tuple[Number, Number], AfterValidator(check_ascending)]
 Band = Annotated[tuple[Positive, Positive], AfterValidator(check_ascending)]
 
 
-class Section(BaseModel):
-    """A group of settings that knows which of its values the user chose.
-
-    Those are the keys in ``model_fields_set``. A chosen value that a recording cannot support is
-    an error; any other is adapted, with a note.
-    """
+class Entry(BaseModel):
+    """Settings that cannot be changed and take no unknown key, such as those of one condition."""
 
     model_config = ConfigDict(
         frozen=True,
@@ -81,6 +77,14 @@ class Section(BaseModel):
         use_attribute_docstrings=True,
         allow_inf_nan=False,
     )
+
+
+class Section(Entry):
+    """A group of settings that knows which of its values the user chose.
+
+    Those are the keys in ``model_fields_set``. A chosen value that a recording cannot support is
+    an error; any other is adapted, with a note.
+    """
 
     def adapt(self, keys: str | tuple[str, ...], cause: str, action: str) -> Note:
         """Return the note "<cause>, so <action>." for a default that a recording cannot support.

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from eegprep.config.analysis import AnalysisSettings
-from eegprep.config.section import Band, NoneWord, Positive, TwoOrMore
+from eegprep.config.section import Band, Interval, Names, NoneWord, Positive, TwoOrMore
 
 
 class SpectraSettings(AnalysisSettings, title="spectra"):
@@ -37,6 +37,13 @@ class SpectraSettings(AnalysisSettings, title="spectra"):
     alpha_hz: Band = (7.0, 14.0)
     """The range in which the alpha peak is looked for. While it is 7 to 14, an alpha band of
     your own takes its place, and a band named sigma or spindle ends it."""
+    regions: dict[str, Names] = Field(default_factory=dict)
+    """Groups of channels whose mean band power is given too, as {occipital = ["O1", "O2"]}."""
+    by_condition: bool = True
+    """Also give the spectrum and band power of each condition, from its epochs or its blocks."""
+    window: Annotated[Interval | None, NoneWord] = None
+    """The part of each epoch or block that counts for its condition, as [start, end] in seconds
+    from its event; "none" is all of it."""
 
     @model_validator(mode="after")
     def _check_frequencies(self) -> Self:

@@ -7,7 +7,7 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from eegprep.config.model import Config
-from eegprep.config.section import Section
+from eegprep.config.section import Entry, Section
 from eegprep.errors import SettingsError, suggest
 
 
@@ -37,12 +37,12 @@ def _dotted_keys(section: Section, prefix: str = "") -> Iterator[str]:
             yield from _dotted_keys(value, f"{prefix}{name}.")
 
 
-def _entry_class(parts: list[str]) -> type[Section] | None:
+def _entry_class(parts: list[str]) -> type[Entry] | None:
     """The class of a named entry, such as one of ``epochs.conditions``, if a key leads into one."""
     section = getattr(Config(), parts[0], None) if len(parts) > 2 else None
     field = type(section).model_fields.get(parts[1]) if isinstance(section, Section) else None
     kind = get_args(field.annotation)[-1:] if field else ()
-    return kind[0] if kind and isinstance(kind[0], type) and issubclass(kind[0], Section) else None
+    return kind[0] if kind and isinstance(kind[0], type) and issubclass(kind[0], Entry) else None
 
 
 def _explain_fault(fault: Mapping[str, Any], preset: str) -> tuple[str, str]:

@@ -26,6 +26,34 @@ WORKS = {
         "4040--4049",
         "10.1109/TSP.2018.2844203",
     ),
+    "bell2002": Work(
+        "Bell, R. M. and McCaffrey, D. F.",
+        2002,
+        "Bias reduction in standard errors for linear regression with multi-stage samples",
+        "Survey Methodology",
+        28,
+        "169--181",
+        "",
+    ),
+    "benjamini1995": Work(
+        "Benjamini, Y. and Hochberg, Y.",
+        1995,
+        "Controlling the false discovery rate: a practical and powerful approach to multiple "
+        "testing",
+        "Journal of the Royal Statistical Society, Series B",
+        57,
+        "289--300",
+        "10.1111/j.2517-6161.1995.tb02031.x",
+    ),
+    "benjamini2001": Work(
+        "Benjamini, Y. and Yekutieli, D.",
+        2001,
+        "The control of the false discovery rate in multiple testing under dependency",
+        "The Annals of Statistics",
+        29,
+        "1165--1188",
+        "10.1214/aos/1013699998",
+    ),
     "bigdely2015": Work(
         "Bigdely-Shamlo, N. and Mullen, T. and Kothe, C. and Su, K.-M. and Robbins, K. A.",
         2015,
@@ -35,6 +63,15 @@ WORKS = {
         "16",
         "10.3389/fninf.2015.00016",
     ),
+    "blair1993": Work(
+        "Blair, R. C. and Karniski, W.",
+        1993,
+        "An alternative method for significance testing of waveform difference potentials",
+        "Psychophysiology",
+        30,
+        "518--524",
+        "10.1111/j.1469-8986.1993.tb02075.x",
+    ),
     "gramfort2013": Work(
         "Gramfort, A. and Luessi, M. and Larson, E. and Engemann, D. A. and others",
         2013,
@@ -43,6 +80,16 @@ WORKS = {
         7,
         "267",
         "10.3389/fnins.2013.00267",
+    ),
+    "kiesel2008": Work(
+        "Kiesel, A. and Miller, J. and Jolicoeur, P. and Brisson, B.",
+        2008,
+        "Measurement of ERP latency differences: A comparison of single-participant and "
+        "jackknife-based scoring methods",
+        "Psychophysiology",
+        45,
+        "250--274",
+        "10.1111/j.1469-8986.2007.00618.x",
     ),
     "luck2021": Work(
         "Luck, S. J. and Stewart, A. X. and Simmons, A. M. and Rhemtulla, M.",
@@ -90,6 +137,15 @@ WORKS = {
         198,
         "181--197",
         "10.1016/j.neuroimage.2019.05.026",
+    ),
+    "winkler2014": Work(
+        "Winkler, A. M. and Ridgway, G. R. and Webster, M. A. and Smith, S. M. and Nichols, T. E.",
+        2014,
+        "Permutation inference for the general linear model",
+        "NeuroImage",
+        92,
+        "381--397",
+        "10.1016/j.neuroimage.2014.01.060",
     ),
     "yao2001": Work(
         "Yao, D.",

@@ -4,7 +4,7 @@
 notes about frequencies that a filter, a notch, resampling or the source has weakened.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -48,12 +48,19 @@ class SignalKind:
         return f"desc-{self.prefix}{name[0].upper()}{name[1:]}" if self.prefix else f"desc-{name}"
 
     def with_interpolated(
-        self, columns: dict[str, str], rows: Iterable[dict[str, Any]], outputs: Outputs
+        self,
+        columns: dict[str, str],
+        rows: Iterable[dict[str, Any]],
+        outputs: Outputs,
+        regions: Mapping[str, Sequence[str]] | None = None,
     ) -> tuple[dict[str, str], Iterable[dict[str, Any]]]:
-        """Add a column that flags the recording's interpolated channels; regions get none."""
+        """Add a column that flags the recording's interpolated channels, and ``regions`` of them.
+
+        Regions of the brain get none.
+        """
         if self.column != "channel":
             return columns, rows
-        interpolated = Interpolated(read_interpolated(outputs), {})
+        interpolated = Interpolated(read_interpolated(outputs), regions or {})
         flagged = (row | interpolated.cell(row["channel"]) for row in rows)
         return columns | INTERPOLATED_COLUMN, flagged
 

@@ -1,9 +1,9 @@
 """Event-related potentials (ERPs): the averages of epochs, and their measures.
 
-This analysis averages each condition, all conditions together, and differences between two. In
-time windows it measures the mean amplitude, the peak and the standardized measurement error.
+This analysis averages each condition, and forms differences, contrasts and lateral waves. In time
+windows it measures amplitudes, areas, latencies and the standardized measurement error.
 
-``measure.py`` has the science, and ``stage.py`` writes its results. ``report.py`` and
+``measure/`` has the science, and ``stage/`` writes its results. ``report.py`` and
 ``figures.py`` show one recording, ``group/`` makes grand averages, and ``demo.py`` simulates a
 study.
 """

@@ -1,8 +1,10 @@
 """The ERP section of a recording's report, and its sentence of the methods text."""
 
+import re
 from collections.abc import Collection, Iterator
 
 import numpy as np
+import xarray as xr
 
 from eegprep.analyses.erp.figures import plot_butterflies, plot_comparison, plot_images
 from eegprep.cleaning.interpolated_sites import Interpolated
@@ -26,24 +28,38 @@ _HEADINGS = {
     "peak_uv": "Peak (µV)",
     "latency_ms": "Latency (ms)",
     "peak_at_edge": "Peak at the edge",
+    "area_latency_ms": "Area latency (ms)",
+    "onset_latency_ms": "Onset (ms)",
 }
 
 
 def erp_section(results: Results) -> Iterator[Block]:
     """Show the averages in time and over the scalp, their trials, and their measures."""
-    if (views := results.arrays("desc-erp_views.h5")) is None:
+    views_files = [e for e in results.endings if re.fullmatch(r"desc-(erp|lateral)\d*_views.h5", e)]
+    if not views_files:
         return
-    times_ms, site, means_uv = 1e3 * views["time"].values, views.attrs["site"], views["mean"].values
-    names, channels = views["wave"].values.tolist(), views["channel"].values.tolist()
-    counts = views["n_trials"].values.tolist()
-    # The conditions come first. The other waves are differences, whose count is 0.
-    conditions = {name: count for name, count in zip(names, counts, strict=True) if count}
-    yield from not_shown("Averages not shown", _published_waves(results), names)
-
     regions = results.sidecar("desc-erp_metrics.json").get("Regions", {})
     interpolated = Interpolated(read_interpolated(results.outputs), regions)
-    # Release 0.1.0 chose the site without regard to interpolation.
-    caveat = results.sidecar("desc-erp_views.json").get("SiteCaveat", interpolated.caption(site))
+    names, sites, blocks = list[str](), list(regions), list[Block]()
+    for ending in sorted(views_files, key=lambda e: ("lateral" in e, len(e), e)):
+        if (views := results.arrays(ending)) is not None:
+            names += views["wave"].values.tolist()
+            sites.append(site := views.attrs["site"])
+            # Release 0.1.0 chose the site without regard to interpolation.
+            sidecar = results.sidecar(ending.replace(".h5", ".json"))
+            caveat = sidecar.get("SiteCaveat", interpolated.caption(site))
+            blocks += _draw_waves(results, views, caveat)
+    yield from not_shown("Averages not shown", _published_waves(results), names)
+    yield from blocks
+    yield from _measures_table(results, names, sites, interpolated)
+
+
+def _draw_waves(results: Results, views: xr.Dataset, caveat: str) -> Iterator[Block]:
+    """Draw the waves of one file of views. That of a lateral wave has a single site."""
+    times_ms, site = 1e3 * views["time"].values, views.attrs["site"]
+    names, counts = views["wave"].values.tolist(), views["n_trials"].values.tolist()
+    # The conditions come first. The other waves are differences, whose count is 0.
+    conditions = {name: count for name, count in zip(names, counts, strict=True) if count}
     yield Picture.of(
         plot_comparison(
             times_ms, views["site_mean"].values, views["site_sem"].values, names, counts, site
@@ -52,6 +68,9 @@ def erp_section(results: Results) -> Iterator[Block]:
         "channel. The bands hold for each time on its own; they are no test of a difference."
         + caveat,
     )
+    if "mean" not in views:
+        return
+    means_uv, channels = views["mean"].values, views["channel"].values.tolist()
     points = results.positions(channels)
     if len(channels) > 1:
         labels = zip(short_labels(conditions), conditions.values(), strict=True)
@@ -72,7 +91,6 @@ def erp_section(results: Results) -> Iterator[Block]:
         f"response is a band through most trials, and not the work of a few.{caveat}",
     )
     yield from not_shown("Conditions whose trials are not drawn", conditions, drawn)
-    yield from _measures_table(results, names, [site, *regions], interpolated)
 
 
 def _scalp_maps(
@@ -104,16 +122,18 @@ def _measures_table(
         start_s, end_s, _ = windows[row["window"]]
         row["window"] += f" ({start_s:g} to {end_s:g} s)"
         row["channel"] = interpolated.label(row["channel"])
-    yield Grid.of(_HEADINGS, rows)
+    yield Grid.of({key: text for key, text in _HEADINGS.items() if key in rows[0]}, rows)
 
 
 def _published_waves(results: Results) -> Iterator[str]:
     """Yield the name of each condition and difference that has an average."""
     for ending in results.endings:
         if ending.endswith("_ave.json") and ending != "desc-evoked_ave.json":
-            weights = results.sidecar(ending).get("Weights", {})
-            if weights:
-                yield " - ".join(sorted(weights, key=weights.get, reverse=True))
+            sidecar = results.sidecar(ending)
+            if weights := sidecar.get("Weights", {}):
+                yield sidecar.get(
+                    "Name", " - ".join(sorted(weights, key=weights.get, reverse=True))
+                )
 
 
 def methods(results: Results) -> Iterator[str]:
@@ -124,6 +144,23 @@ def methods(results: Results) -> Iterator[str]:
             "Mean and peak amplitudes of the averages, and their standardized measurement error "
             f"({cite('luck2021')}), were taken at {windows}."
         )
+        if "area_fraction" not in settings:  # Releases before 0.6.0 had none of what follows.
+            return
+        yield (
+            f"Latencies were those of the peak, of {100 * settings['area_fraction']:g}% of the "
+            f"area, and of {100 * settings['onset_fraction']:g}% of the peak's amplitude before "
+            f"it ({cite('kiesel2008')})."
+        )
+        if settings["min_trials"] > 1:
+            yield f"An average needed {settings['min_trials']} trials."
+        for name, weights in settings["contrasts"].items():
+            terms = in_words(f"{condition} ({weight:g})" for condition, weight in weights.items())
+            yield f"The contrast {name} was the weighted sum of {terms}."
+        for name, sides in settings["lateral"].items():
+            yield (
+                f"The wave {name} was contralateral less ipsilateral, as the mean of "
+                f"{in_words(sides['left'])} (left) and {in_words(sides['right'])} (right)."
+            )
 
 
 SECTIONS = {"Averages": [erp_section]}

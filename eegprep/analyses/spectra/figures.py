@@ -1,6 +1,6 @@
 """Figures of spectra, of the spectrogram and of band power."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from eegprep.figures.by_frequency import draw_by_frequency
 from eegprep.figures.scalp import draw_maps
-from eegprep.figures.style import FLAGGED, panels, short_labels, styled
+from eegprep.figures.style import FLAGGED, SERIES, panels, short_labels, styled
 
 _POWER_LABEL = "Power (dB re 1 µV²/Hz)"
 
@@ -87,6 +87,21 @@ def plot_grand_spectrum(
         _limit_to_60_db(axes, decibels)
         axes.legend(loc="upper right")
     axes.set_ylabel(label)
+    return figure
+
+
+@styled
+def plot_conditions(hz: np.ndarray, decibels: Mapping[str, np.ndarray], site: str) -> Figure:
+    """Plot a spectrum in dB for each condition. ``site`` says where they are the mean of."""
+    figure, ((axes,),) = panels(1, 1, 2.9)
+    for k, (label, levels) in enumerate(
+        zip(short_labels(decibels), decibels.values(), strict=True)
+    ):
+        axes.plot(hz, levels, color=SERIES[k % len(SERIES)], label=label)
+    _limit_to_60_db(axes, np.array(list(decibels.values())))
+    axes.set(xlim=(hz[0], hz[-1]), xlabel="Frequency (Hz)", ylabel=_POWER_LABEL)
+    axes.set_title(f"Conditions, mean of {site}")
+    axes.legend(loc="upper right", ncols=2)
     return figure
 
 

@@ -1,15 +1,19 @@
 """The section on spectra of a recording's report, and its sentences of the methods text."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from eegprep.analyses.spectra.figures import plot_bands, plot_spectrum
+from eegprep.analyses.spectra.figures import plot_bands, plot_conditions, plot_spectrum
 from eegprep.analyses.spectra.measure.alpha import is_spindle_band
+from eegprep.dataset.tables import MISSING
 from eegprep.report.blocks import Block, Grid, Picture, Text
 from eegprep.report.results import Results
+from eegprep.report.wording import not_shown
 
 _MIN_CHANNELS_FOR_MAPS = 4
+_MAX_CONDITIONS = 8
 _SPINDLE_HZ = 13
 
 
@@ -36,6 +40,7 @@ def spectra_section(results: Results) -> Iterator[Block]:
     if peaks := results.rows("desc-alphaPeak_metrics.tsv", "channel"):
         yield _alpha_text(results.numbers(peaks, "peak_alpha_hz"))
     yield from _band_power(results)
+    yield from _conditions(results)
 
 
 def _read_densities(results: Results, method: str) -> np.ndarray | None:
@@ -74,6 +79,9 @@ def _band_power(results: Results) -> Iterator[Block]:
     rows = results.rows("desc-bands_metrics.tsv", "channel")
     if not rows or not (sidecar := results.sidecar("desc-bands_metrics.json")):
         return
+    regions = sidecar.get("Regions", {})
+    of_regions = [row for row in rows if row["channel"] in regions]
+    rows = [row for row in rows if row["channel"] not in regions]
     edges_hz, bands = sidecar["Settings"]["bands"], dict.fromkeys(row["band"] for row in rows)
     names = [f"{band} {edges_hz[band][0]:g}–{edges_hz[band][1]:g} Hz" for band in bands]
     power_uv2 = results.numbers(rows, "power_uv2").reshape(len(names), -1)
@@ -95,6 +103,40 @@ def _band_power(results: Results) -> Iterator[Block]:
         for name, power, share in zip(names, power_uv2, relative, strict=True)
     ]
     yield Grid(("Band", "Power of the median channel (µV²)", "Relative"), table)
+    if of_regions:
+        headings = {"channel": "Region", "band": "Band", "power_uv2": "Power (µV²)"}
+        yield Grid.of(headings | {"relative_power": "Relative"}, of_regions)
+
+
+def _conditions(results: Results) -> Iterator[Block]:
+    """Show each condition's spectrum and band power, in the first region or over all channels."""
+    if not (sidecar := results.sidecar("desc-conditionWelch_psd.json")):
+        return
+    rows = results.rows("desc-conditionWelch_psd.tsv", "condition")
+    region, channels = next(iter(sidecar["Regions"].items()), ("", list(rows[0])[2:]))
+    counts, spectra = sidecar["WindowCounts"], {}
+    for name in sorted(sorted(counts, key=lambda name: -counts[name])[:_MAX_CONDITIONS]):
+        own = [row for row in rows if row["condition"] == name]
+        power = np.array([results.numbers(own, channel) for channel in channels])
+        if (has_power := np.isfinite(power).all(axis=1)).any():
+            spectra[name] = 10 * np.log10(1e12 * power[has_power].mean(axis=0) + 1e-30)
+    if not spectra:
+        return
+    yield Picture.of(
+        plot_conditions(results.numbers(own, "frequency"), spectra, region or "all channels"),
+        f"The spectrum of each condition, from its {sidecar['ConditionsFrom']}, in windows of "
+        f"{sidecar['WindowDuration']:.3g} s.",
+    )
+    yield from not_shown("Conditions not drawn", counts, spectra)
+    powers = defaultdict(list)
+    for row in results.rows("desc-conditionBands_metrics.tsv", "condition"):
+        if row["channel"] in channels and row["power_uv2"] != MISSING:
+            powers[row["condition"], row["band"]].append(float(row["power_uv2"]))
+    bands = list(dict.fromkeys(band for _, band in powers))
+    yield Grid(
+        ("Condition", "Windows", *(f"{band} (µV²)" for band in bands)),
+        [(n, counts[n], *(f"{np.mean(powers[n, band]):.4g}" for band in bands)) for n in spectra],
+    )
 
 
 def methods(results: Results) -> Iterator[str]:
@@ -110,6 +152,13 @@ def methods(results: Results) -> Iterator[str]:
     yield f"{text}."
     if sidecar.get("DividedByFilterGain"):
         yield "They were divided by the filter's gain in its pass band."
+    if by_condition := results.sidecar("desc-conditionWelch_psd.json"):
+        window = by_condition["Settings"]["window"]
+        part = f", from {window[0]:g} to {window[1]:g} s after their events" if window else ""
+        yield (
+            f"Each condition's spectrum came from its {by_condition['ConditionsFrom']}{part}, in "
+            f"windows of {by_condition['WindowDuration']:.3g} s."
+        )
     if "DataUsed" not in sidecar and results.sidecar("desc-epochs_droplog.json"):
         yield "They include the time of dropped epochs."  # As release 0.1.0 computed them.
 

@@ -57,6 +57,7 @@ def test_averages_and_measures_equal_a_plain_mne_script(real_data, tmp_path):
         "line_noise.method": "none",
     }
     settings |= {"erp.windows": {"P3": [0.3, 0.5, "pos"]}, "erp.regions": {"back": ["pz", "P3"]}}
+    settings["erp.differences"] = "rt:square"
     process(real_data / "bids" / "attention", tmp_path, overrides=settings, no_auto_reject=True)
 
     source = next(real_data.glob("bids/attention/*/eeg/*.vhdr"))

@@ -6,7 +6,7 @@ import numpy as np
 
 from eegprep.analyses.erp.figures import plot_butterflies, plot_comparison
 from eegprep.analyses.erp.group.averages import COMBINED, GrandAverages, Wave
-from eegprep.analyses.erp.measure import largest_deflections
+from eegprep.analyses.erp.measure.averages import largest_deflections
 from eegprep.cleaning.interpolated_sites import Interpolated
 from eegprep.errors import listed
 from eegprep.figures.style import short_labels

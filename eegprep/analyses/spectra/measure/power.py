@@ -54,6 +54,7 @@ def power_spectrum(
     multitaper: bool = False,
     selection: Selection | None = None,
     filter_gain: PowerGain | None = None,
+    part: tuple[np.ndarray, int] | None = None,
 ) -> Spectrum:
     """Average the power density of half-overlapping windows that lie wholly in good time.
 
@@ -74,6 +75,9 @@ def power_spectrum(
         windows, except that each loses those that touch its own marks.
     filter_gain
         The gain of an IIR filter by frequency, by which the power is divided.
+    part
+        To analyse a part of the recording: its sample intervals, which may overlap, and the samples
+        in a window. If no window is left of it, all power is NaN.
 
     Returns
     -------
@@ -86,7 +90,7 @@ def power_spectrum(
         If no window fits into the good time.
     """
     sfreq, picks, selection = raw.info["sfreq"], eeg_picks(raw, bad=True), selection or select(raw)
-    size = window_size(sfreq, settings)
+    stretches, size = part or (selection.good(), window_size(sfreq, settings))
     hz, names = np.arange(size // 2 + 1) * sfreq / size, [raw.ch_names[k] for k in picks]
     good_by_channel = [selection.good([name]) for name in names]
     is_bad = np.isin(names, raw.info["bads"])
@@ -95,7 +99,7 @@ def power_spectrum(
     slot_size = max(size, math.ceil(raw.n_times / _MAX_SPECTROGRAM_TIMES))
     n_slots = math.ceil(raw.n_times / slot_size)
     spectrogram, n_in_slot = np.zeros((n_slots, len(hz))), np.zeros(n_slots)
-    for starts, windows in _read_windows(raw, picks, size, selection.good()):
+    for starts, windows in _read_windows(raw, picks, size, stretches):
         if multitaper:
             power = mne.time_frequency.psd_array_multitaper(
                 windows, sfreq, bandwidth=settings.bandwidth, normalization="full", verbose="error"
@@ -111,7 +115,7 @@ def power_spectrum(
         slots = (starts + size // 2) // slot_size
         np.add.at(spectrogram, slots, power.sum(axis=0))
         np.add.at(n_in_slot, slots, used.sum(axis=0))
-    if not n_windows.any():
+    if not n_windows.any() and part is None:
         raise RecordingError(f"{no_window_text(size / sfreq)} Raise spectra.resolution.")
     gain = filter_gain(hz) if filter_gain else 1.0
     total /= np.where(n_windows > 0, n_windows, np.nan)[:, None] * gain

@@ -18,6 +18,9 @@ from eegprep.analyses.spectra.measure.power import (
     select_frequencies,
     window_size,
 )
+from eegprep.analyses.spectra.stage.conditions import write_condition_spectra
+from eegprep.analyses.spectra.stage.tables import Regions, band_columns, band_rows, density_columns
+from eegprep.cleaning.conditions import find_regions
 from eegprep.cleaning.layout import eeg_picks
 from eegprep.cleaning.selection import Selection, warn_of_heavy_marks
 from eegprep.config.spectra import SpectraSettings
@@ -57,7 +60,10 @@ def spectra(
         return draft.publish("spectra", notes)
     notes += warn_of_heavy_marks(selection, channels, "the spectra", jointly=False)
     used = cleaned.data_used_entry("the spectra", channels, "own")
-    welch = write_spectra(draft, cleaned, raw, selection, CHANNELS, settings, used, notes)
+    found = find_regions(settings.regions, channels, True, notes)
+    regions = {name: [channels[k] for k in members] for name, members in found.items()}
+    welch = write_spectra(draft, cleaned, raw, selection, CHANNELS, settings, used, notes, regions)
+    write_condition_spectra(draft, cleaned, epochs_file, settings, regions, notes)
     _write_spectrogram(draft, welch, settings)
 
     bands = bands_within(cleaned.passband, settings)
@@ -100,6 +106,7 @@ def write_spectra(
     settings: SpectraSettings,
     used: dict[str, Any],
     notes: list[Note],
+    regions: Regions | None = None,
 ) -> Spectrum:
     """Compute the spectra of some signals, and write the tables of density, band power and alpha.
 
@@ -121,6 +128,8 @@ def write_spectra(
         The sidecar's entry on which data were used, from `CleanedData.data_used_entry`.
     notes
         The notes so far. More are added, and all go into the sidecars.
+    regions
+        Groups of the signals, whose mean band power is given too.
 
     Returns
     -------
@@ -152,7 +161,9 @@ def write_spectra(
     }
     for method, (hz, power) in densities.items():
         _write_densities(draft, method, hz, power, welch.channels, kind, sidecar)
-    _write_band_powers(draft, welch, powers, total, kind, sidecar)
+    rows = band_rows(welch, powers, total, kind, regions or {})
+    table = kind.with_interpolated(band_columns(kind, regions or {}), rows, draft.outputs, regions)
+    draft.table(f"{kind.desc('bands')}_metrics.tsv", *table, Regions=regions or {}, **sidecar)
     _write_alpha_peaks(draft, welch, cleaned.passband, settings, kind, sidecar)
     return welch
 
@@ -167,7 +178,7 @@ def _write_densities(
     sidecar: Mapping[str, Any],
 ) -> None:
     """Write one method's spectrum (signals × frequencies) with a column for each signal."""
-    columns = ["frequency", *(f"{n} (channel)" if n == "frequency" else n for n in names)]
+    columns = density_columns(names, ["frequency"])
     path = draft.file(
         f"{kind.desc(method)}_psd.tsv",
         Description=f"Power density of each {kind.column}; n/a for a bad one. The filters "
@@ -178,36 +189,6 @@ def _write_densities(
         **sidecar,
     )
     write_table(path, columns, (dict(zip(columns, row, strict=True)) for row in np.c_[hz, power.T]))
-
-
-def _write_band_powers(
-    draft: Draft,
-    welch: Spectrum,
-    powers: Mapping[str, np.ndarray],
-    total: np.ndarray,
-    kind: SignalKind,
-    sidecar: Mapping[str, Any],
-) -> None:
-    columns = {
-        kind.column: kind.column_description,
-        "band": "The name of the band in spectra.bands.",
-        kind.power_column: f"The Welch spectrum's integral over the band, in {kind.power_unit}.",
-        "relative_power": "That over the integral from the lowest edge of a band to the highest.",
-        "n_windows": "The windows that it is the mean of.",
-    }
-    rows = (
-        {
-            kind.column: name,
-            "band": band,
-            kind.power_column: kind.power_scale * power[k],
-            "relative_power": power[k] / total[k] if total[k] > 0 else None,
-            "n_windows": int(welch.n_windows[k]),
-        }
-        for band, power in powers.items()
-        for k, name in enumerate(welch.channels)
-    )
-    table = kind.with_interpolated(columns, rows, draft.outputs)
-    draft.table(f"{kind.desc('bands')}_metrics.tsv", *table, **sidecar)
 
 
 def _write_alpha_peaks(
@@ -247,7 +228,7 @@ preproc_file
     The header of the cleaned data, from `init_derivatives_wf`.
 epochs_file
     Optionally, the list of epochs files, from `init_epochs_wf`. Connect it if ``steps`` has
-    ``epochs``, so that the time of dropped epochs is left out.
+    ``epochs``, so that the time of dropped epochs is left out, and for the conditions.
 
 Outputs
 -------
