@@ -14,7 +14,8 @@ are needed, and only the first two must exist:
     for the methods text in ``EPOCH_NAME``, ``EPOCH_CUTTING`` and ``epoch_rules(results)``.
 ``group``
     ``SECTIONS``, whose functions take a `eegprep.group.design.Design`, and ``ACROSS_DESIGNS``,
-    whose functions take the group's files and all its members.
+    whose functions take the group's files and all its members. ``MEASURES`` lists what can be
+    tested over participants, as in `eegprep.group.measures`.
 ``inputs``
     Checks before any work: ``check_files(config)``, ``check_recording(config, name)``,
     ``find_unused(config, catalogue, names)`` and ``tables(config)``.
@@ -22,7 +23,8 @@ are needed, and only the first two must exist:
     ``cut_epochs``, if the analysis has an `Analysis.epoch_kind`.
 ``demo``
     ``TASK``, ``suits(config)`` and ``write_participant(root, subject, seed)``. It may add
-    ``ALSO_ENABLED``, the names of other analyses that its demo shows.
+    ``ALSO_ENABLED``, the names of other analyses that its demo shows, and ``N_PARTICIPANTS`` with
+    ``GROUP_SETTINGS``, the text of a settings file for the group level.
 """
 
 import pkgutil

@@ -126,6 +126,17 @@ def resolve(
     return _apply_layers(request, task, fallback)
 
 
+def without_group_tests(config: Config) -> Config:
+    """Return the settings without ``[group]``, so that a changed test leaves recordings as done."""
+    if (request := config._request) is not None:
+        layers = {key: dict(request[key]) for key in ("file", "flags")}
+        for layer in layers.values():
+            layer.pop("group", None)
+        return _config_from_request(request | layers)
+    values = dict(config) | {"group": Config().group}
+    return Config.model_construct(config.model_fields_set - {"group"}, **values)
+
+
 def task_labels(config: Config) -> list[str]:
     """Return the tasks that have a table of their own in the settings file."""
     return list(config._request["tasks"]) if config._request else []

@@ -10,6 +10,7 @@ from eegprep.config.analysis import AnalysisSettings
 from eegprep.config.cleaning import CleaningConfig
 from eegprep.config.decisions import Decisions
 from eegprep.config.epochs import SHARED_KINDS
+from eegprep.config.group import GroupTestSettings
 from eegprep.config.section import Section
 
 _SectionType = TypeVar("_SectionType", bound=Section)
@@ -46,6 +47,7 @@ else:
 class Config(_WithAnalyses):
     """The settings of a run, with an attribute for each section. Make one with `load_config`."""
 
+    group: GroupTestSettings = GroupTestSettings()
     decisions: Decisions = Decisions()
     """The review decisions about one recording. They are no part of a settings file."""
 

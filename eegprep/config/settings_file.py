@@ -63,6 +63,11 @@ def read_settings_file(path: Path) -> Tree:
     tasks = tree.get("tasks", {})
     if not isinstance(tasks, dict) or not all(isinstance(t, dict) for t in tasks.values()):
         raise SettingsError(f"In {path}, write each task as a table, such as [tasks.rest].")
+    if any("group" in table for table in tasks.values()):
+        raise SettingsError(
+            f"In {path}, write [group.tests] outside [tasks]. A test chooses its task with "
+            'where = {task = "..."}.'
+        )
     if version == 1:
         tree = from_format_1(tree)
     for table in (tree, *tree.get("tasks", {}).values()):

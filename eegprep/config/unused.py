@@ -31,6 +31,7 @@ _IEEG_KEYS = (
     "steps",
     "random_seed",
     "ieeg.",
+    "group.",
     "trim.",
     "resample.",
     "line_noise.",

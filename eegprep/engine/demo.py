@@ -3,16 +3,29 @@
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from eegprep import registry
 from eegprep.config.load import load_config, variants
 from eegprep.dataset.description import check_writable
+from eegprep.dataset.outputs import update_text
 from eegprep.dataset.sidecars import read_json
 from eegprep.engine.events import Listener, SimulationStarted, broadcast
 from eegprep.engine.options import RunOptions
 from eegprep.engine.result import RunResult
 from eegprep.engine.run import run_dataset
 from eegprep.errors import SettingsError
+
+
+class _Demo(NamedTuple):
+    """What is simulated for a preset, and how it is analysed."""
+
+    task: str
+    analyses: tuple[str, ...] = ()
+    """Those that are turned on besides the preset's."""
+    n_participants: int = 2
+    group_settings: str = ""
+    """The text of a settings file for the group level."""
 
 
 def run_demo(
@@ -29,34 +42,40 @@ def run_demo(
     The listeners follow two runs. The result is that of the first, the participant level.
     """
     bids_dir, output_dir = folder / "bids", folder / "derivatives"
-    task, overrides = _choose_demo(preset)
-    _provide_dataset(bids_dir, task, broadcast(listeners))
+    demo = _choose_demo(preset)
+    _provide_dataset(bids_dir, demo, broadcast(listeners))
     options = RunOptions(
         bids_dir,
         output_dir,
         preset=preset,
-        overrides=overrides,
+        overrides=dict.fromkeys((f"{name}.enabled" for name in demo.analyses), True),
         work_dir=folder / "work",
         nprocs=nprocs,
         omp_nthreads=omp_nthreads,
         mem_mb=mem_mb,
     )
     result = run_dataset(options, listeners)
-    run_dataset(RunOptions(bids_dir, output_dir, "group"), listeners)
+    settings_file = folder / "group.toml" if demo.group_settings else None
+    if settings_file and not settings_file.exists():  # The user may have edited it.
+        update_text(settings_file, demo.group_settings)
+    run_dataset(RunOptions(bids_dir, output_dir, "group", config_file=settings_file), listeners)
     return result
 
 
-def _choose_demo(preset: str | None) -> tuple[str, dict[str, bool]]:
-    """Return the task to simulate for a preset, and the settings that turn on further analyses."""
+def _choose_demo(preset: str | None) -> _Demo:
     config = variants(load_config(preset))[0]
     for demo in registry.modules("demo"):
         if demo.suits(config):
-            installed = filter(registry.find_analysis, getattr(demo, "ALSO_ENABLED", ()))
-            return demo.TASK, {f"{name}.enabled": True for name in installed}
-    return "routine" if config.segments.enabled else "rest", {}
+            return _Demo(
+                demo.TASK,
+                tuple(filter(registry.find_analysis, getattr(demo, "ALSO_ENABLED", ()))),
+                getattr(demo, "N_PARTICIPANTS", 2),
+                getattr(demo, "GROUP_SETTINGS", ""),
+            )
+    return _Demo("routine" if config.segments.enabled else "rest")
 
 
-def _provide_dataset(bids_dir: Path, task: str, emit: Listener) -> None:
+def _provide_dataset(bids_dir: Path, demo: _Demo, emit: Listener) -> None:
     from eegprep.simulate.dataset import demo_name, write_demo_dataset
 
     description = bids_dir / "dataset_description.json"
@@ -64,9 +83,9 @@ def _provide_dataset(bids_dir: Path, task: str, emit: Listener) -> None:
         check_writable(bids_dir.parent)
         emit(SimulationStarted(bids_dir))
         with TemporaryDirectory(dir=bids_dir.parent) as scratch:
-            write_demo_dataset(Path(scratch, "bids"), task)
+            write_demo_dataset(Path(scratch, "bids"), demo.task, demo.n_participants)
             Path(scratch, "bids").rename(bids_dir)
-    elif not description.exists() or read_json(description).get("Name") != demo_name(task):
+    elif not description.exists() or read_json(description).get("Name") != demo_name(demo.task):
         raise SettingsError(
             f"{bids_dir} holds other data than this demo's. Name another folder: eegprep demo DIR."
         )

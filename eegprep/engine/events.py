@@ -353,6 +353,14 @@ class GroupSelected(Event):
 
 
 @dataclass(frozen=True)
+class GroupTested(Event):
+    """One of the tests over participants has a ``result``, in APA style, or was not run."""
+
+    test: str
+    result: str
+
+
+@dataclass(frozen=True)
 class GroupSummarised(Event):
     """The group's results are written. The counts are of recordings, by their verdict."""
 

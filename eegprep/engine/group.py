@@ -4,6 +4,7 @@ from collections import Counter
 
 from eegprep import registry
 from eegprep.config.load import as_tree, variants
+from eegprep.config.model import Config
 from eegprep.config.render import dotted_items
 from eegprep.dataset.description import check_writable
 from eegprep.dataset.index import select
@@ -18,8 +19,9 @@ from eegprep.engine.request import Request
 from eegprep.engine.result import RunResult
 from eegprep.errors import SelectionError, SettingsError, listed
 
-GROUP_SETTINGS = tuple(
-    f"{analysis.name}.{key}" for analysis in registry.analyses() for key in analysis.group_keys
+GROUP_SETTINGS = (
+    *("group", "random_seed"),
+    *(f"{analysis.name}.{key}" for analysis in registry.analyses() for key in analysis.group_keys),
 )
 """The keys of the settings that have an effect at the group level."""
 
@@ -29,6 +31,9 @@ def run_group_level(request: Request, folders: Folders, emit: events.Listener) -
     _check_options(request, emit)
     recordings, unprocessed = _select_derivatives(request.options, folders)
     names = tuple(outputs.name for outputs in recordings)
+    config = variants(request.config)[0]
+    if request.options.dry_run and config.group.tests:
+        _check_tests(config, recordings, folders)
     emit(events.GroupSelected(names, request.options.dry_run))
     if request.options.dry_run:
         return RunResult()
@@ -42,10 +47,17 @@ def run_group_level(request: Request, folders: Folders, emit: events.Listener) -
 
     check_writable(folders.output_dir / "logs")
     with locked(folders.output_dir / "logs" / "locks" / "group.lock"):
-        settings = variants(request.config)[0].group_settings()
         written, roster = summarise_group(
-            folders.bids_dir, folders.output_dir, recordings, settings, warnings
+            folders.bids_dir,
+            folders.output_dir,
+            recordings,
+            config.group_settings(),
+            warnings,
+            config.group.tests,
+            config.random_seed,
         )
+    for name, sentence in roster.test_results.items():
+        emit(events.GroupTested(name, sentence))
     for warning in roster.warnings:
         emit(events.RunWarning("group_results", warning))
     counts = Counter(member.status for member in roster.members)
@@ -63,6 +75,14 @@ def run_group_level(request: Request, folders: Folders, emit: events.Listener) -
     report_file = written[0]
     emit(events.ReportWritten(None, report_file))
     return RunResult(written={"group": written}, reports=[report_file])
+
+
+def _check_tests(config: Config, recordings: list[Outputs], folders: Folders) -> None:
+    """Refuse what a run would refuse of the tests."""
+    from eegprep.group.comparison.plan import plan_tests
+    from eegprep.group.roster import Roster
+
+    plan_tests(config.group.tests, Roster(recordings, folders.bids_dir))
 
 
 def _check_options(request: Request, emit: events.Listener) -> None:

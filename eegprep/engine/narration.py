@@ -230,6 +230,8 @@ def _group_lines(event: events.Event) -> Iterator[Line]:
             yield Line(f"Summarising {counted(len(event.recordings), 'recording')}.")
             if event.is_dry_run:
                 yield Line("\n".join([*event.recordings, "Nothing was written."]))
+        case events.GroupTested():
+            yield Line(f"{event.test}: {event.result}")
         case events.GroupSummarised():
             if event.outliers:
                 outliers = listed(event.outliers, 5)

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from eegprep import registry
 from eegprep.config.decisions import read_decisions
-from eegprep.config.load import Tree, as_tree, load_config, variants
+from eegprep.config.load import Tree, as_tree, load_config, variants, without_group_tests
 from eegprep.config.model import Config
 from eegprep.dataset.names import datatype, entities
 from eegprep.engine import budget
@@ -44,6 +44,8 @@ class Request:
         if options.random_seed is not None:
             overrides["random_seed"] = options.random_seed
         config = load_config(options.preset, options.config_file, overrides)
+        if options.level != "group":
+            config = without_group_tests(config)
         decisions = read_decisions(options.decisions) if options.decisions is not None else {}
         for variant in variants(config):
             _check_named_files(variant)
@@ -54,7 +56,8 @@ class Request:
         if recording not in self.decisions:
             return self.config
         overrides = self.overrides | {"decisions": self.decisions[recording]}
-        return load_config(self.options.preset, self.options.config_file, overrides)
+        config = load_config(self.options.preset, self.options.config_file, overrides)
+        return without_group_tests(config)
 
     def variants_of(self, file: Path) -> list[Config]:
         """Return the settings that a data file may get: several if its events must decide."""

@@ -41,6 +41,11 @@ def project_to_disc(points: np.ndarray) -> np.ndarray:
     return radius[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
 
 
+def electrode_places(points: np.ndarray) -> np.ndarray:
+    """Where electrodes lie from the centre of a map of `draw_maps`, as the numbers x + yj."""
+    return project_to_disc(points) @ [1, 1j] * _HEAD_RADIUS_PX / _MAP_PX
+
+
 def draw_outlines(axes: Axes, centres: np.ndarray, radius: float) -> None:
     """Draw the outline of a head around each centre, which is given as the number x + yj."""
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 50))

@@ -1,4 +1,4 @@
-"""The colours, layout and labels that all figures share, and their rendering as PNG."""
+"""The colours, layout and labels that all figures share, and their rendering as a file."""
 
 import math
 import re
@@ -56,6 +56,15 @@ def to_png(figure: Figure) -> bytes:
     # Six bits a colour cannot be told from eight, and make the file much smaller.
     pixels = np.asarray(canvas.buffer_rgba())[..., :3] | 3
     Image.fromarray(pixels).save(buffer, "png", compress_level=4)
+    return buffer.getvalue()
+
+
+@styled
+def to_svg(figure: Figure) -> bytes:
+    """Render a figure as the bytes of an SVG file, in which text stays text."""
+    buffer = BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "eegprep"}):
+        figure.savefig(buffer, format="svg", dpi=300, metadata={"Date": None})
     return buffer.getvalue()
 
 

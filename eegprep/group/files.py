@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 from eegprep.dataset.outputs import STAMP, atomic, read_stamped, update_text
 from eegprep.dataset.sidecars import write_json
 from eegprep.dataset.tables import write_table
@@ -40,6 +42,11 @@ class GroupFiles:
         """Write a TSV table and its sidecar. ``columns`` has the description of each column."""
         column_entries = {column: {"Description": text} for column, text in columns.items()}
         write_table(self.file(name, **column_entries | sidecar), list(columns), rows)
+
+    def arrays(self, name: str, arrays: xr.Dataset, /, **sidecar: Any) -> None:
+        """Write arrays as netCDF-4. Each one's attribute ``units`` goes into the sidecar."""
+        units = {key: arrays[key].units for key in arrays}
+        self.file(name, Units=units, **sidecar).write_bytes(arrays.to_netcdf(engine="h5netcdf"))
 
     def publish(self, output_dir: Path) -> list[Path]:
         """Move the files into place, remove those that only an earlier run made, and list ours."""

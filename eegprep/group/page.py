@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eegprep.group.comparison.section import Finding
 from eegprep.group.outliers import OUTLIER_Z, QUALITY_MEASURES
 from eegprep.group.roster import MIN_RECORDINGS_FOR_OUTLIERS, Member, Roster
 from eegprep.report.blocks import Sections
@@ -41,6 +42,7 @@ class _Strip:
 def render_group_page(
     roster: Roster,
     *,
+    findings: Sequence[Finding],
     sections_by_design: Mapping[str, Sections],
     sections_across_designs: Sections,
     methods_by_design: Mapping[str, Sequence[str]],
@@ -55,6 +57,7 @@ def render_group_page(
         "group.html.j2",
         ("sorting.js",),
         roster=roster,
+        findings=findings,
         status_counts=Counter(member.status for member in roster.members),
         outliers=outliers,
         outlier_z=OUTLIER_Z,

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from eegprep import registry
@@ -50,7 +51,7 @@ class Member:
     outliers: dict[str, float] = field(default_factory=dict)
     """The z of each quality measure in which it is an outlier."""
 
-    @property
+    @cached_property
     def labels(self) -> dict[str, str]:
         """The cells that identify the recording in a group table, by their column."""
         values = entities(self.outputs.name)
@@ -69,6 +70,11 @@ class Member:
         ]
         design = "_".join(shared) or "task-all"
         return f"{design}_ieeg" if datatype(self.outputs.name) == "ieeg" else design
+
+    @property
+    def good_seconds(self) -> float:
+        """The time outside bad spans, by which runs are weighted that have no trials to count."""
+        return self.metrics.get("duration_s", 1) * self.metrics.get("time_kept", 1)
 
     @property
     def usable(self) -> bool:
@@ -96,6 +102,8 @@ class Roster:
         By design, the number of recordings that have each methods text.
     group_methods
         By design, the sentences that the analyses' group steps add to the methods text.
+    test_results
+        The result of each test over participants in words, by the test's name.
     participant_rows
         The other columns of participants.tsv, by ``participant_id``. Empty without that file.
     warnings
@@ -112,6 +120,7 @@ class Roster:
         self.settings: dict[str, dict] = {}
         self.procedure_counts: dict[str, Counter[str]] = defaultdict(Counter)
         self.group_methods: dict[str, list[str]] = defaultdict(list)
+        self.test_results: dict[str, str] = {}
         self.warnings: list[str] = []
         self._unanalysed: list[str] = []
         self._add_members(recordings, bids_dir)
@@ -184,7 +193,11 @@ class Roster:
 
     def _read_member(self, results: Results) -> Member:
         """Summarise a recording, and add its settings and its methods text to the roster."""
-        settings = {key: value for key, value in results.settings.items() if key != "decisions"}
+        settings = {
+            key: value
+            for key, value in results.settings.items()
+            if key not in ("decisions", "group")
+        }
         settings["version"] = results.sidecar("desc-qc_metrics.json").get("EEGPrepVersion")
         status, reasons = results.status, results.reasons
         if not results.settings and status in _USABLE_STATUSES:

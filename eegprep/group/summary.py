@@ -1,13 +1,17 @@
 """The entry point of the group level, which writes its tables, averages, page and methods text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from eegprep import registry
+from eegprep.config.group import GroupTest
 from eegprep.dataset.outputs import Outputs, update_text
 from eegprep.dataset.participants import list_participants
 from eegprep.group import tables
+from eegprep.group.by_participant import write_participant_tables
+from eegprep.group.comparison.plan import plan_tests
+from eegprep.group.comparison.section import carry_out
 from eegprep.group.design import Design, GroupSettings
 from eegprep.group.files import GroupFiles
 from eegprep.group.methods import design_methods
@@ -23,6 +27,8 @@ def summarise_group(
     recordings: Sequence[Outputs],
     settings: GroupSettings,
     warnings: Sequence[str] = (),
+    tests: Mapping[str, GroupTest] | None = None,
+    seed: int = 0,
 ) -> tuple[list[Path], Roster]:
     """Write the group's tables, the analyses' group results, the page and the methods text.
 
@@ -38,6 +44,8 @@ def summarise_group(
         By analysis, the values to use instead of those that the recordings were analysed with.
     warnings
         Further sentences to show at the top of the page.
+    tests, seed
+        The tests over participants by their name, and the seed of their permutations.
 
     Returns
     -------
@@ -50,16 +58,21 @@ def summarise_group(
     ------
     SelectionError
         If none of the derivatives belongs to a recording of the dataset.
+    SettingsError
+        If a test names what the study does not have. Nothing has been written then.
     """
     roster = Roster(recordings, bids_dir)
     roster.warnings += warnings
+    plans = plan_tests(tests or {}, roster)
     if roster.participant_rows:
         list_participants(output_dir, bids_dir)
     designs = roster.by_design()
     with TemporaryDirectory(prefix=".group-", dir=output_dir) as scratch:
         files = GroupFiles(Path(scratch))
+        findings = [carry_out(plan, roster, files, seed) for plan in plans]
         tables.write_quality(files, roster)
         tables.write_stacked_tables(files, roster)
+        write_participant_tables(files, roster)
         # An analysis writes its group files while it fills its sections of the page.
         sections_by_design = {
             name: fill_sections(
@@ -73,10 +86,14 @@ def summarise_group(
         published = files.publish(output_dir)
 
     methods = {name: design_methods(roster, name, members) for name, members in designs.items()}
+    roster.test_results = {finding.name: finding.sentence for finding in findings}
+    if described := [finding.methods for finding in findings if finding.methods]:
+        methods["Tests over participants"] = described
     references = bibtex(text for paragraphs in methods.values() for text in paragraphs)
     contents = {
         "group.html": render_group_page(
             roster,
+            findings=findings,
             sections_by_design=sections_by_design,
             sections_across_designs=sections_across_designs,
             methods_by_design=methods,

@@ -23,7 +23,7 @@ _STATUS_COLUMNS = {
     "outliers": f"The measures in which it is {OUTLIER_Z} robust SDs worse than its "
     "design's median.",
 }
-_FROM_PARTICIPANTS = "As in participants.tsv."
+FROM_PARTICIPANTS = "As in participants.tsv."
 
 
 def participant_columns(roster: Roster, taken: Collection[str]) -> dict[str, str]:
@@ -58,7 +58,7 @@ def write_quality(files: GroupFiles, roster: Roster) -> None:
             **participant_cells(roster, member.labels["participant_id"], joined_columns),
         }
 
-    columns |= dict.fromkeys(joined_columns, _FROM_PARTICIPANTS)
+    columns |= dict.fromkeys(joined_columns, FROM_PARTICIPANTS)
     files.table(_QUALITY_TABLE, columns, map(row, roster.members))
 
 
@@ -80,10 +80,10 @@ def _write_stacked_table(
 
     The rows are copied as text, one file at a time, so no number is rounded and little is held.
     """
-    measure_entries = _sidecar_entries(members, ending)
+    measure_entries = sidecar_entries(members, ending)
     measure_columns = list(measure_entries)
     joined_columns = participant_columns(roster, [*_LABEL_COLUMNS, *measure_columns])
-    leading_columns = _LABEL_COLUMNS | dict.fromkeys(joined_columns, _FROM_PARTICIPANTS)
+    leading_columns = _LABEL_COLUMNS | dict.fromkeys(joined_columns, FROM_PARTICIPANTS)
     leading_entries = {name: {"Description": text} for name, text in leading_columns.items()}
     path = files.file(ending, **leading_entries | measure_entries)
     with path.open("w", encoding="utf-8", newline="\n") as table:
@@ -93,11 +93,11 @@ def _write_stacked_table(
                 roster, member.labels["participant_id"], joined_columns
             )
             leading_cells = "".join(f"{cell_text(cell)}\t" for cell in labels.values())
-            lines = _lines_with_columns(member, ending, measure_columns)
+            lines = lines_with_columns(member, ending, measure_columns)
             table.write("".join(f"{leading_cells}{line}\n" for line in lines))
 
 
-def _lines_with_columns(member: Member, ending: str, columns: list[str]) -> list[str]:
+def lines_with_columns(member: Member, ending: str, columns: list[str]) -> list[str]:
     """Return the lines below a table's header, with just these columns in this order."""
     header, *lines = table_lines(member, ending)
     present_columns = header.split("\t")
@@ -108,7 +108,7 @@ def _lines_with_columns(member: Member, ending: str, columns: list[str]) -> list
     return ["\t".join(row.get(name, MISSING) for name in columns) for row in rows]
 
 
-def _sidecar_entries(members: list[Member], ending: str) -> dict[str, Any]:
+def sidecar_entries(members: list[Member], ending: str) -> dict[str, Any]:
     """Return the sidecar entry of each column that any of these recordings has in a table.
 
     Recordings can differ in their columns, because a later release may add some.

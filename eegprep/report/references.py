@@ -176,5 +176,5 @@ def bibtex(texts: Iterable[str]) -> str:
 def _bibtex_entry(key: str) -> str:
     fields = WORKS[key]._asdict()
     fields["title"] = "{" + fields["title"] + "}"  # A second pair of braces keeps its capitals.
-    lines = "".join(f"  {name} = {{{value}}},\n" for name, value in fields.items())
+    lines = "".join(f"  {name} = {{{value}}},\n" for name, value in fields.items() if value)
     return f"@article{{{key},\n{lines}}}\n"

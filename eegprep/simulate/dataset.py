@@ -30,14 +30,15 @@ def demo_name(task: str) -> str:
     return f"eegprep demo: simulated {task}"
 
 
-def write_demo_dataset(root: Path, task: str) -> None:
-    """Write a BIDS dataset with two simulated participants of a demo's task.
+def write_demo_dataset(root: Path, task: str, n_participants: int = 2) -> None:
+    """Write a BIDS dataset with simulated participants of a demo's task.
 
     An analysis that has a demo for the task simulates them. ``routine`` gives hospital recordings,
-    with a third participant whose recording is too short. Any other task gives resting EEG.
+    with one more participant whose recording is too short. Any other task gives resting EEG.
     """
     demos = {demo.TASK: demo for demo in registry.modules("demo")}
-    for seed, subject in enumerate(("01", "02"), start=1):
+    for seed in range(1, n_participants + 1):
+        subject = f"{seed:02}"
         if task in demos:
             demos[task].write_participant(root, subject, seed)
         elif task == "routine":
@@ -46,7 +47,7 @@ def write_demo_dataset(root: Path, task: str) -> None:
             resting = simulate_recording(seed, duration_s=150, evoked=0)
             write_recording(resting.raw, root, subject, task)
     if task == "routine":
-        write_recording(simulate_routine(3, 600), root, "03", task)
+        write_recording(simulate_routine(seed + 1, 600), root, f"{seed + 1:02}", task)
     mne_bids.make_dataset_description(
         path=root, name=demo_name(task), overwrite=True, verbose="error"
     )

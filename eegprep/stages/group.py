@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from eegprep.config.group import GroupTestSettings
 from eegprep.config.model import Config
 from eegprep.dataset.outputs import Outputs
 from eegprep.errors import SelectionError
@@ -19,10 +20,16 @@ def _watched_files(bids_dir: Path, output_dir: Path, **_: Any) -> list[Path]:
 
 
 @stage("report_file", "files", select=Config.group_settings, watch=_watched_files)
-def group(bids_dir: Path, output_dir: Path, selected: dict[str, Any]) -> tuple[Path, list[Path]]:
+def group(
+    bids_dir: Path,
+    output_dir: Path,
+    selected: dict[str, Any],
+    settings: GroupTestSettings,
+    seed: int,
+) -> tuple[Path, list[Path]]:
     """Summarise every recording under ``output_dir``; return the report, and all files."""
     recordings = Outputs.of_participant(output_dir, "*")
     if not recordings:
         raise SelectionError(f"{output_dir} holds no derivatives. Run the participant level first.")
-    files = summarise_group(bids_dir, output_dir, recordings, selected)[0]
+    files = summarise_group(bids_dir, output_dir, recordings, selected, (), settings.tests, seed)[0]
     return files[0], files

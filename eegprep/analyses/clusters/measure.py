@@ -11,10 +11,15 @@ from typing import Any
 import mne
 import numpy as np
 from scipy import sparse, stats
-from scipy.sparse.csgraph import connected_components
 
+from eegprep.cleaning.clustering import (
+    label_clusters,
+    largest_masses,
+    permutation_p,
+    scalp_neighbours,
+)
 from eegprep.cleaning.conditions import good_eeg, time_slice
-from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, positions
+from eegprep.cleaning.layout import positions
 from eegprep.config.clusters import ClusterSettings
 from eegprep.notes import Note
 
@@ -92,16 +97,14 @@ def channel_adjacency(info: mne.Info, notes: list[Note]) -> sparse.coo_array:
         A boolean matrix of good EEG channels × good EEG channels, whose diagonal is True.
     """
     picks = good_eeg(info)[0]
-    placed = np.flatnonzero(np.isfinite(positions(info, picks)[:, 0]))
-    adjacency = np.eye(len(picks), dtype=bool)
-    if len(placed) >= MIN_SCALP_CHANNELS:
-        placed_info = mne.pick_info(info, np.take(picks, placed))
-        neighbours, _ = mne.channels.find_ch_adjacency(placed_info, "eeg")
-        adjacency[np.ix_(placed, placed)] |= neighbours.toarray() > 0
-    elif len(picks) > 1:
-        text = f"Only {len(placed)} channels have a position, so clusters extend in time alone."
+    points = positions(info, picks)
+    if (adjacency := scalp_neighbours(points)) is not None:
+        return sparse.coo_array(adjacency)
+    if len(picks) > 1:
+        n_placed = np.isfinite(points[:, 0]).sum()
+        text = f"Only {n_placed} channels have a position, so clusters extend in time alone."
         notes.append(Note("adapted", text))
-    return sparse.coo_array(adjacency)
+    return sparse.coo_array(np.eye(len(picks), dtype=bool))
 
 
 def find_clusters(
@@ -137,13 +140,13 @@ def find_clusters(
     Clusters
         All clusters, significant or not.
     """
-    shape, n1, n2 = first.shape[1:], len(first), len(second)
-    trials = np.concatenate([first, second]).reshape(n1 + n2, -1)
+    shape, n1, n2 = first.shape[:0:-1], len(first), len(second)
+    trials = np.concatenate([first, second]).swapaxes(1, 2).reshape(n1 + n2, -1)
     trials -= trials.mean(axis=0)
     squares = np.square(trials)
     all_squares = squares.sum(axis=0)
     threshold = stats.t.isf(settings.threshold_p / 2, n1 + n2 - 2)
-    links = _adjoining_points(shape[0], shape[1], adjacency)
+    neighbours = sparse.csr_array(adjacency)
 
     def welch_t(in_first: np.ndarray) -> np.ndarray:
         """The t of each point, if the trials marked with 1 form the first condition."""
@@ -154,42 +157,12 @@ def find_clusters(
         return sums * (1 / n1 + 1 / n2) / np.sqrt(np.maximum(variance, 1e-30))
 
     observed = (np.arange(n1 + n2) < n1).astype(float)
-    t = welch_t(observed)
-    labels, masses = _label_clusters(t, threshold, links)
+    t = welch_t(observed).reshape(shape)
+    labels, masses = label_clusters(t, threshold, neighbours)
     rng = np.random.default_rng(seed)
     permutations = rng.permuted(np.tile(observed, (settings.permutations - 1, 1)), axis=1)
     null_masses = [
-        np.abs(_label_clusters(permuted_t, threshold, links)[1]).max(initial=0)
-        for start in range(0, len(permutations), _PERMUTATIONS_PER_BATCH)
-        for permuted_t in welch_t(permutations[start : start + _PERMUTATIONS_PER_BATCH])
+        largest_masses(welch_t(batch).reshape(-1, *shape), threshold, neighbours)
+        for batch in np.array_split(permutations, len(permutations) // _PERMUTATIONS_PER_BATCH)
     ]
-    order = np.argsort(-np.abs(masses))
-    masses, ranks = masses[order], np.r_[0, np.argsort(order) + 1]
-    # The margin lets a tie count in spite of rounding errors.
-    n_as_large = (np.abs(masses)[:, None] * (1 - 1e-9) <= null_masses).sum(axis=1)
-    p_values = (1 + n_as_large) / settings.permutations
-    return Clusters(t.reshape(shape).T, ranks[labels].reshape(shape).T, masses, p_values)
-
-
-def _adjoining_points(n_times: int, n_channels: int, adjacency: sparse.coo_array) -> np.ndarray:
-    """The pairs (2 × pairs) of points that adjoin, as indices into flattened times × channels."""
-    in_time = sparse.kron(sparse.eye_array(n_times, k=1), sparse.eye_array(n_channels))
-    in_space = sparse.kron(sparse.eye_array(n_times), sparse.triu(adjacency, 1))
-    return np.array((in_time + in_space).nonzero())
-
-
-def _label_clusters(
-    t: np.ndarray, threshold: float, links: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Group the linked points whose t passes the threshold with the same sign.
-
-    Returns each point's cluster number, which is 0 outside all clusters, and each cluster's mass.
-    """
-    signs = np.sign(t).astype(np.int8) * (np.abs(t) > threshold)
-    passes, labels = signs != 0, np.zeros(len(t), dtype=int)
-    same_sign = signs[links[0]] * signs[links[1]] > 0
-    # The graph has only the points that pass, so they are numbered anew.
-    edges = (np.cumsum(passes) - 1)[links[:, same_sign]]
-    graph = sparse.coo_array((np.ones(edges.shape[1]), tuple(edges)), (passes.sum(),) * 2)
-    labels[passes] = connected_components(graph, directed=False)[1] + 1
-    return labels, np.bincount(labels, t)[1:]
+    return Clusters(t, labels, masses, permutation_p(masses, np.concatenate(null_masses)))

@@ -8,6 +8,13 @@ from eegprep.simulate.recording import simulate_recording
 
 TASK = "oddball"
 ALSO_ENABLED = ("clusters", "tfr")  # To show what the report can hold.
+N_PARTICIPANTS = 8
+GROUP_SETTINGS = """\
+# Do targets evoke another response than standards, anywhere and at any time?
+[group.tests.oddball]
+measure = "evoked"
+within = {condition = ["target", "standard"]}
+"""
 
 
 def suits(config: Config) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from eegprep.dataset.tables import MISSING, read_table
 from eegprep.group.design import Design
+from eegprep.group.measures import Quantity, Table
 from eegprep.report.blocks import Block, Grid
 from eegprep.report.wording import rows_not_shown
 
@@ -35,3 +36,14 @@ def rate_table(design: Design) -> Iterator[Block]:
 
 
 SECTIONS = {"High-frequency oscillations": [rate_table]}
+MEASURES = (
+    Table(
+        name="hfo",
+        keys=("channel", "trial_type"),
+        quantities={"per_minute": Quantity("HFO rate", "a minute")},
+        weight="good_s",
+        own_weights={"mean_duration": "count"},
+        summed=("together", "ringing"),
+        single_run=("median_duration", "median_frequency", "median_amplitude_uv"),
+    ),
+)

@@ -9,6 +9,7 @@ import xarray as xr
 from eegprep.analyses.position.measure.patterns import map_correlation
 from eegprep.dataset.outputs import read_stamped
 from eegprep.group.files import GroupFiles
+from eegprep.group.measures import Quantity, Table
 from eegprep.group.roster import Member, by_participant
 from eegprep.report.blocks import Block, Grid
 from eegprep.report.wording import rows_not_shown
@@ -79,3 +80,20 @@ def _bin_layout(member: Member) -> tuple[int, ...]:
 
 
 ACROSS_DESIGNS = {"Position": [correlations]}
+MEASURES = (
+    Table(
+        name="positionPower",
+        keys=("channel", "band", "bin"),
+        quantities={"power_uv2": Quantity("band power", "dB", is_power=True)},
+        amount="windows of data",
+        weight="windows",
+        single_run=("power_z", "dominant_hz"),
+    ),
+    Table(
+        name="positionRates",
+        keys=("channel", "trial_type", "bin"),
+        quantities={"rate_hz": Quantity("HFO rate", "Hz")},
+        weight="seconds",
+        summed=("count",),
+    ),
+)

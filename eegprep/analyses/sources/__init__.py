@@ -9,7 +9,7 @@ atlas region. Event-related averages get MNE's inverse solutions and equivalent 
     The science. Start at ``beamformer.py`` or ``evoked.py``.
 ``stage/``
     Reads the cleaned data and writes the files, in one module for each kind of result.
-``figures.py``, ``report.py``, ``group.py``
+``figures.py``, ``report.py``, ``group/``
     The plots, the report's section with its methods text, and the average over participants.
 ``inputs.py``
     Checks of the anatomy before any work.

@@ -79,7 +79,7 @@ def source_section(results: Results) -> Iterator[Block]:
     yield from _dipole_blocks(results, head)
 
 
-def _maps_picture(
+def maps_picture(
     head: xr.Dataset,
     cortex: Cortex | None,
     positions: np.ndarray,
@@ -125,7 +125,7 @@ def _beamformer_blocks(
     ]
     has_alpha = any("alpha" in band.lower() for band in bands)
     expected = " Alpha at rest should be posterior." if has_alpha else ""
-    yield _maps_picture(
+    yield maps_picture(
         head,
         cortex,
         arrays["position"].values,
@@ -167,7 +167,7 @@ def _evoked_blocks(results: Results, head: xr.Dataset, cortex: Cortex | None) ->
         maps.append(
             Map(label, scaled, "nA·m" if is_moment else "Noise units", method in SPARSE_ITERATIONS)
         )
-    yield _maps_picture(
+    yield maps_picture(
         head,
         cortex,
         arrays["position"].values,

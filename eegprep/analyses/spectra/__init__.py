@@ -1,6 +1,6 @@
 """Power spectra of the continuous data, band power and the peak alpha frequency.
 
-``measure/`` has the science, and ``stage.py`` writes its results. ``report.py`` and ``figures.py``
+``measure/`` has the science, and ``stage/`` writes its results. ``report.py`` and ``figures.py``
 show one recording, and ``group.py`` averages the spectra over participants.
 """
 

@@ -24,7 +24,7 @@ def plot_time_frequency(
     """
     figure, grid = panels(len(titles), 3, 2.6, wspace=0.62, right=0.93)
     decibels = 10 * np.log10(power + 1e-30)
-    power_scale = {"vmin": decibels.min(), "vmax": decibels.max()}
+    power_scale = {"vmin": np.nanmin(decibels), "vmax": np.nanmax(decibels)}
     itc_scale = {"vmin": 0, "vmax": np.nanmax(itc, initial=0.1), "cmap": "magma"}
     columns = (
         ("power", decibels, f"dB re 1 {power_unit}", power_scale),

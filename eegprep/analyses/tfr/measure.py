@@ -201,9 +201,24 @@ def percent_change(power: np.ndarray, times: np.ndarray, settings: TfrSettings) 
     numpy.ndarray
         The change in percent, in the shape of ``power``. It is NaN where B is zero.
     """
-    in_baseline = _time_mask(times, settings.baseline or (-np.inf, 0))
-    baseline = power[..., in_baseline].mean(axis=-1, keepdims=True)
+    baseline = _baseline_mean(power, times, settings)
     return 100 * (power / np.where(baseline > 0, baseline, np.nan) - 1)
+
+
+def decibel_change(power: np.ndarray, times: np.ndarray, settings: TfrSettings) -> np.ndarray:
+    """Express power in dB, less the mean of its dB over the baseline.
+
+    Without a response this averages zero for any number of trials, as `percent_change` does not.
+    """
+    decibels = 10 * np.log10(np.where(power > 0, power, np.nan))
+    return decibels - _baseline_mean(decibels, times, settings)
+
+
+def _baseline_mean(values: np.ndarray, times: np.ndarray, settings: TfrSettings) -> np.ndarray:
+    """The mean over the baseline, without the NaN that lie outside a condition's own window."""
+    inside = values[..., _time_mask(times, settings.baseline or (-np.inf, 0))]
+    n = np.isfinite(inside).sum(axis=-1, keepdims=True)
+    return np.nansum(inside, axis=-1, keepdims=True) / np.where(n > 0, n, np.nan)
 
 
 def band_changes(

@@ -1,42 +1,39 @@
 """Compute and write grand averages.
 
-A participant's runs are averaged first, and then every participant has the same weight.
+A participant's runs are pooled first, and then every participant has the same weight.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import mne
 import numpy as np
 import xarray as xr
-from mne.io.constants import FIFF
 
+from eegprep.analyses.erp.group.participants import read_participant
+from eegprep.analyses.erp.group.reliability import SplitHalves
 from eegprep.dataset.names import camel_labels
 from eegprep.dataset.outputs import read_stamped
 from eegprep.group.averages import WEIGHTING_SENTENCE, RunningMean
 from eegprep.group.design import Design
 from eegprep.group.files import GroupFiles
 from eegprep.group.interpolated import InterpolatedSites
-from eegprep.group.roster import Member, by_participant
+from eegprep.group.roster import by_participant
 
 
 class Wave(NamedTuple):
     """What identifies an average across recordings."""
 
     kind: str
-    """It is "condition", "difference" or "combined"."""
+    """As in the table of ERP measures."""
+    name: str
     conditions: tuple[str, ...]
-    """One condition, the A and B of a difference A - B, or none for the combined average."""
-
-    @property
-    def name(self) -> str:
-        """The name of the wave in figures and files."""
-        return " - ".join(self.conditions) or "all"
+    """One condition, the A and B of a difference A - B, or none for any other wave."""
 
 
-COMBINED = Wave("combined", ())
+COMBINED = Wave("combined", "all", ())
 
 
 @dataclass(frozen=True)
@@ -48,6 +45,8 @@ class GrandAverages:
     points: Mapping[str, np.ndarray]
     """Each channel's position, in the first recording that has the channel."""
     interpolated: InterpolatedSites
+    regions: Collection[str]
+    halves: SplitHalves
 
 
 def average_participants(design: Design) -> GrandAverages | None:
@@ -56,19 +55,26 @@ def average_participants(design: Design) -> GrandAverages | None:
     The roster gets warnings for recordings that differ in their channels or times.
     """
     waves, points = defaultdict[Wave, RunningMean](RunningMean), dict[str, np.ndarray]()
-    channel_sets, regridded = set(), False
+    channel_sets, regridded, regions, halves = set(), False, set[str](), SplitHalves()
     for runs in by_participant(design.members):
-        participant = defaultdict[Wave, RunningMean](RunningMean)
-        for wave, evoked, weight in (each for run in runs for each in _read_averages(run)):
-            picks = _good_eeg_picks(evoked.info)
-            names = [evoked.ch_names[k] for k in picks]
-            participant[wave].add(names, evoked.times, 1e6 * evoked.data[picks], weight)
-            for k, name in zip(picks, names, strict=True):
-                points.setdefault(name, evoked.info["chs"][k]["loc"][:3])
-            channel_sets.add(frozenset(names))
-        for wave, average in participant.items():
-            waves[wave].add(list(average.channels), average.axis, average.mean)
-            regridded |= average.regridded or waves[wave].regridded
+        if (participant := read_participant(runs)) is None:
+            continue
+        halves.add(participant)
+        points = {name: np.nan_to_num(point) for name, point in participant.points.items()} | points
+        regions.update(participant.sites.regions)
+        channel_sets.add(frozenset(participant.sites.channels))
+        for wave in participant.waves:
+            conditions = wave.conditions if wave.kind in ("condition", "difference") else ()
+            average = waves[Wave(wave.kind, wave.name, conditions)]
+            rows = [k for k, site in enumerate(wave.sites) if site not in participant.sites.regions]
+            average.add([wave.sites[k] for k in rows], wave.times, wave.mean[rows])
+            regridded |= participant.was_regridded or average.regridded
+        label = runs[0].labels["participant_id"]
+        if len(runs) > 1:  # A single run has said it in its own report.
+            design.roster.warnings += [
+                f"In {design.name}, over all runs of {label}: {note.text}"
+                for note in participant.notes
+            ]
     if not waves:
         return None
     if len(channel_sets) > 1:
@@ -81,37 +87,7 @@ def average_participants(design: Design) -> GrandAverages | None:
         design.roster.warnings.append(
             f"In {design.name}, the averages differ in rate or length, and were interpolated."
         )
-    return GrandAverages(dict(waves), points, _find_interpolated(design))
-
-
-def _read_averages(run: Member) -> Iterator[tuple[Wave, mne.Evoked, float]]:
-    """Yield each average of a recording, with its weight among the participant's runs.
-
-    That weight is the inverse of ``Σ wᵢ² / nᵢ``, to which the average's variance is proportional.
-    wᵢ is the weight of condition i in the average, and nᵢ is its number of trials.
-    """
-    for ending in (e for e in run.endings if e.endswith("_ave.fif")):
-        path = run.outputs.path(ending)
-        if not path.with_suffix(".json").exists():
-            continue
-        sidecar = read_stamped(path.with_suffix(".json"))
-        weights, counts = sidecar["Weights"], sidecar["Conditions"]
-        if "Condition" in sidecar:
-            wave = Wave("condition", (sidecar["Condition"],))
-        elif min(weights.values()) < 0:
-            wave = Wave("difference", tuple(weights))
-        else:
-            wave = COMBINED
-        variance = sum(weight**2 / counts[name] for name, weight in weights.items())
-        yield wave, mne.Evoked(path, proj=False, verbose="error"), 1 / variance
-
-
-def _good_eeg_picks(info: mne.Info) -> list[int]:
-    return [
-        k
-        for k, channel in enumerate(info["chs"])
-        if channel["kind"] == FIFF.FIFFV_EEG_CH and channel["ch_name"] not in info["bads"]
-    ]
+    return GrandAverages(dict(waves), points, _find_interpolated(design), regions, halves)
 
 
 def _find_interpolated(design: Design) -> InterpolatedSites:
@@ -130,10 +106,12 @@ def _find_interpolated(design: Design) -> InterpolatedSites:
 def write_grand_averages(design: Design, grand: GrandAverages) -> None:
     """Write each grand average with its errors and counts as netCDF, and as a FIF file."""
     labels = camel_labels(name for wave in grand.waves for name in wave.conditions)
-    for wave in grand.waves:
+    for wave in sorted(grand.waves, key=lambda wave: wave.kind != "condition"):
         label = "Vs".join(labels[name] for name in wave.conditions)
         if wave.kind == "difference":
             label = f"Diff{label}"
+        elif wave != COMBINED and not wave.conditions:
+            label = camel_labels([wave.name])[wave.name]
         stem = f"{design.name}_desc-evoked{label}"
         # In lower case, because some file systems ignore the case of a name.
         taken = {name.lower() for name in design.files.names}
@@ -148,6 +126,7 @@ def _write_wave(files: GroupFiles, stem: str, wave: Wave, grand: GrandAverages) 
     sidecar = {
         "Description": WEIGHTING_SENTENCE,
         "Kind": wave.kind,
+        "Name": wave.name,
         "Conditions": wave.conditions,
         "InterpolatedIn": {
             name: who for name in names if (who := grand.interpolated.participants(name))

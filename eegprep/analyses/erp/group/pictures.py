@@ -1,6 +1,8 @@
 """Draw the grand averages for the group's report."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,18 +22,67 @@ _MIN_CHANNELS_FOR_MAPS = 8
 
 
 def draw_grand_averages(grand: GrandAverages) -> Iterator[Block]:
-    """Draw the waves at the strongest channel, and each condition at all common channels."""
+    """Draw the waves of each window, and then the lateral ones."""
+    by_window, drawn = defaultdict[tuple[float, float], dict[Wave, RunningMean]](dict), list[str]()
+    for wave, average in sorted(grand.waves.items(), key=lambda each: each[0] != COMBINED):
+        if wave.kind not in ("lateral", "hemisphere"):
+            by_window[round(average.axis[0], 1), round(average.axis[-1], 1)][wave] = average
+    for waves in by_window.values():
+        yield from _draw_window(replace(grand, waves=waves), drawn)
+    for wave in _most_common(grand.waves, "lateral"):
+        yield _draw_lateral(grand, wave, drawn)
+    published = (wave.name for wave in sorted(grand.waves) if wave != COMBINED)
+    yield from not_shown("Grand averages not drawn", published, drawn)
+
+
+def featured_sites(grand: GrandAverages) -> set[str]:
+    """The regions, or else the channel and the pairs at which the waves are drawn."""
+    if grand.regions:
+        return set(grand.regions)
+    overall = grand.waves[COMBINED]
+    channels = _common_channels(overall)
+    sites = {channels[_strongest_channel(overall, channels, grand.interpolated)[0]]}
+    return sites | {_strongest_pair(grand.waves[w]) for w in _most_common(grand.waves, "lateral")}
+
+
+def _strongest_pair(average: RunningMean) -> str:
+    pairs = _common_channels(average)
+    sfreq = 1 / (average.axis[1] - average.axis[0])
+    return pairs[largest_deflections(np.nan_to_num(average.of(pairs)), sfreq).argmax()]
+
+
+def _draw_lateral(grand: GrandAverages, lateral: Wave, drawn: list[str]) -> Picture:
+    """Draw a lateral wave beside its two hemispheres, and add their names to ``drawn``."""
+    names = [f"{lateral.name} contralateral", f"{lateral.name} ipsilateral", lateral.name]
+    averages = [grand.waves[Wave("hemisphere", name, ())] for name in names[:2]]
+    averages.append(difference := grand.waves[lateral])
+    pair = _strongest_pair(difference)
+    drawn += names
+    means_uv = np.array([each.mean[each.channels[pair]] for each in averages])
+    sems_uv = np.array([each.sem[each.channels[pair]] for each in averages])
+    n = int(difference.count[difference.channels[pair]].max())
+    return Picture.of(
+        plot_comparison(1e3 * difference.axis, means_uv, sems_uv, names, [n, n, 0], pair),
+        "Contralateral and ipsilateral grand averages at the strongest pair, with 95% confidence "
+        "bands over participants.",
+    )
+
+
+def _common_channels(average: RunningMean) -> list[str]:
+    """The channels that at least half of the participants have."""
+    counts = average.count.min(axis=1)
+    return [name for name, k in average.channels.items() if counts[k] >= counts.max() / 2]
+
+
+def _draw_window(grand: GrandAverages, drawn: list[str]) -> Iterator[Block]:
+    """Draw waves at the strongest channel and at all channels, and add their names to ``drawn``."""
     conditions = _most_common(grand.waves, "condition")
     if not conditions:
         return
-    waves = conditions + _most_common(grand.waves, "difference")
+    differences = _most_common(grand.waves, "contrast") + _most_common(grand.waves, "difference")
+    waves = conditions + differences[:_MAX_SHOWN_OF_A_KIND]
     overall = grand.waves.get(COMBINED) or next(iter(grand.waves.values()))
-    n_participants = overall.count.min(axis=1)
-    channels = [
-        name
-        for name, k in overall.channels.items()
-        if n_participants[k] >= n_participants.max() / 2
-    ]
+    channels = _common_channels(overall)
     times_ms = 1e3 * overall.axis
 
     def aligned(wave: Wave, statistic: str) -> np.ndarray:
@@ -65,8 +116,7 @@ def draw_grand_averages(grand: GrandAverages) -> Iterator[Block]:
         plot_butterflies(times_ms, averages_uv, titles, _positions(grand.points, channels)),
         "Every channel that at least half of the participants have.",
     )
-    published = (wave.name for wave in sorted(grand.waves) if wave != COMBINED)
-    yield from not_shown("Grand averages not drawn", published, names)
+    drawn += names
 
 
 def _most_common(waves: Mapping[Wave, RunningMean], kind: str) -> list[Wave]:

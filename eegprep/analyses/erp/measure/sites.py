@@ -61,6 +61,11 @@ class Sites:
         left, right = np.reshape(sides, (-1, 2, len(unit))).swapaxes(0, 1)
         return np.vstack([unit, *regions, left, right, left - right])
 
+    def signals(self, channels: np.ndarray) -> np.ndarray:
+        """Mix channels × times into signals × times. One that needs a NaN channel is NaN."""
+        needs_missing = np.abs(self.weights) @ np.isnan(channels) > 0
+        return np.where(needs_missing, np.nan, self.weights @ np.nan_to_num(channels))
+
     def rows(self, part: Part) -> slice:
         """The signals of the channels and regions, or of one side of the lateral sites."""
         if part == "plain":

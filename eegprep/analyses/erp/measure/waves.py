@@ -42,7 +42,7 @@ class Wave:
         return np.sum([w * means[name][rows] for name, w, rows in self.terms(sites)], axis=0)
 
     def sem(self, averages: Mapping[str, Average], sites: Sites) -> np.ndarray:
-        """The standard error at each time, ``√Σ(wᵢ eᵢ)²``, as if no trial were in two conditions."""
+        """The standard error at each time, ``√Σ(wᵢ eᵢ)²``, if no trial is in two conditions."""
         squares = [(w * averages[name].sem[rows]) ** 2 for name, w, rows in self.terms(sites)]
         return np.sqrt(np.sum(squares, axis=0))
 

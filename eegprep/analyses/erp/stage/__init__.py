@@ -1,7 +1,6 @@
 """The stage that averages the epochs of one recording, and writes the averages and measures."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ import mne
 import numpy as np
 import xarray as xr
 
-from eegprep.analyses.erp.measure.averages import Average, average_condition, largest_deflections
+from eegprep.analyses.erp.measure.averages import Average, average_condition
 from eegprep.analyses.erp.measure.sites import Sites, find_opposites
 from eegprep.analyses.erp.measure.waves import Wave, list_waves
 from eegprep.analyses.erp.measure.windows import measure_window, windows_within
@@ -202,7 +201,12 @@ def _write_halves(
         )
         for average in recording.averages.values()
     ]
-    halves = xr.concat(parts, "condition", join="outer")
+    halves, info = (
+        xr.concat(parts, "condition", join="outer"),
+        next(iter(recording.averages.values())).evoked.info,
+    )
+    points = positions(info, [info.ch_names.index(name) for name in sites.channels])
+    halves["position"] = ("channel", "axis"), points, {"units": "m"}
     draft.arrays(
         HALVES_FILE,
         halves.assign_coords(condition=list(recording.averages)),

@@ -4,6 +4,41 @@
 ``statistics.py`` write and test the sums.
 """
 
+import pandas as pd
+
 from eegprep.analyses.fpvs.group.sums import summed_responses
+from eegprep.dataset.outputs import read_stamped
+from eegprep.group.measures import Quantity, Table
+from eegprep.group.roster import Member
+
+
+def _repetitions(run: Member, table: pd.DataFrame) -> pd.Series:
+    """The blocks behind each row of a recording's table, by which its runs are weighted."""
+    conditions = read_stamped(run.outputs.path("desc-fpvs_metrics.json"))["Conditions"]
+    return table["condition"].map(lambda name: conditions[name]["Repetitions"])
+
 
 SECTIONS = {"Frequency tagging": [summed_responses]}
+MEASURES = (
+    Table(
+        name="fpvs",
+        keys=("condition", "channel", "frequency"),
+        quantities={
+            "bca_uv": Quantity("baseline-corrected amplitude", "µV", is_signed=True),
+            "bca_unbiased_uv": Quantity("baseline-corrected amplitude", "µV", is_signed=True),
+        },
+        weight=_repetitions,
+        single_run=("z", "p"),
+    ),
+    Table(
+        name="summedBca",
+        keys=("condition", "channel"),
+        quantities={
+            "summed_bca_uv": Quantity("summed response", "µV", is_signed=True),
+            "summed_bca_unbiased_uv": Quantity("summed response", "µV", is_signed=True),
+        },
+        caveat="Unless the settings fix the harmonics, each recording chose those that stood out, "
+        "which favours large sums. The section on frequency tagging makes one choice for all.",
+        weight=_repetitions,
+    ),
+)

@@ -1,4 +1,4 @@
-"""The group level of sources: the average of the regions' spectra over participants."""
+"""The average of the regions' spectra over participants."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -78,6 +78,3 @@ def _read_scale(member: Member) -> _RegionScale:
     model = read_stamped(member.outputs.path(_BEAMFORMER))
     unit = read_stamped(member.outputs.path(_SPECTRA).with_suffix(".json"))["Units"]
     return _RegionScale(model["Parcellation"], unit, model["DividedByRootPz"])
-
-
-SECTIONS = {"Sources": [region_spectra]}

@@ -1,8 +1,9 @@
-"""The group level of connectivity: a warning where recordings rest on unequal data."""
+"""The group level of connectivity: its means, and a warning where recordings rest on unequal data."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from eegprep.analyses.connectivity.group.means import connectivity_measures, mean_connectivity
 from eegprep.cleaning.trials import UNEQUAL_RATIO
 from eegprep.config.connectivity import DEBIASED_SQUARES, UNBIASED
 from eegprep.dataset.tables import MISSING
@@ -54,4 +55,5 @@ def warn_of_unequal_data(design: Design) -> list[Block]:
     return []
 
 
-SECTIONS = {"Connectivity": [warn_of_unequal_data]}
+SECTIONS = {"Connectivity": [warn_of_unequal_data, mean_connectivity]}
+MEASURES = (*connectivity_measures(of_regions=False), *connectivity_measures(of_regions=True))

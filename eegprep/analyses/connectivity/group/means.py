@@ -1,0 +1,139 @@
+"""Connectivity over participants: its means, and what can be tested."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import product
+
+import numpy as np
+import xarray as xr
+
+from eegprep.analyses.connectivity.figures import plot_bands
+from eegprep.analyses.connectivity.file_names import desc_entity
+from eegprep.config.connectivity import MEASURE_NAMES, UNDIRECTED, measure_label
+from eegprep.dataset.outputs import read_stamped
+from eegprep.dataset.tables import MISSING
+from eegprep.group.averages import WEIGHTING_SENTENCE, LabelledMean
+from eegprep.group.design import Design
+from eegprep.group.measures import Curve, Measure, Quantity, Table, Values
+from eegprep.group.roster import Member, by_participant
+from eegprep.report.blocks import Block, Picture
+from eegprep.report.wording import not_shown
+
+_MAX_PICTURES = 4
+_MAX_BANDS = 6
+_QUANTITIES = {"value": Quantity("connectivity")}
+
+
+def _ending(measure: str, of_regions: bool) -> str:
+    return f"{desc_entity(measure_label(measure), of_regions)}_connectivity.h5"
+
+
+def _pool_runs(runs: Sequence[Member], ending: str) -> LabelledMean:
+    """Average one measure over a participant's runs, by their trials or their good seconds."""
+    pooled = LabelledMean()
+    for run in runs:
+        arrays = xr.load_dataset(run.outputs.path(ending), engine="h5netcdf")[
+            ["value", "band_value"]
+        ]
+        weight: float | xr.DataArray = run.good_seconds
+        if trials := read_stamped(run.outputs.path(ending).with_suffix(".json")).get("Trials"):
+            weight = xr.DataArray(list(trials.values()), {"condition": list(trials)})
+        pooled.add(arrays, weight)
+    return pooled
+
+
+def mean_connectivity(design: Design) -> Iterator[Block]:
+    """Write the participants' mean of each measure, and show the bands of the first ones."""
+    titles = list[str]()
+    for of_regions, measure in product((False, True), MEASURE_NAMES):
+        ending, grand = _ending(measure, of_regions), LabelledMean()
+        if not (members := [member for member in design.members if ending in member.endings]):
+            continue
+        for runs in by_participant(members):
+            grand.add(_pool_runs(runs, ending).mean)
+        design.files.arrays(
+            f"{design.name}_{ending}", grand.summary("value"), Description=WEIGHTING_SENTENCE
+        )
+
+        bands = grand.mean["band_value"].isel(band=slice(_MAX_BANDS))
+        bands = bands.mean("time") if "time" in bands.dims else bands
+        names = bands["source"].values.tolist()
+        table = members[0].outputs.path(f"{desc_entity('connectivity', of_regions)}_metrics.json")
+        positions = read_stamped(table)["Positions"]
+        points = (
+            np.array([positions[name] for name in names]) if set(names) <= set(positions) else None
+        )
+        for condition in (
+            bands["condition"].values.tolist() if "condition" in bands.dims else [None]
+        ):
+            title = MEASURE_NAMES[measure] + " between regions" * of_regions
+            titles.append(title if condition is None else f"{title} in {condition}")
+            values = (bands if condition is None else bands.sel(condition=condition)).values
+            if len(titles) <= _MAX_PICTURES and np.isfinite(values).any():
+                is_directed, band_names = measure not in UNDIRECTED, bands["band"].values.tolist()
+                yield Picture.of(
+                    plot_bands(
+                        values,
+                        np.isfinite(values),
+                        band_names,
+                        names,
+                        points,
+                        is_directed,
+                        not of_regions,
+                    ),
+                    f"The participants' mean {titles[-1]}, and its strongest links, which are not tested.",
+                )
+    yield from not_shown("Means not drawn", titles, titles[:_MAX_PICTURES])
+
+
+def _read_spectra(of_regions: bool, runs: Sequence[Member], _: str) -> Values:
+    """Read each pair's spectrum of every measure. Sliding windows are averaged."""
+    parts = {}
+    for measure in MEASURE_NAMES:
+        ending = _ending(measure, of_regions)
+        if own := [run for run in runs if ending in run.endings]:
+            pooled = _pool_runs(own, ending)
+            arrays = xr.Dataset({"value": pooled.mean["value"], "amount": pooled.count["value"]})
+            arrays = arrays.mean("time") if "time" in arrays.dims else arrays
+            parts[measure] = (
+                arrays if "condition" in arrays.dims else arrays.expand_dims(condition=[MISSING])
+            )
+    hz = np.unique(np.concatenate([arrays["frequency"].values for arrays in parts.values()]))
+    keys, data, amounts = [], [], []
+    for measure, arrays in parts.items():
+        arrays = arrays.reindex(frequency=hz).transpose(
+            "condition", "source", "target", "frequency"
+        )
+        conditions, names = arrays["condition"].values.tolist(), arrays["source"].values.tolist()
+        values, weights = arrays["value"].values, arrays["amount"].max("frequency").values
+        for c, i, j in np.ndindex(values.shape[:3]):
+            if i < j or (i > j and measure not in UNDIRECTED):
+                keys.append((conditions[c], measure, names[i], names[j]))
+                data.append(values[c, i, j])
+                amounts.append(weights[c, i, j])
+    return Values(keys, hz, np.array(data), np.array(amounts))
+
+
+def connectivity_measures(of_regions: bool) -> tuple[Measure, Measure]:
+    """The table of bands and the spectra, between channels or between regions."""
+    name = desc_entity("connectivity", of_regions).removeprefix("desc-")
+    table = Table(
+        name=name,
+        keys=("condition", "measure", "band", "source", "target"),
+        quantities=_QUANTITIES,
+        amount="seconds of data",
+        weight="data_s",
+        summed=("n_trials",),
+        single_run=("p", "q"),
+    )
+    spectra = Curve(
+        name=f"{name}Spectrum",
+        keys=("condition", "measure", "source", "target"),
+        quantities=_QUANTITIES,
+        files=re.escape(table.ending),
+        amount="trials, or seconds of continuous data",
+        axis="frequency",
+        read=partial(_read_spectra, of_regions),
+    )
+    return table, spectra

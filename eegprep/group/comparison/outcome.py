@@ -1,0 +1,180 @@
+"""Running one test: from its plan to its estimates, clusters and warnings."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from eegprep.cleaning.clustering import scalp_neighbours
+from eegprep.config.render import dotted_items
+from eegprep.errors import listed
+from eegprep.group.comparison.balance import check_balance
+from eegprep.group.comparison.inference import Inference, infer
+from eegprep.group.comparison.model import Model
+from eegprep.group.comparison.sample import Sample
+from eegprep.group.roster import Member, Roster
+from eegprep.report.results import Results
+
+_MAX_RECORDINGS_FOR_POSITIONS = 20
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """All that one test has found."""
+
+    sample: Sample
+    inference: Inference
+    balance: list[dict[str, Any]]
+    points: np.ndarray
+    """The position of each row's channel (rows × 3), with NaN where there is none."""
+    seed: int
+
+    @property
+    def n_tested(self) -> int:
+        """The number of points in the family that p is corrected for."""
+        return int(np.isfinite(self.inference.points["p_corrected"]).sum())
+
+    @property
+    def significant(self) -> np.ndarray:
+        """A mask of the points (rows × axis) whose corrected p is under alpha."""
+        return self.inference.points["p_corrected"] < self.sample.plan.test.alpha
+
+    @property
+    def strongest(self) -> tuple[int, int]:
+        """The row and the place of the smallest p in the family."""
+        points = self.inference.points
+        p = np.where(np.isfinite(points["p_corrected"]), points["p"], np.inf)
+        row, place = np.unravel_index(p.argmin(), p.shape)
+        return int(row), int(place)
+
+
+def why_not_testable(sample: Sample) -> str:
+    """Say why a test cannot be run on its participants; empty if it can."""
+    sizes = {name: int(members.sum()) for name, members in sample.groups().items()}
+    if min(sizes.values()) < 2:
+        counts = listed(f"{n} in {name}" if name else n for name, n in sizes.items())
+        return f"It needs two participants{' in each group' if len(sizes) > 1 else ''}, and has {counts}."
+    if not Model(sample.predictors).is_estimable:
+        return "There are too few participants for its predictors, or a covariate says the same as what is tested."
+    return ""
+
+
+def run_test(sample: Sample, seed: int) -> Outcome:
+    """Test a sample that is large enough."""
+    points = _positions(sample)
+    neighbours = _neighbours(sample, points) if sample.plan.axis else None
+    inference = infer(sample.values, sample.predictors, sample.plan.test, seed, neighbours)
+    return Outcome(sample, inference, check_balance(sample), points, seed)
+
+
+def _positions(sample: Sample) -> np.ndarray:
+    """Find each row's channel in the first recordings. A pair, ``PO7/PO8``, lies at its left one."""
+    points = np.full((len(sample.keys), 3), np.nan)
+    if "channel" not in sample.key_names:
+        return points
+    channels = [key[sample.key_names.index("channel")] for key in sample.keys]
+    names, rows = np.unique(channels, return_inverse=True)
+    known = np.full((len(names), 3), np.nan)
+    for cells in sample.recordings[:_MAX_RECORDINGS_FOR_POSITIONS]:
+        if (views := Results(cells[0][0].outputs).views) is not None:
+            placed = dict(
+                zip(views["channel"].values.tolist(), views["position"].values, strict=True)
+            )
+            for k in np.flatnonzero(np.isnan(known[:, 0])):
+                known[k] = placed.get(names[k], placed.get(names[k].partition("/")[0], np.nan))
+        if np.isfinite(known).all():
+            break
+    return known[rows]
+
+
+def rows_alike_but_for(sample: Sample, *names: str) -> list[list[int]]:
+    """Group the rows that have the same keys, apart from these."""
+    kept = [k for k, name in enumerate(sample.key_names) if name not in names]
+    groups = defaultdict(list)
+    for row, key in enumerate(sample.keys):
+        groups[tuple(key[k] for k in kept)].append(row)
+    return list(groups.values())
+
+
+def _neighbours(sample: Sample, points: np.ndarray) -> sparse.csr_array:
+    """Join rows that differ only in a neighbouring channel, or in the next frequency."""
+    links, by_layout = list[Sequence[int]](), dict[bytes, np.ndarray | None]()
+    for rows in rows_alike_but_for(sample, "channel") if "channel" in sample.key_names else []:
+        if (layout := points[rows].tobytes()) not in by_layout:
+            by_layout[layout] = _channel_neighbours(sample, points[rows])
+        if (adjacency := by_layout[layout]) is not None:
+            links += np.take(rows, np.argwhere(np.triu(adjacency, 1))).tolist()
+    for rows in rows_alike_but_for(sample, "frequency") if "frequency" in sample.key_names else []:
+        links += pairwise(sorted(rows, key=lambda row: float(sample.row(row)["frequency"])))
+    first, second = np.reshape(links, (-1, 2)).astype(int).T
+    ends = np.r_[first, second], np.r_[second, first]
+    return sparse.csr_array((np.ones(len(ends[0]), bool), ends), (len(sample.keys),) * 2)
+
+
+def _channel_neighbours(sample: Sample, points: np.ndarray) -> np.ndarray | None:
+    """Triangulate the tested channels, within the whole cap if ``where`` has chosen among them."""
+    views = Results(sample.recordings[0][0][0].outputs).views
+    if "channel" not in sample.plan.wanted_rows or views is None:
+        return scalp_neighbours(points)
+    cap = views["position"].values
+    is_tested = (np.linalg.norm(cap[:, None] - points, axis=-1) < 1e-6).any(axis=1)
+    adjacency = scalp_neighbours(np.vstack([points, cap[~is_tested]]))
+    return None if adjacency is None else adjacency[: len(points), : len(points)]
+
+
+def caveats(outcome: Outcome, roster: Roster) -> Iterator[str]:
+    """Yield a sentence for each reason to doubt a test's result."""
+    sample, inference = outcome.sample, outcome.inference
+    plan = sample.plan
+    if unequal := [
+        f"{row['quantity']} ({row['means']})" for row in outcome.balance if row["differs"]
+    ]:
+        verb = (
+            "The predictor goes with" if plan.effect == "slope" else "What is compared differs in"
+        )
+        yield f"{verb} {listed(unequal)}. That can fake an effect: see the test's balance table."
+    if changes := _settings_between_cells(sample, roster):
+        yield f"What is compared was processed with different settings: {listed(changes, 5)}."
+    if plan.effect == "mean" and not plan.factors and not plan.quantity.is_signed:
+        yield f"It is against zero, but {plan.quantity.label} need not be zero without an effect."
+    if plan.measure.caveat:
+        yield plan.measure.caveat
+    n_flips = 2 ** (len(sample.participants) - 1)
+    if inference.n_permutations and 1 / n_flips >= plan.test.alpha:
+        yield (
+            f"With {len(sample.participants)} participants, no permutation p can be under "
+            f"{1 / n_flips:.3g}, so t-max and clusters can find nothing."
+        )
+    if n_rare := int(np.isfinite(inference.points["p"]).sum()) - outcome.n_tested:
+        yield f"{n_rare} points that under half of the participants have get no corrected p."
+    if sample.was_regridded:
+        yield f"The curves differ in their {plan.axis} steps or extent, and were interpolated."
+    channels = {sample.row(k).get("channel") for k in range(len(sample.keys))}
+    if plan.axis and len(channels) > 1 and np.isnan(outcome.points).all():
+        yield "The channels have no positions, so a cluster stays within one channel."
+
+
+def _settings_between_cells(sample: Sample, roster: Roster) -> list[str]:
+    """Name the settings in which two cells or groups have no value in common."""
+
+    def values_of(members: Sequence[Member]) -> dict[str, set[str]]:
+        values = defaultdict(set)
+        for key in {member.settings for member in members}:
+            for name, value in dotted_items(roster.settings[key]):
+                values[name].add(value)
+        return values
+
+    first, *others = (
+        values_of([run for k in np.flatnonzero(members) for run in sample.recordings[k][cell]])
+        for members in sample.groups().values()
+        for cell in range(len(sample.plan.cells))
+    )
+    return [
+        name
+        for name, values in first.items()
+        if any(name in other and values.isdisjoint(other[name]) for other in others)
+    ]
