@@ -153,6 +153,6 @@ class LabelledMean:
         return mean.assign({name: mean[name].assign_attrs(self._units[name]) for name in mean})
 
     def summary(self, counted: str) -> xr.Dataset:
-        """The means for a file, with the participants who have the variable ``counted`` as ``n``."""
+        """The means for a file, with the count of the variable ``counted`` as ``n``."""
         n = self.count[counted].astype(np.int32).assign_attrs(units="participants")
         return self.mean.astype(np.float32).assign(n=n)

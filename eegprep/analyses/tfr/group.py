@@ -76,7 +76,9 @@ def mean_maps(design: Design) -> Iterator[Block]:
     figure = plot_time_frequency(
         1e3 * maps["time"].values,
         maps["frequency"].values,
-        *(shown[name].values for name in ("power", "change", "itc")),
+        shown["power"].values,
+        shown["change"].values,
+        shown["itc"].values,
         titles=[f"{label} at {short_label(channel, 8)}" for label in short_labels(names, 14)],
         power_unit=maps["power"].units.replace("uV^2", "µV²"),
     )

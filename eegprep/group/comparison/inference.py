@@ -110,10 +110,9 @@ def infer(
         )
     if len(p) and (needs_tmax or neighbours is not None):
         parts = list(_split_by_missing(flat, predictors, family))
-        threshold = np.full(len(t), np.inf, np.float32)
+        threshold = np.full(shape, np.inf, np.float32)
         for part in parts:
-            threshold[part.points] = stats.t.isf(test.threshold_p / 2, part.model.residual_df)
-        threshold = threshold.reshape(shape)
+            threshold.flat[part.points] = stats.t.isf(test.threshold_p / 2, part.model.residual_df)
         schemes, is_exact = _draw_resamplings(len(values), predictors, test.permutations, seed)
         nulls = [_null_maxima(flat, parts, *each, threshold, neighbours) for each in schemes]
         n_permutations = 1 + len(schemes[0][1])

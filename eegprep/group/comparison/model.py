@@ -90,8 +90,8 @@ class Model:
         """Fit the values (participants × points). Where they do not vary, the error is NaN.
 
         With the estimate Σ aᵢyᵢ, residuals eᵢ and leverages hᵢ, the squared error is
-        Σ aᵢ²eᵢ² / (1 − hᵢ). Each group's part v of that sum has the degrees of freedom ν of Bell and
-        McCaffrey (2002), and the whole has (Σv)² / Σ(v²/ν), as in Welch's test.
+        Σ aᵢ²eᵢ² / (1 − hᵢ). Each group's part v of that sum has the degrees of freedom f of Bell
+        and McCaffrey (2002), and the whole has (Σv)² / Σ(v²/f), as in Welch's test.
         """
         estimate = self._weights @ values
         squares = (values - self._basis @ (self._basis.T @ values)) ** 2

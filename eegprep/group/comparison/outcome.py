@@ -57,9 +57,10 @@ def why_not_testable(sample: Sample) -> str:
     sizes = {name: int(members.sum()) for name, members in sample.groups().items()}
     if min(sizes.values()) < 2:
         counts = listed(f"{n} in {name}" if name else n for name, n in sizes.items())
-        return f"It needs two participants{' in each group' if len(sizes) > 1 else ''}, and has {counts}."
+        each = " in each group" if len(sizes) > 1 else ""
+        return f"It needs two participants{each}, and has {counts}."
     if not Model(sample.predictors).is_estimable:
-        return "There are too few participants for its predictors, or a covariate says the same as what is tested."
+        return "It has too few participants for its covariates, or those tell what is tested."
     return ""
 
 
@@ -72,7 +73,7 @@ def run_test(sample: Sample, seed: int) -> Outcome:
 
 
 def _positions(sample: Sample) -> np.ndarray:
-    """Find each row's channel in the first recordings. A pair, ``PO7/PO8``, lies at its left one."""
+    """Find each row's channel in the first recordings. The pair ``PO7/PO8`` lies at PO7."""
     points = np.full((len(sample.keys), 3), np.nan)
     if "channel" not in sample.key_names:
         return points

@@ -154,8 +154,9 @@ def curve_figure(outcome: Outcome, largest: Mapping[str, Any] | None) -> tuple[F
         marks = "The shade"
     caption = (
         f"Means with 95% confidence bands, at {site or title}, where the largest cluster is "
-        f"strongest. {marks} shows where significant clusters hold at least half of those channels. "
-        "They were picked after testing, and a cluster does not tell where or when an effect begins."
+        f"strongest. {marks} shows where significant clusters hold at least half of those "
+        "channels. They were picked after testing, and a cluster does not tell where or when an "
+        "effect begins."
     )
     return figure, caption + (
         " Rings mark the channels of that cluster, if it is significant." if maps else ""
@@ -177,7 +178,9 @@ def _cluster_map(
 ) -> draw.ScalpMaps | None:
     """Map the effect, as its mean over the times and frequencies of a cluster."""
     sample, places = outcome.sample, cluster.any(axis=0)
-    frequencies = {sample.row(row).get("frequency") for row in np.flatnonzero(cluster.any(axis=1))}
+    frequencies = {
+        sample.row(row).get("frequency") for row in np.flatnonzero(cluster.any(axis=1)).tolist()
+    }
     by_channel: dict[str, list[int]] = {}
     for row in rows:
         if np.isfinite(outcome.points[row, 0]) and sample.row(row).get("frequency") in frequencies:

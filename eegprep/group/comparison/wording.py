@@ -47,7 +47,8 @@ def describe_effect(plan: Plan) -> str:
     """Say what a test's estimate is."""
     difference, test = describe_difference(plan), plan.test
     if test.groups:
-        return f"{difference + ' in ' if difference else ''}the group {' less the group '.join(test.groups[1])}"
+        groups = "the group {} less the group {}".format(*test.groups[1])
+        return f"{difference} in {groups}" if difference else groups
     if test.predictor:
         return f"the slope{' of ' + difference if difference else ''} on {test.predictor}"
     return f"the mean{' of ' + difference if difference else ''}"
@@ -213,7 +214,8 @@ def methods_text(outcome: Outcome) -> str:
     if inference.clusters is not None:
         sentences.append(
             f"Adjoining points with p < {test.threshold_p:g} and the same sign formed clusters, "
-            f"whose sum of t was compared with the largest in each permutation ({cite('maris2007')})."
+            f"whose sum of t was compared with the largest in each permutation "
+            f"({cite('maris2007')})."
             + (
                 " Neighbouring channels came from a triangulation."
                 if "channel" in sample.key_names
@@ -223,7 +225,8 @@ def methods_text(outcome: Outcome) -> str:
     if inference.n_permutations and plan.effect == "mean":
         extent = "all " if inference.is_exact else ""
         sentences.append(
-            f"The signs of the participants' values were flipped in {extent}{inference.n_permutations} ways."
+            f"The signs of the participants' values were flipped in "
+            f"{extent}{inference.n_permutations} ways."
         )
     elif inference.n_permutations:
         sentences.append(
@@ -238,8 +241,8 @@ def _describe_model(plan: Plan) -> str:
         covariates = plan.test.covariates
         adjusted = f" that adjusted for {in_words(covariates)}," if covariates else ""
         return (
-            f"a linear model{adjusted} with heteroscedasticity-consistent (HC2) standard errors and "
-            f"Satterthwaite degrees of freedom ({cite('bell2002')})"
+            f"a linear model{adjusted} with heteroscedasticity-consistent (HC2) standard errors "
+            f"and Satterthwaite degrees of freedom ({cite('bell2002')})"
         )
     if plan.effect == "groups":
         return "Welch's t-test"

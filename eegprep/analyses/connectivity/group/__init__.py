@@ -1,4 +1,4 @@
-"""The group level of connectivity: its means, and a warning where recordings rest on unequal data."""
+"""The group level of connectivity: its means, and a warning about unequal amounts of data."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

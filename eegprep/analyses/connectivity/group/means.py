@@ -82,7 +82,7 @@ def mean_connectivity(design: Design) -> Iterator[Block]:
                         is_directed,
                         not of_regions,
                     ),
-                    f"The participants' mean {titles[-1]}, and its strongest links, which are not tested.",
+                    f"The participants' mean {titles[-1]}. The links are not tested.",
                 )
     yield from not_shown("Means not drawn", titles, titles[:_MAX_PICTURES])
 

@@ -61,7 +61,7 @@ def average_condition(
     evoked.comment = name
     data, picks = epochs.get_data(copy=False), np.array(good_eeg(epochs.info)[0])
     spans = [time_slice(epochs.times, start_s, end_s) for start_s, end_s, _ in windows.values()]
-    means, sems, amplitudes, images = [], [], [], []
+    means, sems, amplitudes, images = [], [], [], list[np.ndarray]()
     for weights in sites.weights:
         used = np.flatnonzero(weights)
         signal = 1e6 * weights[used] @ data[:, picks[used]]

@@ -143,7 +143,7 @@ def _lateral_waves(
     Both sides weigh the same, whatever their trials, so that a lasting asymmetry of the head
     cancels. Within a side, each trial does.
     """
-    halves = {}
+    halves: dict[str, float] = {}
     for side in (left, right):
         total = sum(counts.get(condition, 1) for condition in side)
         halves |= {condition: 0.5 * counts.get(condition, 1) / total for condition in side}

@@ -80,7 +80,7 @@ def write_condition_spectra(
         text = f"Windows of {size / sfreq:.3g} s are too short for {listed(too_slow)}, so the"
         notes.append(Note("adapted", f"{text} conditions' band power leaves that out."))
     if spectra and usable:
-        sidecar = {
+        sidecar: dict[str, Any] = {
             "ConditionsFrom": source,
             "Overlap": 0.5,
             "WindowDuration": size / sfreq,
