@@ -46,7 +46,7 @@ inside sh -ec '
     test ! -s /run/host-ca.crt'
 inside eegprep demo /data/demo 2>"$scratch/stderr" | tee "$scratch/stdout" ||
     { cat "$scratch/stderr"; exit 1; }
-grep -q "2 recordings done, 0 failed" "$scratch/stdout"
+grep -q "8 recordings done, 0 failed" "$scratch/stdout"
 test -s "$scratch/data/demo/derivatives/group.html"
 if grep . "$scratch/stderr" || grep -r VALIDATOR_FAILED "$scratch/data/demo/derivatives/logs"; then
     echo "The demo had complaints." >&2
@@ -59,6 +59,6 @@ echo "Converting it for Apptainer."
 export APPTAINER_NO_PRIVS=1 APPTAINER_CACHEDIR=$scratch/cache EEGPREP_TEST_IMAGE=$scratch/eegprep.sif
 definition=$PWD/containers/eegprep.def
 (cd "$scratch" && apptainer --quiet build eegprep.sif "$definition")
-(cd "$scratch" && apptainer run --cleanenv eegprep.sif demo demo) | grep "2 recordings done, 0 failed"
+(cd "$scratch" && apptainer run --cleanenv eegprep.sif demo demo) | grep "8 recordings done, 0 failed"
 EEGPREP_NO_SKIPS=1 "$python" -m pytest tests/cluster -m image
 echo "Both images work."

@@ -69,7 +69,8 @@ def install_and_run_demo(requirement, tmp_path, *options):
         cwd=tmp_path,
         env=os.environ | {"PATH": path},
     )
-    assert "2 recordings done, 0 failed" in output
+    assert f"{2 if options else 8} recordings done, 0 failed" in output
+    assert options or "oddball: Amplitude was more" in output
     assert (tmp_path / "eegprep-demo" / "derivatives" / "sub-02.html").exists()
     return lambda line: call(
         python,
@@ -101,7 +102,7 @@ def test_the_wheel_is_complete_and_runs_the_tutorial(checkout, tmp_path, monkeyp
     for line in others:
         installed(line.replace("\\\n", ""))
     p3 = examples("tutorial.md", tmp_path)["p3"]
-    assert len(p3) == 2 and (p3.mean_uv > 2 * p3.sme_uv).all()
+    assert len(p3) == 8 and (p3.mean_uv > 2 * p3.sme_uv).all()
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")

@@ -39,6 +39,8 @@ class Quantity(NamedTuple):
     """Whether it is turned into dB for a test."""
     is_signed: bool = False
     """Whether it is zero if there is no effect, so that a test against zero makes sense."""
+    is_unbiased: bool = False
+    """Whether its expected value is the same for any amount of data."""
 
 
 class Values(NamedTuple):

@@ -110,7 +110,7 @@ MEASURES = (
         name="tfr",
         keys=("condition", "channel", "frequency"),
         quantities={
-            "change_db": Quantity("change of power", "dB", is_signed=True),
+            "change_db": Quantity("change of power", "dB", is_signed=True, is_unbiased=True),
             "change": Quantity("change of power", "%", is_signed=True),
             "power": Quantity("power", "dB", is_power=True),
             "itc": Quantity("inter-trial coherence"),

@@ -137,7 +137,13 @@ def caveats(outcome: Outcome, roster: Roster) -> Iterator[str]:
         verb = (
             "The predictor goes with" if plan.effect == "slope" else "What is compared differs in"
         )
-        yield f"{verb} {listed(unequal)}. That can fake an effect: see the test's balance table."
+        risk = "That can fake an effect."
+        only_in_amount = [r["quantity"] for r in outcome.balance if r["differs"]] == [
+            plan.measure.amount
+        ]
+        if only_in_amount and plan.quantity.is_unbiased:
+            risk = f"That does not bias {plan.quantity.label}, but one side is noisier."
+        yield f"{verb} {listed(unequal)}. {risk}"
     if changes := _settings_between_cells(sample, roster):
         yield f"What is compared was processed with different settings: {listed(changes, 5)}."
     if plan.effect == "mean" and not plan.factors and not plan.quantity.is_signed:

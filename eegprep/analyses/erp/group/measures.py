@@ -14,7 +14,7 @@ from eegprep.group.roster import Member
 from eegprep.readers.interpolated import read_interpolated
 
 QUANTITIES = {
-    "mean_uv": Quantity("mean amplitude", "µV", is_signed=True),
+    "mean_uv": Quantity("mean amplitude", "µV", is_signed=True, is_unbiased=True),
     "peak_uv": Quantity("peak amplitude", "µV"),
     "latency_ms": Quantity("peak latency", "ms"),
     "area_uv_ms": Quantity("area", "µV·ms"),
@@ -95,7 +95,7 @@ TABLE = Table(
 WAVES = Curve(
     name="evoked",
     keys=("condition", "channel"),
-    quantities={"amplitude_uv": Quantity("amplitude", "µV", is_signed=True)},
+    quantities={"amplitude_uv": Quantity("amplitude", "µV", is_signed=True, is_unbiased=True)},
     files=rf"{re.escape(HALVES_FILE)}|.*_ave\.fif",
     amount="trials",
     axis="time",
