@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import mne
+from comparisons import cluster_test, error_rates
 from group import group
 from hfo import hfo, hour, marks
 from hybrids import brain_events, hybrids, hybrids64, tagging, verdict
@@ -31,6 +32,8 @@ BENCHMARKS = {
         importing,
         indexing,
         group,
+        cluster_test,
+        error_rates,
         weibull,
         sources,
         night,

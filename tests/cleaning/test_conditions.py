@@ -1,5 +1,7 @@
 """Conditions by rules, behaviour, and blocks."""
 
+from itertools import pairwise
+
 import mne
 import numpy as np
 import pytest
@@ -73,7 +75,7 @@ def test_a_rule_agrees_with_a_plain_loop(steps):
     counted = [pair for pair in pairs if pair[1] != 99]
     expected = [
         ("hit", round(after[0], 6))
-        for own, after in zip(counted, counted[1:], strict=False)
+        for own, after in pairwise(counted)
         if own[1] == 1 and after[1] == 201 and 0.2 <= round(after[0] - own[0], 6) <= 1
     ]
     rule = {"match": {"value": 1}, "next": {"value": 201}, "next_within": [0.2, 1]}

@@ -91,7 +91,9 @@ def study(tmp_path_factory):
             for name in set(PATCH) & set(names):
                 plant(uv[names.index(name)], SFREQ, onset + 0.3, onset + 0.5, 6 + 4 * (subject % 2))
             burst = slice(SFREQ * onset + 20, SFREQ * onset + 70)
-            uv[names.index("O1"), burst] += 8 * np.sin(2 * np.pi * np.arange(50) / 10 + onset)
+            uv[names.index("O1"), burst] += 8 * np.sin(
+                2 * np.pi * np.arange(50) / 10 + onset + subject
+            )
         file = write_run(
             folder / "bids", f"sub-{subject}_task-odd_run-{run}", uv, names, SFREQ, rows
         )
@@ -150,9 +152,8 @@ def test_a_paired_test_and_an_interaction_equal_scipy(study):
     paired = group_table(study, "desc-p3Test").set_index("channel")
     expected = stats.ttest_1samp(values, 0, nan_policy="omit")
     np.testing.assert_allclose(paired.t[values.columns], expected.statistic, rtol=1e-3, atol=1e-4)
-    assert paired.n["Pz"] == 7 and {*PATCH, "parietal"} >= set(
-        paired.query("p_corrected < 0.05").index
-    ) >= {"P3", "P4"}
+    assert paired.n["Pz"] == 7 and (paired.p_corrected[[*PATCH, "parietal"]] < 0.05).all()
+    assert (paired.p_corrected >= paired.p).all()
     between = group_table(study, "desc-byGroupTest").set_index("channel")
     expected = stats.ttest_ind(values[::2], values[1::2], equal_var=False, nan_policy="omit")
     np.testing.assert_allclose(between.p[values.columns], expected.pvalue, rtol=1e-3)
@@ -300,7 +301,6 @@ def test_the_worked_example_equals_a_plain_script(real_data, tmp_path, monkeypat
 
     rest, task = ([alpha_db(f) for f in sorted(Path("eegmat").glob(f"*_{k}.edf"))] for k in (1, 2))
     plain = stats.ttest_rel(task, rest)
-    print(np.mean(task) - np.mean(rest), plain, ours)
     assert ours.n == 12 and ours.estimate == pytest.approx(np.mean(task) - np.mean(rest), abs=0.2)
     assert ours.t == pytest.approx(plain.statistic, abs=0.2)
     theirs = examples("example.md", tmp_path)["result"]

@@ -100,7 +100,7 @@ def _table_maps(outcome: Outcome, featured: int) -> draw.ScalpMaps | None:
     others = [name for name in sample.key_names if name != "channel"]
     titles = [describe_place(sample.row(row), others) for row in rows[0]]
     return draw.ScalpMaps(
-        points, estimate[rows], outcome.significant[rows, 0], titles, sample.plan.quantity.unit
+        points, estimate[rows], outcome.significant[rows, 0], titles, sample.plan.effect_unit
     )
 
 
@@ -144,13 +144,13 @@ def curve_figure(outcome: Outcome, largest: Mapping[str, Any] | None) -> tuple[F
         by_hz = [np.compress(bins == k, at_channels) for k in range(len(hz))]
         effect = np.array([_mean(outcome.inference.points["estimate"][each], 0) for each in by_hz])
         outlined = np.array([significant[each].mean(axis=0) >= 0.5 for each in by_hz])
-        draw.draw_effect_image(right, axis, hz, effect, outlined, plan.quantity.unit)
+        draw.draw_effect_image(right, axis, hz, effect, outlined, plan.effect_unit)
         draw.label_panel(right, _effect_label(plan))
         marks = "The curves are also means over its frequencies. The outline"
     else:
         fit = fit_points(_mean(sample.values[:, rows], axis=1), sample.predictors)
         draw.draw_effect(right, axis, fit, significant[rows].mean(axis=0) >= 0.5)
-        draw.label_panel(right, _effect_label(plan), axis_label, plan.quantity.unit)
+        draw.label_panel(right, _effect_label(plan), axis_label, plan.effect_unit)
         marks = "The shade"
     caption = (
         f"Means with 95% confidence bands, at {site or title}, where the largest cluster is "
@@ -194,5 +194,5 @@ def _cluster_map(
         np.array([[np.nanmean(estimate[each])] for each in sets]),
         np.array([[(cluster & significant)[each].any()] for each in sets]),
         [describe_extent({**described, "channels": ""}) if described else "The strongest point"],
-        sample.plan.quantity.unit,
+        sample.plan.effect_unit,
     )

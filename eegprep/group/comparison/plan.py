@@ -56,6 +56,12 @@ class Plan:
         return "groups" if self.test.groups else "slope" if self.test.predictor else "mean"
 
     @property
+    def effect_unit(self) -> str:
+        """The unit of the estimate, which may be empty."""
+        per = f" per unit of {self.test.predictor}" if self.test.predictor else ""
+        return f"{self.quantity.unit}{per}".strip()
+
+    @property
     def axis(self) -> str | None:
         """``time`` or ``frequency`` for a curve, and None for a table."""
         return self.measure.axis if isinstance(self.measure, Curve) else None

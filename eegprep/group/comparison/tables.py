@@ -84,7 +84,7 @@ def write_results(files: GroupFiles, outcome: Outcome, caveats: list[str]) -> No
     sidecar = {
         "Measure": plan.measure.name,
         "Column": plan.column,
-        "Units": plan.quantity.unit or "n/a",
+        "Units": plan.effect_unit or "n/a",
         "Settings": plan.test.model_dump(mode="json"),
         "Participants": sample.participants,
         "LeftOut": sample.left_out,

@@ -55,13 +55,14 @@ def describe_effect(plan: Plan) -> str:
 
 
 def describe_place(row: Mapping[str, Any], names: Sequence[str]) -> str:
-    """Name a row by some of its keys, as in ``alpha, O1``."""
+    """Name a row by some of its keys, as in ``alpha at O1``."""
     cells = {name: row[name] for name in names if row[name] != MISSING}
     if "frequency" in cells:
         cells["frequency"] += " Hz"
     if "target" in cells:
         cells["source"] += f" to {cells.pop('target')}"
-    return ", ".join(cells.values())
+    site = cells.pop("channel", "") or cells.pop("region", "")
+    return " at ".join(filter(None, (", ".join(cells.values()), site)))
 
 
 def _finding(plan: Plan, place: str, is_significant: bool, is_positive: bool) -> str:
@@ -120,7 +121,7 @@ def point_sentences(outcome: Outcome) -> str:
         effect_size = effect_size.replace("0.", ".", 1)
     sizes = _sizes(sample) if at["n"] == len(sample.participants) else f"N = {at['n']}"
     numbers = [
-        f"{symbol} = {estimate} {plan.quantity.unit}".strip(),
+        " ".join(filter(None, (symbol, "=", estimate, plan.effect_unit))),
         f"95% CI [{low}, {high}]",
         f"t({round(at['df'], 2):g}) = {apa_number(at['t'], 1)}",
         f"p {apa_p(at['p'])}",

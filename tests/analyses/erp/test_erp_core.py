@@ -7,14 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from studies import faint_noise, plant, run_workflow, write_run
-from support import tsv
+from support import CLINICAL, tsv
 
 from eegprep.cli.main import main
 
 EXAMPLES = Path(__file__).parents[3] / "docs" / "examples" / "erp-core"
-CAP = (
-    "Fp1 F3 F7 FC3 C3 P3 P7 P9 PO7 O1 Oz Pz CPz Fp2 Fz F4 F8 FC4 FCz Cz C4 P4 P8 P10 PO8 O2".split()
-)
+CAP = [*CLINICAL, "P9", "P10", "PO7", "PO8", "CPz", "FCz"]
 SFREQ, DELAY_S, N_TRIALS, SIZE_UV = 500, 0.026, 100, 10
 
 
@@ -114,11 +112,11 @@ def test_an_example_finds_its_trials_and_its_component(task, tmp_path):
     steps = {"steps": ["final_reference", "epochs"], "spectra.enabled": False}
     outputs = run_workflow(file, out, steps, path=settings)
 
-    table = tsv(outputs.path("desc-erp_metrics.tsv")).query("channel == @site")
+    table = tsv(outputs.path("desc-erp_metrics.tsv")).set_index(["condition", "channel"])
     counts = tsv(outputs.path("desc-behaviour_metrics.tsv")).set_index("condition").n_trials
     assert counts.to_dict() == session.counts
     # The planted level fills just its window, so a wrong delay would lower the mean.
     expected_uv = SIZE_UV * (1 - 1 / len(CAP) if task == "N170" else 1)
-    assert table.set_index("condition").mean_uv[wave] == pytest.approx(expected_uv, abs=0.25)
+    assert table.mean_uv[wave, site] == pytest.approx(expected_uv, abs=0.25)
     # A dry run refuses a test that names what the results lack.
     assert main([str(bids), str(out), "group", "--config-file", str(settings), "--dry-run"]) == 0
