@@ -21,7 +21,7 @@ exit codes: 0 done; 1 some recordings failed; 2 usage or settings; 16 not usable
 18 the selection matches nothing; 73 cannot write; 130 interrupted"""
 _PRESET_HELP = (
     "erp, rest, fpvs (frequency tagging), ffr, clinical, sleep, hfo (iEEG and LFP), or auto (the "
-    "default: hfo for iEEG, erp if an event type occurs 5 times or more, else rest)"
+    "default: hfo for iEEG, erp if a type of brief event occurs 5 times or more, else rest)"
 )
 
 
@@ -181,7 +181,7 @@ def participant_parser() -> Parser:
     )
     modes = group.add_mutually_exclusive_group()
     modes.add_argument(
-        "--dry-run", action="store_true", help="list what would be done; write nothing"
+        "--dry-run", action="store_true", help="list the recordings and their trials; write nothing"
     )
     modes.add_argument(
         "--reports-only", action="store_true", help="only remake reports from the derivatives"

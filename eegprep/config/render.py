@@ -36,7 +36,7 @@ def toml_value(value: Any) -> str:
 def render_toml(config: Config) -> str:
     """Return a settings file that has every setting, with its description as a comment.
 
-    A value that depends on the choice of preset is commented out.
+    A value that depends on the choice of preset is commented out, and so is an empty table.
     """
     trees_by_preset = {
         each.preset: each.model_dump(mode="json") for each in variants(config, task="")
@@ -54,6 +54,9 @@ def render_toml(config: Config) -> str:
             lines += ["", *_comment(_description(field))]
             if (*path, key) == ("preset",):
                 lines.append(f"preset = {toml_value(config.preset)}")
+            elif set(values.values()) == {"{}"}:
+                # TOML could not add to it under a heading such as [group.tests.effort].
+                lines.append(f"# {key} = {{}}")
             elif len(set(values.values())) == 1:
                 lines.append(f"{key} = {values.popitem()[1]}")
             else:

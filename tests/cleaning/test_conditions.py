@@ -17,6 +17,7 @@ from eegprep.cleaning.trials import list_candidates, select_trials
 from eegprep.cli.main import main
 from eegprep.config import load_config
 from eegprep.config.epochs import EpochSettings
+from eegprep.config.render import render_toml
 from eegprep.errors import RecordingError, SettingsError
 from eegprep.readers.events import BOUNDARY, Event
 
@@ -259,3 +260,12 @@ def test_a_dry_run_counts_and_explains_and_a_run_refuses_a_wrong_column(choices,
     assert main([*arguments, "--set", "epochs.conditions.hit.next.vaule=1"]) == 2
     assert "Did you mean 'value'" in " ".join(capsys.readouterr().err.split())
     assert not list((tmp_path / "out").glob("sub-*"))
+
+
+def test_printed_settings_can_be_added_to_and_read_back(tmp_path):
+    added = '[epochs.conditions.a]\nmatch = {v = "1..4"}\n[group.tests.t]\nmeasure = "erp"\n'
+    (path := tmp_path / "s.toml").write_text(render_toml(load_config("erp")) + added)
+    config = load_config(path=path)
+    path.write_text(render_toml(config))
+    assert load_config(path=path).model_dump() == config.model_dump()
+    assert list(config.epochs.conditions) == ["a"] and list(config.group.tests) == ["t"]
