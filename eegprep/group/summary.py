@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from threadpoolctl import threadpool_limits
+
 from eegprep import registry
 from eegprep.config.group import GroupTest
 from eegprep.dataset.outputs import Outputs, update_text
@@ -67,7 +69,8 @@ def summarise_group(
     if roster.participant_rows:
         list_participants(output_dir, bids_dir)
     designs = roster.by_design()
-    with TemporaryDirectory(prefix=".group-", dir=output_dir) as scratch:
+    # The matrices are small, so more threads would only wait for each other.
+    with threadpool_limits(1), TemporaryDirectory(prefix=".group-", dir=output_dir) as scratch:
         files = GroupFiles(Path(scratch))
         findings = [carry_out(plan, roster, files, seed) for plan in plans]
         tables.write_quality(files, roster)

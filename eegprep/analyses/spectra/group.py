@@ -9,7 +9,6 @@ from io import StringIO
 from itertools import product
 
 import numpy as np
-import pandas as pd
 
 from eegprep.analyses.spectra.figures import plot_conditions, plot_grand_spectrum
 from eegprep.dataset.outputs import read_stamped
@@ -19,6 +18,7 @@ from eegprep.group.design import Design
 from eegprep.group.files import GroupFiles
 from eegprep.group.measures import Curve, Quantity, Table, Values
 from eegprep.group.roster import Member, by_participant
+from eegprep.group.tables import table_lines
 from eegprep.report.blocks import Block, Picture
 from eegprep.report.wording import not_shown
 
@@ -124,11 +124,13 @@ def _average_condition_runs(runs: Sequence[Member]) -> RunningMean:
     for run in runs:
         path = run.outputs.path(_CONDITION_SPECTRA)
         counts = read_stamped(path.with_suffix(".json"))["WindowCounts"]
-        table = pd.read_csv(path, sep="\t", dtype=str, na_filter=False)
-        for condition, rows in table.groupby("condition", sort=False):
-            hz, *power = rows.iloc[:, 1:].replace(MISSING, "nan").to_numpy(float).T
-            keys = [(condition, channel) for channel in table.columns[2:]]
-            average.add(keys, hz, np.array(power), counts[condition])
+        header, *lines = table_lines(run, _CONDITION_SPECTRA)
+        numbers = (line.partition("\t")[2].replace(MISSING, "nan") for line in lines)
+        # The conditions follow each other in the order of the sidecar, on the same frequencies.
+        tables = np.split(np.loadtxt(numbers, ndmin=2), len(counts))
+        for (condition, count), table in zip(counts.items(), tables, strict=True):
+            keys = [(condition, channel) for channel in header.split("\t")[2:]]
+            average.add(keys, table[:, 0], table[:, 1:].T, count)
     return average
 
 

@@ -63,8 +63,10 @@ class Sites:
 
     def signals(self, channels: np.ndarray) -> np.ndarray:
         """Mix channels × times into signals × times. One that needs a NaN channel is NaN."""
-        needs_missing = np.abs(self.weights) @ np.isnan(channels) > 0
-        return np.where(needs_missing, np.nan, self.weights @ np.nan_to_num(channels))
+        mixtures = self.weights[len(channels) :]
+        needs_missing = np.abs(mixtures) @ np.isnan(channels) > 0
+        mixed = np.where(needs_missing, np.nan, mixtures @ np.nan_to_num(channels))
+        return np.vstack([channels, mixed])
 
     def rows(self, part: Part) -> slice:
         """The signals of the channels and regions, or of one side of the lateral sites."""

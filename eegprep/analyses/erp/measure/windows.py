@@ -44,34 +44,27 @@ def measure_window(
     peaks, sites = upright.argmax(axis=1), np.arange(len(waves))
     peak_uv = waves[sites, peaks]
     areas = cumulative_trapezoid(np.maximum(upright, 0), times_ms, initial=0)
-    area_latencies = [
-        _crossing(area, times_ms, settings.area_fraction * area[-1]) if area[-1] > 0 else np.nan
-        for area in areas
-    ]
-    onsets = [
-        _crossing(wave[: peak + 1] / wave[peak], times_ms, settings.onset_fraction)
-        if height > 0
-        else np.nan
-        for wave, peak, height in zip(waves, peaks, upright[sites, peaks], strict=True)
-    ]
+    has_peak = upright[sites, peaks] > 0
+    relative = waves / np.where(has_peak, peak_uv, np.nan)[:, None]
+    relative[np.arange(len(times_ms)) > peaks[:, None]] = np.nan
+    area_shares = areas / np.where(areas[:, -1:] > 0, areas[:, -1:], np.nan)
     return {
         "mean_uv": waves.mean(axis=1),
         "peak_uv": peak_uv,
         "latency_ms": np.where(np.ptp(waves, axis=1) > 0, times_ms[peaks], np.nan),
         "peak_at_edge": (peaks == 0) | (peaks == len(times_ms) - 1),
         "area_uv_ms": -areas[:, -1] if sign == "neg" else areas[:, -1],
-        "area_latency_ms": np.array(area_latencies),
-        "onset_latency_ms": np.array(onsets),
+        "area_latency_ms": _last_crossing(area_shares, times_ms, settings.area_fraction),
+        "onset_latency_ms": _last_crossing(relative, times_ms, settings.onset_fraction),
     }
 
 
-def _crossing(values: np.ndarray, times: np.ndarray, level: float) -> float:
-    """The time at which values that end above a level last rise through it; NaN if they never do.
-
-    It is interpolated between the samples.
-    """
-    below = np.flatnonzero(values < level)
-    if not len(below):
-        return np.nan
-    around = slice(below[-1], below[-1] + 2)
-    return float(np.interp(level, values[around], times[around]))
+def _last_crossing(values: np.ndarray, times: np.ndarray, level: float) -> np.ndarray:
+    """The time at which each row last rises through a level, interpolated; NaN if it never does."""
+    rows, places = np.nonzero((values[:, :-1] < level) & (values[:, 1:] >= level))
+    is_last = np.diff(rows, append=-1) != 0
+    rows, places = rows[is_last], places[is_last]
+    before, after = values[rows, places], values[rows, places + 1]
+    crossings = np.full(len(values), np.nan)
+    crossings[rows] = times[places] + np.diff(times)[places] * (level - before) / (after - before)
+    return crossings
