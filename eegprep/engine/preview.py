@@ -80,8 +80,11 @@ def _read_events(request: Request, files: list[Path]) -> "list[list[Event]] | No
     if all(table is not None and not _is_empty(table) for table in tables):
         from eegprep.readers.events import PLACEHOLDER_SFREQ, read_events
 
+        rates = (stated_number(read_metadata(file), "SamplingFrequency") for file in files)
         return [
-            read_events(t, PLACEHOLDER_SFREQ, float("inf"), config.input)[0] for t in tables if t
+            read_events(table, sfreq or PLACEHOLDER_SFREQ, float("inf"), config.input)[0]
+            for table, sfreq in zip(tables, rates, strict=True)
+            if table
         ]
     if config.epochs.named_conditions and all(f.exists() and not _is_empty(f) for f in files):
         from eegprep.readers.bids import read_event_list

@@ -10,7 +10,7 @@ import numpy as np
 
 from eegprep.config.input import InputSettings
 from eegprep.dataset.names import datatype
-from eegprep.dataset.sidecars import nearest_sidecar, read_metadata
+from eegprep.dataset.sidecars import nearest_sidecar, read_metadata, stated_number
 from eegprep.dataset.tables import MISSING, Table, read_table
 from eegprep.errors import SettingsError, UnsuitableError, listed, suggest
 from eegprep.notes import Note
@@ -262,5 +262,6 @@ def read_event_list(file: Path, settings: InputSettings) -> list[Event]:
     """Read the events of a data file, which is loaded only if it has no events.tsv."""
     table = nearest_sidecar(file, "events.tsv")
     if table is not None and read_text(table)[0].strip():
-        return read_events(table, PLACEHOLDER_SFREQ, np.inf, settings)[0]
+        sfreq = stated_number(read_metadata(file), "SamplingFrequency") or PLACEHOLDER_SFREQ
+        return read_events(table, sfreq, np.inf, settings)[0]
     return list(read_recording(file, settings).events)

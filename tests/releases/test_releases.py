@@ -7,6 +7,7 @@ import html
 import json
 import shutil
 import tarfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,9 @@ from support import digests, tsv
 import eegprep
 from eegprep.config import load_config, read_decisions
 from eegprep.config.decisions import Decisions
+from eegprep.dataset.outputs import Outputs
+from eegprep.group.measures import all_measures
+from eegprep.group.roster import Roster
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/study.tar.xz"))
 REVIEWED, EXCLUDED = "sub-01_task-oddball", "sub-02_task-rest"
@@ -184,3 +188,17 @@ def test_a_rerun_takes_the_settings_and_decisions_of_a_release(study, released):
         clean(sources(study, name), study / "out", settings(study, name))
     assert_same_results(study / "out", expected)
     assert notes_on_input(study / "out") == []
+
+
+def test_every_measure_can_be_read_and_combined_over_runs(study):
+    roster, found = Roster(Outputs.of_participant(study / "out", "*"), study / "bids"), set()
+    for measure, member in product(all_measures().values(), roster.members):
+        if member.usable and measure.is_in(member):
+            column = next(iter(measure.quantities))
+            once, twice = (measure.values([member] * n, column) for n in (1, 2))
+            assert list(once.keys) == list(twice.keys) == list(dict.fromkeys(once.keys))
+            np.testing.assert_allclose(twice.data, once.data, rtol=1e-4, atol=1e-4)
+            np.testing.assert_allclose(twice.amounts, 2 * once.amounts)
+            found.add(measure.name)
+    assert found >= {"erp", "evoked", "bands", "psd", "erds", "tfr", "fpvs", "ffr", "hfo", "qc"}
+    assert found >= {"connectivity", "connectivitySpectrum", "summedBca", "wavelets", "pursuit"}

@@ -1,7 +1,9 @@
 """The group level of time-frequency maps: their means, and what can be tested."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import get_args
 
 import numpy as np
 import xarray as xr
@@ -20,10 +22,12 @@ from eegprep.report.blocks import Block, Picture
 from eegprep.report.wording import not_shown
 
 _MAX_CONDITIONS_SHOWN = 4
+_METHODS = get_args(TfrSettings.model_fields["method"].annotation)
+_MAPS = rf"desc-({'|'.join(_METHODS)})_tfr\.h5"
 
 
 def _maps_ending(member: Member) -> str | None:
-    return next((ending for ending in member.endings if ending.endswith("_tfr.h5")), None)
+    return next((ending for ending in member.endings if re.fullmatch(_MAPS, ending)), None)
 
 
 def _pool_runs(runs: Sequence[Member]) -> xr.Dataset:
@@ -116,7 +120,7 @@ MEASURES = (
             "itc": Quantity("inter-trial coherence"),
             "ppc": Quantity("pairwise phase consistency", is_signed=True),
         },
-        files=r".*_tfr\.h5",
+        files=_MAPS,
         amount="trials",
         axis="time",
         read=_read_maps,

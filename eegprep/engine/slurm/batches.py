@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from eegprep.config.load import named_files, variants
+from eegprep.config.load import load_config, named_files, variants
 from eegprep.dataset.view import shard_of
 from eegprep.engine import budget
 from eegprep.engine.events import Listener, RunWarning
@@ -25,7 +25,7 @@ from eegprep.sbatch import parse_option, replaced_by
 LOG_PATTERNS = {"participant": "participant-%A_%a.log", "group": "group-%j.log"}
 _GROUP_OPTIONS = (
     *("session_label", "task", "run", "bids_filter_file"),
-    *("preset", "config_file", "debug"),
+    *("preset", "config_file", "random_seed", "debug"),
 )
 # Nodes differ, and so do file systems. A job that ends early costs nothing.
 _TIME_MARGIN = 4
@@ -54,6 +54,8 @@ class BatchBuilder:
     ) -> None:
         self._options, self._slurm, self._folders = request.options, slurm, folders
         self._format_options = format_options
+        config = load_config(self._options.preset, self._options.config_file, request.overrides)
+        self._n_group_tests = len(config.group.tests)
         self._replaced = replaced_by(slurm.sbatch_args)
         self._launchers = _launchers(request, slurm, folders, participants)
 
@@ -75,8 +77,15 @@ class BatchBuilder:
 
     def group_job(self, n_recordings: int) -> Batch:
         """Return the job that runs the group level on so many recordings."""
-        time_s = _MIN_TIME_S + _TIME_MARGIN * budget.GROUP_S_PER_RECORDING * n_recordings
-        memory_mb = 1024 * math.ceil(1.5 + budget.GROUP_GB_PER_RECORDING * n_recordings)
+        work_s = budget.GROUP_S_PER_RECORDING * n_recordings
+        work_s += self._n_group_tests * (budget.TEST_S + budget.TEST_S_PER_RECORDING * n_recordings)
+        gb_each = (
+            budget.TEST_GB_PER_RECORDING if self._n_group_tests else budget.GROUP_GB_PER_RECORDING
+        )
+        time_s, memory_mb = (
+            _MIN_TIME_S + _TIME_MARGIN * work_s,
+            1024 * math.ceil(1.5 + gb_each * n_recordings),
+        )
         allocation = _Allocation(1, memory_mb, format_time_limit(time_s))
         given = self._options_by_name()
         options = {name: given[name] for name in _GROUP_OPTIONS}

@@ -40,8 +40,8 @@ _NEGLIGIBLE = 0.01
 def check_balance(sample: Sample) -> list[dict[str, Any]]:
     """Run a test's own model on the amounts of data and on the measures of cleaning.
 
-    There is no row for a test against zero, nor for a quantity that the cells share, as two
-    conditions share their recording's bad channels.
+    There is no row for a test against zero, nor for a measure of cleaning that the cells share, as
+    two conditions share their recording's bad channels.
     """
     plan = sample.plan
     if plan.effect == "mean" and not plan.factors:
@@ -49,7 +49,7 @@ def check_balance(sample: Sample) -> list[dict[str, Any]]:
     rows = []
     for label, cells in _quantities(sample):
         differences = sample.contrast(cells)
-        if not np.nan_to_num(differences).any():
+        if rows and not np.nan_to_num(differences).any():
             continue
         row = {
             name: each.item()

@@ -20,6 +20,8 @@ from eegprep.group.roster import Member, Roster
 from eegprep.report.results import Results
 
 _MAX_RECORDINGS_FOR_POSITIONS = 20
+_MOST_OF_THE_CAP = 0.8
+_SAME_PLACE_M = 1e-6
 
 
 @dataclass(frozen=True)
@@ -117,12 +119,15 @@ def _neighbours(sample: Sample, points: np.ndarray) -> sparse.csr_array:
 
 
 def _channel_neighbours(sample: Sample, points: np.ndarray) -> np.ndarray | None:
-    """Triangulate the tested channels, within the whole cap if ``where`` has chosen among them."""
+    """Triangulate the tested channels.
+
+    A part of the cap is triangulated within the whole, so that channels far apart stay so.
+    """
     views = Results(sample.recordings[0][0][0].outputs).views
-    if "channel" not in sample.plan.wanted_rows or views is None:
+    if views is None or len(points) >= _MOST_OF_THE_CAP * len(views["position"]):
         return scalp_neighbours(points)
     cap = views["position"].values
-    is_tested = (np.linalg.norm(cap[:, None] - points, axis=-1) < 1e-6).any(axis=1)
+    is_tested = (np.linalg.norm(cap[:, None] - points, axis=-1) < _SAME_PLACE_M).any(axis=1)
     adjacency = scalp_neighbours(np.vstack([points, cap[~is_tested]]))
     return None if adjacency is None else adjacency[: len(points), : len(points)]
 

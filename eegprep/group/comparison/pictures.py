@@ -127,15 +127,18 @@ def curve_figure(outcome: Outcome, largest: Mapping[str, Any] | None) -> tuple[F
         (1e3 * sample.axis, "Time (ms)") if plan.axis == "time" else (sample.axis, "Frequency (Hz)")
     )
 
-    figure, (left, right) = draw.new_figure(2, maps)
-    cells = _mean(sample.cells[:, :, rows], axis=2)
-    curves = {
-        ", ".join(filter(None, (group, cell.label))): cells[members, k]
-        for group, members in sample.groups().items()
-        for k, cell in enumerate(plan.cells)
-    }
-    draw.draw_curves(left, axis, curves)
-    draw.label_panel(left, title, axis_label, _quantity_label(plan))
+    # Against zero, the curve is the effect itself.
+    shows_cells = bool(plan.factors or plan.effect != "mean" or "frequency" in sample.key_names)
+    figure, panels = draw.new_figure(1 + shows_cells, maps)
+    left, right = panels[0], panels[-1]
+    if shows_cells:
+        cells = _mean(sample.cells[:, :, rows], axis=2)
+        curves = {
+            ", ".join(filter(None, (group, cell.label))): cells[members, k]
+            for group, members in sample.groups().items()
+            for k, cell in enumerate(plan.cells)
+        }
+        draw.draw_curves(left, axis, curves)
     if "frequency" in sample.key_names:
         at_channels = [row for row in everywhere if sample.row(row)["channel"] in channels]
         hz, bins = np.unique(
@@ -152,6 +155,7 @@ def curve_figure(outcome: Outcome, largest: Mapping[str, Any] | None) -> tuple[F
         draw.draw_effect(right, axis, fit, significant[rows].mean(axis=0) >= 0.5)
         draw.label_panel(right, _effect_label(plan), axis_label, plan.effect_unit)
         marks = "The shade"
+    draw.label_panel(left, title, axis_label, _quantity_label(plan))
     caption = (
         f"Means with 95% confidence bands, at {site or title}, where the largest cluster is "
         f"strongest. {marks} shows where significant clusters hold at least half of those "

@@ -210,8 +210,8 @@ def _check_rows(plan: Plan, roster: Roster) -> None:
         raise SettingsError(f"times cannot apply, as {measure.name} is no curve over time.")
     if test.frequencies and plan.axis != "frequency" and "frequency" not in measure.keys:
         raise SettingsError(f"frequencies cannot apply, as {measure.name} has none.")
-    wanted = [(key, each) for key, each in plan.factors.items() if key in measure.keys]
-    wanted += plan.wanted_rows.items()
+    compared = {key: each for key, each in plan.factors.items() if key in measure.keys}
+    wanted = plan.wanted_rows.items()
     span = test.times if plan.axis == "time" else test.frequencies if plan.axis else None
     seen, columns, places = defaultdict[str, set[str]](set), dict[str, None](), set[float]()
     for members in roster.by_design().values():
@@ -227,11 +227,15 @@ def _check_rows(plan: Plan, roster: Roster) -> None:
             for k, key in enumerate(measure.keys):
                 seen[key].update(row[k] for row in values.keys)
             is_covered = not span or any(span[0] <= place <= span[1] for place in places)
+            is_covered &= all(seen[key].issuperset(each) for key, each in compared.items())
             if is_covered and not any(_absent_levels(each, seen[key]) for key, each in wanted):
                 return
     if not columns:
         raise SettingsError(f"none of the recordings that it selects has {measure.name}.")
     _require(plan.column, columns, f"{measure.name} has no column of numbers")
+    for key, levels in compared.items():
+        for level in levels:
+            _require(level, in_natural_order(seen[key]), f"there is no {key}")
     for key, levels in wanted:
         _require_levels(key, levels, seen[key])
     unit = "s" if plan.axis == "time" else "Hz"

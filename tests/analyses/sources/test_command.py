@@ -164,6 +164,14 @@ def test_without_anatomy_there_are_volume_maps_and_dipoles(planted, tmp_path):
     assert not list(out.rglob("*timeseries*"))
 
 
+def test_the_group_has_the_mean_estimates(planted):
+    assert "mean magnitude of each source" in process(planted.bids, planted.out, level="group")
+    own = mne.read_source_estimate(derivative(planted.out, "desc-dspmS0_sources-lh.stc"))
+    mean = mne.read_source_estimate(planted.out / "group" / "task-odd_desc-dspmS0_sources-lh.stc")
+    np.testing.assert_allclose(mean.data, np.abs(own.data), rtol=1e-5)
+    np.testing.assert_allclose(mean.times, own.times, atol=1e-6)
+
+
 def test_the_next_participant_reuses_the_model_and_reaches_the_group(planted, tmp_path):
     for label, bads in (("02", ["C3"]), ("03", ["Fz", "O1"])):
         raw = planted.truth.raw.copy().crop(0, 30)
@@ -187,7 +195,15 @@ def test_the_next_participant_reuses_the_model_and_reaches_the_group(planted, tm
         facts["Rank"] == 61 and "Fz" not in facts["Channels"] and facts["Units"]["value"] == "A m"
     )
 
-    page = eegprep.run(tmp_path / "bids", out, "group", quiet=True).reports[0].read_text()
+    tests = {f"group.tests.{name}.measure": name for name in ("sourceBands", "sourcePsd")}
+    result = eegprep.run(tmp_path / "bids", out, "group", overrides=tests, quiet=True)
+    page = result.reports[0].read_text()
+    assert set(tsv(out / "group" / "desc-sourcePsdTest_metrics.tsv").n) == {2}
+    mean, *maps = (
+        xr.load_dataset(p, engine="h5netcdf").power
+        for p in sorted(out.rglob("*beamformer_stat.h5"))
+    )
+    np.testing.assert_allclose(mean, (maps[0] + maps[1]) / 2, rtol=1e-4)
     assert "each band and region of aparc" in page
     own = [tsv(path).set_index("frequency") for path in out.glob("sub-*/eeg/*sourceWelch_psd.tsv")]
     grand = tsv(out / "group" / "task-odd_desc-sourceWelch_psd.tsv").pivot(

@@ -65,7 +65,8 @@ def average_participants(design: Design) -> GrandAverages | None:
         channel_sets.add(frozenset(participant.sites.channels))
         for wave in participant.waves:
             conditions = wave.conditions if wave.kind in ("condition", "difference") else ()
-            average = waves[Wave(wave.kind, wave.name, conditions)]
+            key = Wave(wave.kind, wave.name, conditions)
+            average = waves[COMBINED if wave.kind == "combined" else key]
             rows = [k for k, site in enumerate(wave.sites) if site not in participant.sites.regions]
             average.add([wave.sites[k] for k in rows], wave.times, wave.mean[rows])
             regridded |= participant.was_regridded or average.regridded

@@ -132,7 +132,8 @@ def _combined(
     sizes = max(by_window.values(), key=lambda each: sum(each.values()))
     if settings.combine == "conditions":
         sizes = dict.fromkeys(sizes, 1)
-    return Wave(COMBINED, "combined", {name: n / sum(sizes.values()) for name, n in sizes.items()})
+    label = f"{COMBINED} conditions" if COMBINED in epoch_windows else COMBINED
+    return Wave(label, "combined", {name: n / sum(sizes.values()) for name, n in sizes.items()})
 
 
 def _lateral_waves(
