@@ -33,6 +33,7 @@ def behaviour_rows(candidates: Sequence[Trial]) -> Iterator[dict[str, Any]]:
             "n_events": len(offered),
             "n_trials": len(trials),
             "share": len(trials) / len(offered),
+            "n_scored": len(outcomes),
             "accuracy": float(np.mean(outcomes)) if outcomes else None,
             "n_responses": len(times_ms),
             "rt_mean_ms": float(np.mean(times_ms)) if times_ms else None,

@@ -8,16 +8,14 @@ from functools import lru_cache
 from eegprep.config.conditions import parse_range
 
 MISSING = "n/a"
-_MARKER_CODE = re.compile(r"(?:Stimulus/)?S *(\d{1,9})")
+_MARKER_CODE = re.compile(r"(?:Stimulus/S|S(?=[ \d]{3}$)) *(\d{1,9})")
 
 
 def as_number(cell: str) -> float | None:
-    """Read a cell as a finite number, if it is one. BrainVision's ``S  7`` is the number 7."""
-    code = _MARKER_CODE.fullmatch(cell)
-    if not re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", code[1] if code else cell):
+    """Read a cell as a finite number, if it is one."""
+    if not re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", cell):
         return None
-    number = float(code[1] if code else cell)
-    return number if math.isfinite(number) else None
+    return float(cell) if math.isfinite(float(cell)) else None
 
 
 @lru_cache(maxsize=65536)
@@ -25,9 +23,11 @@ def has_value(cell: str, wanted: tuple[str, ...]) -> bool:
     """Whether a cell has one of the wanted values, or a number in one of the wanted ranges.
 
     Numbers are compared as numbers, so that 1 is 1.0. Other text must be the same, letter for
-    letter, except that ``true`` and ``false`` may be in any case, or 1 and 0.
+    letter, except that ``true`` and ``false`` may be in any case, or 1 and 0. BrainVision's
+    ``S  7`` is the number 7.
     """
-    number = as_number(cell)
+    code = _MARKER_CODE.fullmatch(cell)
+    number = as_number(code[1] if code else cell)
     for text in wanted:
         if text in ("true", "false"):
             is_met = cell.lower() == text or number == (text == "true")

@@ -42,6 +42,8 @@ class Timeline:
         The cells of each event, which include its onset and duration.
     responses
         The indices of the participant's responses. All other events count as stimuli.
+    unclear_outcomes
+        The values of each column of accuracy that is not read, as some of them have no clear sense.
     """
 
     def __init__(self, events: Sequence[Event], settings: EpochSettings) -> None:
@@ -61,9 +63,19 @@ class Timeline:
         self._is_mark = [event.is_amplifier_mark for event in self.events]
         self.responses = self._find_responses()
         stated = [as_number(row.get("response_time", MISSING)) for row in self.rows]
+        stated = [time if time and time > 0 else None for time in stated]  # 0 and -1 mean none.
         typical = median([each for each in stated if each is not None] or [0])
         unit_s = 1e-3 if typical > _MAX_RESPONSE_TIME_S else 1.0
         self._stated_times_s = [each and each * unit_s for each in stated]
+        cells = {
+            name: {row.get(name, MISSING).lower() for row in self.rows} - {MISSING}
+            for name in _ACCURACY_COLUMNS
+        }
+        scored = [name for name in cells if cells[name] & _OUTCOMES.keys()]
+        self._outcome_columns = [name for name in scored if cells[name] <= _OUTCOMES.keys()]
+        self.unclear_outcomes = {
+            name: sorted(cells[name]) for name in scored if name not in self._outcome_columns
+        }
 
     def matching(self, pattern: Pattern) -> list[int]:
         """List the events that match. The amplifier's own marks match only by their type."""
@@ -121,7 +133,9 @@ class Timeline:
         rows = [self.rows[k] for k in self._trial_of(index, skip) if k is not None]
         if self._settings.correct:
             return any(matches(row, self._settings.correct) for row in rows)
-        cells = (row.get(column, MISSING).lower() for row in rows for column in _ACCURACY_COLUMNS)
+        cells = (
+            row.get(column, MISSING).lower() for row in rows for column in self._outcome_columns
+        )
         return next((_OUTCOMES[cell] for cell in cells if cell in _OUTCOMES), None)
 
     def _trial_of(self, index: int, skip: Pattern | None) -> tuple[int | None, int | None]:

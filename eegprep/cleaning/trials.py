@@ -150,6 +150,9 @@ def list_candidates(
         raise RecordingError(f"{' '.join(unmatched[:3])} Change epochs.conditions.")
     notes += [Note("warning", text) for text in unmatched]
     notes += _unmet_settings_notes(timeline, settings)
+    for column, values in () if settings.correct else timeline.unclear_outcomes.items():
+        text = f"The column {column} holds {listed(values, 6)}, so it gives no accuracy."
+        notes.append(Note("skipped", f"{text} epochs.correct says which trials are correct."))
 
     candidates.sort(key=lambda trial: trial.event.onset)
     seen = set()

@@ -47,7 +47,7 @@ class GroupTest(Entry):
     permutations: Annotated[Count, Field(ge=100)] = 5000
     """The number of permutations, for t-max and for clusters."""
     threshold_p: Probability = 0.05
-    """A point of a curve joins a cluster if its two-sided p is smaller."""
+    """A point of a curve joins a cluster if its t passes the critical value for this p."""
 
     @property
     def groups(self) -> tuple[str, tuple[str, ...]] | None:

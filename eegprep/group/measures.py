@@ -74,10 +74,17 @@ class Measure:
     """The measure that stands in for this one if a test is about conditions."""
     caveat: str = ""
     """A warning that every test of it gets."""
+    mirror: Callable[[dict[str, str]], dict[str, str]] | None = None
+    """Gives the other way to write a row's keys, such as those of a link without a direction."""
 
     def is_in(self, member: Member) -> bool:
         """Whether a recording has this measure."""
         return any(re.fullmatch(self.files, ending) for ending in member.endings)
+
+    def spellings(self, key: Key) -> list[dict[str, str]]:
+        """The cells of a row's keys, and then any other way to write them."""
+        row = dict(zip(self.keys, key, strict=True))
+        return [row, self.mirror(row)] if self.mirror else [row]
 
     def columns(self, runs: Sequence[Member]) -> list[str]:
         """The columns that can be tested."""
@@ -118,6 +125,8 @@ class Table(Measure):
 
     weight: str | Callable[[Member, pd.DataFrame], pd.Series] | None = None
     """The column that weighs a run, and is summed. By default its good seconds weigh it."""
+    amount_column: str | None = None
+    """The column that holds the `amount`, if that is not the weight."""
     own_weights: Mapping[str, str] = field(default_factory=dict)
     """For a column that another one weighs, that other column."""
     summed: Sequence[str] = ()
@@ -149,6 +158,12 @@ class Table(Measure):
         if len(tables) < 2:
             return tables[0][1] if tables else pd.DataFrame(columns=list(self.keys))
         rows = pd.concat([table for _, table in tables], ignore_index=True)
+        if self.mirror:
+            first_seen: dict[Key, Key] = {}
+            rows[list(self.keys)] = [
+                first_seen.setdefault(min(tuple(row.values()) for row in self.spellings(key)), key)
+                for key in rows[list(self.keys)].itertuples(index=False, name=None)
+            ]
         weights = pd.concat([self._weights(*each) for each in tables], ignore_index=True)
         by = [rows[key] for key in self.keys] or [pd.Series(0, rows.index)]
         combined = {name: self._combine_column(rows, name, weights, by) for name in rows}
@@ -193,8 +208,8 @@ class Table(Measure):
         keys = [tuple(row) for row in table[list(self.keys)].to_numpy().tolist()]
         data = table[column].to_numpy(float) if column in table else np.full(len(keys), np.nan)
         amounts = np.full(len(keys), sum(run.good_seconds for run in runs))
-        if isinstance(self.weight, str) and self.weight in table:
-            amounts = table[self.weight].to_numpy(float)
+        if isinstance(counted := self.amount_column or self.weight, str) and counted in table:
+            amounts = table[counted].to_numpy(float)
         return Values(keys, np.zeros(1), data[:, None], amounts)
 
 
@@ -210,7 +225,9 @@ _SHARED = (
         },
         amount="events",
         weight="n_events",
-        own_weights=dict.fromkeys(("rt_mean_ms", "rt_median_ms", "rt_sd_ms"), "n_responses"),
+        own_weights=dict.fromkeys(("rt_mean_ms", "rt_median_ms"), "n_responses")
+        | {"accuracy": "n_scored"},
+        single_run=("rt_sd_ms",),
         summed=("n_trials",),
     ),
     Table(

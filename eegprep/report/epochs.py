@@ -76,6 +76,7 @@ def behaviour(results: Results) -> Iterator[Block]:
         "condition": "Condition",
         "n_events": "Events",
         "n_trials": "Meet the rule",
+        "n_scored": "Scored",
         "accuracy": "Accuracy",
         "rt_mean_ms": "Mean reaction time (ms)",
         "rt_median_ms": "Median",

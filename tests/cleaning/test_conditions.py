@@ -269,3 +269,15 @@ def test_printed_settings_can_be_added_to_and_read_back(tmp_path):
     path.write_text(render_toml(config))
     assert load_config(path=path).model_dump() == config.model_dump()
     assert list(config.epochs.conditions) == ["a"] and list(config.group.tests) == ["t"]
+
+
+def test_codes_for_no_response_and_unknown_outcomes_give_no_numbers():
+    cells = [(450, 1), (0, 2), (-1, 2), (0, 1), (550, 1)]
+    events = [
+        event(k, "a", response_time=time, accuracy=code) for k, (time, code) in enumerate(cells)
+    ]
+    (row,) = behaviour_rows(
+        list_candidates(events, EpochSettings(kind="events"), 1000, notes := [])
+    )
+    assert (row["rt_mean_ms"], row["n_responses"], row["accuracy"]) == (pytest.approx(500), 2, None)
+    assert "holds 1, 2, so it gives no accuracy" in notes[0].text

@@ -3,6 +3,7 @@
 import html
 import shlex
 import shutil
+from itertools import product
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,6 +11,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import xarray as xr
 from scipy import signal, stats
 from studies import faint_noise, plant, run_workflow, write_run
@@ -311,3 +313,36 @@ def test_the_worked_example_equals_a_plain_script(real_data, tmp_path, monkeypat
     before = {path: path.stat().st_mtime_ns for path in Path("out").glob("sub-*/eeg/*")}
     assert main([*commands[1], "--set", "group.tests.alpha.correction=fdr"]) == 0
     assert before == {path: path.stat().st_mtime_ns for path in before}
+
+
+def test_sessions_links_in_any_order_and_a_covariate_of_words(tmp_path):
+    """Coherence rises in the second session. Each person's channels are in another order."""
+    rng, sites = np.random.default_rng(0), ["S1", "S2", "S3", "S1", "S2", "S3"]
+    settings = {"steps": ["filter"], "spectra.enabled": False}
+    settings["connectivity"] = {"enabled": True, "measures": ["coh"], "bands": {"alpha": [8, 13]}}
+    for subject, session in product(range(6), ("pre", "post")):
+        uv = rng.normal(size=(2, 3000)) + (1 + (session == "post")) * rng.normal(size=3000)
+        names = ["C3", "C4"][:: 1 if subject % 2 else -1]
+        file = write_run(tmp_path / "bids", f"sub-{subject}_ses-{session}_task-x", uv, names, SFREQ)
+        run_workflow(file, tmp_path / "out", settings | {"filter.lowpass": 40}, "rest")
+    people = pd.DataFrame({"participant_id": [f"sub-{k}" for k in range(6)], "site": sites})
+    people.to_csv(tmp_path / "bids" / "participants.tsv", sep="\t", index=False)
+    test = {
+        "measure": "connectivity",
+        "within": {"session": ["post", "ses-pre"]},
+        "covariates": "site",
+    }
+    test["where"] = {"source": "C3", "target": "C4"}
+    eegprep.run(
+        tmp_path / "bids", tmp_path / "out", "group", overrides={"group.tests.x": test}, quiet=True
+    )
+    values = group_table([tmp_path], "desc-connectivity").pivot(
+        index="participant_id", columns="session", values="value"
+    )
+    design = pd.get_dummies(people.site, drop_first=True, dtype=float)
+    theirs = sm.OLS(
+        (values.post - values.pre).to_numpy(), sm.add_constant(design - design.mean())
+    ).fit(cov_type="HC2")
+    (row,) = group_table([tmp_path], "desc-xTest").itertuples()
+    assert [row.n, row.t] == pytest.approx([6, theirs.tvalues["const"]])
+    assert row.estimate == pytest.approx(4 / 5 - 1 / 2, abs=0.06)

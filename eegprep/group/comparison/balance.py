@@ -46,7 +46,7 @@ def check_balance(sample: Sample) -> list[dict[str, Any]]:
     plan = sample.plan
     if plan.effect == "mean" and not plan.factors:
         return []
-    rows = []
+    rows: list[dict[str, Any]] = []
     for label, cells in _quantities(sample):
         differences = sample.contrast(cells)
         if rows and not np.nan_to_num(differences).any():

@@ -1,5 +1,6 @@
 """Running one test: from its plan to its estimates, clusters and warnings."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from eegprep.cleaning.clustering import scalp_neighbours
+from eegprep.config.epochs import EpochSettings
 from eegprep.config.render import dotted_items
 from eegprep.errors import listed
 from eegprep.group.comparison.balance import check_balance
@@ -155,12 +157,13 @@ def caveats(outcome: Outcome, roster: Roster) -> Iterator[str]:
         yield f"It is against zero, but {plan.quantity.label} need not be zero without an effect."
     if plan.measure.caveat:
         yield plan.measure.caveat
-    n_flips = 2 ** (len(sample.participants) - 1)
-    if inference.n_permutations and 1 / n_flips >= plan.test.alpha:
+    if inference.n_permutations and (least := _least_permutation_p(sample)) >= plan.test.alpha:
         yield (
-            f"With {len(sample.participants)} participants, no permutation p can be under "
-            f"{1 / n_flips:.3g}, so t-max and clusters can find nothing."
+            f"With {len(sample.participants)} participants, a permutation p of under {least:.2g} "
+            "cannot be had, so t-max and clusters can find nothing."
         )
+    if _differ_in_timing(sample, roster):
+        yield "Its conditions differ in their window, their baseline, or the event at time zero."
     if n_rare := int(np.isfinite(inference.points["p"]).sum()) - outcome.n_tested:
         yield f"{n_rare} points that under half of the participants have get no corrected p."
     if sample.was_regridded:
@@ -168,6 +171,29 @@ def caveats(outcome: Outcome, roster: Roster) -> Iterator[str]:
     channels = {sample.row(k).get("channel") for k in range(len(sample.keys))}
     if plan.axis and len(channels) > 1 and np.isnan(outcome.points).all():
         yield "The channels have no positions, so a cluster stays within one channel."
+
+
+def _least_permutation_p(sample: Sample) -> float:
+    """The share of the ways to flip or regroup the participants that repeats the data's |t|."""
+    n, sizes = len(sample.participants), [int(each.sum()) for each in sample.groups().values()]
+    regrouped = (1 + (sizes[0] == sizes[-1])) / math.comb(n, sizes[0]) if len(sizes) > 1 else 0
+    return max(0.5 ** (n - 1), regrouped)
+
+
+def _differ_in_timing(sample: Sample, roster: Roster) -> bool:
+    """Whether the compared conditions were cut in different ways."""
+    settings = roster.settings[sample.recordings[0][0][0].settings]["epochs"]
+    epochs, plan = EpochSettings.model_validate(settings), sample.plan
+    if epochs.kind != "events" or plan.measure.name == "behaviour":
+        return False
+    timings = {
+        (
+            epochs.window_of(name),
+            epochs.conditions[name].lock if name in epochs.conditions else "event",
+        )
+        for name in plan.factors.get(plan.measure.condition_key, ())
+    }
+    return len(timings) > 1
 
 
 def _settings_between_cells(sample: Sample, roster: Roster) -> list[str]:

@@ -67,6 +67,11 @@ class Plan:
         return self.measure.axis if isinstance(self.measure, Curve) else None
 
     @property
+    def own_keys(self) -> list[str]:
+        """The measure's keys that are left once the cells are subtracted."""
+        return [key for key in self.measure.keys if key not in self.factors]
+
+    @property
     def cells(self) -> list[Cell]:
         """The cells of the design; a single one if nothing is compared within participants."""
         sides = product(*(zip(levels, (1, -1), strict=True) for levels in self.factors.values()))
@@ -94,8 +99,7 @@ class Plan:
         sets = {
             name: [runs for cell in cells for runs in by_participant(cell)] for name in _ENTITIES
         }
-        if self.factors.keys().isdisjoint(_ENTITIES):
-            sets["task"] = cells
+        sets["task"] = cells  # Sessions may differ between participants, but tasks are never mixed.
         return [
             name
             for name in _ENTITIES
@@ -224,8 +228,9 @@ def _check_rows(plan: Plan, roster: Roster) -> None:
                 continue
             values = measure.values(runs, plan.column)
             places.update(values.axis.tolist())
-            for k, key in enumerate(measure.keys):
-                seen[key].update(row[k] for row in values.keys)
+            for row in (row for key in values.keys for row in measure.spellings(key)):
+                for key, cell in row.items():
+                    seen[key].add(cell)
             is_covered = not span or any(span[0] <= place <= span[1] for place in places)
             is_covered &= all(seen[key].issuperset(each) for key, each in compared.items())
             if is_covered and not any(_absent_levels(each, seen[key]) for key, each in wanted):
@@ -238,6 +243,8 @@ def _check_rows(plan: Plan, roster: Roster) -> None:
             _require(level, in_natural_order(seen[key]), f"there is no {key}")
     for key, levels in wanted:
         _require_levels(key, levels, seen[key])
+    if not places:
+        raise SettingsError(f"no participant has a value of {measure.name}.")
     unit = "s" if plan.axis == "time" else "Hz"
     raise SettingsError(
         f"the range lies outside the curve, {min(places):g} to {max(places):g} {unit}."

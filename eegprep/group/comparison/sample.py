@@ -76,12 +76,12 @@ class Sample:
 def gather(plan: Plan, roster: Roster) -> Sample:
     """Read the values of every participant who has all the cells of a test, and its predictors."""
     entity_keys = plan.entity_keys(roster.members)
-    own_keys = [key for key in plan.measure.keys if key not in plan.factors]
+    first_seen: dict[Key, Key] = {}
     included, left_out, rows = dict[str, list[CellData]](), dict[str, str](), []
     for members in by_participant(sorted(roster.members, key=lambda member: member.outputs.name)):
         label = members[0].labels["participant_id"]
         row = roster.participant_rows.get(label, {}) | {"participant_id": label}
-        found = _reason_by_row(plan, row) or _read_cells(plan, members, entity_keys, own_keys)
+        found = _reason_by_row(plan, row) or _read_cells(plan, members, entity_keys, first_seen)
         if isinstance(found, str):
             left_out[label] = found
         else:
@@ -92,7 +92,7 @@ def gather(plan: Plan, roster: Roster) -> Sample:
         plan,
         list(included),
         left_out,
-        (*entity_keys, *own_keys),
+        (*entity_keys, *plan.own_keys),
         keys,
         axis,
         cells,
@@ -117,7 +117,7 @@ def _reason_by_row(plan: Plan, row: Mapping[str, str]) -> str:
 
 
 def _read_cells(
-    plan: Plan, members: Sequence[Member], entity_keys: Sequence[str], own_keys: Sequence[str]
+    plan: Plan, members: Sequence[Member], entity_keys: Sequence[str], first_seen: dict[Key, Key]
 ) -> list[CellData] | str:
     """Read a participant's cells, or return why one of them is empty."""
     cells, read = [], dict[tuple[str, ...], Values]()
@@ -139,7 +139,7 @@ def _read_cells(
         for labels, runs in runs_by_labels.items():
             if (names := tuple(run.outputs.name for run in runs)) not in read:
                 read[names] = plan.measure.values(runs, plan.column)
-            part = _select(plan, cell, read[names], labels, own_keys)
+            part = _select(plan, cell, read[names], labels, first_seen)
             if np.isfinite(part.data).any():
                 parts.append(part)
         if not parts:
@@ -152,19 +152,25 @@ def _read_cells(
     return cells if set.intersection(*keys) else "Their cells have no value in common."
 
 
-def _select(plan: Plan, cell: Cell, values: Values, labels: Key, own_keys: Sequence[str]) -> Values:
-    """Keep the rows and the part of the axis that a test asks for in one cell."""
+def _select(
+    plan: Plan, cell: Cell, values: Values, labels: Key, first_seen: dict[Key, Key]
+) -> Values:
+    """Keep the rows and the part of the axis that a test asks for in one cell.
+
+    A row whose keys can be written in two ways gets the one that ``first_seen`` has for it.
+    """
     test, rows, keys = plan.test, [], []
     for k, key in enumerate(values.keys):
-        row = dict(zip(plan.measure.keys, key, strict=True))
-        is_wanted = matches(row, plan.wanted_rows)
+        row, *_ = spellings = plan.measure.spellings(key)
+        is_wanted = any(matches(each, plan.wanted_rows) for each in spellings)
         is_wanted &= all(row[name] == level for name, level in cell.levels.items() if name in row)
         is_wanted &= "channel" in plan.wanted_rows or row.get("channel") not in values.regions
         if test.frequencies and "frequency" in row:
             is_wanted &= bool(_is_within(np.array(float(row["frequency"])), test.frequencies))
         if is_wanted:
             rows.append(k)
-            keys.append((*labels, *(row[name] for name in own_keys)))
+            own = [(*labels, *(each[name] for name in plan.own_keys)) for each in spellings]
+            keys.append(first_seen.setdefault(min(own), own[0]))
     span = test.times if plan.axis == "time" else test.frequencies if plan.axis else None
     places = _is_within(values.axis, span or (-np.inf, np.inf))
     data = values.data[rows][:, places]

@@ -214,7 +214,8 @@ def methods_text(outcome: Outcome) -> str:
         sentences.append(f"Its {outcome.n_tested} p-values were {how}.")
     if inference.clusters is not None:
         sentences.append(
-            f"Adjoining points with p < {test.threshold_p:g} and the same sign formed clusters, "
+            f"Adjoining points of one sign whose |t| passed the critical value for p = "
+            f"{test.threshold_p:g}, at the model's residual degrees of freedom, formed clusters, "
             f"whose sum of t was compared with the largest in each permutation "
             f"({cite('maris2007')})."
             + (

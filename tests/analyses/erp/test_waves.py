@@ -9,7 +9,8 @@ from scipy import stats
 from studies import faint_noise, plant, run_workflow, write_run
 from support import CLINICAL, tsv
 
-from eegprep.analyses.erp.measure.sites import find_opposites
+from eegprep.analyses.erp.measure.sites import Sites, find_opposites
+from eegprep.analyses.erp.measure.waves import list_waves
 from eegprep.analyses.erp.measure.windows import measure_window
 from eegprep.config.erp import ErpSettings
 from eegprep.report.page import write_report
@@ -118,3 +119,10 @@ def test_responses_are_not_subtracted_from_stimuli(real_data, tmp_path):
     assert behaviour.rt_mean_ms["square"] == pytest.approx(
         1e3 * events.onset.diff()[follows].mean()
     )
+
+
+@pytest.mark.parametrize("counts", [{"press": 20, "seen": 19}, {"press": 19, "seen": 20}])
+def test_the_combined_average_is_of_the_stimuli_whatever_the_trials(counts):
+    windows, sites = {"press": "before", "seen": "after"}, Sites(["Cz"], {})
+    *_, combined = list_waves(counts, windows, ["press"], sites, ErpSettings(), [])
+    assert (combined.name, combined.weights) == ("all", {"seen": 1})

@@ -6,6 +6,7 @@ from functools import partial
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from eegprep.analyses.connectivity.figures import plot_bands
@@ -13,7 +14,7 @@ from eegprep.analyses.connectivity.file_names import desc_entity
 from eegprep.config.connectivity import MEASURE_NAMES, UNDIRECTED, measure_label
 from eegprep.dataset.outputs import read_stamped
 from eegprep.dataset.tables import MISSING
-from eegprep.group.averages import WEIGHTING_SENTENCE, LabelledMean
+from eegprep.group.averages import WEIGHTING_SENTENCE, LabelledMean, regrid
 from eegprep.group.design import Design
 from eegprep.group.measures import Curve, Measure, Quantity, Table, Values
 from eegprep.group.roster import Member, by_participant
@@ -22,6 +23,7 @@ from eegprep.report.wording import not_shown
 
 _MAX_PICTURES = 4
 _MAX_BANDS = 6
+_BY_BAND = ("psi", "aec")
 _QUANTITIES = {"value": Quantity("connectivity")}
 
 
@@ -30,17 +32,32 @@ def _ending(measure: str, of_regions: bool) -> str:
 
 
 def _pool_runs(runs: Sequence[Member], ending: str) -> LabelledMean:
-    """Average one measure over a participant's runs, by their trials or their good seconds."""
+    """Average one measure over a participant's runs, by their trials or their good seconds.
+
+    Continuous data get the condition n/a. Their sliding windows share no clock with those of other
+    recordings, and so are averaged.
+    """
     pooled = LabelledMean()
     for run in runs:
-        arrays = xr.load_dataset(run.outputs.path(ending), engine="h5netcdf")[
-            ["value", "band_value"]
-        ]
-        weight: float | xr.DataArray = run.good_seconds
-        if trials := read_stamped(run.outputs.path(ending).with_suffix(".json")).get("Trials"):
-            weight = xr.DataArray(list(trials.values()), {"condition": list(trials)})
-        pooled.add(arrays, weight)
+        path = run.outputs.path(ending)
+        arrays = xr.load_dataset(path, engine="h5netcdf")[["value", "band_value"]]
+        if "condition" in arrays.dims:
+            trials = read_stamped(path.with_suffix(".json"))["Trials"]
+            pooled.add(arrays, xr.DataArray(list(trials.values()), {"condition": list(trials)}))
+        else:
+            arrays = arrays.mean("time", keep_attrs=True) if "time" in arrays.dims else arrays
+            pooled.add(arrays.expand_dims(condition=[MISSING]), run.good_seconds)
     return pooled
+
+
+def _run_weights(run: Member, table: pd.DataFrame) -> pd.Series:
+    """Weigh a table's rows as `_pool_runs` does. ``data_s`` may be that of one sliding window."""
+    return table.get("n_trials", pd.Series(np.nan, table.index)).fillna(run.good_seconds)
+
+
+def _reversed_if_undirected(row: dict[str, str]) -> dict[str, str]:
+    reverse = {"source": row["target"], "target": row["source"]}
+    return row | reverse if row["measure"] in UNDIRECTED else row
 
 
 def mean_connectivity(design: Design) -> Iterator[Block]:
@@ -64,12 +81,10 @@ def mean_connectivity(design: Design) -> Iterator[Block]:
         points = (
             np.array([positions[name] for name in names]) if set(names) <= set(positions) else None
         )
-        for condition in (
-            bands["condition"].values.tolist() if "condition" in bands.dims else [None]
-        ):
+        for condition in bands["condition"].values.tolist():
             title = MEASURE_NAMES[measure] + " between regions" * of_regions
-            titles.append(title if condition is None else f"{title} in {condition}")
-            values = (bands if condition is None else bands.sel(condition=condition)).values
+            titles.append(title if condition == MISSING else f"{title} in {condition}")
+            values = bands.sel(condition=condition).values
             if len(titles) <= _MAX_PICTURES and np.isfinite(values).any():
                 is_directed, band_names = measure not in UNDIRECTED, bands["band"].values.tolist()
                 yield Picture.of(
@@ -88,31 +103,29 @@ def mean_connectivity(design: Design) -> Iterator[Block]:
 
 
 def _read_spectra(of_regions: bool, runs: Sequence[Member], _: str) -> Values:
-    """Read each pair's spectrum of every measure. Sliding windows are averaged."""
+    """Read each pair's spectrum of every measure that has one. Sliding windows are averaged."""
     parts = {}
-    for measure in MEASURE_NAMES:
+    for measure in (name for name in MEASURE_NAMES if name not in _BY_BAND):
         ending = _ending(measure, of_regions)
         if own := [run for run in runs if ending in run.endings]:
             pooled = _pool_runs(own, ending)
             arrays = xr.Dataset({"value": pooled.mean["value"], "amount": pooled.count["value"]})
-            arrays = arrays.mean("time") if "time" in arrays.dims else arrays
-            parts[measure] = (
-                arrays if "condition" in arrays.dims else arrays.expand_dims(condition=[MISSING])
-            )
-    hz = np.unique(np.concatenate([arrays["frequency"].values for arrays in parts.values()]))
+            parts[measure] = arrays.mean("time") if "time" in arrays.dims else arrays
+    if not parts:
+        return Values([], np.zeros(0), np.zeros((0, 0)), np.zeros(0))
+    # A gap in one measure at another's frequency would cut its clusters in two.
+    hz = max((arrays["frequency"].values for arrays in parts.values()), key=len)
     keys, data, amounts = [], [], []
     for measure, arrays in parts.items():
-        arrays = arrays.reindex(frequency=hz).transpose(
-            "condition", "source", "target", "frequency"
-        )
+        arrays = arrays.transpose("condition", "source", "target", "frequency")
         conditions, names = arrays["condition"].values.tolist(), arrays["source"].values.tolist()
         values, weights = arrays["value"].values, arrays["amount"].max("frequency").values
         for c, i, j in np.ndindex(values.shape[:3]):
             if i < j or (i > j and measure not in UNDIRECTED):
                 keys.append((conditions[c], measure, names[i], names[j]))
-                data.append(values[c, i, j])
+                data.append(regrid(arrays["frequency"].values, values[c, i, j][None], hz))
                 amounts.append(weights[c, i, j])
-    return Values(keys, hz, np.array(data), np.array(amounts))
+    return Values(keys, hz, np.vstack(data), np.array(amounts))
 
 
 def connectivity_measures(of_regions: bool) -> tuple[Measure, Measure]:
@@ -123,8 +136,10 @@ def connectivity_measures(of_regions: bool) -> tuple[Measure, Measure]:
         keys=("condition", "measure", "band", "source", "target"),
         quantities=_QUANTITIES,
         amount="seconds of data",
-        weight="data_s",
-        summed=("n_trials",),
+        mirror=_reversed_if_undirected,
+        weight=_run_weights,
+        amount_column="data_s",
+        summed=("n_trials", "data_s"),
         single_run=("p", "q"),
     )
     spectra = Curve(
@@ -133,6 +148,7 @@ def connectivity_measures(of_regions: bool) -> tuple[Measure, Measure]:
         quantities=_QUANTITIES,
         files=re.escape(table.ending),
         amount="trials, or seconds of continuous data",
+        mirror=_reversed_if_undirected,
         axis="frequency",
         read=partial(_read_spectra, of_regions),
     )

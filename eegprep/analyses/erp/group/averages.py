@@ -64,7 +64,7 @@ def average_participants(design: Design) -> GrandAverages | None:
         regions.update(participant.sites.regions)
         channel_sets.add(frozenset(participant.sites.channels))
         for wave in participant.waves:
-            conditions = wave.conditions if wave.kind in ("condition", "difference") else ()
+            conditions = tuple(wave.weights) if wave.kind in ("condition", "difference") else ()
             key = Wave(wave.kind, wave.name, conditions)
             average = waves[COMBINED if wave.kind == "combined" else key]
             rows = [k for k, site in enumerate(wave.sites) if site not in participant.sites.regions]

@@ -1,15 +1,16 @@
 """The ERP measures that can be tested over participants: the table, and the waves themselves."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from eegprep.analyses.erp.group.participants import read_participant
+from eegprep.analyses.erp.group.participants import Participant, read_participant
 from eegprep.analyses.erp.measure.windows import measure_window, windows_within
 from eegprep.analyses.erp.stage import COLUMNS, HALVES_FILE
-from eegprep.group.measures import Curve, Quantity, Table, Values
+from eegprep.group.measures import Curve, Key, Quantity, Table, Values
 from eegprep.group.roster import Member
 from eegprep.readers.interpolated import read_interpolated
 
@@ -33,6 +34,8 @@ def measure_pooled_runs(runs: Sequence[Member]) -> pd.DataFrame | None:
         return None
     estimated = {name for run in runs for name in read_interpolated(run.outputs)}
     members, parts = participant.sites.members, []
+    tables = [TABLE.read(run) for run in runs if TABLE.ending in run.endings]
+    errors = _pooled_errors(tables, participant)
     for wave in participant.waves:
         known = np.isfinite(wave.mean).all(axis=1)
         sites = np.compress(known, wave.sites).tolist()
@@ -45,26 +48,44 @@ def measure_pooled_runs(runs: Sequence[Member]) -> pd.DataFrame | None:
         labels["interpolated"] = [not estimated.isdisjoint(members.get(s, [s])) for s in sites]
         for name, window in windows_within(participant.settings.windows, wave.times).items():
             measures = measure_window(wave.mean[known], wave.times, window, participant.settings)
+            measures["sme_uv"] = np.array([errors.get((wave.name, name, s), np.nan) for s in sites])
             parts.append(pd.DataFrame(labels | {"window": name} | measures))
     if not parts:
         return pd.DataFrame(columns=list(COLUMNS))
-    table = pd.concat(parts, ignore_index=True)
-    return table.assign(sme_uv=_pooled_errors(table, runs))[list(COLUMNS)]
+    return pd.concat(parts, ignore_index=True)[list(COLUMNS)]
 
 
-def _pooled_errors(pooled: pd.DataFrame, runs: Sequence[Member]) -> np.ndarray:
-    """``√Σ(nᵣ eᵣ)² / Σnᵣ`` over the runs r; NaN unless their tables cover all the trials."""
-    squares, counts, index = (
-        np.zeros(len(pooled)),
-        np.zeros(len(pooled)),
-        pd.MultiIndex.from_frame(pooled[list(_KEYS)]),
-    )
-    for run in (run for run in runs if TABLE.ending in run.endings):
-        table = TABLE.read(run).drop_duplicates(list(_KEYS)).set_index(list(_KEYS)).reindex(index)
-        n_trials = table["n_trials"].fillna(0).to_numpy(float)
-        squares += np.where(n_trials > 0, n_trials * table["sme_uv"].to_numpy(float), 0) ** 2
-        counts += n_trials
-    return np.sqrt(squares) / np.where(counts == pooled["n_trials"], counts, np.nan)
+def _pooled_errors(tables: Sequence[pd.DataFrame], participant: Participant) -> dict[Key, float]:
+    """The measurement errors of the pooled waves by their keys, where the runs' tables give them.
+
+    A condition's is ``√Σ(nᵣ eᵣ)² / Σnᵣ`` over the runs r, if the tables cover all its trials. Those
+    of separate conditions add as variances. A lateral wave or one of shared trials gets none.
+    """
+    squares = defaultdict[str, dict[Key, float]](lambda: defaultdict(float))
+    counts, overlapping = Counter[str](), set[str]()
+    for table in tables:
+        sizes = dict(zip(table["condition"], table["n_trials"], strict=True))
+        counts.update(sizes)
+        for row in table[table["kind"] == "condition"].itertuples():
+            squares[row.condition][row.window, row.channel] += (row.n_trials * row.sme_uv) ** 2
+        for wave in participant.waves:
+            if sizes.get(wave.name, np.inf) < sum(sizes.get(name, 0) for name in wave.weights):
+                overlapping.add(wave.name)
+    errors = {}
+    for wave in participant.waves:
+        is_covered = sum(counts[name] for name in wave.weights) == wave.n_trials
+        if (
+            is_covered
+            and wave.kind not in ("lateral", "hemisphere")
+            and wave.name not in overlapping
+        ):
+            for key in squares[next(iter(wave.weights))]:
+                terms = (
+                    squares[n].get(key, np.nan) * (w / counts[n]) ** 2
+                    for n, w in wave.weights.items()
+                )
+                errors[wave.name, *key] = sum(terms) ** 0.5
+    return errors
 
 
 def _read_waves(runs: Sequence[Member], _: str) -> Values:

@@ -26,7 +26,8 @@ class PooledWave:
 
     name: str
     kind: str
-    conditions: tuple[str, ...]
+    weights: Mapping[str, float]
+    """Those of its conditions."""
     sites: Sequence[str]
     times: np.ndarray
     mean: np.ndarray
@@ -90,12 +91,15 @@ def _pool_trials(runs: Sequence[Member]) -> Participant:
         {name: sites.signals(pool[k].of(channels)) for name, pool in pools.items()}
         for k in range(3)
     ]
-    extents = {name: (pool[0].axis[0], len(pool[0].axis)) for name, pool in pools.items()}
+    baselines = {name: str(each) for s in sidecars for name, each in s["Baselines"].items()}
+    extents = {
+        name: (pool[0].axis[0], len(pool[0].axis), baselines[name]) for name, pool in pools.items()
+    }
     waves = [
         PooledWave(
             wave.name,
             wave.kind,
-            tuple(wave.weights),
+            wave.weights,
             wave.site_names(sites),
             pools[next(iter(wave.weights))][0].axis,
             wave.mean(means[0], sites),
@@ -133,7 +137,7 @@ def _average_waves(runs: Sequence[Member]) -> Participant:
         variance = sum(weight**2 / sizes[name] for name, weight in weights.items())
         pools[key].add(names, evoked.times, 1e6 * evoked.data[picks], 1 / variance)
         points = dict(zip(names, positions(evoked.info, picks), strict=True)) | points
-        conditions[key] = tuple(weights)
+        conditions[key] = weights
         counts[key] += sum(sizes.values())
         settings = ErpSettings.model_validate(sidecar.get("Settings", {}))
 

@@ -39,7 +39,7 @@ def featured_sites(grand: GrandAverages) -> set[str]:
     """The regions, or else the channel and the pairs at which the waves are drawn."""
     if grand.regions:
         return set(grand.regions)
-    overall = grand.waves[COMBINED]
+    overall = grand.waves.get(COMBINED) or next(iter(grand.waves.values()))
     channels = _common_channels(overall)
     sites = {channels[_strongest_channel(overall, channels, grand.interpolated)[0]]}
     return sites | {_strongest_pair(grand.waves[w]) for w in _most_common(grand.waves, "lateral")}

@@ -81,7 +81,7 @@ def list_waves(
     counts
         The trials of each condition. One with fewer than ``erp.min_trials`` is left out.
     epoch_windows
-        For each condition, a value that is the same for those whose epochs have the same times.
+        For each condition, a value that is the same for those of one window and baseline.
     responses
         The conditions whose time zero is a response.
     notes
@@ -94,7 +94,7 @@ def list_waves(
     if not usable:
         return []
     waves = [Wave(name, "condition", {name: 1.0}) for name in usable]
-    waves.append(_combined(usable, epoch_windows, settings))
+    waves += _combined(usable, epoch_windows, responses, settings)
     # A condition with too few trials still counts here, so that all recordings get the same pair.
     for a, b in find_pairs(settings.differences, counts, notes, responses):
         is_possible = {a, b} <= usable.keys() and epoch_windows[a] == epoch_windows[b]
@@ -109,7 +109,7 @@ def list_waves(
         if absent := [name for name in wave.weights if name not in usable]:
             fault = f"there is no average of {listed(absent)}, only of {listed(usable)}"
         elif len({epoch_windows[name] for name in wave.weights}) > 1:
-            fault = "the epochs of its conditions differ in their times"
+            fault = "the epochs of its conditions differ in their times or baseline"
         elif wave.parts and not sites.pairs:
             fault = "no channel has an opposite. Name them in erp.pairs"
         elif wave.kind in ("contrast", "lateral", "hemisphere") and wave.name in counts:
@@ -123,17 +123,22 @@ def list_waves(
 
 
 def _combined(
-    counts: Mapping[str, int], epoch_windows: Mapping[str, Hashable], settings: ErpSettings
-) -> Wave:
-    """The mean of all conditions, or of those that have the window with the most trials."""
-    by_window = defaultdict[Hashable, dict[str, int]](dict)
-    for name, count in counts.items():
-        by_window[epoch_windows[name]][name] = count
-    sizes = max(by_window.values(), key=lambda each: sum(each.values()))
+    counts: Mapping[str, int],
+    epoch_windows: Mapping[str, Hashable],
+    responses: Collection[str],
+    settings: ErpSettings,
+) -> list[Wave]:
+    """The mean of the conditions that share the window of the first stimulus by name, if any do.
+
+    The choice does not depend on the trials, so that it is the same in every recording.
+    """
+    window = epoch_windows[min(epoch_windows, key=lambda name: (name in responses, name))]
+    sizes = {name: n for name, n in counts.items() if epoch_windows[name] == window}
     if settings.combine == "conditions":
         sizes = dict.fromkeys(sizes, 1)
     label = f"{COMBINED} conditions" if COMBINED in epoch_windows else COMBINED
-    return Wave(label, "combined", {name: n / sum(sizes.values()) for name, n in sizes.items()})
+    weights = {name: n / sum(sizes.values()) for name, n in sizes.items()}
+    return [Wave(label, "combined", weights)] if weights else []
 
 
 def _lateral_waves(

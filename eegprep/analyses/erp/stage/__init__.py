@@ -61,9 +61,13 @@ def erp(epochs_file: list[Path], settings: ErpSettings) -> list[Path]:
     averages = _average_conditions(epoched, sites, settings, notes)
     interpolated = Interpolated(read_interpolated(draft.outputs), sites.members)
     recording = Averaged(averages, sites, interpolated)
-    extents = {name: tuple(epoched.window(name)["EpochTimes"]) for name in averages}
+    extents = {name: str(epoched.window(name)) for name in averages}
     counts = {name: epoched.kept[name] for name in averages}
     waves = list_waves(counts, extents, epoched.responses, sites, settings, notes)
+    for wave in (wave for wave in waves if wave.kind == "combined"):
+        if recording.n_trials(wave) < sum(counts[name] for name in wave.weights):
+            text = f"Conditions overlap, so the average '{wave.name}' counts some trials twice."
+            notes.append(Note("adapted", text))
 
     regions = {name: sites.members[name] for name in sites.regions}
     named = bool(epoched.log["Settings"]["channels"])
@@ -80,7 +84,7 @@ def erp(epochs_file: list[Path], settings: ErpSettings) -> list[Path]:
     _write_evokeds(draft, waves, recording, epoched, sidecar)
     if rows := [row for wave in waves for row in _measure(wave, recording, settings)]:
         draft.table("desc-erp_metrics.tsv", COLUMNS, rows, Regions=regions, **sidecar)
-    _write_halves(draft, recording, epoched.responses, sidecar)
+    _write_halves(draft, recording, epoched, sidecar)
     if waves:
         write_views(draft, waves, recording)
     return draft.publish("erp", notes)
@@ -183,7 +187,7 @@ def _as_evoked(wave: Wave, recording: Averaged) -> mne.Evoked:
 
 
 def _write_halves(
-    draft: Draft, recording: Averaged, responses: list[str], shared: Mapping[str, Any]
+    draft: Draft, recording: Averaged, epoched: Epoched, shared: Mapping[str, Any]
 ) -> None:
     """Write the averages of odd and of even trials, from which the group level pools runs."""
     sites = recording.sites
@@ -213,7 +217,8 @@ def _write_halves(
         Description="Averages of alternate trials, also of conditions under erp.min_trials. A "
         "condition is NaN outside its own window, and a half without trials is 0.",
         Pairs=[[sites.channels[k] for k in pair] for pair in sites.pairs],
-        Responses=responses,
+        Responses=epoched.responses,
+        Baselines={name: epoched.window(name)["Baseline"] for name in recording.averages},
         **shared,
     )
 

@@ -17,7 +17,7 @@ def write_views(draft: Draft, waves: list[Wave], recording: Averaged) -> None:
 
     Conditions whose window is not that of the combined average get files of their own.
     """
-    combined = next(wave for wave in waves if wave.kind == "combined")
+    combined = next((wave for wave in waves if wave.kind == "combined"), waves[0])
     by_times: dict[tuple[float, ...], list[Wave]] = {tuple(recording.times(combined)): []}
     for wave in waves:
         by_times.setdefault(tuple(recording.times(wave)), []).append(wave)

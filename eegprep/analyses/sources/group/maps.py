@@ -44,7 +44,7 @@ def _sidecar(member: Member, ending: str) -> dict[str, Any]:
 
 
 def _with_same_sources(design: Design, ending: str, what: str) -> tuple[list[Member], list[Block]]:
-    """Select the recordings whose file has the first one's sources, and name the others."""
+    """Select the recordings whose file has the commonest sources, and name the others."""
     members = [member for member in design.members if {ending, _HEAD} <= set(member.endings)]
     layouts = [
         (
@@ -53,9 +53,8 @@ def _with_same_sources(design: Design, ending: str, what: str) -> tuple[list[Mem
         )
         for member in members
     ]
-    alike = [
-        member for member, layout in zip(members, layouts, strict=True) if layout == layouts[0]
-    ]
+    usual = max(layouts, key=layouts.count, default=None)
+    alike = [member for member, layout in zip(members, layouts, strict=True) if layout == usual]
     if len(alike) == len(members):
         return alike, []
     if len(by_participant(alike)) < 2:
