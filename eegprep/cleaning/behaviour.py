@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from eegprep.cleaning.trials import Trial
+from eegprep.errors import listed
+from eegprep.notes import Note
 
+_MAX_MEAN_OVER_MEDIAN = 1.5
 _RESPONSE_S = (0.1, 3.0)
 """The range of the usual reaction time, by which responses are known if nothing names them."""
 
@@ -40,6 +43,19 @@ def behaviour_rows(candidates: Sequence[Trial]) -> Iterator[dict[str, Any]]:
             "rt_median_ms": float(np.median(times_ms)) if times_ms else None,
             "rt_sd_ms": float(np.std(times_ms, ddof=1)) if len(times_ms) > 1 else None,
         }
+
+
+def doubtful_time_notes(rows: Sequence[dict[str, Any]]) -> list[Note]:
+    """Warn of `behaviour_rows` whose mean reaction time is impossible, or made by a few trials."""
+    doubtful = [
+        f"{row['condition']} (mean {row['rt_mean_ms']:.0f} ms, median {row['rt_median_ms']:.0f} ms)"
+        for row in rows
+        if row["n_responses"]
+        and not 0 < row["rt_mean_ms"] < _MAX_MEAN_OVER_MEDIAN * row["rt_median_ms"]
+    ]
+    text = f"The reaction times of {listed(doubtful, 4)} are doubtful."
+    remedy = "A rule with next_within leaves out responses that are too early or too late."
+    return [Note("warning", f"{text} {remedy}")] if doubtful else []
 
 
 def response_conditions(trials: Sequence[Trial]) -> list[str]:

@@ -3,9 +3,16 @@
 from collections.abc import Iterator
 from statistics import median
 
-from eegprep.cleaning.matching import MISSING, describe_pattern, in_natural_order, matches
+from eegprep.cleaning.matching import (
+    MISSING,
+    as_number,
+    describe_pattern,
+    has_value,
+    in_natural_order,
+    matches,
+)
 from eegprep.cleaning.timeline import Pattern, Timeline
-from eegprep.config.conditions import Condition
+from eegprep.config.conditions import Condition, parse_range
 from eegprep.errors import listed, suggest
 
 _TOLERANCE_S = 1e-6
@@ -95,6 +102,18 @@ def _unmet_part(timeline: Timeline, indices: list[int], pattern: Pattern) -> str
             return f"{unmet}.{hint} {among} column {column} holds {listed(present)}."
         met[column] = wanted
     return f"{describe_pattern(pattern)}, apart from the amplifier's own marks."
+
+
+def absent_words(timeline: Timeline, rule: Condition) -> Iterator[str]:
+    """Yield a sentence for each word in a rule's lists that no event has, as it may be misspelt."""
+    for pattern in (rule.match, rule.next, rule.previous):
+        for column, wanted in pattern.items():
+            present = {row.get(column, MISSING) for row in timeline.rows}
+            for word in (
+                text for text in wanted if as_number(text) is None and not parse_range(text)
+            ):
+                if not any(has_value(cell, (word,)) for cell in present):
+                    yield f"no event has {column} {word}.{suggest(word, present)}"
 
 
 def describe_rule(rule: Condition) -> str:

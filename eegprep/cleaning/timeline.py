@@ -61,6 +61,7 @@ class Timeline:
             for e in self.events
         ]
         self._is_mark = [event.is_amplifier_mark for event in self.events]
+        self._has_correct = bool(self.matching(settings.correct))
         self.responses = self._find_responses()
         stated = [as_number(row.get("response_time", MISSING)) for row in self.rows]
         stated = [time if time and time > 0 else None for time in stated]  # 0 and -1 mean none.
@@ -87,7 +88,7 @@ class Timeline:
 
     def neighbour(self, index: int, step: int, skip: Pattern | None = None) -> int | None:
         """Find the next event (``step`` 1) or the previous one (-1), if no break comes first."""
-        k = index + step
+        k, skip = index + step, skip or self._settings.skip_events
         while 0 <= k < len(self.events) and self._stretch[k] == self._stretch[index]:
             if not self._is_mark[k] and not (skip and matches(self.rows[k], skip)):
                 return k
@@ -131,8 +132,8 @@ class Timeline:
     def is_correct(self, index: int, skip: Pattern | None = None) -> bool | None:
         """Whether the trial of an event was answered correctly; None if nothing tells."""
         rows = [self.rows[k] for k in self._trial_of(index, skip) if k is not None]
-        if self._settings.correct:
-            return any(matches(row, self._settings.correct) for row in rows)
+        if pattern := self._settings.correct:
+            return any(matches(row, pattern) for row in rows) if self._has_correct else None
         cells = (
             row.get(column, MISSING).lower() for row in rows for column in self._outcome_columns
         )

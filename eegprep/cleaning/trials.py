@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from eegprep.cleaning.matching import MISSING
-from eegprep.cleaning.rules import explain_no_match, own_extra_delay, time_zero
+from eegprep.cleaning.rules import absent_words, explain_no_match, own_extra_delay, time_zero
 from eegprep.cleaning.timeline import Timeline, block_types
 from eegprep.config.conditions import Condition
 from eegprep.config.epochs import EpochSettings
@@ -145,6 +145,10 @@ def list_candidates(
         found = _trials_by_rule(timeline, name, rule)
         if not any(trial.meets_rule for trial in found):
             unmatched.append(f"{name} has no trial. {explain_no_match(timeline, rule)}")
+        else:
+            notes += [
+                Note("warning", f"In {name}, {text}") for text in absent_words(timeline, rule)
+            ]
         candidates += found
     if unmatched and not any(trial.meets_rule for trial in candidates):
         raise RecordingError(f"{' '.join(unmatched[:3])} Change epochs.conditions.")
@@ -216,10 +220,10 @@ def _trials_by_rule(timeline: Timeline, name: str, rule: Condition) -> list[Tria
 
 
 def _unmet_settings_notes(timeline: Timeline, settings: EpochSettings) -> list[Note]:
-    """Warn if no event is what the settings call a response, or correct."""
+    """Warn if no event is what the settings skip, or call a response or correct."""
     return [
         Note("warning", f"epochs.{key} fits no event. {explain_no_match(timeline, rule)}")
-        for key in ("responses", "correct")
+        for key in ("skip_events", "responses", "correct")
         if (pattern := getattr(settings, key)) and not timeline.matching(pattern)
         for rule in [Condition(match=pattern)]
     ]

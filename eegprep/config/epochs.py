@@ -56,6 +56,9 @@ class EpochSettings(Section, title="epochs"):
     event may belong to several."""
     delay: Number = 0.0
     """Seconds from a trigger to its stimulus. Time zero is so much later, except at responses."""
+    skip_events: Pattern = Field(default_factory=dict)
+    """Events that never count as next or previous, such as those between a stimulus and its
+    response. A condition's own skip replaces this."""
     responses: Pattern = Field(default_factory=dict)
     """The events that are responses, as {value = [201, 202]}. Empty takes those that are named so,
     or else those that a condition asks for as its next event."""

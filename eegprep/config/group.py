@@ -28,7 +28,7 @@ class GroupTest(Entry):
     """The column of the table to test, if not its main one."""
     within: dict[str, Names] = Field(default_factory=dict)
     """Two levels to compare in each participant, first less second, or one level to keep."""
-    between: dict[str, Names] = Field(default_factory=dict)
+    between: Pattern = Field(default_factory=dict)
     """A column of participants.tsv, with two groups to compare or one to keep."""
     predictor: Annotated[str | None, NoneWord] = None
     """A column of numbers in participants.tsv, on which the slope is tested."""
@@ -77,6 +77,8 @@ class GroupTest(Entry):
             raise ValueError(
                 "a test has one pair of groups or one predictor. Put the others under covariates"
             )
+        if both := sorted(self.where.keys() & self.within.keys()):
+            raise ValueError(f"{both[0]} cannot be in both within and where")
         if used := set(self.covariates) & {*self.between, self.predictor}:
             raise ValueError(f"{used.pop()} is tested, so it cannot be a covariate too")
         return self

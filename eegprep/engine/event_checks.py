@@ -55,6 +55,7 @@ def check_rule_columns(request: Request, recordings: Sequence[list[Path]]) -> No
         columns = {
             c: f"the condition {n}" for n, r in settings.conditions.items() for c in r.columns
         }
+        columns |= dict.fromkeys(settings.skip_events, "epochs.skip_events")
         columns |= dict.fromkeys(settings.responses, "epochs.responses")
         columns |= dict.fromkeys(settings.correct, "epochs.correct")
         if columns.keys() <= present:

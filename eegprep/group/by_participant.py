@@ -45,6 +45,10 @@ def _write_table(
     leading = _LEADING_COLUMNS | dict.fromkeys(joined, FROM_PARTICIPANTS)
     path = files.file(
         f"desc-{table.name}ByParticipant_metrics.tsv",
+        Description="Runs are pooled and measured anew."
+        if table.pool
+        else "Of several runs, counts are summed. Any other number is the weighted mean of the "
+        "runs' values, even a median.",
         **{name: {"Description": text} for name, text in leading.items()} | entries,
     )
     with path.open("w", encoding="utf-8", newline="\n") as file:

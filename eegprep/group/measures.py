@@ -41,6 +41,8 @@ class Quantity(NamedTuple):
     """Whether it is zero if there is no effect, so that a test against zero makes sense."""
     is_unbiased: bool = False
     """Whether its expected value is the same for any amount of data."""
+    flag: str = ""
+    """The column that is true where a value is doubtful."""
 
 
 class Values(NamedTuple):
@@ -55,6 +57,8 @@ class Values(NamedTuple):
     """For each key, how much data it rests on, in the measure's `Measure.amount`."""
     regions: frozenset[str] = frozenset()
     """The regions among a curve's channels. They are tested only if they are asked for."""
+    flagged: frozenset[Key] = frozenset()
+    """The keys at which the quantity's flag is true."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +76,8 @@ class Measure:
     condition_key: str = "condition"
     by_condition: str | None = None
     """The measure that stands in for this one if a test is about conditions."""
+    regions_sidecar: str = ""
+    """The ending of the sidecar that lists the channels of a recording's ``Regions``."""
     caveat: str = ""
     """A warning that every test of it gets."""
     mirror: Callable[[dict[str, str]], dict[str, str]] | None = None
@@ -210,7 +216,11 @@ class Table(Measure):
         amounts = np.full(len(keys), sum(run.good_seconds for run in runs))
         if isinstance(counted := self.amount_column or self.weight, str) and counted in table:
             amounts = table[counted].to_numpy(float)
-        return Values(keys, np.zeros(1), data[:, None], amounts)
+        flags = table.get(self.quantity(column).flag, ())
+        flagged = frozenset(
+            key for key, flag in zip(keys, flags, strict=False) if flag in (True, "true")
+        )
+        return Values(keys, np.zeros(1), data[:, None], amounts, flagged=flagged)
 
 
 _SHARED = (

@@ -244,7 +244,7 @@ class Roster:
             changes = [
                 f"{name} = {other.get(name, 'unset')} instead of {usual.get(name, 'unset')}"
                 for name in usual | other
-                if other.get(name) != usual.get(name)
+                if other.get(name, "{}") != usual.get(name, "{}")
             ]
             names = [member.outputs.name for member in members if member.settings == key]
             yield (

@@ -89,7 +89,7 @@ def summarise_group(
         published = files.publish(output_dir)
 
     methods = {name: design_methods(roster, name, members) for name, members in designs.items()}
-    roster.test_results = {finding.name: finding.sentence for finding in findings}
+    roster.test_results = {finding.name: finding.summary for finding in findings}
     if described := [finding.methods for finding in findings if finding.methods]:
         methods["Tests over participants"] = described
     references = bibtex(text for paragraphs in methods.values() for text in paragraphs)

@@ -68,7 +68,10 @@ def behaviour(results: Results) -> Iterator[Block]:
     """Yield each condition's accuracy and reaction time."""
     if not (rows := results.rows("desc-behaviour_metrics.tsv", "condition")):
         return
-    text = "All trials count here, whether or not their epoch was kept."
+    text = (
+        "All trials count here, whether or not their epoch was kept. Unless the events state it, a "
+        "reaction time runs from the event just before the response."
+    )
     if responses := results.sidecar("desc-epochs_droplog.json").get("Responses"):
         text += f" Time zero of {listed(responses)} is a response."
     yield Text(text)

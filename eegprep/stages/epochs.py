@@ -8,7 +8,7 @@ from typing import Any
 import mne
 
 from eegprep import registry
-from eegprep.cleaning.behaviour import behaviour_rows, response_conditions
+from eegprep.cleaning.behaviour import behaviour_rows, doubtful_time_notes, response_conditions
 from eegprep.cleaning.conditions import by_condition
 from eegprep.cleaning.epochs import make_epochs
 from eegprep.cleaning.trials import Trial, list_candidates
@@ -80,6 +80,9 @@ def epochs(
         text = f"The epochs {listed(lost)} cannot be kept as the review asks: they lack data."
         notes.append(Note("warning", text))
 
+    if settings.kind == "events":
+        notes += _write_behaviour(draft, cleaned, settings)
+
     limit_keys = (
         {"reject_p2p_uv", "reject_abs_uv"} if cleaned.description.plausible_scale else set()
     )
@@ -98,16 +101,6 @@ def epochs(
     }
     if settings.kind == "events":
         sidecar |= _design_entries(epoch_sets, trials)
-        candidates = list_candidates(
-            cleaned.description.events, settings, cleaned.description.sfreq, []
-        )
-        if behaviour := list(behaviour_rows(candidates)):
-            draft.table(
-                "desc-behaviour_metrics.tsv",
-                _BEHAVIOUR_COLUMNS,
-                behaviour,
-                Settings=sidecar["Settings"],
-            )
     file_names = _write_epochs(draft, epoch_sets, settings, sidecar)
     rows = (_log_row(trial, cleaned.description.sfreq) for trial in trials)
     draft.table(DROP_LOG, _LOG_COLUMNS, rows, **sidecar, KeptInReview=list(choices.keep))
@@ -131,6 +124,15 @@ def _cut(
         return make_epochs(*arguments, plausible_scale, choices)
     section = type(Config.model_fields[analysis.name].default).from_packed(selected)
     return analysis.module("epochs").cut_epochs(*arguments, section, plausible_scale, choices)
+
+
+def _write_behaviour(draft: Draft, cleaned: CleanedData, settings: EpochSettings) -> list[Note]:
+    """Write the table of accuracy and reaction times, if the events tell any."""
+    events, sfreq = cleaned.description.events, cleaned.description.sfreq
+    if rows := list(behaviour_rows(list_candidates(events, settings, sfreq, []))):
+        described = settings.model_dump(mode="json")
+        draft.table("desc-behaviour_metrics.tsv", _BEHAVIOUR_COLUMNS, rows, Settings=described)
+    return doubtful_time_notes(rows)
 
 
 def _design_entries(epoch_sets: list[mne.BaseEpochs], trials: list[Trial]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from studies import faint_noise, run_workflow, write_run
 from support import CLINICAL, tsv
 
-from eegprep.cleaning.behaviour import behaviour_rows, response_conditions
+from eegprep.cleaning.behaviour import behaviour_rows, doubtful_time_notes, response_conditions
 from eegprep.cleaning.blocks import count_trial_events, find_blocks
 from eegprep.cleaning.matching import has_value
 from eegprep.cleaning.trials import list_candidates, select_trials
@@ -281,3 +281,21 @@ def test_codes_for_no_response_and_unknown_outcomes_give_no_numbers():
     )
     assert (row["rt_mean_ms"], row["n_responses"], row["accuracy"]) == (pytest.approx(500), 2, None)
     assert "holds 1, 2, so it gives no accuracy" in notes[0].text
+
+
+def test_skipped_events_a_late_response_and_a_misspelt_word():
+    events = [
+        each
+        for k, late_s in enumerate([0, 0, 0, 5])
+        for each in (
+            event(9 * k, "a"),
+            event(9 * k + 0.2, "off"),
+            event(9 * k + 0.45 + late_s, "response"),
+        )
+    ]
+    rules, notes = {"x": {"match": {"trial_type": ["a", "bb"]}}}, []
+    settings = EpochSettings(kind="events", conditions=rules, skip_events={"trial_type": "off"})
+    rows = list(behaviour_rows(list_candidates(events, settings, 1000, notes)))
+    assert rows[0]["rt_median_ms"] == pytest.approx(450)
+    assert "x (mean 1700 ms, median 450 ms)" in doubtful_time_notes(rows)[0].text
+    assert [note.text for note in notes] == ["In x, no event has trial_type bb."]

@@ -149,6 +149,26 @@ def test_runs_are_pooled_before_they_are_measured(study):
     )
 
 
+def test_the_error_of_pooled_runs_adds_over_conditions(tmp_path):
+    errors = {}
+    for run, pattern in ((1, "aaab"), (2, "abbb")):
+        rows = [{"onset": 2 * k + 1, "trial_type": name} for k, name in enumerate(6 * pattern)]
+        names, uv = CLINICAL[: 4 - run], faint_noise(4 - run, 50, SFREQ, run)
+        file = write_run(tmp_path / "bids", f"sub-1_task-x_run-{run}", uv, names, SFREQ, rows)
+        outputs = run_workflow(file, tmp_path / "out", {"erp.windows": {"w": [0.3, 0.5]}})
+        own = tsv(outputs.path("desc-erp_metrics.tsv")).set_index(["condition", "channel"])
+        errors[run] = own.sme_uv * own.n_trials / 24
+    assert run_group(tmp_path) == 0
+    pooled = group_table([tmp_path], "desc-erpByParticipant").set_index(["condition", "channel"])
+    parts = [errors[run][name, CLINICAL[0]] for run in (1, 2) for name in "ab"]
+    assert pooled.sme_uv["a - b", CLINICAL[0]] == pytest.approx(np.linalg.norm(parts))
+    # The second run lacks the third channel.
+    alone = pooled.loc["a", CLINICAL[2]]
+    assert [alone.n_trials, alone.sme_uv] == pytest.approx(
+        [18, errors[1]["a", CLINICAL[2]] * 24 / 18]
+    )
+
+
 def test_a_paired_test_and_an_interaction_equal_scipy(study):
     values = differences(study)
     paired = group_table(study, "desc-p3Test").set_index("channel")
@@ -159,7 +179,8 @@ def test_a_paired_test_and_an_interaction_equal_scipy(study):
     between = group_table(study, "desc-byGroupTest").set_index("channel")
     expected = stats.ttest_ind(values[::2], values[1::2], equal_var=False, nan_policy="omit")
     np.testing.assert_allclose(between.p[values.columns], expected.pvalue, rtol=1e-3)
-    np.testing.assert_allclose(between.p_corrected, stats.false_discovery_control(between.p))
+    cautious = 2 * stats.t.sf(between.t.abs(), between.n // 2 - 1)  # The smaller group's df.
+    np.testing.assert_allclose(between.p_corrected, stats.false_discovery_control(cautious))
     assert between.estimate["P3"] == pytest.approx(4, abs=0.6)
 
 
@@ -185,7 +206,9 @@ def test_who_was_left_out_and_the_balance(study):
         .reason
     )
     assert reasons.index.tolist() == ["sub-8", "sub-9"]
-    assert "has no age" in reasons["sub-8"] and "Too few trials" in reasons["sub-9"]
+    assert "has no age" in reasons["sub-8"] and "enough trials" in reasons["sub-9"]
+    partly = group_table(study, "desc-p3Participants").set_index("participant_id").loc["sub-2"]
+    assert partly.included and "no value for P3 at Pz" in partly.reason
     (row,) = group_table(study, "desc-p3Balance").itertuples()
     assert (row.quantity, row.differs, row.means) == ("trials", True, "<b>: 8.12; a: 16.2")
 
@@ -234,6 +257,7 @@ def test_the_page_leads_with_the_tests_and_keeps_names_as_text(study):
     assert f"was more positive in <b> than in a (N = {best.n}), ΔM = {best.estimate:.2f} µV" in text
     assert f"t({best.df:g}) = {best.t:.2f}, p < .001" in text
     assert "The test alone was not run. It needs two participants, and has 1." in text
+    assert "The region parietal has other channels in sub-2 than in the rest." in text
     methods = (out / "logs" / "group_methods.txt").read_text()
     assert "Welch's t-test" in methods and "flipped in all 128 ways" in methods
     assert "maris2007" in (out / "logs" / "group_methods.bib").read_text()
@@ -261,6 +285,7 @@ def test_the_page_leads_with_the_tests_and_keeps_names_as_text(study):
         ("p3.where.chanel=Pz", "Did you mean 'channel'"),
         ("p3.times=[0, 1]", "no curve over time"),
         ("wave.times=[300, 500]", "outside the curve, -0.2 to 0.8 s"),
+        ("p3.where.condition=a", "both within and where"),
         ("p3.corection=fdr", "Did you mean 'correction'"),
     ],
 )

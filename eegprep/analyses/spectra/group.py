@@ -220,6 +220,7 @@ def spectral_measures(prefix: str, site: str, power_column: str) -> tuple[Table,
         },
         amount="windows of data",
         weight="n_windows",
+        regions_sidecar=_BANDS_SIDECAR,
     )
     peak = Table(
         name=named("alphaPeak"),
@@ -232,6 +233,7 @@ def spectral_measures(prefix: str, site: str, power_column: str) -> tuple[Table,
         keys=(site,),
         quantities={"power": Quantity("power density", "dB", is_power=True)},
         files=re.escape(ending),
+        regions_sidecar=_BANDS_SIDECAR,
         axis="frequency",
         read=partial(_read_spectra, ending),
     )

@@ -87,6 +87,9 @@ def infer(
     al., 2014). That alone rejects too often if the variances differ, so their signs are flipped
     too, in a second run, and the larger of the two p counts.
 
+    FDR rests on very small p, for which Welch's degrees of freedom are too generous. Between
+    groups it therefore takes those of the smaller group alone.
+
     Parameters
     ----------
     values
@@ -104,9 +107,14 @@ def infer(
     t, p = np.where(family, points["t"], 0), points["p"][family]
     needs_tmax = test.correction == "tmax" and len(p) > 1
     corrected, clusters, n_permutations, is_exact = p, None, 0, False
-    if test.correction in ("fdr", "fdr_by"):
+    if test.correction in ("fdr", "fdr_by") and len(p) > 1:
+        df = points["df"]
+        if predictors.effect == "groups":
+            in_first = predictors.tested @ np.isfinite(flat)
+            df = np.minimum(df, np.minimum(in_first, points["n"] - in_first) - 1)
+        cautious = 2 * stats.t.sf(np.abs(t[family]), df[family])
         corrected = stats.false_discovery_control(
-            p, method="bh" if test.correction == "fdr" else "by"
+            cautious, method="bh" if test.correction == "fdr" else "by"
         )
     if len(p) and (needs_tmax or neighbours is not None):
         parts = list(_split_by_missing(flat, predictors, family))

@@ -1,8 +1,7 @@
-"""Running one test: from its plan to its estimates, clusters and warnings."""
+"""Running one test: from its plan to its estimates and clusters."""
 
-import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -11,14 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from eegprep.cleaning.clustering import scalp_neighbours
-from eegprep.config.epochs import EpochSettings
-from eegprep.config.render import dotted_items
 from eegprep.errors import listed
 from eegprep.group.comparison.balance import check_balance
 from eegprep.group.comparison.inference import Inference, infer
 from eegprep.group.comparison.model import Model
 from eegprep.group.comparison.sample import Sample
-from eegprep.group.roster import Member, Roster
 from eegprep.report.results import Results
 
 _MAX_RECORDINGS_FOR_POSITIONS = 20
@@ -64,7 +60,7 @@ def why_not_testable(sample: Sample) -> str:
         each = " in each group" if len(sizes) > 1 else ""
         return f"It needs two participants{each}, and has {counts}."
     if not Model(sample.predictors).is_estimable:
-        return "It has too few participants for its covariates, or those tell what is tested."
+        return "It has too many covariates for its participants, or one repeats what is tested."
     return ""
 
 
@@ -132,87 +128,3 @@ def _channel_neighbours(sample: Sample, points: np.ndarray) -> np.ndarray | None
     is_tested = (np.linalg.norm(cap[:, None] - points, axis=-1) < _SAME_PLACE_M).any(axis=1)
     adjacency = scalp_neighbours(np.vstack([points, cap[~is_tested]]))
     return None if adjacency is None else adjacency[: len(points), : len(points)]
-
-
-def caveats(outcome: Outcome, roster: Roster) -> Iterator[str]:
-    """Yield a sentence for each reason to doubt a test's result."""
-    sample, inference = outcome.sample, outcome.inference
-    plan = sample.plan
-    if unequal := [
-        f"{row['quantity']} ({row['means']})" for row in outcome.balance if row["differs"]
-    ]:
-        verb = (
-            "The predictor goes with" if plan.effect == "slope" else "What is compared differs in"
-        )
-        risk = "That can fake an effect."
-        only_in_amount = [r["quantity"] for r in outcome.balance if r["differs"]] == [
-            plan.measure.amount
-        ]
-        if only_in_amount and plan.quantity.is_unbiased:
-            risk = f"That does not bias {plan.quantity.label}, but one side is noisier."
-        yield f"{verb} {listed(unequal)}. {risk}"
-    if changes := _settings_between_cells(sample, roster):
-        yield f"What is compared was processed with different settings: {listed(changes, 5)}."
-    if plan.effect == "mean" and not plan.factors and not plan.quantity.is_signed:
-        yield f"It is against zero, but {plan.quantity.label} need not be zero without an effect."
-    if plan.measure.caveat:
-        yield plan.measure.caveat
-    if inference.n_permutations and (least := _least_permutation_p(sample)) >= plan.test.alpha:
-        yield (
-            f"With {len(sample.participants)} participants, a permutation p of under {least:.2g} "
-            "cannot be had, so t-max and clusters can find nothing."
-        )
-    if _differ_in_timing(sample, roster):
-        yield "Its conditions differ in their window, their baseline, or the event at time zero."
-    if n_rare := int(np.isfinite(inference.points["p"]).sum()) - outcome.n_tested:
-        yield f"{n_rare} points that under half of the participants have get no corrected p."
-    if sample.was_regridded:
-        yield f"The curves differ in their {plan.axis} steps or extent, and were interpolated."
-    channels = {sample.row(k).get("channel") for k in range(len(sample.keys))}
-    if plan.axis and len(channels) > 1 and np.isnan(outcome.points).all():
-        yield "The channels have no positions, so a cluster stays within one channel."
-
-
-def _least_permutation_p(sample: Sample) -> float:
-    """The share of the ways to flip or regroup the participants that repeats the data's |t|."""
-    n, sizes = len(sample.participants), [int(each.sum()) for each in sample.groups().values()]
-    regrouped = (1 + (sizes[0] == sizes[-1])) / math.comb(n, sizes[0]) if len(sizes) > 1 else 0
-    return max(0.5 ** (n - 1), regrouped)
-
-
-def _differ_in_timing(sample: Sample, roster: Roster) -> bool:
-    """Whether the compared conditions were cut in different ways."""
-    settings = roster.settings[sample.recordings[0][0][0].settings]["epochs"]
-    epochs, plan = EpochSettings.model_validate(settings), sample.plan
-    if epochs.kind != "events" or plan.measure.name == "behaviour":
-        return False
-    timings = {
-        (
-            epochs.window_of(name),
-            epochs.conditions[name].lock if name in epochs.conditions else "event",
-        )
-        for name in plan.factors.get(plan.measure.condition_key, ())
-    }
-    return len(timings) > 1
-
-
-def _settings_between_cells(sample: Sample, roster: Roster) -> list[str]:
-    """Name the settings in which two cells or groups have no value in common."""
-
-    def values_of(members: Sequence[Member]) -> dict[str, set[str]]:
-        values = defaultdict(set)
-        for key in {member.settings for member in members}:
-            for name, value in dotted_items(roster.settings[key]):
-                values[name].add(value)
-        return values
-
-    first, *others = (
-        values_of([run for k in np.flatnonzero(members) for run in sample.recordings[k][cell]])
-        for members in sample.groups().values()
-        for cell in range(len(sample.plan.cells))
-    )
-    return [
-        name
-        for name, values in first.items()
-        if any(name in other and values.isdisjoint(other[name]) for other in others)
-    ]

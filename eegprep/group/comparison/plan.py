@@ -166,6 +166,8 @@ def _bare_labels(column: str, levels: tuple[str, ...]) -> tuple[str, ...]:
 def _find_measure(test: GroupTest, roster: Roster) -> Measure:
     measures = all_measures()
     usable = [member for member in roster.members if member.usable]
+    if not usable:
+        raise SettingsError("there is nothing to test: every recording failed or was skipped.")
     present = [name for name, measure in measures.items() if any(map(measure.is_in, usable))]
     if test.measure not in measures:
         _require(test.measure, present, "there is no measure")
@@ -191,10 +193,19 @@ def _check_participant_columns(plan: Plan, roster: Roster) -> None:
         _require(column, rows[0], "participants.tsv has no column")
     for column, levels in [*test.between.items(), *plan.wanted_participants.items()]:
         _require_levels(column, levels, {row[column] for row in rows})
+    for column in [*test.between, *test.covariates]:
+        spellings = defaultdict(set)
+        for row in rows:
+            spellings[row[column].casefold()].add(row[column])
+        if alike := [sorted(each) for each in spellings.values() if len(each) > 1]:
+            raise SettingsError(
+                f"the column {column} of participants.tsv has both '{alike[0][0]}' and "
+                f"'{alike[0][1]}'. Spell them alike there."
+            )
     if test.groups:
         column, levels = test.groups
         if both := [r[column] for r in rows if all(has_value(r[column], (v,)) for v in levels)]:
-            raise SettingsError(f"the groups overlap: a {column} of {both[0]} is in both.")
+            raise SettingsError(f"the groups overlap: the {column} {both[0]} is in both.")
     for column in [*numeric, *test.covariates]:
         cells = {row[column] for row in rows} - {MISSING}
         words = sorted(cell for cell in cells if as_number(cell) is None)
@@ -238,13 +249,13 @@ def _check_rows(plan: Plan, roster: Roster) -> None:
     if not columns:
         raise SettingsError(f"none of the recordings that it selects has {measure.name}.")
     _require(plan.column, columns, f"{measure.name} has no column of numbers")
+    if not any(seen.values()):
+        raise SettingsError(f"no participant has a value of {measure.name}.")
     for key, levels in compared.items():
         for level in levels:
             _require(level, in_natural_order(seen[key]), f"there is no {key}")
     for key, levels in wanted:
         _require_levels(key, levels, seen[key])
-    if not places:
-        raise SettingsError(f"no participant has a value of {measure.name}.")
     unit = "s" if plan.axis == "time" else "Hz"
     raise SettingsError(
         f"the range lies outside the curve, {min(places):g} to {max(places):g} {unit}."

@@ -50,7 +50,31 @@ class Sample:
     recordings: list[list[list[Member]]]
     """The recordings of each participant in each cell."""
     predictors: Predictors
+    people: Sequence[Mapping[str, str]]
+    """Each participant's row of participants.tsv."""
+    n_flagged: int
+    """The values that their table flags as doubtful."""
     was_regridded: bool
+
+    @property
+    def covariate_kinds(self) -> dict[str, str]:
+        """For each covariate, whether it is fitted as ``a number`` or as ``categories``."""
+        return {
+            name: "categories"
+            if any(as_number(row[name]) is None for row in self.people)
+            else "a number"
+            for name in self.plan.test.covariates
+        }
+
+    def missing_rows(self) -> dict[str, list[int]]:
+        """The rows that an included participant lacks, though another has them."""
+        has = np.isfinite(self.values).any(axis=-1)
+        lacks = ~has & has.any(axis=0)
+        return {
+            label: np.flatnonzero(own).tolist()
+            for label, own in zip(self.participants, lacks, strict=True)
+            if own.any()
+        }
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -99,6 +123,10 @@ def gather(plan: Plan, roster: Roster) -> Sample:
         np.array([[cell.amount for cell in each] for each in included.values()]),
         [[cell.recordings for cell in each] for each in included.values()],
         _predictors(plan, rows),
+        rows,
+        sum(
+            len(part.flagged) for each in included.values() for cell in each for part in cell.parts
+        ),
         was_regridded,
     )
 
@@ -144,8 +172,8 @@ def _read_cells(
                 parts.append(part)
         if not parts:
             return (
-                f"They have no value{of_cell} in {plan.measure.name}. Too few trials may be left; "
-                "their report says."
+                f"They have no value{of_cell} in the tested rows of {plan.measure.name}. They may "
+                "lack the channel or enough trials, or the value is n/a."
             )
         cells.append(CellData([run for runs in runs_by_labels.values() for run in runs], parts))
     keys = [{key for part in cell.parts for key in part.keys} for cell in cells]
@@ -176,7 +204,8 @@ def _select(
     data = values.data[rows][:, places]
     places[places] = has_values = np.isfinite(data).any(axis=0)
     data = data[:, has_values].astype(np.float32 if plan.axis else float)
-    return Values(keys, values.axis[places], data, values.amounts[rows])
+    flagged = frozenset(values.keys[k] for k in rows) & values.flagged
+    return Values(keys, values.axis[places], data, values.amounts[rows], flagged=flagged)
 
 
 def _is_within(places: np.ndarray, span: tuple[float, float]) -> np.ndarray:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from eegprep.dataset.tables import cell_text
-from eegprep.errors import counted
+from eegprep.errors import counted, listed
 from eegprep.figures.style import to_svg
 from eegprep.group.comparison import pictures, tables, wording
-from eegprep.group.comparison.outcome import Outcome, caveats, run_test, why_not_testable
+from eegprep.group.comparison.caveats import caveats
+from eegprep.group.comparison.outcome import Outcome, run_test, why_not_testable
 from eegprep.group.comparison.plan import Plan
 from eegprep.group.comparison.sample import Sample, gather
 from eegprep.group.files import GroupFiles
@@ -49,6 +50,12 @@ class Finding:
     caveats: Sequence[str]
     blocks: Sequence[Block]
     methods: str = ""
+    left_out: Sequence[str] = ()
+
+    @property
+    def summary(self) -> str:
+        """The sentence, and who was left out."""
+        return self.sentence + (f" Left out: {listed(self.left_out, 6)}." if self.left_out else "")
 
 
 def carry_out(plan: Plan, roster: Roster, files: GroupFiles, seed: int) -> Finding:
@@ -78,7 +85,9 @@ def carry_out(plan: Plan, roster: Roster, files: GroupFiles, seed: int) -> Findi
     path = files.file(tables.file_name(sample, "Test", "figure.svg"), Description=caption)
     path.write_bytes(to_svg(figure))
     blocks = [picture, *listing, *_balance(outcome), *_left_out(sample)]
-    return Finding(plan.name, sentence, doubts, blocks, wording.methods_text(outcome))
+    return Finding(
+        plan.name, sentence, doubts, blocks, wording.methods_text(outcome), list(sample.left_out)
+    )
 
 
 def _as_text(rows: Sequence[dict[str, Any]]) -> list[dict[str, str]]:
@@ -129,7 +138,6 @@ def _balance(outcome: Outcome) -> Iterator[Block]:
 
 
 def _left_out(sample: Sample) -> Iterator[Block]:
-    if sample.left_out:
-        title = f"{counted(len(sample.left_out), 'participant')} left out"
-        folded = title if len(sample.left_out) > _MAX_OPEN_ROWS else ""
-        yield Grid(("Left out", "Why"), list(sample.left_out.items()), folded)
+    if rows := sorted((sample.left_out | tables.partly_left_out(sample)).items()):
+        title = f"{counted(len(rows), 'participant')} left out, wholly or in part"
+        yield Grid(("Left out", "Why"), rows, title if len(rows) > _MAX_OPEN_ROWS else "")

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from eegprep.config.group import file_label
+from eegprep.errors import listed
 from eegprep.group.comparison import balance
 from eegprep.group.comparison.outcome import Outcome
 from eegprep.group.comparison.sample import Sample
-from eegprep.group.comparison.wording import describe_effect
+from eegprep.group.comparison.wording import describe_effect, describe_place
 from eegprep.group.files import GroupFiles
 
 _AXIS_COLUMNS = {
@@ -40,21 +41,26 @@ def file_name(sample: Sample, table: str, ending: str = "metrics.tsv") -> str:
     return f"desc-{file_label(sample.plan.name)}{table}_{ending}"
 
 
+def partly_left_out(sample: Sample) -> dict[str, str]:
+    """Say which rows each included participant lacks, if any."""
+    return {
+        label: "They have no value for "
+        f"{listed((describe_place(sample.row(k), sample.key_names) for k in rows), 3)}, and count "
+        "everywhere else."
+        for label, rows in (sample.missing_rows() if sample.participants else {}).items()
+    }
+
+
 def write_participants(files: GroupFiles, sample: Sample) -> None:
     """List who is in a test, and why each of the others is not."""
     columns = {
         "participant_id": "The participant.",
-        "included": "Whether they are in the test. They may still lack single channels.",
-        "reason": "Why they are not.",
+        "included": "Whether they are in the test.",
+        "reason": "Why they are not, or which rows they lack.",
     }
+    reasons = sample.left_out | partly_left_out(sample)
     rows = (
-        dict(
-            zip(
-                columns,
-                (label, label not in sample.left_out, sample.left_out.get(label)),
-                strict=True,
-            )
-        )
+        dict(zip(columns, (label, label not in sample.left_out, reasons.get(label)), strict=True))
         for label in sorted([*sample.participants, *sample.left_out])
     )
     files.table(file_name(sample, "Participants"), columns, rows)

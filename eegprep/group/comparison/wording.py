@@ -167,11 +167,14 @@ def cluster_sentences(outcome: Outcome, clusters: Sequence[Mapping[str, Any]]) -
 
 def describe_extent(cluster: Mapping[str, Any]) -> str:
     """Say where a cluster lies, as in ``300 to 500 ms at Cz and Pz``."""
-    spans = []
-    if "start_s" in cluster:
-        spans.append(f"{1e3 * cluster['start_s']:.0f} to {1e3 * cluster['end_s']:.0f} ms")
-    if "start_hz" in cluster:
-        spans.append(f"{cluster['start_hz']:.4g} to {cluster['end_hz']:.4g} Hz")
+    spans = [
+        " to ".join(
+            dict.fromkeys(format(scale * cluster[f"{end}_{key}"], form) for end in ("start", "end"))
+        )
+        + unit
+        for key, scale, form, unit in (("s", 1e3, ".0f", " ms"), ("hz", 1, ".4g", " Hz"))
+        if f"start_{key}" in cluster
+    ]
     text, channels = " and ".join(spans).replace("-", "−"), cluster["channels"].split(", ")
     if len(channels) > _MAX_NAMED_CHANNELS:
         return f"{text} at {len(channels)} channels"
@@ -196,7 +199,7 @@ def methods_text(outcome: Outcome) -> str:
         f"The test {plan.name} took {plan.quantity.label}{unit}"
         f"{' (' + '; '.join(limits) + ')' if limits else ''} of "
         f"{counted(len(sample.participants), 'participant')}, with their runs combined.",
-        f"Its effect was {describe_effect(plan)}, tested two-sided with {_describe_model(plan)}.",
+        f"Its effect was {describe_effect(plan)}, tested two-sided with {_describe_model(sample)}.",
     ]
     if sample.left_out:
         sentences.append(f"It left out {counted(len(sample.left_out), 'participant')}.")
@@ -212,6 +215,8 @@ def methods_text(outcome: Outcome) -> str:
             else "not corrected"
         )
         sentences.append(f"Its {outcome.n_tested} p-values were {how}.")
+        if test.groups and test.correction.startswith("fdr"):
+            sentences.append("For that, they had the degrees of freedom of the smaller group.")
     if inference.clusters is not None:
         sentences.append(
             f"Adjoining points of one sign whose |t| passed the critical value for p = "
@@ -238,9 +243,10 @@ def methods_text(outcome: Outcome) -> str:
     return " ".join([*sentences, f"Alpha was {test.alpha:g}."])
 
 
-def _describe_model(plan: Plan) -> str:
+def _describe_model(sample: Sample) -> str:
+    plan = sample.plan
     if plan.test.covariates or plan.effect == "slope":
-        covariates = plan.test.covariates
+        covariates = [f"{name} (as {kind})" for name, kind in sample.covariate_kinds.items()]
         adjusted = f" that adjusted for {in_words(covariates)}," if covariates else ""
         return (
             f"a linear model{adjusted} with heteroscedasticity-consistent (HC2) standard errors "

@@ -1,8 +1,9 @@
 """The ERP measures that can be tested over participants: the table, and the waves themselves."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,8 @@ from eegprep.readers.interpolated import read_interpolated
 
 QUANTITIES = {
     "mean_uv": Quantity("mean amplitude", "µV", is_signed=True, is_unbiased=True),
-    "peak_uv": Quantity("peak amplitude", "µV"),
-    "latency_ms": Quantity("peak latency", "ms"),
+    "peak_uv": Quantity("peak amplitude", "µV", flag="peak_at_edge"),
+    "latency_ms": Quantity("peak latency", "ms", flag="peak_at_edge"),
     "area_uv_ms": Quantity("area", "µV·ms"),
     "area_latency_ms": Quantity("fractional-area latency", "ms"),
     "onset_latency_ms": Quantity("onset latency", "ms"),
@@ -43,7 +44,7 @@ def measure_pooled_runs(runs: Sequence[Member]) -> pd.DataFrame | None:
             "condition": wave.name,
             "kind": wave.kind,
             "channel": sites,
-            "n_trials": wave.n_trials,
+            "n_trials": wave.n_trials[known],
         }
         labels["interpolated"] = [not estimated.isdisjoint(members.get(s, [s])) for s in sites]
         for name, window in windows_within(participant.settings.windows, wave.times).items():
@@ -61,30 +62,27 @@ def _pooled_errors(tables: Sequence[pd.DataFrame], participant: Participant) -> 
     A condition's is ``√Σ(nᵣ eᵣ)² / Σnᵣ`` over the runs r, if the tables cover all its trials. Those
     of separate conditions add as variances. A lateral wave or one of shared trials gets none.
     """
-    squares = defaultdict[str, dict[Key, float]](lambda: defaultdict(float))
-    counts, overlapping = Counter[str](), set[str]()
+    sums = defaultdict[Key, np.ndarray](lambda: np.zeros(2))  # Of n, and of (n e)².
+    overlapping = set[str]()
     for table in tables:
-        sizes = dict(zip(table["condition"], table["n_trials"], strict=True))
-        counts.update(sizes)
         for row in table[table["kind"] == "condition"].itertuples():
-            squares[row.condition][row.window, row.channel] += (row.n_trials * row.sme_uv) ** 2
+            sums[row.condition, row.window, row.channel] += (
+                row.n_trials,
+                (row.n_trials * row.sme_uv) ** 2,
+            )
+        sizes = dict(zip(table["condition"], table["n_trials"], strict=True))
         for wave in participant.waves:
             if sizes.get(wave.name, np.inf) < sum(sizes.get(name, 0) for name in wave.weights):
                 overlapping.add(wave.name)
-    errors = {}
-    for wave in participant.waves:
-        is_covered = sum(counts[name] for name in wave.weights) == wave.n_trials
-        if (
-            is_covered
-            and wave.kind not in ("lateral", "hemisphere")
-            and wave.name not in overlapping
-        ):
-            for key in squares[next(iter(wave.weights))]:
-                terms = (
-                    squares[n].get(key, np.nan) * (w / counts[n]) ** 2
-                    for n, w in wave.weights.items()
-                )
-                errors[wave.name, *key] = sum(terms) ** 0.5
+    errors: dict[Key, float] = {}
+    for wave, window in product(participant.waves, participant.settings.windows):
+        if wave.kind in ("lateral", "hemisphere") or wave.name in overlapping:
+            continue
+        weights = np.array(list(wave.weights.values()))
+        for site, n_trials in zip(wave.sites, wave.n_trials, strict=True):
+            counts, squares = np.transpose([sums[name, window, site] for name in wave.weights])
+            if counts.all() and counts.sum() == n_trials:
+                errors[wave.name, window, site] = np.sqrt(squares @ (weights / counts) ** 2)
     return errors
 
 
@@ -100,7 +98,7 @@ def _read_waves(runs: Sequence[Member], _: str) -> Values:
         data.append(np.full((len(wave.sites), len(times)), np.nan))
         data[-1][:, np.searchsorted(times, wave.times.round(9))] = wave.mean
     keys = [(wave.name, site) for wave in waves for site in wave.sites]
-    amounts = np.array([wave.n_trials for wave in waves for _ in wave.sites], float)
+    amounts = np.concatenate([wave.n_trials for wave in waves])
     return Values(keys, times, np.vstack(data), amounts, frozenset(participant.sites.regions))
 
 
@@ -109,6 +107,7 @@ TABLE = Table(
     keys=_KEYS,
     quantities=QUANTITIES,
     files=re.escape(HALVES_FILE),
+    regions_sidecar="desc-erp_metrics.json",
     amount="trials",
     weight="n_trials",
     pool=measure_pooled_runs,
@@ -118,6 +117,7 @@ WAVES = Curve(
     keys=("condition", "channel"),
     quantities={"amplitude_uv": Quantity("amplitude", "µV", is_signed=True, is_unbiased=True)},
     files=rf"{re.escape(HALVES_FILE)}|.*_ave\.fif",
+    regions_sidecar="desc-erp_metrics.json",
     amount="trials",
     axis="time",
     read=_read_waves,

@@ -31,7 +31,8 @@ class PooledWave:
     sites: Sequence[str]
     times: np.ndarray
     mean: np.ndarray
-    n_trials: int
+    n_trials: np.ndarray
+    """For each site, which a run may lack."""
     halves: tuple[np.ndarray, ...] = ()
     """The same wave from the odd and from the even trials, if both have any."""
 
@@ -72,14 +73,14 @@ def _pool_trials(runs: Sequence[Member]) -> Participant:
         channels, responses = arrays["channel"].values.tolist(), {*responses, *sidecar["Responses"]}
         points = dict(zip(channels, arrays["position"].values, strict=True)) | points
         columns = (arrays[key].values for key in ("condition", "mean", "n_trials"))
-        for name, halves, sizes in zip(*columns, strict=True):
+        for name, halves, in_halves in zip(*columns, strict=True):
             inside, (whole, *parts) = np.isfinite(halves[0, 0]), pools[str(name)]
             for part, half, size in zip(
-                parts, halves[..., inside].astype(float), sizes, strict=True
+                parts, halves[..., inside].astype(float), in_halves, strict=True
             ):
                 for pool in (whole, part):
                     pool.add(channels, arrays["time"].values[inside], half, size)
-            counts[str(name)] += int(sizes.sum())
+            counts[str(name)] += int(in_halves.sum())
 
     settings, notes = ErpSettings.model_validate(sidecars[0]["Settings"]), list[Note]()
     channels = list(dict.fromkeys(name for pool in pools.values() for name in pool[0].channels))
@@ -91,6 +92,7 @@ def _pool_trials(runs: Sequence[Member]) -> Participant:
         {name: sites.signals(pool[k].of(channels)) for name, pool in pools.items()}
         for k in range(3)
     ]
+    sizes = {name: _trials_of_signals(pool[0], sites) for name, pool in pools.items()}
     baselines = {name: str(each) for s in sidecars for name, each in s["Baselines"].items()}
     extents = {
         name: (pool[0].axis[0], len(pool[0].axis), baselines[name]) for name, pool in pools.items()
@@ -103,13 +105,20 @@ def _pool_trials(runs: Sequence[Member]) -> Participant:
             wave.site_names(sites),
             pools[next(iter(wave.weights))][0].axis,
             wave.mean(means[0], sites),
-            sum(counts[name] for name in wave.weights),
+            np.sum([sizes[name][rows] for name, _, rows in wave.terms(sites)], axis=0),
             halves=(wave.mean(means[1], sites), wave.mean(means[2], sites)),
         )
         for wave in list_waves(counts, extents, responses, sites, settings, notes)
     ]
     was_regridded = any(pool[0].regridded for pool in pools.values())
     return Participant(waves, settings, sites, points, notes, was_regridded)
+
+
+def _trials_of_signals(pool: RunningMean, sites: Sites) -> np.ndarray:
+    """For each signal, the least number of trials that one of its channels has in a condition."""
+    counts = dict(zip(pool.channels, pool.count.max(axis=1), strict=True))
+    by_channel = np.array([counts.get(name, 0) for name in sites.channels])
+    return np.where(sites.weights != 0, by_channel, np.inf).min(axis=1).astype(int)
 
 
 def _average_waves(runs: Sequence[Member]) -> Participant:
@@ -147,7 +156,12 @@ def _average_waves(runs: Sequence[Member]) -> Participant:
         sites = Sites(channels, find_regions(settings.regions, channels, True, []))
         waves.append(
             PooledWave(
-                *key, conditions[key], sites.names, pool.axis, sites.signals(pool.mean), counts[key]
+                *key,
+                conditions[key],
+                sites.names,
+                pool.axis,
+                sites.signals(pool.mean),
+                np.full(len(sites.names), counts[key]),
             )
         )
     regions = Sites(list(points), find_regions(settings.regions, list(points), True, []))

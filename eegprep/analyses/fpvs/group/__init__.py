@@ -37,6 +37,7 @@ MEASURES = (
             "summed_bca_uv": Quantity("summed response", "µV", is_signed=True),
             "summed_bca_unbiased_uv": Quantity("summed response", "µV", is_signed=True),
         },
+        regions_sidecar="desc-summedBca_metrics.json",
         caveat="Unless the settings fix the harmonics, each recording chose those that stood out, "
         "which favours large sums. The section on frequency tagging makes one choice for all.",
         weight=_repetitions,
