@@ -1,5 +1,6 @@
-"""Group tests: the cost of a cluster test beside MNE's, and error rates on simulated studies."""
+"""Group tests: the cost of a cluster test beside MNE's, and error rates without an effect."""
 
+import os
 import sys
 import time
 from pathlib import Path
@@ -8,7 +9,7 @@ import mne
 import numpy as np
 from common import table
 from measure import measure
-from scipy import ndimage, sparse
+from scipy import io, ndimage, sparse
 from threadpoolctl import threadpool_limits
 
 from eegprep.cleaning.clustering import scalp_neighbours
@@ -44,13 +45,39 @@ def cluster_test(folder):
 
 def error_rates(folder):
     sys.path.append(str(Path(__file__).parents[1] / "tests"))
-    from nulls import DESIGNS, rejection_rates
+    from nulls import DESIGNS, rates_of, rejection_rates
 
-    rows = [
-        (design, *(f"{rate:.1%}" for rate in rejection_rates(design, N_STUDIES, seed=1).values()))
-        for design in DESIGNS
-    ]
+    waves, neighbours = _real_waves()
+    rng, n = np.random.default_rng(0), len(waves)
+    unrelated = {
+        "real ERPs, random groups of 18 and 19": lambda: ("groups", rng.permutation(n) < 18),
+        "real ERPs, random groups of 8 and 29": lambda: ("groups", rng.permutation(n) < 8),
+        "real ERPs, random predictor": lambda: ("slope", rng.normal(size=n)),
+    }
+    rates = {}
+    for design, draw in unrelated.items():
+        drawn = (draw() for _ in range(N_STUDIES))
+        studies = ((waves, Predictors(effect, 1.0 * x, np.zeros((n, 0)))) for effect, x in drawn)
+        rates[design] = rates_of(studies, neighbours)
+    rates |= {design: rejection_rates(design, N_STUDIES, seed=2) for design in DESIGNS}
+    rows = [(design, *(f"{rate:.1%}" for rate in each.values())) for design, each in rates.items()]
     table("Error rates", ["Design", "Single points", "t-max", "FDR", "Clusters"], rows)
+
+
+def _real_waves():
+    """The averages of 37 people who heard tones, from the event on, and the adjacency."""
+    folder = Path(os.environ["EEGPREP_TEST_DATA"], "loose", "erp-averages")
+    studies = [
+        io.loadmat(path, simplify_cells=True)["GND"] for path in sorted(folder.glob("Tones_*.GND"))
+    ]
+    waves = np.concatenate([np.moveaxis(study["indiv_erps"], -1, 0) for study in studies])
+    points = np.array(
+        [(-each["Y"], each["X"], each["Z"]) for each in studies[0]["chanlocs"]], float
+    )
+    neighbours = scalp_neighbours(0.09 * points / np.linalg.norm(points, axis=1, keepdims=True))
+    return waves[..., studies[0]["time_pts"] > 0][..., ::2].astype(float), sparse.csr_array(
+        neighbours
+    )
 
 
 def _time_one(who, design, sfreq):

@@ -71,12 +71,17 @@ def simulate(rng, size, effect, n, n_first=0, sd_first=1, **traits):
 
 
 def rejection_rates(design, n_studies, size=0.0, seed=0):
+    """The `rates_of` simulated studies of one of the designs."""
+    rng = np.random.default_rng(seed)
+    return rates_of((simulate(rng, size, **DESIGNS[design]) for _ in range(n_studies)), NEIGHBOURS)
+
+
+def rates_of(studies, neighbours):
     """The share of single points, and of studies by each correction, that is significant."""
-    rng, found = np.random.default_rng(seed), []
+    found = []
     tmax, fdr = GroupTest(measure="", permutations=210), GroupTest(measure="", correction="fdr")
-    for study in range(n_studies):
-        values, predictors = simulate(rng, size, **DESIGNS[design])
-        result = infer(values, predictors, tmax, study, NEIGHBOURS)
+    for study, (values, predictors) in enumerate(studies):
+        result = infer(values, predictors, tmax, study, neighbours)
         found.append(
             (
                 np.mean(result.points["p"] < 0.05),

@@ -31,7 +31,7 @@ _CLEANING = {
     "n_components_removed": "components removed",
     "variance_removed": "share of variance removed by ICA",
 }
-_DROP_LOG = "desc-epochs_droplog.json"
+DROP_LOG_SIDECAR = "desc-epochs_droplog.json"
 _ALPHA = 0.05
 _NEGLIGIBLE = 0.01
 """A difference under this share of a quantity's size counts as none."""
@@ -86,8 +86,8 @@ def _mean(runs: Sequence[Member], metric: str) -> float:
 def _share_of_epochs_kept(runs: Sequence[Member], condition: str | None) -> float:
     """The share of a condition's epochs that was kept, or of all if it is not in the drop log."""
     kept = total = 0
-    for run in (run for run in runs if _DROP_LOG in run.endings):
-        counts = read_stamped(run.outputs.path(_DROP_LOG))["Conditions"]
+    for run in (run for run in runs if DROP_LOG_SIDECAR in run.endings):
+        counts = read_stamped(run.outputs.path(DROP_LOG_SIDECAR))["Conditions"]
         for each in [counts[condition]] if condition in counts else counts.values():
             kept, total = kept + each["Kept"], total + each["Total"]
     return kept / total if total else np.nan

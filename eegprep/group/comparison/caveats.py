@@ -12,6 +12,7 @@ from eegprep.config.epochs import EpochSettings
 from eegprep.config.render import dotted_items
 from eegprep.dataset.outputs import read_stamped
 from eegprep.errors import listed
+from eegprep.group.comparison.balance import DROP_LOG_SIDECAR
 from eegprep.group.comparison.outcome import Outcome
 from eegprep.group.comparison.sample import Sample
 from eegprep.group.roster import Member, Roster
@@ -48,7 +49,7 @@ def caveats(outcome: Outcome, roster: Roster) -> Iterator[str]:
             f"With {len(sample.participants)} participants, a permutation p of under {least:.2g} "
             "cannot be had, so t-max and clusters can find nothing."
         )
-    if _differ_in_timing(sample, roster):
+    if _differ_in_timing(sample):
         yield "Its conditions differ in their window, their baseline, or the event at time zero."
     yield from _unequal_regions(sample)
     yield from _stray_predictors(sample)
@@ -102,17 +103,15 @@ def _least_permutation_p(sample: Sample) -> float:
     return max(0.5 ** (n - 1), regrouped)
 
 
-def _differ_in_timing(sample: Sample, roster: Roster) -> bool:
+def _differ_in_timing(sample: Sample) -> bool:
     """Whether the compared conditions were cut in different ways."""
-    settings = roster.settings[sample.recordings[0][0][0].settings]["epochs"]
-    epochs, plan = EpochSettings.model_validate(settings), sample.plan
-    if epochs.kind != "events" or plan.measure.name == "behaviour":
+    run, plan = sample.recordings[0][0][0], sample.plan
+    if DROP_LOG_SIDECAR not in run.endings or plan.measure.name == "behaviour":
         return False
+    log = read_stamped(run.outputs.path(DROP_LOG_SIDECAR))
+    epochs = EpochSettings.model_validate(log["Settings"])
     timings = {
-        (
-            epochs.window_of(name),
-            epochs.conditions[name].lock if name in epochs.conditions else "event",
-        )
+        (epochs.window_of(name), name in log.get("Responses", ()))
         for name in plan.factors.get(plan.measure.condition_key, ())
     }
     return len(timings) > 1

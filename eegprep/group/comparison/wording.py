@@ -27,7 +27,7 @@ def apa_number(value: float, reference: float | None = None) -> str:
     size, decimals = abs(value if reference is None else reference), 2
     while 0 < size < 10.0 ** (1 - decimals) and decimals < 8:
         decimals += 1
-    return f"{value:.{decimals}f}".replace("-", "−")
+    return f"{value:z.{decimals}f}".replace("-", "−")
 
 
 def apa_p(p: float) -> str:
