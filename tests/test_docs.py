@@ -21,7 +21,7 @@ def test_every_setting_that_a_page_names_exists():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         named |= set(re.findall(r"`(\w+(?:\.\w+)+)(?:`| = )", page.read_text()))
     keys = [key.split(".") for key in named if key.split(".")[0] in known]
-    keys = [key for key in keys if key[-1] not in ("tsv", "json", "py")]
+    keys = [key for key in keys if key[-1] not in ("tsv", "json", "py", "html")]
     assert len(keys) > 100
     for key in keys:
         tree = known

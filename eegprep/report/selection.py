@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from eegprep import registry
+from eegprep.cleaning.matching import describe_pattern
 from eegprep.cleaning.rules import describe_rule
 from eegprep.config.epochs import EpochSettings
 from eegprep.report.results import Results
@@ -42,6 +43,8 @@ def _describe_conditions(log: Facts) -> Iterator[str]:
     settings = EpochSettings.model_validate(log["Settings"])
     if settings.delay and settings.kind != "fixed":
         yield f"Stimuli were timed {1e3 * settings.delay:g} ms after their triggers."
+    if settings.skip_events:
+        yield f"Events with {describe_pattern(settings.skip_events)} were passed over."
     named = settings.named_conditions
     rules = [
         f"{n} ({describe_rule(rule)})" for n, rule in settings.conditions.items() if n in named

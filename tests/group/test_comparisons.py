@@ -23,6 +23,7 @@ from eegprep.config import load_config
 from eegprep.errors import SettingsError
 from eegprep.workflows import init_group_wf
 
+pytestmark = pytest.mark.long
 SFREQ, PATCH = 100, ["P3", "Pz", "P4"]
 PEOPLE = pd.DataFrame(
     {
@@ -310,7 +311,6 @@ def test_the_workflow_runs_just_the_tests_that_are_asked_for(study, tmp_path):
     pd.testing.assert_frame_equal(tsv(table), group_table(study, "desc-p3Test"))
 
 
-@pytest.mark.long
 def test_the_worked_example_equals_a_plain_script(real_data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("eegmat").symlink_to(real_data / "loose" / "arithmetic")

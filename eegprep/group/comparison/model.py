@@ -50,6 +50,11 @@ class Model:
         Whether there are enough participants, and the covariates leave the effect to be tested.
     residual_df
         The number of participants less that of the model's terms.
+    weights, variance_weights
+        The estimate is the first times the values, and its squared error the second times the
+        squared residuals.
+    basis
+        An orthonormal basis of the model (participants × terms), with the effect first.
     """
 
     def __init__(self, predictors: Predictors) -> None:
@@ -72,15 +77,15 @@ class Model:
         )
         if not self.is_estimable:
             return
-        self._weights = unique / (unique @ unique)  # The estimate is weights · values.
-        self._basis = np.column_stack([unique / np.linalg.norm(unique), self._nuisance])
+        self.weights = unique / (unique @ unique)
+        self.basis = np.column_stack([unique / np.linalg.norm(unique), self._nuisance])
         # A participant whom the model fits exactly has no residual, so the others stand in.
-        free = 1 - (self._basis**2).sum(axis=1)
-        squares = np.where(free > _TINY, self._weights**2, 0)
-        self.is_estimable = squares.sum() > _TINY * (self._weights**2).sum()
+        free = 1 - (self.basis**2).sum(axis=1)
+        squares = np.where(free > _TINY, self.weights**2, 0)
+        self.is_estimable = squares.sum() > _TINY * (self.weights**2).sum()
         if self.is_estimable:
-            squares *= (self._weights**2).sum() / squares.sum()
-        self._variance_weights = squares / np.maximum(free, _TINY)
+            squares *= (self.weights**2).sum() / squares.sum()
+        self.variance_weights = squares / np.maximum(free, _TINY)
 
     def null_residuals(self, values: np.ndarray) -> np.ndarray:
         """What is left of the values (participants × points) under the model without the effect."""
@@ -93,16 +98,16 @@ class Model:
         Σ aᵢ²eᵢ² / (1 − hᵢ). Each group's part v of that sum has the degrees of freedom f of Bell
         and McCaffrey (2002), and the whole has (Σv)² / Σ(v²/f), as in Welch's test.
         """
-        estimate = self._weights @ values
-        squares = (values - self._basis @ (self._basis.T @ values)) ** 2
+        estimate = self.weights @ values
+        squares = (values - self.basis @ (self.basis.T @ values)) ** 2
         varies = squares.sum(axis=0) > 1e-20 * (values**2).sum(axis=0)
-        parts = np.array([(self._variance_weights * part) @ squares for part in self._parts])
+        parts = np.array([(self.variance_weights * part) @ squares for part in self._parts])
         variance = np.where(varies & parts.any(axis=0), parts.sum(axis=0), np.nan)
         part_df = np.array([self._degrees_of_freedom(part) for part in self._parts])
         df = 1 / ((parts / variance) ** 2 / part_df[:, None]).sum(axis=0)
         residual = np.where(varies, squares.sum(axis=0), np.nan)
         if self._predictors.effect == "slope":
-            explained = self._basis[:, 0] @ values
+            explained = self.basis[:, 0] @ values
             effect_size = explained / np.sqrt(explained**2 + residual)
         else:
             effect_size = estimate / np.sqrt(residual / self.residual_df)
@@ -110,9 +115,9 @@ class Model:
 
     def _degrees_of_freedom(self, part: np.ndarray) -> float:
         """tr(WM)² / tr(WMWM), with a part's variance weights W and the residual maker M."""
-        weights = self._variance_weights * part
-        leverages = (self._basis**2).sum(axis=1)
-        inner = self._basis.T @ (weights[:, None] * self._basis)
+        weights = self.variance_weights * part
+        leverages = (self.basis**2).sum(axis=1)
+        inner = self.basis.T @ (weights[:, None] * self.basis)
         spread = weights**2 @ (1 - 2 * leverages) + (inner**2).sum()
         return float((weights @ (1 - leverages)) ** 2 / spread) if spread > 0 else 1.0
 
@@ -129,10 +134,10 @@ class Resampler:
         # t does not depend on the scale, and single precision needs it near 1.
         self._residuals = (residuals / np.abs(residuals).max(axis=0)).astype(np.float32)
         self._squares = self._residuals**2
-        self._weights = weights = model._variance_weights / model._variance_weights.max()
-        scales, rotation = np.linalg.eigh(model._basis.T @ (weights[:, None] * model._basis))
-        self._basis, self._scales = model._basis @ rotation, scales.tolist()
-        to_estimate = self._basis.T @ model._weights / np.sqrt(model._variance_weights.max())
+        self._weights = weights = model.variance_weights / model.variance_weights.max()
+        scales, rotation = np.linalg.eigh(model.basis.T @ (weights[:, None] * model.basis))
+        self._basis, self._scales = model.basis @ rotation, scales.tolist()
+        to_estimate = self._basis.T @ model.weights / np.sqrt(model.variance_weights.max())
         self._to_estimate = to_estimate.tolist()
         self._weighted = weights[:, None] * self._basis
         self._is_balanced = np.allclose(self._weighted, self._basis * scales)
