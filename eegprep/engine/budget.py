@@ -13,7 +13,7 @@ from eegprep.dataset.sidecars import data_files
 IDLE_WORKER_GB = 0.6
 GROUP_S_PER_RECORDING = 0.1
 GROUP_GB_PER_RECORDING = 5e-5
-# For the largest kind of test, of time-frequency maps with 200,000 points.
+# An estimate for the largest kind of test, of time-frequency maps with 200,000 points.
 TEST_S, TEST_S_PER_RECORDING, TEST_GB_PER_RECORDING = 120, 1.0, 0.01
 READ_IN_BLOCKS_GB = 0.25
 """A recording that is read in blocks takes as much memory as a whole one of this size."""

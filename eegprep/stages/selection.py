@@ -149,12 +149,7 @@ class CleanedData:
         path, sfreq = self._outputs.path(DROP_LOG), self.description.sfreq
         log, spans_s = read_stamped(path.with_suffix(".json")), defaultdict(list)
         for number, trial in enumerate(read_table(path, ["onset"]).rows):
-            if "epoch_start" in trial:
-                span_s = float(trial["epoch_start"]), float(trial["epoch_end"])
-            else:  # Release 0.1.0 gave only the event's time.
-                onset = round(float(trial["onset"]) * sfreq)
-                tmin_s, tmax_s = log["EpochTimes"]
-                span_s = onset / sfreq + tmin_s, (onset + 1) / sfreq + tmax_s
+            span_s = epoch_span_s(trial, log, sfreq)
             if trial["kept"] == "true":
                 if number in log.get("KeptInReview", ()):
                     spans_s["kept_in_review"].append(span_s)
@@ -164,6 +159,15 @@ class CleanedData:
             elif trial["reason"] != "duplicate":
                 spans_s["dropped"].append(span_s)
         return {fate: sample_intervals(spans, sfreq) for fate, spans in spans_s.items()}
+
+
+def epoch_span_s(trial: dict[str, str], log: dict[str, Any], sfreq: float) -> tuple[float, float]:
+    """The seconds at which a row of the drop log starts and ends. ``log`` is the log's sidecar."""
+    if "epoch_start" in trial:
+        return float(trial["epoch_start"]), float(trial["epoch_end"])
+    # Release 0.1.0 gave only the event's time.
+    onset, (tmin_s, tmax_s) = round(float(trial["onset"]) * sfreq), log["EpochTimes"]
+    return onset / sfreq + tmin_s, (onset + 1) / sfreq + tmax_s
 
 
 def filter_gain(sidecar: dict[str, Any]) -> PowerGain | None:

@@ -28,7 +28,7 @@ from eegprep.dataset.tables import write_table
 from eegprep.errors import listed
 from eegprep.notes import Note
 from eegprep.stages.publishing import Draft, notes_as_dicts
-from eegprep.stages.selection import CleanedData, Epoched
+from eegprep.stages.selection import CleanedData, Epoched, epoch_span_s
 from eegprep.stages.signals import CHANNELS
 
 _MAX_CONDITIONS = 32
@@ -110,13 +110,8 @@ def _epoch_spans(
     times_s = defaultdict(list)
     for trial in epoched.trials():
         if trial["kept"] == "true":
-            onset_s, (tmin, tmax) = float(trial["onset"]), epoched.log["EpochTimes"]
-            # Release 0.1.0 gave only the event's time.
-            start_s, end_s = (
-                trial.get("epoch_start", onset_s + tmin),
-                trial.get("epoch_end", onset_s + tmax),
-            )
-            times_s[trial["condition"]].append((onset_s, float(start_s), float(end_s)))
+            span_s = epoch_span_s(trial, epoched.log, sfreq)
+            times_s[trial["condition"]].append((float(trial["onset"]), *span_s))
     samples = {name: np.round(sfreq * np.array(each)).astype(int) for name, each in times_s.items()}
     return {
         name: crop_to_window(each[:, 1:], each[:, 0], sfreq, settings)
