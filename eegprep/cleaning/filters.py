@@ -141,6 +141,24 @@ def filter_raw(raw: mne.io.BaseRaw, settings: FilterSettings, threads: int = 1) 
     return StepResult(details, notes)
 
 
+def filter_reach_s(settings: FilterSettings, sfreq: float) -> float:
+    """Return the seconds on either side of a sample on which its filtered value depends."""
+    highpass, lowpass = (
+        hz if hz and hz < 0.49 * sfreq else None for hz in (settings.highpass, settings.lowpass)
+    )
+    if highpass is None and lowpass is None:
+        return 0.0
+    if settings.method == "fir":
+        return len(Fir.band(sfreq, highpass, lowpass).kernel) // 2 / sfreq
+    return ringing_samples(_butterworth(settings.iir_order, highpass, lowpass, sfreq)) / sfreq
+
+
+def ringing_samples(sos: np.ndarray) -> int:
+    """Return the samples in which the slowest pole of a recursive filter decays to 1e-7."""
+    radius = max(np.abs(np.roots(section[3:])).max(initial=0.5) for section in sos)
+    return int(np.ceil(np.log(1e-7) / np.log(min(radius, 1 - 1e-12))))
+
+
 def _half_amplitude_hz(details: dict[str, Any]) -> list[float]:
     """Find the frequencies at which a filter's gain crosses 0.5, to three digits."""
     hz, gain = frequency_response(details)

@@ -170,7 +170,7 @@ def checked_recording(
         event_sidecar=sidecars.event_columns,
         notes=notes + channel_notes + position_notes + event_notes,
     )
-    _mark_spans_without_signal(recording, eeg_rows)
+    mark_spans_without_signal(recording, eeg_rows)
 
     good = checks.good_intervals(recording.events, sfreq, data.shape[1])
     windows = checks.sample_windows(data, eeg_rows, good, round(2 * sfreq))
@@ -179,7 +179,7 @@ def checked_recording(
     recording.plausible_scale = not scale_notes
     recording.notes += mains_notes + scale_notes
 
-    _identify_reference(recording, windows, opened.reference, settings)
+    identify_reference(recording, windows, opened.reference, settings)
     if recording.absent_reference:
         # The reference is placed along with copies, so that the stored channels stay as they are.
         copies = [replace(channel) for channel in channels]
@@ -208,7 +208,7 @@ def _scale_voltages(data: np.ndarray, channels: Sequence[Channel], scale: float)
             row *= scale
 
 
-def _mark_spans_without_signal(recording: Recording, eeg_rows: Sequence[int]) -> None:
+def mark_spans_without_signal(recording: Recording, eeg_rows: Sequence[int]) -> None:
     """Fill in missing samples, and add bad spans where the EEG is missing or constant."""
     data, sfreq, events = recording.data, recording.sfreq, recording.events
     missing, missing_notes = checks.fill_missing(data, recording.channels, sfreq)
@@ -217,7 +217,7 @@ def _mark_spans_without_signal(recording: Recording, eeg_rows: Sequence[int]) ->
     recording.notes += missing_notes + constant_notes
 
 
-def _identify_reference(
+def identify_reference(
     recording: Recording, windows: np.ndarray, named_in_file: str | None, settings: InputSettings
 ) -> None:
     """Set a recording's ``reference_channel`` if that is stored, and else ``absent_reference``."""

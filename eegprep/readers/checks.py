@@ -111,7 +111,18 @@ def find_constant_spans(
         is_unchanged &= data[row, 1:] == data[row, :-1]
     if is_unchanged.all():
         raise UnsuitableError("Every EEG channel is constant. Check the export of this recording.")
-    edges = [0, data.shape[1]]
+    return mark_constant_spans(is_unchanged, len(eeg_rows), sfreq, events)
+
+
+def mark_constant_spans(
+    is_unchanged: np.ndarray, n_channels: int, sfreq: float, events: Sequence[Event]
+) -> tuple[list[Event], list[Note]]:
+    """Do what `find_constant_spans` does, for samples that were compared already.
+
+    ``is_unchanged`` says of each step from one sample to the next whether all ``n_channels`` EEG
+    channels keep their values. It is changed in place.
+    """
+    edges = [0, len(is_unchanged) + 1]
     for event in events:
         if event.type.lower() in ("bad_boundary", "bad_acq_skip"):
             start, stop = round(event.onset * sfreq), round(event.end * sfreq)
@@ -122,7 +133,7 @@ def find_constant_spans(
     lengths = spans[:, 1] - spans[:, 0]
     is_at_edge = np.isin(spans, edges).any(axis=1)
     # Few channels can keep their values for a few samples by chance.
-    min_padding_samples = 3 if len(eeg_rows) >= 4 else 0.1 * sfreq
+    min_padding_samples = 3 if n_channels >= 4 else 0.1 * sfreq
     padding = spans[is_at_edge & (lengths >= min_padding_samples)]
     dropouts = spans[~is_at_edge & (lengths >= 0.5 * sfreq)]
     bad_spans, notes = [], []

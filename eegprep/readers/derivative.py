@@ -5,6 +5,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from eegprep.dataset.names import entities
 from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.dataset.sidecars import stated_number
 from eegprep.dataset.stimuli import UNCOPIED_STIMULUS_COLUMN
@@ -21,7 +22,7 @@ def read_cleaned(header: Path) -> tuple[mne.io.BaseRaw, Description]:
     Parameters
     ----------
     header
-        The file ``_desc-preproc_eeg.vhdr``.
+        The file ``_desc-preproc_eeg.vhdr``, or the header of the data after one step.
 
     Returns
     -------
@@ -30,7 +31,7 @@ def read_cleaned(header: Path) -> tuple[mne.io.BaseRaw, Description]:
     description : Description
         Its channels, events and sidecar.
     """
-    outputs = Outputs.of(header)
+    outputs, desc = Outputs.of(header), f"desc-{entities(header.name)['desc']}"
     sidecar = read_stamped(header.with_suffix(".json"))
     raw = mne.io.read_raw_brainvision(header, eog=(), verbose="error")
     filters = sidecar["SoftwareFilters"]
@@ -40,8 +41,8 @@ def read_cleaned(header: Path) -> tuple[mne.io.BaseRaw, Description]:
     set_band(raw.info, band.get("highpass_hz"), band.get("lowpass_hz"))
     description = Description(
         raw.info["sfreq"],
-        _read_channels(outputs, raw.ch_names),
-        read_event_table(outputs.path("desc-preproc_events.tsv")),
+        _read_channels(outputs, desc, raw.ch_names),
+        read_event_table(outputs.path(f"{desc}_events.tsv")),
         line_freq=stated_number(sidecar, "PowerLineFrequency"),
         plausible_scale=sidecar["PlausibleScale"],
         sidecar=sidecar,
@@ -49,9 +50,9 @@ def read_cleaned(header: Path) -> tuple[mne.io.BaseRaw, Description]:
     return description.describe(raw), description
 
 
-def _read_channels(outputs: Outputs, names: list[str]) -> list[Channel]:
+def _read_channels(outputs: Outputs, desc: str, names: list[str]) -> list[Channel]:
     positions = _read_positions(outputs.path("space-CapTrak_electrodes.tsv"))
-    rows = read_table(outputs.path("desc-preproc_channels.tsv"), ["name"]).rows
+    rows = read_table(outputs.path(f"{desc}_channels.tsv"), ["name"]).rows
     types = dict(TYPES_FROM_BIDS)
     if any(row["type"] == "EEG" for row in rows):  # Contacts beside scalp EEG are not analysed.
         types |= {kind.upper(): "misc" for kind in INTRACRANIAL_TYPES}

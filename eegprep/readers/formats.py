@@ -200,6 +200,7 @@ def _open_eeglab(path: Path, link: Path) -> OpenedFile:
     else:
         opened.annotations = []
     opened.annotations += eeglab.read_annotations(link, opened.raw.info["sfreq"], opened.notes)
+    opened.is_parsed_whole = not any(Path(f).suffix == ".fdt" for f in opened.raw.filenames if f)
     # MNE takes every channel to be in µV, of whatever type it is.
     opened.units, opened.units_assumed = dict.fromkeys(opened.raw.ch_names, "µV"), True
     opened.voltages = set(opened.raw.ch_names)

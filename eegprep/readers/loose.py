@@ -75,21 +75,15 @@ def read_loose(
     hints, settings = hints or Hints(), settings or InputSettings()
     file_format = detection.format_of(path)
     opened = file_format.open(path, hints)
-    opened.annotations = [
-        each._replace(text=without_zero_decimals(each.text)) for each in opened.annotations
-    ]
     tracking = None
     if file_format is detection.AXONA and path.with_suffix(".pos").exists():
         tracking = axona.read_tracking(path.with_suffix(".pos"), opened.notes)
-    has_contacts = not set(opened.raw.get_channel_types()).isdisjoint(INTRACRANIAL_TYPES)
-    channels, sidecar, notes = _read_channels_and_sidecar(
-        path, opened, settings, hints.intracranial, has_contacts
-    )
+    has_contacts = states_contacts(opened)
+    channels, sidecar, notes = read_channels_and_sidecar(path, opened, settings, hints.intracranial)
     for channel in channels:
         if settings.scale != 1 and channel.type in VOLTAGE_TYPES and channel.volts:
             opened.rescale(channel.original_name, settings.scale)
-    event_files = _read_event_files(path, file_format, opened.raw)
-    events, event_notes = gather_events(None, opened, channels, settings, sidecar, event_files)
+    events, event_notes = read_loose_events(path, file_format, opened, channels, settings, sidecar)
     notes += event_notes
     if not (has_contacts or hints.intracranial):
         notes += _check_samples(opened, channels, events)
@@ -109,14 +103,35 @@ def read_loose(
     )
 
 
-def _read_channels_and_sidecar(
-    path: Path, opened: OpenedFile, settings: InputSettings, declared_ieeg: bool, has_contacts: bool
+def states_contacts(opened: OpenedFile) -> bool:
+    """Return whether a file gives some of its channels an intracranial type."""
+    return not set(opened.raw.get_channel_types()).isdisjoint(INTRACRANIAL_TYPES)
+
+
+def read_loose_events(
+    path: Path,
+    file_format: detection.Format,
+    opened: OpenedFile,
+    channels: list[Channel],
+    settings: InputSettings,
+    sidecar: dict[str, Any],
+) -> tuple[list[Event], list[Note]]:
+    """Gather the events of an opened file and of any file of events beside it, with notes."""
+    opened.annotations = [
+        each._replace(text=without_zero_decimals(each.text)) for each in opened.annotations
+    ]
+    event_files = _read_event_files(path, file_format, opened.raw)
+    return gather_events(None, opened, channels, settings, sidecar, event_files)
+
+
+def read_channels_and_sidecar(
+    path: Path, opened: OpenedFile, settings: InputSettings, declared_ieeg: bool
 ) -> tuple[list[Channel], dict[str, Any], list[Note]]:
     """Return the channels with their measured positions, the file's BIDS sidecar if any, and notes.
 
-    ``declared_ieeg`` is whether the user calls the recording iEEG, and ``has_contacts`` is whether
-    the file gives some channels an intracranial type.
+    ``declared_ieeg`` is whether the user calls the recording iEEG.
     """
+    has_contacts = states_contacts(opened)
     measured = positions_in_file(opened.raw)
     if opened.positions:
         points = usable_positions(opened.positions)

@@ -111,6 +111,8 @@ class OpenedFile:
     """The BIDS coordinate system of ``positions``."""
     confirmed_types: set[str] = field(default_factory=set)
     """The channels whose type the format fixes, whatever their names suggest."""
+    is_parsed_whole: bool = False
+    """Whether its reader holds all samples in memory, even if ``raw`` is not loaded."""
     _pending_factors: dict[str, float] = field(default_factory=dict)
 
     def set_unit(self, name: str, text: str, applied: float) -> None:

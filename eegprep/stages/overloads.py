@@ -21,14 +21,18 @@ _MAX_SPREAD_SHARE = 0.05
 """The share of the good time in which a spread overload may outweigh the EEG."""
 
 
+def find_overloads(header: mne.io.BaseRaw, array: np.ndarray, rows: list[int]) -> np.ndarray:
+    """Return the start and stop in seconds of each bad span in which these rows are overloaded."""
+    sfreq, good = header.info["sfreq"], good_spans(header)
+    artifacts = _artifact_spans(header, bad_intervals(header))
+    huge = artifacts[(overload_sizes(array, rows, artifacts, good, sfreq) > 1).any(axis=0)]
+    return intervals.subtract(huge, good, header.n_times) / sfreq
+
+
 def break_at_overloads(state: State) -> list[Note]:
     """Add a break over each of the source's bad spans that holds an overload."""
-    header = state.header()
-    artifacts = _artifact_spans(header, bad_intervals(header))
     array, rows = state.memory_map("data", [channel.name for channel in state.intact_eeg_channels])
-    sizes = overload_sizes(array, rows, artifacts, good_spans(header), state.sfreq)
-    huge = artifacts[(sizes > 1).any(axis=0)]
-    overloads = intervals.subtract(huge, good_spans(header), state.n_times) / state.sfreq
+    overloads = find_overloads(state.header(), array, rows)
     if not len(overloads):
         return []
     state.events += [

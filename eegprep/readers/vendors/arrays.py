@@ -82,9 +82,11 @@ def from_array(
     path: Path, data: np.ndarray, sfreq: float, channels: Sequence[tuple[str, str, str]]
 ) -> OpenedFile:
     """Open channels × samples that are in memory, as `from_reader` does."""
-    return from_reader(
+    opened = from_reader(
         path, lambda start, stop: data[:, start:stop], data.shape[1], sfreq, channels
     )
+    opened.is_parsed_whole = True
+    return opened
 
 
 def breaks_at(samples: Sequence[int] | np.ndarray, sfreq: float) -> list[Annotation]:

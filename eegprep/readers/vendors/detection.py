@@ -53,6 +53,8 @@ class Format:
     """The `Hints` that its reader uses. The user is warned of any other that they gave."""
     is_plain: bool = False
     """Whether it is numbers alone, which are a recording only if the user says so."""
+    bids_extension: str | None = None
+    """For a format that `open_without_loading` opens, its usual extension."""
 
     def open(self, path: Path, hints: Hints) -> OpenedFile:
         """Run the format's reader, and turn any failure into an error that names the file."""
@@ -68,7 +70,11 @@ class Format:
 
 def _bids_format(name: str, extension: str) -> Format:
     """Return a format that BIDS allows, which the reader of BIDS recordings opens."""
-    return Format(name, lambda path, hints: open_file(path, hints.intracranial, extension))
+    return Format(
+        name,
+        lambda path, hints: open_file(path, hints.intracranial, extension),
+        bids_extension=extension,
+    )
 
 
 def _refused_format(name: str, error: Callable[[Path], EegprepError]) -> Format:

@@ -21,19 +21,26 @@ def resample(state_file: Path, settings: ResampleSettings, threads: int) -> Path
     """
     state, result = State.read(state_file), StepResult()
     old_hz = state.sfreq
-    may_upsample = settings.upsample or "sfreq" in settings.model_fields_set
-    if settings.sfreq and settings.sfreq > old_hz and not may_upsample:
-        result.notes.append(settings.skip(f"The rate is only {old_hz:g} Hz", "resampling"))
-    elif settings.sfreq and abs(settings.sfreq / old_hz - 1) > 1e-9:
+    if new_hz := rate_to_reach(old_hz, settings, result.notes):
         result.notes += _drop_trigger_channels(state)
         before = replace(state, streams=dict(state.streams))
         for group in state.group_by_file(STREAMS):
-            data, state.sfreq = resampling.resample(before.open(group[0]), settings.sfreq, threads)
+            data, state.sfreq = resampling.resample(before.open(group[0]), new_hz, threads)
             state.store(data, group)
         state.events = resampling.breaks_on_grid(state.events, old_hz, state.sfreq)
         state.events = crop_events(state.events, state.n_times / state.sfreq, state.sfreq)
         result.details = resampling.resampling_details(old_hz, state.sfreq)
     return state.finish("resample", settings, result)
+
+
+def rate_to_reach(old_hz: float, settings: ResampleSettings, notes: list[Note]) -> float | None:
+    """Return the rate in Hz to resample to, or None. ``notes`` gets the reason for a skip."""
+    may_upsample = settings.upsample or "sfreq" in settings.model_fields_set
+    if settings.sfreq and settings.sfreq > old_hz and not may_upsample:
+        notes.append(settings.skip(f"The rate is only {old_hz:g} Hz", "resampling"))
+    elif settings.sfreq and abs(settings.sfreq / old_hz - 1) > 1e-9:
+        return settings.sfreq
+    return None
 
 
 def _drop_trigger_channels(state: State) -> list[Note]:
