@@ -25,6 +25,9 @@ are needed, and only the first two must exist:
     ``TASK``, ``suits(config)`` and ``write_participant(root, subject, seed)``. It may add
     ``ALSO_ENABLED``, the names of other analyses that its demo shows, and ``N_PARTICIPANTS`` with
     ``GROUP_SETTINGS``, the text of a settings file for the group level.
+``viewer``
+    ``VIEWER``, a `eegprep.report.viewers.Viewer`, for a screen of ``eegprep ui`` that the script
+    ``viewer.js`` beside it draws. It may instead or also add ``head_layers`` to the 3D head.
 """
 
 import pkgutil
@@ -35,7 +38,7 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import Any, Literal
 
-Role = Literal["stage", "report", "group", "inputs", "epochs", "demo"]
+Role = Literal["stage", "report", "group", "inputs", "epochs", "demo", "viewer"]
 _PACKAGE = "eegprep.analyses"
 
 
@@ -60,6 +63,8 @@ class Analysis:
     chosen_by_recording: bool = False
     """Whether the preset ``auto`` turns it on for some recordings only. Its settings then cause no
     warning in the others."""
+    has_reviewed_events: bool = False
+    """Whether it detects the events that the review's decisions about ``events`` are applied to."""
     group_keys: tuple[str, ...] = ()
     """The keys of its settings that the group level can change afterwards."""
     has_named_record: bool = True

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from contextlib import contextmanager
 from pathlib import Path
 
 import mne
@@ -30,29 +31,55 @@ def _quiet_and_single_threaded():
         yield
 
 
-@pytest.fixture
-def open_page():
-    """Opens a file in Chromium. The test fails if the page logs an error or asks for anything."""
+@contextmanager
+def _chromium(*flags):
     from playwright.sync_api import sync_playwright
 
     if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
         lacking("chromium is not installed")
-    faults = []
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program)
+        browser = playwright.chromium.launch(executable_path=program, args=flags)
+        yield browser
+        browser.close()
+
+
+def _watch(page, local, faults):
+    page.on("request", lambda r: r.url.startswith(local) or faults.append(r.url))
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(error))
+
+
+@pytest.fixture
+def open_page():
+    """Opens a file in Chromium. The test fails if the page logs an error or asks for anything."""
+    faults = []
+    with _chromium() as browser:
 
         def opened(path, width=1300):
             page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
-            local = (path.as_uri(), "data:", "blob:")
-            page.on("request", lambda r: r.url.startswith(local) or faults.append(r.url))
-            page.on("console", lambda message: faults.append(message.text))
-            page.on("pageerror", faults.append)
+            _watch(page, (path.as_uri(), "data:", "blob:"), faults)
             page.goto(path.as_uri())
             return page
 
         yield opened
-        browser.close()
     assert not faults
+
+
+@pytest.fixture
+def open_ui():
+    """Opens a screen of a served `eegprep ui` at a laptop's size, as strictly as `open_page`."""
+    faults = []
+    with _chromium("--enable-unsafe-swiftshader") as browser:
+
+        def opened(url, screen=""):
+            page = browser.new_page(viewport={"width": 1366, "height": 768})
+            _watch(page, (url.split("?")[0], "data:", "blob:"), faults)
+            page.goto(f"{url}#{screen.removeprefix('#')}")
+            return page
+
+        yield opened
+    # Chromium itself remarks on the speed of drawing 3D without a graphics card.
+    assert not [fault for fault in faults if "GPU stall due to ReadPixels" not in str(fault)]
 
 
 @pytest.fixture(scope="session")

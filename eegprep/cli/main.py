@@ -62,6 +62,7 @@ def _dispatch(arguments: list[str]) -> int:
         "fetch": _run_fetch,
         "import": _run_import,
         "submit": _run_submit,
+        "ui": _run_ui,
     }
     # The folder of a dataset may be called as a command is; the level then tells them apart.
     names_level = arguments[2:3] in (["participant"], ["group"])
@@ -109,6 +110,14 @@ def _run_submit(options: dict[str, Any]) -> int:
     from eegprep.cli.submit import run_submit
 
     return run_submit(options)
+
+
+def _run_ui(options: dict[str, Any]) -> int:
+    from eegprep.cli.ui import run_ui
+
+    return run_ui(
+        options["bids_dir"], options["output_dir"], options["port"], options["no_browser"]
+    )
 
 
 def _run_fetch(options: dict[str, Any]) -> int:

@@ -11,6 +11,7 @@ from eegprep.cli.shortcuts import add_shortcuts
 from eegprep.version import __version__
 
 _EPILOG = """other commands:
+  eegprep ui [BIDS_DIR]               set up, run and review a study in the browser
   eegprep demo [DIR]                  simulate a small dataset and process it
   eegprep config [--preset NAME]      print every setting as commented TOML
   eegprep import SOURCE BIDS_DIR      convert loose recordings to BIDS
@@ -358,7 +359,42 @@ def fetch_parser() -> Parser:
     return parser
 
 
+def ui_parser() -> Parser:
+    """Build the parser of ``eegprep ui``."""
+    parser = Parser(
+        prog="eegprep ui",
+        description="Set up, preview, run and review a study in the browser. Only this computer\n"
+        "can reach the page, and only with the address that is printed.",
+    )
+    parser.add_argument(
+        "bids_dir",
+        type=Path,
+        nargs="?",
+        metavar="BIDS_DIR",
+        help="a dataset to open, or a folder of recordings to import (default: choose in the page)",
+    )
+    parser.add_argument(
+        "--output-dir",
+        type=Path,
+        metavar="DIR",
+        help="root of the derivatives (default: BIDS_DIR/derivatives/eegprep)",
+    )
+    parser.add_argument(
+        "--port", type=_port, default=0, metavar="N", help="to listen on (default: any free one)"
+    )
+    parser.add_argument("--no-browser", action="store_true", help="only print the address")
+    _add_debug(parser)
+    return parser
+
+
+def _port(text: str) -> int:
+    if not text.isdecimal() or int(text) > 65535:
+        raise ArgumentTypeError(f"'{text}' is not a port, which is a number up to 65535")
+    return int(text)
+
+
 COMMANDS = {
+    "ui": ui_parser,
     "demo": demo_parser,
     "config": config_parser,
     "import": import_parser,

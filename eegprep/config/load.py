@@ -54,14 +54,22 @@ def load_config(
         For an unknown key or an impossible value, under any preset or task that may apply.
     """
     file = read_settings_file(Path(path)) if path is not None else {}
-    flags = as_tree(overrides or {})
+    origin = f" (settings file {path})" if path is not None else ""
+    return config_from_layers(preset, file, overrides, origin)
+
+
+def config_from_layers(
+    preset: str | None, file: Tree, overrides: Overrides | None = None, origin: str = ""
+) -> Config:
+    """Do what `load_config` does, with the values of a settings file that was read already."""
+    file, flags = dict(file), as_tree(overrides or {})
     presets_by_priority = [flags.pop("preset", None), preset, file.pop("preset", None), DEFAULT]
     request = {
         "preset": next(name for name in presets_by_priority if name is not None),
         "tasks": file.pop("tasks", {}),
         "file": file,
         "flags": flags,
-        "origin": f" (settings file {path})" if path is not None else "",
+        "origin": origin,
     }
     # Building every variant finds any fault now, and not when a recording first needs it.
     # Decisions are about one recording, so they need not suit the settings of other tasks.

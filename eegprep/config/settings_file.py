@@ -43,10 +43,21 @@ def read_settings_file(path: Path) -> Tree:
         If the file cannot be read, is not valid TOML, is from a later release, or has tables that
         a settings file cannot have.
     """
+    return parse_settings(read_settings_text(path), path)
+
+
+def read_settings_text(path: Path) -> str:
+    """Return the text of a settings file, or raise a SettingsError that says why not."""
     try:
-        tree = tomllib.loads(read_text(path)[0])
+        return read_text(path)[0]
     except RecordingError as error:
         raise SettingsError(str(error)) from error
+
+
+def parse_settings(text: str, path: Path) -> Tree:
+    """Do what `read_settings_file` does, for a text that is meant for the file at ``path``."""
+    try:
+        tree = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(
             f"{path} is not valid TOML: {error}. Text needs straight quotes and numbers a "

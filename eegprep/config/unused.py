@@ -50,6 +50,7 @@ _IEEG_KEYS = (
     "input.trigger_channels",
     "decisions.exclude",
     "decisions.channels",
+    "decisions.events",
     # These have no effect, but a settings file of format 1 implies them for every recording.
     "ica.confirm",
     "ica.blink_remainder",
@@ -98,6 +99,10 @@ def unused_setting_notes(config: Config) -> list[Note]:
     notes = []
     if "pulses.window" in changed and not config.pulses.events:
         notes.append(Note("warning", "pulses.window had no effect without pulses.events."))
+    applying = [each.name for each in registry.analyses() if each.has_reviewed_events]
+    if config.decisions.events.events and not any(map(config.uses, applying)):
+        text = "The decisions about events had no effect, because no analysis detects any."
+        notes.append(Note("warning", text))
     for step, keys in keys_by_missing_step.items():
         notes.append(Note("warning", f"{listed(keys)} had no effect, because steps lacks {step}."))
     for name, keys in keys_by_disabled_analysis.items():
@@ -123,7 +128,12 @@ def _step_that_reads(config: Config, key: str) -> str:
     analysis = registry.find_analysis(section)
     if analysis and analysis.needs_epochs and config.analysis(section).enabled_by_default:
         return "epochs"
-    setting = ".".join(key.split(".")[:2])
+    return step_of_setting(key)
+
+
+def step_of_setting(key: str) -> str:
+    """Return the step that a dotted key sets up, or else the name of its section."""
+    section, setting = key.partition(".")[0], ".".join(key.split(".")[:2])
     return _STEP_THAT_READS.get(setting) or _STEP_THAT_READS.get(section, section)
 
 
@@ -135,6 +145,12 @@ def _is_analysis_left_off(config: Config, section: str) -> bool:
     return not config.uses(section) and "enabled" not in config.analysis(section).model_fields_set
 
 
+def applies_to_ieeg(key: str) -> bool:
+    """Whether the setting with this dotted key has an effect under ``ieeg.enabled``."""
+    analyses = [f"{each.name}." for each in registry.analyses() if each.supports_ieeg]
+    return key.startswith((*_IEEG_KEYS, *analyses))
+
+
 def check_intracranial(config: Config, where: str) -> None:
     """Raise a SettingsError if settings for iEEG have any that only scalp EEG would read.
 
@@ -142,8 +158,7 @@ def check_intracranial(config: Config, where: str) -> None:
     """
     enabled = [f"{name}.enabled" for name, value in config if getattr(value, "enabled", False)]
     keys = dict.fromkeys([*_changed_from_preset(config, only_chosen=False), *enabled])
-    analyses = [f"{each.name}." for each in registry.analyses() if each.supports_ieeg]
-    unused = [key for key in keys if not key.startswith((*_IEEG_KEYS, *analyses))]
+    unused = [key for key in keys if not applies_to_ieeg(key)]
     if list(config.steps) != [step for step in _IEEG_STEPS if step in config.steps]:
         unused.append(f"steps other than {', '.join(_IEEG_STEPS)} in that order")
     if unused:

@@ -34,7 +34,7 @@ def _preview(request: Request, bids_dir: Path, files: list[Path]) -> RecordingPr
         for file in files:
             path = str(file.relative_to(bids_dir))
             described[path] = None  # It is listed even if the next line fails.
-            described[path] = _read_metadata(file)
+            described[path] = describe_file(file)
         candidates = request.variants_of(files[0])
         runs = _read_events(request, files)
         if runs is None:
@@ -46,7 +46,8 @@ def _preview(request: Request, bids_dir: Path, files: list[Path]) -> RecordingPr
         return RecordingPreviewed(name, described, error=str(error))
 
 
-def _read_metadata(file: Path) -> FileMetadata:
+def describe_file(file: Path) -> FileMetadata:
+    """Return what the sidecars state about a data file."""
     sidecar = read_metadata(file)
     reference = sidecar.get("EEGReference") or sidecar.get("iEEGReference")
     return FileMetadata(

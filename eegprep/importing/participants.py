@@ -60,11 +60,7 @@ def read_lab_table(
     SettingsError
         If the table cannot be read or matched, or the groups do not fit it.
     """
-    try:
-        is_workbook = path.suffix.lower() in (".xlsx", ".xlsm", ".xls")
-        table = read_sheet(path) if is_workbook else read_any_table(path)
-    except RecordingError as error:
-        raise SettingsError(f"--participants: {error}") from error
+    table = read_table_file(path)
     id_column, rows = match_rows(table, labels)
     headers, personal = _choose_columns(table, id_column)
     people = LabTable(headers=headers)
@@ -90,6 +86,15 @@ def read_lab_table(
             Note("warning", f"No recording is for {listed(unmatched_rows)}, who were left out.")
         )
     return people
+
+
+def read_table_file(path: Path) -> Table:
+    """Read a lab's CSV, TSV or Excel table as it is, or raise a SettingsError."""
+    try:
+        is_workbook = path.suffix.lower() in (".xlsx", ".xlsm", ".xls")
+        return read_sheet(path) if is_workbook else read_any_table(path)
+    except RecordingError as error:
+        raise SettingsError(f"--participants: {error}") from error
 
 
 def _choose_columns(table: Table, id_column: str) -> tuple[dict[str, str], list[str]]:

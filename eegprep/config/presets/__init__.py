@@ -26,6 +26,8 @@ class Preset:
 
     values: dict[str, Any]
     choices: tuple[Choice, ...]
+    summary: str = ""
+    """What it is for: the comment on its first line."""
 
     def choices_for(self, datatype: str) -> list[Choice]:
         """Return the choices that apply to recordings of a BIDS datatype."""
@@ -46,9 +48,9 @@ def read_preset(name: str) -> Preset:
             f"There is no preset '{name}'.{suggest(str(name), known)} "
             f"The presets are {', '.join(known)}."
         )
-    values = tomllib.loads(files(__name__).joinpath(f"{name}.toml").read_text(encoding="utf-8"))
+    text = files(__name__).joinpath(f"{name}.toml").read_text(encoding="utf-8")
+    values, summary = tomllib.loads(text), text.partition("\n")[0].removeprefix("# ")
     choices = tuple(Choice(**choice) for choice in values.pop("choose", ()))
     # A table for an analysis that is not installed has no meaning.
-    return Preset(
-        {key: value for key, value in values.items() if key in Config.model_fields}, choices
-    )
+    values = {key: value for key, value in values.items() if key in Config.model_fields}
+    return Preset(values, choices, summary)
