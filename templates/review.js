@@ -107,6 +107,7 @@ class Review {
       spans: this.spanDecisions(),
       repairs: this.repairDecisions(),
       epochs: this.indexDecisions("epochs"),
+      events: this.state.decisions.events, // The page cannot change these, and must not lose them.
     };
   }
 }

@@ -3,9 +3,9 @@
 import json
 import os
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, model_validator
 
 from eegprep.config.migration import FORMAT_1_SETTINGS_TEXT
 from eegprep.config.section import NonNegative, Positive, Section
@@ -16,6 +16,8 @@ from eegprep.version import FORMAT_VERSION
 ChannelStatuses = dict[str, Literal["bad", "good"]]
 Indices = tuple[Annotated[int, Field(ge=0, strict=True)], ...]
 Spans = tuple[tuple[NonNegative, Positive], ...]
+NamedEvent = tuple[str, str, NonNegative, Positive]
+"""A detected event's channel and type, and its onset and duration in seconds."""
 
 
 class Choices(Section):
@@ -86,6 +88,31 @@ class RepairChoices(Section):
     undo: Spans = ()
 
 
+class EventChoices(Section):
+    """Detected events to accept or reject, and missed ones to add.
+
+    Each is its channel, its type (the band of an HFO), and its onset and duration in seconds of the
+    cleaned recording. ``made_on`` identifies that time axis.
+    """
+
+    made_on: str = ""
+    accept: tuple[NamedEvent, ...] = ()
+    reject: tuple[NamedEvent, ...] = ()
+    add: tuple[NamedEvent, ...] = ()
+
+    @property
+    def events(self) -> tuple[NamedEvent, ...]:
+        """All events that a decision names."""
+        return self.accept + self.reject + self.add
+
+    @model_validator(mode="after")
+    def _refuse_contradictions(self) -> Self:
+        if both := set(self.accept) & set(self.reject):
+            channel, kind, onset_s, _ = min(both)
+            raise ValueError(f"{kind} in {channel} at {onset_s:g} s is both accepted and rejected")
+        return self
+
+
 class Decisions(Section):
     """All decisions about a recording."""
 
@@ -95,6 +122,7 @@ class Decisions(Section):
     spans: SpanChoices = SpanChoices()
     repairs: RepairChoices = RepairChoices()
     epochs: Choices = Choices()
+    events: EventChoices = EventChoices()
 
     @property
     def before_ica(self) -> ChannelStatuses:

@@ -140,7 +140,16 @@ class Viewer:
     data: Mapping[str, Any]
 
 
-Block = Text | Grid | Picture | Quote | Switches | Cards | Viewer
+@dataclass(frozen=True)
+class Excerpts:
+    """Traces around events, one event at a time. ``templates/excerpts.js`` describes the data."""
+
+    kind: ClassVar[str] = "excerpts"
+    data: Mapping[str, Any]
+    caption: str
+
+
+Block = Text | Grid | Picture | Quote | Switches | Cards | Viewer | Excerpts
 Sections = Mapping[str, Sequence[Block]]
 """The blocks of a page's sections, by their heading."""
 

@@ -70,7 +70,7 @@ def write_report(output_dir: Path, participant: str) -> list[Path]:
             recordings_by_reason[reason].append(results)
     page = render(
         "participant.html.j2",
-        ("review.js", "viewer.js"),
+        ("review.js", "viewer.js", "excerpts.js"),
         participant=participant,
         recordings=recordings,
         recordings_by_reason=recordings_by_reason,

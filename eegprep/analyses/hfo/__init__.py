@@ -8,15 +8,25 @@ those that ride on a spike are counted as a class of their own.
     The science. Start at ``search.py``. The thresholds are in ``detectors.py``, and the test for
     ringing is in ``spikes.py``.
 ``stage/``
-    ``detection`` writes the events and rates, and ``agreement`` scores them against another list.
+    ``detection`` writes the events and rates as a reviewer has left them, and ``agreement`` scores
+    them against another list.
 ``classifier.py``, ``event_lists.py``
     Read the user's model and the user's list of events. ``inputs.py`` checks both before any work.
-``figures.py``, ``report.py``, ``group.py``
-    The plots, the report's section with its methods text, and the group's table of rates.
+``figures.py``, ``report.py``, ``excerpts.py``, ``group.py``
+    The plots, the report's section and methods text, its trace viewer, and the group's rates.
+``viewer.py``, ``reviewing.py``, ``scores.py``, ``viewer*.js``
+    The screen of ``eegprep ui`` on which events are accepted, rejected and added.
 ``simulate.py``, ``demo.py``
     Recordings with known events, for the tests and ``eegprep demo``.
 """
 
 from eegprep.registry import Analysis
 
-ANALYSIS = Analysis("hfo", order=110, supports_ieeg=True, chosen_by_recording=True, relative_time=1)
+ANALYSIS = Analysis(
+    "hfo",
+    order=110,
+    supports_ieeg=True,
+    chosen_by_recording=True,
+    has_reviewed_events=True,
+    relative_time=1,
+)

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from eegprep.analyses.hfo.measure.events import REVIEWS
 from eegprep.dataset.tables import MISSING, read_table
+from eegprep.errors import listed
 from eegprep.group.design import Design
 from eegprep.group.measures import Quantity, Table
-from eegprep.report.blocks import Block, Grid
+from eegprep.report.blocks import Block, Grid, Text
 from eegprep.report.wording import rows_not_shown
 
 _RATES_FILE = "desc-hfo_metrics.tsv"
@@ -21,12 +23,14 @@ _HEADINGS = (
 
 def rate_table(design: Design) -> Iterator[Block]:
     """Show each recording's rates. Contacts differ between participants, so none are averaged."""
-    rows = []
+    rows, reviewed = [], set()
     for member in (member for member in design.members if _RATES_FILE in member.endings):
         bands = defaultdict[str, list[dict[str, str]]](list)
         for row in read_table(member.outputs.path(_RATES_FILE), ["channel"]).rows:
             if row["per_minute"] != MISSING:
                 bands[row["trial_type"]].append(row)
+                if any(float(row.get(review, 0)) for review in REVIEWS):
+                    reviewed.add(member.outputs.name)
         for band, channels in bands.items():
             median = np.median([float(row["per_minute"]) for row in channels])
             highest = *_highest(channels, "per_minute"), *_highest(channels, "on_spike_per_minute")
@@ -34,6 +38,12 @@ def rate_table(design: Design) -> Iterator[Block]:
     if rows:
         yield Grid(_HEADINGS, rows[:_MAX_ROWS])
         yield from rows_not_shown(len(rows), _MAX_ROWS)
+    if reviewed:
+        yield Text(
+            f"A reviewer accepted, rejected or added events in {len(reviewed)} of these "
+            f"{len({row[0] for row in rows})} recordings: {listed(sorted(reviewed))}. Their rates "
+            "follow those decisions."
+        )
 
 
 def _highest(channels: list[dict[str, str]], column: str) -> tuple[str, str]:
@@ -56,7 +66,7 @@ MEASURES = (
         },
         weight="good_s",
         own_weights={"mean_duration": "count"},
-        summed=("together", "ringing", "on_spike", "continuous"),
+        summed=("together", "ringing", "on_spike", "continuous", *REVIEWS),
         single_run=("median_duration", "median_frequency", "median_amplitude_uv"),
     ),
 )

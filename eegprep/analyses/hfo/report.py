@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from eegprep.analyses.hfo.excerpts import event_viewer
 from eegprep.analyses.hfo.figures import Example, plot_examples, plot_rates, plot_spectra
 from eegprep.analyses.hfo.measure.bands import analytic_signals
 from eegprep.analyses.hfo.measure.bursts import MIN_CHANNELS
+from eegprep.analyses.hfo.measure.events import REVIEWS
 from eegprep.analyses.hfo.measure.shape import stockwell
 from eegprep.figures.style import short_label
 from eegprep.report.blocks import Block, Grid, Picture, Text
@@ -67,6 +69,12 @@ def hfo_section(results: Results) -> Iterator[Block]:
         yield Text(f"Of those events, {in_words(riding)} ride on a spike.")
     n_ringing = np.nansum(results.numbers(rows, "ringing"))
     yield Text(f"{n_ringing:.0f} finds that look like the ringing of a filter {counted}.")
+    if reviews := _review_counts(results):
+        done = in_words(f"{review} {count}" for review, count in reviews.items())
+        yield Text(
+            f"A reviewer {done}. All numbers here follow those decisions: accepted and added "
+            "events count, rejected ones do not, and the others are as they were detected."
+        )
     yield Picture.of(
         plot_rates(
             list(dict.fromkeys(row["channel"] for row in rows)),
@@ -83,17 +91,24 @@ def hfo_section(results: Results) -> Iterator[Block]:
             "The spectrum of each channel, with the bands shaded. Lines of the mains, or a floor "
             "of noise within a band, hide its events.",
         )
+        yield from event_viewer(results, views, sidecar)
         if "signal" in views:
             yield from _example_pictures(views, sidecar["Bands"])
     folded = "Each channel's events; durations and the rest are medians" if len(rows) > 12 else ""
-    yield Grid.of(
-        {key: text for key, text in _RATE_HEADINGS.items() if key in rows[0]}, rows, folded
-    )
+    headings = {key: text for key, text in _RATE_HEADINGS.items() if key in rows[0]}
+    yield Grid.of(headings | {review: review.capitalize() for review in reviews}, rows, folded)
     if scores := results.rows("desc-hfoAgreement_metrics.tsv", "trial_type"):
-        yield Text(
-            f"Agreement with {results.sidecar('desc-hfoAgreement_metrics.json').get('Reference')}:"
-        )
+        reference = results.sidecar("desc-hfoAgreement_metrics.json").get("Reference")
+        yield Text(f"Agreement{' of the reviewed events' if reviews else ''} with {reference}:")
         yield Grid.of(_SCORE_HEADINGS, scores)
+
+
+def _review_counts(results: Results) -> dict[str, int]:
+    """Return how many events were accepted, rejected and added, without the zeros."""
+    rows = results.rows("desc-hfo_metrics.tsv", "channel")
+    known = [review for review in REVIEWS if rows and review in rows[0]]
+    counts = {review: int(np.nansum(results.numbers(rows, review))) for review in known}
+    return {review: count for review, count in counts.items() if count}
 
 
 def _example_pictures(views: xr.Dataset, bands: dict[str, list[float]]) -> Iterator[Block]:
@@ -172,6 +187,11 @@ def methods(results: Results) -> Iterator[str]:
             "class of their own."
         )
     yield f"Events that were only the ringing of the filter were {treatment}."
+    if _review_counts(results):
+        yield (
+            "Events were then reviewed by eye: rejected ones were left out, and accepted and "
+            "added ones were counted along with those that had no decision."
+        )
 
 
 def _describe_detectors(settings: dict[str, Any]) -> dict[str, str]:

@@ -12,6 +12,8 @@
     Whether an event is an oscillation, one on a spike, or only a spike's ringing.
 ``shape``
     An event's frequency and S-transform.
+``review``
+    A person's decisions to accept, reject or add events.
 ``scoring``
     Agreement with another list of events.
 """

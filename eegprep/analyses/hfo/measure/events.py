@@ -9,17 +9,20 @@ from eegprep.config.hfo import VOTERS, HfoSettings
 
 _FALLBACKS = ("burst", "continuous")
 DETECTOR_NAMES = (*VOTERS, "model", *_FALLBACKS)
+REVIEWS = ("accepted", "rejected", "added")
 EVENT = np.dtype(
     [
         *((name, "i8") for name in ("start", "stop")),
         *((name, "i4") for name in ("channel", "band")),
         *((name, "f4") for name in ("frequency", "amplitude")),
         *((name, "?") for name in (*DETECTOR_NAMES, "ringing", "on_spike", "together")),
+        *((name, "?") for name in REVIEWS),
     ]
 )
 """An event: its samples, the indices of its channel and band, its frequency in Hz, the peak of its
 envelope in µV, whether each detector found it, whether it is only the ringing of the filter,
-whether it is an oscillation on a spike, and whether it overlaps an event of another band."""
+whether it is an oscillation on a spike, whether it overlaps an event of another band, and whether
+a reviewer accepted, rejected or added it."""
 _VOTES_NEEDED = {"all": 3, "most": 2, "any": 1}
 # Overlapping events whose frequencies differ by less than this ratio are the same oscillation.
 _SAME_FREQUENCY_RATIO = 1.3
@@ -75,18 +78,38 @@ def mark_overlaps(events: np.ndarray) -> np.ndarray:
     An oscillation on the border of two bands is found in both. The weaker of the two is then marked
     as ringing instead. The events must be sorted by their starts, and are changed in place.
     """
-    pairs, ongoing = [], defaultdict[int, list[int]](list)
-    for k in np.flatnonzero(~events["ringing"]).tolist():
-        channel, start = events["channel"][k], events["start"][k]
-        ongoing[channel] = [j for j in ongoing[channel] if events["stop"][j] > start]
-        pairs += [[j, k] for j in ongoing[channel]]
-        ongoing[channel].append(k)
-    for pair in pairs:
+    for pair in _overlapping_pairs(events):
         frequencies_hz = events["frequency"][pair]
         if frequencies_hz.max() < _SAME_FREQUENCY_RATIO * frequencies_hz.min():
             weaker = pair[events["amplitude"][pair].argmin()]
             events["ringing"][weaker], events["on_spike"][weaker] = True, False
-    for pair in pairs:
-        if not events["ringing"][pair].any():
-            events["together"][pair] = True
+    return mark_together(events)
+
+
+def mark_together(events: np.ndarray) -> np.ndarray:
+    """Set ``together`` anew, in place. The events must be sorted by their starts."""
+    events["together"] = False
+    for pair in _overlapping_pairs(events):
+        events["together"][pair] = True
     return events
+
+
+def _overlapping_pairs(events: np.ndarray) -> list[list[int]]:
+    """Return the indices of each two oscillations that overlap in a channel."""
+    pairs, ongoing = [], defaultdict[int, list[int]](list)
+    for k in np.flatnonzero(is_oscillation(events)).tolist():
+        channel, start = events["channel"][k], events["start"][k]
+        ongoing[channel] = [j for j in ongoing[channel] if events["stop"][j] > start]
+        pairs += [[j, k] for j in ongoing[channel]]
+        ongoing[channel].append(k)
+    return pairs
+
+
+def is_oscillation(events: np.ndarray) -> np.ndarray:
+    """Return the mask of true oscillations. A reviewer's word overrules the test for ringing."""
+    return (~events["ringing"] | events["accepted"]) & ~events["rejected"]
+
+
+def is_counted(events: np.ndarray, settings: HfoSettings) -> np.ndarray:
+    """Return the mask of the events that go into rates."""
+    return ~events["rejected"] if settings.ringing == "flag" else is_oscillation(events)

@@ -28,11 +28,12 @@ from eegprep.analyses.hfo.measure.detectors import (
 from eegprep.analyses.hfo.measure.events import (
     DETECTOR_NAMES,
     EVENT,
+    REVIEWS,
     combine_detections,
     mark_overlaps,
 )
 from eegprep.analyses.hfo.measure.shape import cycles_at_half_height
-from eegprep.analyses.hfo.measure.spikes import Find
+from eegprep.analyses.hfo.measure.spikes import Find, Verdict
 from eegprep.cleaning.numerics import parallel_map
 from eegprep.config.hfo import VOTERS, HfoSettings
 from eegprep.progress import Progress, no_progress
@@ -109,6 +110,39 @@ class Search:
             progress(len(chunks) + k + 1, 2 * len(chunks))
         return mark_overlaps(np.sort(np.concatenate(events), order=["start", "channel", "band"]))
 
+    def measure_marked(self, channel: int, band: int, start: int, stop: int) -> Verdict:
+        """Measure a span of searched samples that a person takes for an oscillation."""
+        block = int(np.searchsorted(self._block_edges, start, "right")) - 1
+        (trace,) = self._read_chunk(range(channel, channel + 1), range(block, block + 1))
+        signal, good = self._band_signals(trace)[band], self._good_samples(trace)
+        background_uv2 = float(np.median(signal.envelope[good])) ** 2 / np.log(2)
+        return Find(
+            values_uv=trace.values_uv,
+            good=good,
+            analytic=signal.analytic,
+            start=start - trace.first,
+            stop=stop - trace.first,
+            background_uv2=max(background_uv2, 1e-30),
+            band=signal.band,
+            sfreq=self.sfreq,
+            settings=self.settings,
+        ).measure()
+
+    def read_mirrored(self, channels: Sequence[int], start: int, stop: int) -> np.ndarray:
+        """Read channels × samples in µV, mirrored where they lie beyond the recording's ends."""
+        data = self.read(channels, max(start, 0), min(stop, self.n_samples))
+        padding = max(-start, 0), max(stop - self.n_samples, 0)
+        if any(padding):
+            data = np.pad(data, ((0, 0), padding), "reflect", reflect_type="odd")
+        return data
+
+    def filtered(self, channel: int, start: int, stop: int) -> dict[str, np.ndarray]:
+        """Return a stretch of a channel in each band in µV, as the detectors see it."""
+        margin = round(self.sfreq)
+        (values,) = self.read_mirrored([channel], start - margin, stop + margin)
+        in_bands = analytic_signals(values, self.sfreq, self.bands)
+        return {name: analytic.real[margin:-margin] for name, analytic in in_bands.items()}
+
     @cached_property
     def _block_edges(self) -> np.ndarray:
         """The first sample of each block, and the end of the last."""
@@ -138,10 +172,7 @@ class Search:
         margin = self._max_overhang + round(self.sfreq)
         start = int(self._block_edges[blocks.start]) - margin
         stop = int(self._block_edges[blocks.stop]) + margin
-        data = self.read(channels, max(start, 0), min(stop, self.n_samples))
-        padding = max(-start, 0), max(stop - self.n_samples, 0)
-        if any(padding):
-            data = np.pad(data, ((0, 0), padding), "reflect", reflect_type="odd")
+        data = self.read_mirrored(channels, start, stop)
         return [_Trace(k, blocks, start, row) for k, row in zip(channels, data, strict=True)]
 
     def _band_signals(self, trace: _Trace) -> list[BandSignal]:
@@ -257,12 +288,21 @@ class Search:
         ).judge()
         place = event.start + trace.first, event.stop + trace.first, trace.channel, band
         classes, together = (event.ringing, event.on_spike), False
+        reviews = [False] * len(REVIEWS)
         if list(compress(DETECTOR_NAMES, votes)) == ["hilbert"] and not event.on_spike:
             # One peak of noise passes that detector, and it rings as briefly as a spike does.
             envelope = signal.envelope[event.start : event.stop]
             if cycles_at_half_height(envelope, event.frequency_hz, self.sfreq) < _MIN_CYCLES:
                 classes = True, False
-        return (*place, event.frequency_hz, event.amplitude_uv, *votes, *classes, together)
+        return (
+            *place,
+            event.frequency_hz,
+            event.amplitude_uv,
+            *votes,
+            *classes,
+            together,
+            *reviews,
+        )
 
     def _classifier_spans(
         self,

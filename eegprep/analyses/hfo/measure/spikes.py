@@ -95,6 +95,18 @@ class Find:
         best = min(fits, key=lambda each: each[0])[1]
         return verdict if best is fit else self._verdict(best)
 
+    def measure(self) -> Verdict:
+        """Measure a span that a person takes for an oscillation, whatever `judge` says of it.
+
+        If that finds one too, it is measured without the transients, and otherwise as filtered.
+        """
+        verdict = self.judge()
+        on_spike = verdict.on_spike
+        if verdict.ringing:
+            hz, amplitude_uv = verdict.frequency_hz, verdict.amplitude_uv
+            on_spike = self._spike_height(self.start, self.stop, hz, amplitude_uv) > 0
+        return verdict._replace(start=self.start, stop=self.stop, ringing=False, on_spike=on_spike)
+
     def _verdict(self, fit: Fit) -> Verdict:
         """Judge what is left of the find without the transients of a fit."""
         found, (start, stop) = self.analytic[self.start : self.stop], (self.start, self.stop)

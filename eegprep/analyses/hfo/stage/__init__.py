@@ -2,7 +2,7 @@
 
 from eegprep.analyses.hfo.stage import agreement, detection
 
-STAGES = (detection.detect, agreement.agreement)
+STAGES = (detection.detect, detection.count, agreement.agreement)
 WORKFLOW_DOC = """Detect high-frequency oscillations, and score them against a reference list.
 
 Inputs

@@ -50,7 +50,7 @@ def agreement(
     cleaned = CleanedData(preproc_file, epochs_file, steps)
     if settings.reference:
         source, sidecar = settings.reference.name, cleaned.description.sidecar
-        marks = _read_reference(
+        marks = read_reference(
             settings.reference, settings.reference_unit, outputs.name, sidecar, notes
         )
     else:
@@ -71,19 +71,26 @@ def agreement(
     return draft.publish("hfo_agreement", notes)
 
 
-def _read_reference(
+def source_start_s(sidecar: dict[str, Any]) -> float:
+    """Return the second of the cleaned data at which the raw recording starts: 0 or less."""
+    if len(sidecar["SourceStartTimes"]) > 1 or isinstance(sidecar["SourceSegments"], list):
+        raise RecordingError(
+            "A list of HFOs, such as hfo.reference, cannot be timed on joined runs or segments. "
+            "Leave it out."
+        )
+    return sidecar["SourceStartTimes"][0]
+
+
+def read_reference(
     path: Path, unit: str, recording: str, sidecar: dict[str, Any], notes: list[Note]
 ) -> list[Mark]:
     """Read a recording's marks from the user's list, in seconds of the cleaned data."""
-    if len(sidecar["SourceStartTimes"]) > 1 or isinstance(sidecar["SourceSegments"], list):
-        raise RecordingError("hfo.reference cannot be timed on joined runs or segments. Remove it.")
-    table = read_hfo_list(path, unit)
+    shift_s, table = source_start_s(sidecar), read_hfo_list(path, unit)
     raw_duration_s = sidecar["Steps"][0]["details"]["duration_s"]
     marks = table.marks_of(recording, raw_duration_s)
     notes += table.notes
     if not marks:
         notes.append(Note("warning", f"{path.name} has no event of this recording."))
-    shift_s = sidecar["SourceStartTimes"][0]
     return [replace(mark, start=mark.start + shift_s, stop=mark.stop + shift_s) for mark in marks]
 
 

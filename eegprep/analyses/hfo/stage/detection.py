@@ -1,4 +1,4 @@
-"""The stage that finds high-frequency oscillations, and the readers of what it publishes."""
+"""The stages that find and count high-frequency oscillations, and readers of what they publish."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,12 +8,21 @@ from typing import Any
 import numpy as np
 
 from eegprep.analyses.hfo.classifier import load_classifier
-from eegprep.analyses.hfo.measure.bands import USABLE_SHARE_OF_SFREQ, no_band_error, supported_bands
+from eegprep.analyses.hfo.measure.bands import (
+    USABLE_SHARE_OF_SFREQ,
+    Bands,
+    no_band_error,
+    supported_bands,
+)
 from eegprep.analyses.hfo.measure.classifier_detector import WINDOW_S, ClassifierDetector
+from eegprep.analyses.hfo.measure.events import EVENT, is_counted, is_oscillation
+from eegprep.analyses.hfo.measure.review import apply_decisions, place_decisions
 from eegprep.analyses.hfo.measure.search import Search, searchable_spans
+from eegprep.analyses.hfo.stage.review import check_decisions, notes_on_decisions
 from eegprep.analyses.hfo.stage.tables import EVENT_COLUMNS, RATE_COLUMNS, event_rows, rate_rows
 from eegprep.analyses.hfo.stage.views import report_views
 from eegprep.cleaning.selection import read_bridged
+from eegprep.config.decisions import EventChoices
 from eegprep.config.hfo import HFO_BANDS, HfoSettings
 from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.errors import RecordingError, listed
@@ -22,11 +31,13 @@ from eegprep.progress import Progress
 from eegprep.readers.channel import BRAIN_TYPES
 from eegprep.readers.derivative import read_event_table
 from eegprep.stages.publishing import Draft, notes_as_dicts
+from eegprep.stages.scratch import scratch_file
 from eegprep.stages.selection import CleanedData, watched_drop_log
 from eegprep.stages.signals import filter_slope_notes, source_filter_notes
 from eegprep.stages.stage import stage
 
 EVENTS_FILE = "desc-hfo_events.tsv"
+RINGING_FILE = "desc-hfoRinging_events.tsv"
 _DETECTION_KEYS = tuple(key for key in HfoSettings.model_fields if not key.startswith("reference"))
 _ADVISED_GOOD_S = 59
 
@@ -67,7 +78,7 @@ def _watched_files(settings: HfoSettings, **arguments: Any) -> list[Path]:
     return model + watched_drop_log(**arguments)
 
 
-@stage("hfo_record", "files", copies=2, keys=_DETECTION_KEYS, watch=_watched_files)
+@stage("hfo_finds", copies=2, keys=_DETECTION_KEYS, watch=_watched_files)
 def detect(
     preproc_file: Path,
     epochs_file: list[Path] | None,
@@ -75,11 +86,37 @@ def detect(
     steps: list[str],
     threads: int,
     progress: Progress,
-) -> tuple[Path, list[Path]]:
-    """Publish the events, each channel's rates, and examples for the report."""
-    draft, notes, data_used = Draft.after(preproc_file), list[Note](), dict[str, Any]()
+) -> Path:
+    """Search the recording. This is a stage of its own, so that a review does not repeat it."""
+    finds = np.zeros(0, EVENT)
     if settings.enabled:
         cleaned = CleanedData(preproc_file, epochs_file, steps)
+        search = _prepare_search(cleaned, searchable_channels(cleaned), settings, [])
+        finds = search.find_events(threads, progress)
+    np.save(path := scratch_file("finds.npy"), finds)
+    return path
+
+
+@stage(
+    "hfo_record",
+    "files",
+    keys=_DETECTION_KEYS,
+    watch=_watched_files,
+    decisions=lambda decisions: decisions.events.model_dump(mode="json"),
+)
+def count(
+    preproc_file: Path,
+    epochs_file: list[Path] | None,
+    hfo_finds: Path,
+    settings: HfoSettings,
+    decisions: dict[str, Any],
+    steps: list[str],
+) -> tuple[Path, list[Path]]:
+    """Apply the review, and publish the events, each channel's rates, and the report's examples."""
+    draft, notes, facts = Draft.after(preproc_file), list[Note](), dict[str, Any]()
+    if settings.enabled:
+        cleaned, choices = CleanedData(preproc_file, epochs_file, steps), EventChoices(**decisions)
+        check_decisions(choices, cleaned.description)
         good_spans, notes = searchable_channels(cleaned), list(cleaned.notes)
         names = list(good_spans)
         data_used = cleaned.data_used_entry("the search for HFOs", names, "own")
@@ -89,8 +126,11 @@ def detect(
         notes += filter_slope_notes(
             cleaned.filter_gain, list(search.bands.values()), "the amplitudes of HFOs"
         )
-        events = search.find_events(threads, progress)
+        finds, bands = np.load(hfo_finds), list(search.bands)
+        placed = place_decisions(choices, finds, good_spans, bands, search.sfreq, settings)
+        events = apply_decisions(finds, placed, names, search)
         notes += _notes_on_continuous_activity(events, names, settings)
+        notes += notes_on_decisions(placed)
         sidecar = {
             "Bands": search.bands,
             **data_used,
@@ -98,7 +138,8 @@ def detect(
             "Notes": notes_as_dicts(notes),
         }
         _draft_files(draft, events, names, search, sidecar)
-    published = draft.publish("hfo", notes, **data_used)
+        facts = data_used | {"CleanedData": cleaned.fingerprint}
+    published = draft.publish("hfo", notes, **facts)
     return published[-1], published
 
 
@@ -109,7 +150,7 @@ def _prepare_search(
     notes: list[Note],
 ) -> Search:
     """Fit the bands to the data, load any classifier, and connect the search to the samples."""
-    raw, names = cleaned.raw, list(good_spans)
+    raw = cleaned.raw
     sfreq = raw.info["sfreq"]
     low_hz, high_hz = intact_band(cleaned)
     bands = supported_bands(settings, HFO_BANDS, (low_hz, high_hz), notes)
@@ -127,13 +168,25 @@ def _prepare_search(
                 "resampled to that."
             )
             notes.append(Note("adapted", text))
+    return connect_search(cleaned, good_spans, bands, settings, classifier)
+
+
+def connect_search(
+    cleaned: CleanedData,
+    good_spans: dict[str, np.ndarray],
+    bands: Bands,
+    settings: HfoSettings,
+    classifier: ClassifierDetector | None = None,
+) -> Search:
+    """Return the search of the channels in ``good_spans``, with their bad time bridged."""
+    raw, names = cleaned.raw, list(good_spans)
 
     def read_uv(channels: Sequence[int], start: int, stop: int) -> np.ndarray:
         chosen = [names[k] for k in channels]
         return 1e6 * read_bridged(raw, cleaned.selection, chosen, start, stop)
 
     spans = list(good_spans.values())
-    return Search(read_uv, raw.n_times, sfreq, spans, bands, settings, classifier)
+    return Search(read_uv, raw.n_times, raw.info["sfreq"], spans, bands, settings, classifier)
 
 
 def _notes_on_short_channels(good_spans: dict[str, np.ndarray], sfreq: float) -> list[Note]:
@@ -153,7 +206,7 @@ def _notes_on_continuous_activity(
     events: np.ndarray, names: list[str], settings: HfoSettings
 ) -> list[Note]:
     """Warn of the channels whose rates rest on the lower threshold for continuous activity."""
-    weak = events[events["continuous"] & ~events["ringing"]]
+    weak = events[events["continuous"] & is_oscillation(events)]
     if not len(weak):
         return []
     text = (
@@ -170,11 +223,12 @@ def _draft_files(
     draft: Draft, events: np.ndarray, names: list[str], search: Search, sidecar: dict[str, Any]
 ) -> None:
     """Add the tables of events and of rates, and the report's examples, to the draft."""
-    counted = ~events["ringing"] | (search.settings.ringing == "flag")
-    draft.table(EVENTS_FILE, EVENT_COLUMNS, event_rows(events[counted], names, search), **sidecar)
+    counted = is_counted(events, search.settings)
+    apart = events["ringing"] & ~events["accepted"] & (search.settings.ringing == "apart")
+    draft.table(EVENTS_FILE, EVENT_COLUMNS, event_rows(events[~apart], names, search), **sidecar)
     if search.settings.ringing == "apart":
-        ringing = event_rows(events[~counted], names, search)
-        draft.table("desc-hfoRinging_events.tsv", EVENT_COLUMNS, ringing, **sidecar)
+        ringing = event_rows(events[apart], names, search)
+        draft.table(RINGING_FILE, EVENT_COLUMNS, ringing, **sidecar)
     rates = rate_rows(events, counted, names, search)
     draft.table("desc-hfo_metrics.tsv", RATE_COLUMNS, rates, **sidecar)
     description = "The spectra and the events that the report draws."
@@ -184,7 +238,7 @@ def _draft_files(
 def published_events(
     preproc_file: Path, record: Path | None
 ) -> tuple[dict[tuple[str, str], np.ndarray], list[str]]:
-    """Read the events that the detection with this record published.
+    """Read the events that the detection with this record published, without the rejected ones.
 
     Returns
     -------
@@ -198,6 +252,8 @@ def published_events(
         return {}, []
     spans_s = defaultdict(list)
     for event in read_event_table(path):
+        if event.columns.get("review") == "rejected":
+            continue
         end_s = event.onset + (event.duration or 0)
         spans_s[event.columns["channel"], event.type].append((event.onset, end_s))
     bands = list(read_stamped(path.with_suffix(".json"))["Bands"])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eegprep.analyses.hfo.measure.events import DETECTOR_NAMES
+from eegprep.analyses.hfo.measure.events import DETECTOR_NAMES, REVIEWS
 from eegprep.analyses.hfo.measure.search import Search
 
 EVENT_COLUMNS = {
@@ -21,6 +21,8 @@ EVENT_COLUMNS = {
     "together": "Whether it overlaps an event of another band in its channel.",
     "ringing": "Whether it is only the filter's answer to a spike, a step or another band.",
     "on_spike": "Whether it is an oscillation on a spike, or within 50 ms of one.",
+    "review": "Whether a reviewer accepted, rejected or added it. A rejected event counts nowhere, "
+    "and an accepted one counts even if it was taken for ringing.",
 }
 RATE_COLUMNS = {
     "channel": "A good channel.",
@@ -38,6 +40,9 @@ RATE_COLUMNS = {
     "on_spike_per_minute": "Those per minute of the searched time.",
     "continuous": "The events that only the lower threshold for continuous activity found. They "
     "are part of the count.",
+    "accepted": "The events that a reviewer accepted. They are part of the count.",
+    "rejected": "The finds that a reviewer rejected. They are in no other column.",
+    "added": "The events that a reviewer added. They are part of the count.",
 }
 
 
@@ -51,13 +56,14 @@ def event_rows(events: np.ndarray, names: list[str], search: Search) -> Iterator
             "duration": round(duration_s, 6),
             "channel": names[event["channel"]],
             "trial_type": bands[event["band"]],
-            "detectors": ",".join(name for name in DETECTOR_NAMES if event[name]),
+            "detectors": ",".join(name for name in DETECTOR_NAMES if event[name]) or None,
             "frequency": round(float(event["frequency"]), 1),
             "amplitude_uv": float(f"{event['amplitude']:.4g}"),
             "cycles": round(duration_s * float(event["frequency"]), 1),
             "together": bool(event["together"]),
             "ringing": bool(event["ringing"]),
             "on_spike": bool(event["on_spike"]),
+            "review": next((name for name in REVIEWS if event[name]), None),
         }
 
 
@@ -65,6 +71,7 @@ def rate_rows(
     events: np.ndarray, counted: np.ndarray, names: list[str], search: Search
 ) -> Iterator[dict[str, Any]]:
     """Yield a row for each channel and band. ``counted`` masks the events that go into rates."""
+    ringing = events["ringing"] & ~events["accepted"] & ~events["rejected"]
     for channel, name in enumerate(names):
         good_s = float(np.diff(search.good_spans[channel]).sum() / search.sfreq)
         for band, band_name in enumerate(search.bands):
@@ -75,10 +82,11 @@ def rate_rows(
                     "count": len(kept),
                     "per_minute": 60 * len(kept) / good_s,
                     "together": kept["together"].sum(),
-                    "ringing": events["ringing"][here].sum(),
+                    "ringing": ringing[here].sum(),
                     "on_spike": kept["on_spike"].sum(),
                     "on_spike_per_minute": 60 * kept["on_spike"].sum() / good_s,
                     "continuous": kept["continuous"].sum(),
+                    **{review: events[review][here].sum() for review in REVIEWS},
                 }
             if len(kept):
                 durations_s = (kept["stop"] - kept["start"]) / search.sfreq

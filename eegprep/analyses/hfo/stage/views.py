@@ -4,19 +4,27 @@ import numpy as np
 import xarray as xr
 
 from eegprep import intervals
+from eegprep.analyses.hfo.measure.events import is_oscillation
 from eegprep.analyses.hfo.measure.search import Search
 from eegprep.cleaning.numerics import power_densities
 
 _MAX_SPECTRUM_WINDOWS = 60
 _EXAMPLES_PER_KIND = 3
 _EXAMPLE_S = 0.6
+_EXCERPT_S = 1.0
+_MAX_EXCERPT_SAMPLES = 300_000
+"""The samples of all excerpts together, which bound the size of the report."""
+_MAX_LEVEL = 255
 
 
 def report_views(events: np.ndarray, names: list[str], search: Search) -> xr.Dataset:
-    """Collect each channel's spectrum and, if there are events, some examples of them."""
+    """Collect each channel's spectrum and, if there are events, examples and excerpts of them."""
     parts = [_median_spectra(search)]
+    if len(standing := events[~events["rejected"]]):
+        standing["ringing"] = ~is_oscillation(standing)
+        parts.append(_example_traces(_choose_examples(standing, len(search.bands)), names, search))
     if len(events):
-        parts.append(_example_traces(_choose_examples(events, len(search.bands)), names, search))
+        parts.append(_excerpts(events, names, search))
     return xr.merge(parts).assign_attrs(sfreq=search.sfreq)
 
 
@@ -74,3 +82,52 @@ def _example_traces(events: np.ndarray, names: list[str], search: Search) -> xr.
     axes = {key: ("event", values) for key, values in labels.items()}
     signal = (("event", "time"), np.array(traces, "f4"), {"units": "uV"})
     return xr.Dataset({"signal": signal}, axes | {"time": np.arange(-half, half) / search.sfreq})
+
+
+def _excerpts(events: np.ndarray, names: list[str], search: Search) -> xr.Dataset:
+    """Read the signal around events for the report's viewer, unfiltered and in the event's band.
+
+    Each trace is stored as 256 levels between its lowest and highest value, which a screen's
+    pixels do not exceed.
+    """
+    size, bands = min(round(_EXCERPT_S * search.sfreq), search.n_samples), list(search.bands)
+    events = _choose_excerpts(events, max(_MAX_EXCERPT_SAMPLES // size, 1))
+    starts = np.clip((events["start"] + events["stop"] - size) // 2, 0, search.n_samples - size)
+    traces = np.array(
+        [
+            (
+                search.read([event["channel"]], start, start + size)[0],
+                search.filtered(event["channel"], start, start + size)[bands[event["band"]]],
+            )
+            for event, start in zip(events, starts.tolist(), strict=True)
+        ]
+    )
+    low, high = traces.min(axis=2, keepdims=True), traces.max(axis=2, keepdims=True)
+    levels = np.round(_MAX_LEVEL * (traces - low) / np.maximum(high - low, 1e-30)).astype("u1")
+    labels = {
+        "excerpt_channel": [names[k] for k in events["channel"]],
+        "excerpt_band": np.take(bands, events["band"]),
+        "excerpt_onset": events["start"] / search.sfreq,
+        "excerpt_start": starts / search.sfreq,
+    }
+    return xr.Dataset(
+        {
+            "excerpt_level": (("excerpt", "trace", "sample"), levels, {"units": "n/a"}),
+            "excerpt_range": (("excerpt", "trace", "end"), np.dstack([low, high]), {"units": "uV"}),
+        },
+        {key: ("excerpt", values) for key, values in labels.items()},
+    )
+
+
+def _choose_excerpts(events: np.ndarray, max_count: int) -> np.ndarray:
+    """Choose events evenly over time. Each band, the ringing and the rejected get an equal share.
+
+    What a rare kind leaves of its share goes to the others.
+    """
+    kinds = np.where(is_oscillation(events), events["band"], -1 - events["rejected"])
+    groups = sorted((np.flatnonzero(kinds == kind) for kind in np.unique(kinds)), key=len)
+    chosen: list[int] = []
+    for k, rows in enumerate(groups):
+        share = (max_count - len(chosen)) // (len(groups) - k)
+        chosen += intervals.evenly_spaced(rows, share).tolist()
+    return events[sorted(chosen)]

@@ -1,0 +1,356 @@
+// The screen on which a recording's HFOs are looked at, accepted, rejected and added.
+// Its queries are in viewer.py. Times are in seconds of the cleaned recording.
+import { button, counted, fill, h, labelled, link, loadStyle, notice, select, toast } from "../../lib/dom.js";
+import { isRunning, onJob, rerun, state } from "../../lib/state.js";
+import { ChannelPlot, COLOURS, kindOf, labelOf } from "./viewer_plot.js";
+import { keyOf, Review } from "./viewer_review.js";
+
+const PAGE_SECONDS = [0.25, 0.5, 1, 2, 5, 10];
+const LISTED_EVENTS = 120;
+// Which events Next and Previous go to: the test of an event, and how many a channel has of them.
+const STOPS = {
+  "events": { has: (event) => event.counts || event.review, count: (channel) => channel.undecided + channel.reviewed },
+  "events without a decision": { has: (event) => event.counts && !event.review, count: (channel) => channel.undecided },
+  "events and ringing": { has: () => true, count: (channel) => channel.finds },
+};
+
+const total = (about, key) => about.channels.reduce((sum, channel) => sum + channel[key], 0);
+const swatch = (kind) => h("span", { class: "hfo-swatch", style: { background: COLOURS[kind] } });
+
+class EventScreen {
+  start = 0;
+  seconds = 1;
+  stops = "events";
+  selectedKey = null;
+  page = null; // The answer of the query "page", with the channel that it is of.
+  #latestPage = 0;
+  #isBusy = false;
+
+  constructor(root, context) {
+    Object.assign(this, { root, context, review: new Review(context, () => this.draw()) });
+    const part = (name, kind = "") => (this[name] = h("div", { class: `hfo-${name} ${kind}` }));
+    const figure = h("div", { class: "card hfo-figure grow" }, part("selection", "toolbar"));
+    this.body = h("div", { class: "columns" }, figure,
+      h("div", { class: "card hfo-side" }, part("progress"), part("list", "menu scroll grow"), part("files", "row")));
+    root.append(part("notices", "stack"), part("tools", "toolbar"), this.body);
+    this.body.hidden = true;
+    this.plot = new ChannelPlot(figure, {
+      signal: context.signal,
+      onClick: (at) => this.selectAt(at),
+      onDrag: (span) => this.add(span),
+      onSeek: (time) => this.showPage(time - this.seconds / 2),
+    });
+    figure.append(h("div", { class: "toolbar muted hfo-legend" },
+      Object.keys(COLOURS).map((kind) => h("span", {}, swatch(kind), kind)),
+      h("span", {}, "* not applied yet"),
+      h("span", { class: "grow" }),
+      h("span", {}, "Drag over a filtered trace to add an event.")));
+  }
+
+  get about() {
+    return this.review.about;
+  }
+
+  get selected() {
+    return this.about.events.find((event) => keyOf(event) === this.selectedKey) ?? null;
+  }
+
+  // Loads a channel and goes to its first or its last event.
+  async openChannel(channel, end = 0) {
+    await this.review.load(channel);
+    if (this.about.outdated) return;
+    const event = this.about.events.filter(STOPS[this.stops].has).at(end);
+    this.selectedKey = null;
+    await (event ? this.goTo(event) : this.showPage(this.start));
+  }
+
+  goTo(event) {
+    this.selectedKey = keyOf(event);
+    return this.showPage(event.onset + event.duration / 2 - this.seconds / 2);
+  }
+
+  async showPage(start) {
+    const { channel, duration_s } = this.about, number = ++this.#latestPage;
+    this.start = Math.max(0, Math.min(start, duration_s - this.seconds));
+    this.root.classList.add("hfo-loading");
+    const page = await this.context.query("page", { channel, start: this.start, duration: this.seconds });
+    if (number !== this.#latestPage) return;
+    this.root.classList.remove("hfo-loading");
+    this.page = { ...page, channel };
+    this.draw();
+  }
+
+  // The selected event, if it is on the page that is drawn. No other can get a decision.
+  get visible() {
+    const { selected, page } = this;
+    if (!selected || page?.channel !== this.about.channel) return null;
+    const stop = page.first_s + page.raw.length * page.step_s;
+    return selected.onset < stop && selected.onset + selected.duration > page.first_s ? selected : null;
+  }
+
+  // Goes to the next (1) or previous (-1) event, and past a channel's end round the other channels.
+  async step(by) {
+    const { events, channels, channel } = this.about, at = events.indexOf(this.visible);
+    const middle = this.start + this.seconds / 2;
+    const isBeyond = (event, k) => by * (at < 0 ? event.onset - middle : k - at) > 0;
+    const next = events.filter((event, k) => isBeyond(event, k) && STOPS[this.stops].has(event)).at(by > 0 ? 0 : -1);
+    if (next) return this.goTo(next);
+    const here = channels.findIndex(({ name }) => name === channel);
+    const others = [...channels.slice(here + 1), ...channels.slice(0, here)];
+    const other = others.filter(STOPS[this.stops].count).at(by > 0 ? 0 : -1);
+    if (!other) return toast(`There are no ${by > 0 ? "later" : "earlier"} ${this.stops}, and none in other channels.`);
+    toast(`Now at channel ${other.name}.`);
+    return this.openChannel(other.name, by > 0 ? 0 : -1);
+  }
+
+  selectAt({ time, band }) {
+    const slack = this.seconds / 200;
+    const hit = this.about.events.find(({ onset, duration, trial_type }) =>
+      onset - slack <= time && time <= onset + duration + slack && (band ?? trial_type) === trial_type);
+    if (hit) this.selectedKey = keyOf(hit);
+    this.draw();
+  }
+
+  // Saves a decision about the selected event. Accepting or rejecting it also goes to the next.
+  async decide(action) {
+    const event = this.visible;
+    if (!event || this.about.is_on_other_clock) return;
+    const isRemoved = event.review === "added" && action !== "accept";
+    this.review.decide(event, action); // The next key need not wait for the disk. A failure shows by itself.
+    this.draw();
+    if (action && !isRemoved) await this.step(1);
+  }
+
+  async add({ start, stop, band }) {
+    const { sfreq, bands, is_on_other_clock, channel } = this.about;
+    if (is_on_other_clock || this.page.channel !== channel) return;
+    if (!band && bands.length > 1) return toast("Drag over the filtered trace of the event's band.");
+    const [first, last] = [start, stop].map((time) => Math.round(time * sfreq));
+    const [onset, duration] = [first, last - first].map((samples) => Number((samples / sfreq).toFixed(6)));
+    const trial_type = band ?? bands[0][0], refusal = this.review.refusal(trial_type, onset, onset + duration);
+    if (refusal) return toast(refusal, "warning");
+    this.selectedKey = keyOf({ trial_type, onset, review: "added" });
+    await this.review.add(trial_type, onset, duration);
+  }
+
+  async undo() {
+    if (!this.review.canUndo) return;
+    const { onset, key } = await this.review.undo();
+    if (this.about.outdated) return;
+    this.selectedKey = key;
+    await (this.selected ? this.goTo(this.selected) : this.showPage(onset ? onset - this.seconds / 2 : this.start));
+  }
+
+  zoom(seconds) {
+    const middle = this.visible ? this.visible.onset + this.visible.duration / 2 : this.start + this.seconds / 2;
+    this.seconds = seconds;
+    return this.showPage(middle - seconds / 2);
+  }
+
+  // Runs an action unless another is under way, so that a held key decides nothing unseen.
+  async act(action) {
+    if (this.#isBusy || !this.page || this.about.outdated) return;
+    this.#isBusy = true;
+    try {
+      await action();
+    } finally {
+      this.#isBusy = false;
+    }
+  }
+
+  onKey(event) {
+    if (event.target.matches("input, select, textarea") || event.altKey) return;
+    const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
+    if ((event.ctrlKey || event.metaKey) && key !== "z") return;
+    const action = {
+      a: () => this.decide("accept"),
+      r: () => this.decide("reject"),
+      c: () => this.decide(null),
+      z: () => this.undo(),
+      ArrowRight: () => this.step(1),
+      ArrowLeft: () => this.step(-1),
+      PageDown: () => this.showPage(this.start + this.seconds),
+      PageUp: () => this.showPage(this.start - this.seconds),
+    }[key];
+    if (!action) return;
+    event.preventDefault();
+    if (!event.repeat || key.length > 1) this.act(action);
+  }
+
+  async readScores(file) {
+    const bytes = new Uint8Array(await file.arrayBuffer());
+    const content = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
+    const { channel } = this.about;
+    await this.review.saved();
+    const { decisions, text } = await this.context.query("read_scores", { name: file.name, content, channel });
+    this.imported = `${file.name}: ${text} Rows that name no channel went to ${channel}.`;
+    await this.review.replace(decisions);
+  }
+
+  async writeScores() {
+    await this.review.saved();
+    const { name, text } = await this.context.query("write_scores", { channel: this.about.channel });
+    const href = URL.createObjectURL(new Blob([text], { type: "text/plain" }));
+    h("a", { href, download: name }).click();
+    URL.revokeObjectURL(href);
+  }
+
+  // Shows the new results once a run has ended.
+  async reload() {
+    this.failedRun = state.job.state !== "done";
+    await this.review.load();
+    if (!this.about.outdated) await this.showPage(this.start);
+  }
+
+  draw() {
+    const { about, page } = this;
+    this.drawNotices();
+    this.body.hidden = this.tools.hidden = Boolean(about.outdated);
+    if (about.outdated) return;
+    this.drawTools();
+    this.drawSelection();
+    this.drawProgress();
+    this.drawList();
+    if (page?.channel === about.channel) this.plot.draw({ about, page, events: about.events, selected: this.selected });
+  }
+
+  drawNotices() {
+    const { outdated, is_on_other_clock, misfits = [] } = this.about;
+    const box = (kind, text, ...actions) => notice(kind, h("div", { class: "row" }, h("span", { class: "grow" }, text), actions));
+    const hasDecisions = ["accept", "reject", "add"].some((action) => this.about.decisions[action].length);
+    const discardAll = button("Discard them", () => this.review.discardAll());
+    fill(this.notices,
+      outdated && box("error", outdated, this.rerunButton("Run again")),
+      is_on_other_clock && box("warning",
+        "The saved decisions about events were made before the trimming, joining or segments changed, so their " +
+        "times no longer fit. Go back to those settings, or discard the decisions to review again.", discardAll),
+      outdated && hasDecisions && !is_on_other_clock && box("info", "This recording has saved decisions about events.", discardAll),
+      misfits.length > 0 && box("warning",
+        `Saved decisions without effect: ${misfits.slice(0, 2).map(({ text }) => text).join("; ")}` +
+        (misfits.length > 2 ? `; and ${misfits.length - 2} more.` : "."),
+        button("Discard them", () => this.review.discardMisfits())),
+      this.failedRun && !outdated && notice("warning", "The last run did not finish well. ", link("See why", "run")),
+      this.imported && box("info", this.imported, button("Close", () => {
+        this.imported = "";
+        this.drawNotices();
+      })));
+    this.notices.hidden = !this.notices.children.length;
+  }
+
+  rerunButton(text, props = {}) {
+    const running = [h("span", { class: "spinner" }), " Running"];
+    return button(isRunning() ? running : text, () => rerun(this.context.recording), { disabled: isRunning(), ...props });
+  }
+
+  // The tools are made anew only if their options change, so that an open list stays open.
+  drawTools() {
+    const { channels, channel, max_page_s } = this.about;
+    const options = channels.map(({ name, counted: count }) => [name, `${name} (${count})`]);
+    const made = JSON.stringify([options, channel]);
+    if (made !== this.toolsMadeFor) {
+      this.toolsMadeFor = made;
+      const choice = (text, values, value, onChange) => labelled(text, select(values, value, (chosen) => {
+        document.activeElement.blur(); // The keys belong to the review again.
+        return onChange(chosen);
+      }));
+      const turn = (text, by, title) =>
+        button(text, () => this.act(() => this.showPage(this.start + by * this.seconds)), { title, "aria-label": title });
+      this.time = h("input", { type: "number", min: 0, step: "any", class: "hfo-time", onchange: () => {
+        this.time.blur();
+        return this.showPage(this.time.valueAsNumber || 0);
+      } });
+      fill(this.tools,
+        choice("Channel", options, channel, (name) => this.openChannel(name)),
+        h("div", { class: "row" },
+          button("← Previous", () => this.act(() => this.step(-1))),
+          button("Next →", () => this.act(() => this.step(1))),
+          choice("among", Object.keys(STOPS), this.stops, (stops) => {
+            this.stops = stops;
+            this.draw();
+          })),
+        h("span", { class: "grow" }),
+        h("div", { class: "row" }, labelled("Page from", this.time), "s", turn("‹", -1, "Previous page (Page Up)"), turn("›", 1, "Next page (Page Down)")),
+        choice("Length", PAGE_SECONDS.filter((each) => each <= max_page_s).map((each) => [each, `${each} s`]),
+          this.seconds, (seconds) => this.zoom(seconds)));
+    }
+    if (document.activeElement !== this.time) this.time.value = +this.start.toFixed(3);
+  }
+
+  drawSelection() {
+    const event = this.visible, isLocked = !event || this.about.is_on_other_clock;
+    const isAdded = event?.review === "added";
+    const tool = (text, key, action, disabled) =>
+      h("button", { type: "button", disabled, onclick: () => this.act(action) }, text, " ", h("kbd", {}, key));
+    fill(this.selection,
+      h("div", { class: "row" },
+        tool("Accept", "A", () => this.decide("accept"), isLocked || isAdded),
+        tool(isAdded ? "Remove" : "Reject", "R", () => this.decide("reject"), isLocked),
+        tool("Clear", "C", () => this.decide(null), isLocked || !event.review),
+        tool("Undo", "Z", () => this.undo(), !this.review.canUndo)),
+      h("span", { class: "grow hfo-about", role: "status" }, event ? describe(event) : h("span", { class: "muted" }, "Click an event to select it.")));
+  }
+
+  drawProgress() {
+    const { about } = this, pending = total(about, "pending"), reviewed = total(about, "reviewed");
+    const open = total(about, "undecided"), count = (action) => about.decisions[action].length;
+    fill(this.progress,
+      h("h2", {}, `${reviewed} of ${reviewed + open} reviewed`),
+      h("p", { class: "muted" }, "In all channels together", h("br"), `${count("accept")} accepted, ${count("reject")} rejected, ${count("add")} added`),
+      h("p", {}, pending
+        ? h("span", { class: "badge warning" }, `${counted(pending, "change")} saved, not applied yet`)
+        : h("span", { class: "badge good" }, "No change waits for a run")),
+      this.rerunButton("Apply: run again", pending ? { class: "primary" } : {}));
+    if (this.files.children.length) return;
+    const picker = h("input", { type: "file", hidden: true, onchange: async () => {
+      const [file] = picker.files;
+      await this.readScores(file).finally(() => (picker.value = ""));
+    } });
+    fill(this.files, picker,
+      button("Import scores", () => picker.click(), { title: "Accept or add the events of a list, such as a score file of STLAR" }),
+      button("Export", () => this.writeScores(), { title: "Save this channel's events as a score file for STLAR" }));
+  }
+
+  // Lists the events around the page, as a channel may have many thousands.
+  drawList() {
+    const { selected } = this, events = this.about.events.filter((event) => STOPS[this.stops].has(event) || event === selected);
+    const next = events.findIndex((event) => event.onset >= this.start), near = next < 0 ? events.length : next;
+    const first = Math.max(0, Math.min(near - LISTED_EVENTS / 2, events.length - LISTED_EVENTS));
+    const more = (count, when) => count > 0 && h("p", { class: "muted" }, `${count} ${when}`);
+    const entry = (event) => h("button", { type: "button", "aria-current": String(event === selected), onclick: () => this.goTo(event) },
+      swatch(kindOf(event)), h("span", {}, `${event.onset.toFixed(3)} s`), h("span", { class: "grow" }, event.trial_type),
+      h("span", { class: "muted" }, labelOf(event)));
+    fill(this.list,
+      !events.length && h("p", { class: "muted" }, `${this.about.channel} has no ${this.stops}.`),
+      more(first, "earlier"), events.slice(first, first + LISTED_EVENTS).map(entry), more(events.length - first - LISTED_EVENTS, "later"));
+    this.list.querySelector('[aria-current="true"]')?.scrollIntoView({ block: "nearest" });
+  }
+}
+
+function describe(event) {
+  const { trial_type, on_spike, onset, duration, frequency, amplitude_uv, detectors, ringing, counts } = event;
+  const measures = frequency === null
+    ? "measured in the next run"
+    : `${frequency.toFixed(0)} Hz, ${+amplitude_uv.toPrecision(3)} µV`;
+  const origin = event.review === "added" ? "added" : `found by ${detectors.replaceAll(",", ", ")}`;
+  return [
+    h("b", {}, `${trial_type}${on_spike ? " on a spike" : ""} at ${onset.toFixed(3)} s`),
+    `: ${(1e3 * duration).toFixed(0)} ms, ${measures}`,
+    h("br"),
+    h("span", { class: "muted" }, `${origin}${ringing ? "; taken for ringing" : ""}; ${counts ? "counts" : "does not count"}`),
+  ];
+}
+
+export async function show(root, context) {
+  await loadStyle(new URL("viewer.css", import.meta.url));
+  if (!context.recording) return root.append(notice("info", "No recording has been searched for HFOs."));
+  const screen = new EventScreen(root, context);
+  await screen.openChannel(context.params.get("channel"));
+  addEventListener("keydown", (event) => screen.onKey(event), { signal: context.signal });
+  let wasRunning = isRunning();
+  onJob(() => {
+    if (wasRunning === isRunning()) return;
+    wasRunning = isRunning();
+    if (wasRunning) screen.draw();
+    else screen.reload();
+  }, context.signal);
+}
