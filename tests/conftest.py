@@ -78,8 +78,9 @@ def open_ui():
             return page
 
         yield opened
-    # Chromium itself remarks on the speed of drawing 3D without a graphics card.
-    assert not [fault for fault in faults if "GPU stall due to ReadPixels" not in str(fault)]
+    # Chromium itself remarks on the speed of two things that Plotly does in any 3D scene.
+    remarks = ("GPU stall due to ReadPixels", "Multiple readback operations using getImageData")
+    assert not [fault for fault in faults if not any(each in str(fault) for each in remarks)]
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import eegprep
 from eegprep import config, errors, report, workflows
+from eegprep.analyses.sources import painting
 from eegprep.cli import parser
 from eegprep.cli.result import RunResult
 from eegprep.config.presets import preset_names
@@ -13,6 +14,7 @@ from eegprep.config.section import Section
 from eegprep.engine.shortcuts import SHORTCUTS
 
 PINNED = Path(__file__).with_name("public_api.txt")
+MODULES = (eegprep, config, report, workflows, painting)
 
 
 def parameters(name, function):
@@ -39,7 +41,7 @@ def ports(name, factory):
 
 
 def present():
-    for module in (eegprep, config, report, workflows):
+    for module in MODULES:
         for name in module.__all__:
             value, full = getattr(module, name), f"{module.__name__}.{name}"
             yield full
@@ -77,7 +79,7 @@ def test_nothing_is_lost_and_nothing_is_public_by_accident():
 
 def test_the_docs_list_every_public_name():
     page = (Path(__file__).parents[1] / "docs" / "python.md").read_text()
-    for module in (eegprep, config, report, workflows):
+    for module in MODULES:
         for name in module.__all__:
             stage = name.removeprefix("init_").removesuffix("_wf")
             assert f"{module.__name__}.{name}" in page or f"`{stage}`" in page, name

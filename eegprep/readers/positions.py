@@ -1,4 +1,4 @@
-"""Template positions of electrodes, and the sphere that fits a set of positions.
+"""Template positions of electrodes, and the geometry that places positions on a head.
 
 Positions are in MNE's head frame: in metres, with x to the right, y to the nose and z up.
 """
@@ -55,3 +55,17 @@ def fit_sphere(points: np.ndarray) -> tuple[np.ndarray, float]:
     solution = np.linalg.lstsq(design, (points**2).sum(axis=1), rcond=None)[0]
     centre = solution[:3]
     return centre, float(np.sqrt(solution[3] + centre @ centre))
+
+
+def distances_along_rays(
+    vertices: np.ndarray, faces: np.ndarray, centre: np.ndarray, rays: np.ndarray
+) -> np.ndarray:
+    """Return how far each unit vector from the centre goes before it meets a closed mesh."""
+    # A ray passes through a triangle if it is a sum of the corners with no negative weight.
+    inverses = np.linalg.inv(vertices[faces] - centre)
+    distances = []
+    for batch in np.array_split(rays, max(len(rays) // 20, 1)):
+        a, b, c = (batch @ inverses[..., k].T for k in range(3))
+        through = np.minimum(np.minimum(a, b), c) >= -1e-9
+        distances.append(1 / np.where(through, a + b + c, 0).max(axis=1))
+    return np.concatenate(distances)

@@ -144,9 +144,15 @@ class Book:
             for (blob,) in book.execute(query, [channel]):
                 yield np.frombuffer(blob, _SAMPLE_DTYPE).astype(float)
 
-    def _fetch_all(self, query: str) -> list:
+    def page_samples(self, channel: int, page: int) -> np.ndarray:
+        """Read a channel's samples on one page, in µV."""
+        query = "SELECT samples_float32 FROM samples WHERE segment_id = ? AND channel_id = ?"
+        ((blob,),) = self._fetch_all(query, page, channel)
+        return np.frombuffer(blob, _SAMPLE_DTYPE).astype(float)
+
+    def _fetch_all(self, query: str, *values: int) -> list:
         with self._connect() as book:
-            return book.execute(query).fetchall()
+            return book.execute(query, values).fetchall()
 
     @contextmanager
     def _connect(self) -> Iterator[sqlite3.Connection]:

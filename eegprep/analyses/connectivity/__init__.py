@@ -10,6 +10,8 @@ others from each pair on its own. Surrogate data give their p-values.
     Reads the cleaned data, runs the estimation and writes the files.
 ``figures.py``, ``report.py``
     The plots, the sections of the report and the methods text.
+``viewer.py``
+    The links on the 3D head of ``eegprep ui``.
 ``group/``
     A warning when participants' estimates rest on unequal amounts of data.
 """

@@ -78,12 +78,12 @@ def plot_pairs(
 
 
 def strongest_links(
-    values: np.ndarray, allowed: np.ndarray | bool, directed: bool
+    values: np.ndarray, allowed: np.ndarray | bool, directed: bool, count: int = MAX_ARROWS
 ) -> list[tuple[int, int]]:
     """Return (source, target) of the largest allowed positive values, the largest first."""
     pairs = ~np.eye(len(values), dtype=bool) if directed else ~np.tri(len(values), dtype=bool)
     links = np.argwhere(pairs & allowed & (values > 0))
-    order = np.argsort(-values[tuple(links.T)], kind="stable")[:MAX_ARROWS]
+    order = np.argsort(-values[tuple(links.T)], kind="stable")[:count]
     return [(int(source), int(target)) for source, target in links[order]]
 
 

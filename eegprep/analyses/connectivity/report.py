@@ -18,7 +18,7 @@ _MAX_CONDITIONS_BY_BAND = 2
 _MAX_CONDITIONS_BY_PAIR = 4
 _MAX_SIGNALS_BY_PAIR = 24
 _MAX_CHECK_ROWS = 200
-_MAX_Q = 0.05
+MAX_Q = 0.05
 _CHECK_HEADINGS = {
     "condition": "Condition",
     "time": "Time (s)",
@@ -40,17 +40,22 @@ def region_section(results: Results) -> Iterator[Block]:
     return _section(results, of_regions=True)
 
 
-def _section(results: Results, of_regions: bool) -> Iterator[Block]:
-    sidecar = results.sidecar(f"{desc_entity('connectivity', of_regions)}_metrics.json")
-    if not sidecar:
-        return
-    measures = list(dict.fromkeys(sidecar["Settings"]["measures"]))
-    yield Text(
+def caveat(of_regions: bool) -> str:
+    """Say why a link must not be read as one between brain areas."""
+    return (
         "Regions leak into each other, so near ones are coupled whatever the brain does."
         if of_regions
         else "A shared reference and volume conduction couple channels whatever the brain does, so "
         "compare conditions or groups, and do not read a link as one between brain areas."
     )
+
+
+def _section(results: Results, of_regions: bool) -> Iterator[Block]:
+    sidecar = results.sidecar(f"{desc_entity('connectivity', of_regions)}_metrics.json")
+    if not sidecar:
+        return
+    measures = list(dict.fromkeys(sidecar["Settings"]["measures"]))
+    yield Text(caveat(of_regions))
     if trials := sidecar.get("Trials"):
         counts = in_words(f"{count} of {name}" for name, count in trials.items())
         yield Text(f"Trials used: {counts}. Most measures are higher with fewer trials.")
@@ -103,7 +108,7 @@ def _measure_figures(
     tested = "band_q" in arrays and not sliding
     for name, part in list(time_averages.items())[:_MAX_CONDITIONS_BY_BAND]:
         values = part["band_value"].values
-        allowed = part["band_q"].values <= _MAX_Q if tested else np.ones(values.shape, dtype=bool)
+        allowed = part["band_q"].values <= MAX_Q if tested else np.ones(values.shape, dtype=bool)
         yield Picture.of(
             plot_bands(values, allowed, bands, names, points, directed, on_scalp),
             _bands_caption(title, name, tested, directed),
@@ -123,7 +128,7 @@ def _measure_figures(
 def _bands_caption(title: str, condition: str, tested: bool, directed: bool) -> str:
     subject = f"{title} in {condition}" if condition else title
     caption = f"{subject}, by band. Below are the strongest links, at most {MAX_ARROWS}"
-    caption += f", that differ from independence at q ≤ {_MAX_Q}." if tested else ", untested."
+    caption += f", that differ from independence at q ≤ {MAX_Q}." if tested else ", untested."
     if directed:
         caption += " An arrow points from the source to the target."
     return caption

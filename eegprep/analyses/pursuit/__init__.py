@@ -13,6 +13,8 @@ too.
     ``decomposition`` writes the book. ``energy_map``, ``dipoles`` and ``profiles`` read it.
 ``figures.py``, ``report.py``
     The plots, the sections of the report and the methods text.
+``pages.py``, ``viewer.py``
+    One page of the book as it is drawn, and the book and the dipoles in ``eegprep ui``.
 ``demo.py``
     Simulated sleep for ``eegprep demo``.
 """

@@ -11,6 +11,8 @@ atlas region. Event-related averages get MNE's inverse solutions and equivalent 
     Reads the cleaned data and writes the files, in one module for each kind of result.
 ``figures.py``, ``report.py``, ``group/``
     The plots, the report's section with its methods text, and the average over participants.
+``cortex.py``, ``painting.py``, ``viewer.py``
+    The cortex as a mesh, the public function that paints its regions, and the 3D head's layers.
 ``inputs.py``
     Checks of the anatomy before any work.
 ``simulate.py``

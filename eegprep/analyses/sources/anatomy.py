@@ -103,7 +103,7 @@ def find_anatomy(settings: SourceSettings, recording: str) -> Anatomy:
             continue
         bem, transform = _find_bem(folder), _find_transform(folder, labels)
         if bem and transform:
-            return _require_complete(Anatomy(folder, True, bem, transform, settings.parcellation))
+            return require_complete(Anatomy(folder, True, bem, transform, settings.parcellation))
         missing = "transform (*-trans.fif)" if bem else "three-layer BEM"
         notes.append(
             Note("warning", f"The anatomy {name} has no {missing}, so the template was used.")
@@ -142,7 +142,7 @@ def _find_template(
             f"The template {folder} needs both a three-layer BEM and a *-trans.fif, or neither if "
             "it is in the frame of fsaverage."
         )
-    return _require_complete(
+    return require_complete(
         Anatomy(folder, False, bem, transform, settings.parcellation, tuple(notes))
     )
 
@@ -179,7 +179,7 @@ def _find_transform(folder: Path, labels: dict[str, str]) -> Path | None:
     return best[0] if best else None
 
 
-def _require_complete(anatomy: Anatomy) -> Anatomy:
+def require_complete(anatomy: Anatomy) -> Anatomy:
     """Return the anatomy, or raise `SettingsError` if it lacks a surface or the atlas."""
     assert anatomy.folder
     for name in ("lh.white", "rh.white", "lh.sphere", "rh.sphere"):
@@ -269,11 +269,11 @@ def read_cortex(anatomy: Anatomy, grade: int) -> mne.SourceSpaces:
     return _read(mne.setup_source_space, anatomy.folder.name, f"ico{grade}", **options)
 
 
-def read_inflated(anatomy: Anatomy, hemisphere: str) -> np.ndarray:
-    """Read the inflated vertices of ``lh`` or ``rh`` in metres, or else those of the white."""
+def read_surface(anatomy: Anatomy, hemisphere: str, name: str) -> np.ndarray:
+    """Read the vertices of a surface of ``lh`` or ``rh`` in metres, or else those of the white."""
     assert anatomy.folder
-    inflated = anatomy.folder / "surf" / f"{hemisphere}.inflated"
-    path = inflated if inflated.exists() else inflated.with_suffix(".white")
+    wanted = anatomy.folder / "surf" / f"{hemisphere}.{name}"
+    path = wanted if wanted.exists() else wanted.with_suffix(".white")
     vertices_mm, _ = _read(mne.read_surface, path)
     return vertices_mm / 1e3
 

@@ -47,6 +47,10 @@ class Map:
     unit: str
     sparse: bool = False
     """Whether only a few points have a value, so that the scale must start at zero."""
+    limits: tuple[float, float] | None = None
+    """The ends of the colour scale, in place of those of the values."""
+    colour_map: str = _COLOUR_MAP
+    missing_colour: str = "0.8"
 
 
 def project(points: np.ndarray, view: str) -> np.ndarray:
@@ -72,6 +76,7 @@ class Cortex:
     white: np.ndarray
     inflated: np.ndarray
     faces: np.ndarray
+    height_px: int = _CORTEX_HEIGHT_PX
 
     def values_at_vertices(self, positions: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Give each vertex the values (… × sources) of the nearest source on the surface."""
@@ -87,7 +92,7 @@ class Cortex:
     @cached_property
     def rendering(self) -> tuple[np.ndarray, np.ndarray, list[float]]:
         """The face at each pixel (-1 for none), the brightness there, and the panels' centres."""
-        scale = 0.94 * _CORTEX_HEIGHT_PX / np.ptp(self.inflated, axis=0).max()
+        scale = 0.94 * self.height_px / np.ptp(self.inflated, axis=0).max()
         sides = np.sign(self.inflated[self.faces[:, 0], 0])
         indices, brightnesses = [], []
         for _, view, side in _CORTEX_PANELS:
@@ -98,10 +103,10 @@ class Cortex:
             width = round(scale * (high[0] - low[0])) + 16
             pixels = (projected[:, :2] - (low + high) / 2) * (scale, -scale) + (
                 width / 2,
-                _CORTEX_HEIGHT_PX / 2,
+                self.height_px / 2,
             )
             order, brightness = _visible_faces(projected, self.faces[shown_faces])
-            image = Image.new("I", (width, _CORTEX_HEIGHT_PX), -1)
+            image = Image.new("I", (width, self.height_px), -1)
             pen = ImageDraw.Draw(image)
             # Each triangle is painted with its number, nearer ones over further ones.
             triangles = pixels[self.faces[shown_faces[order]]].reshape(-1, 6).tolist()
@@ -128,11 +133,10 @@ def _map_rows(
         axes = figure.add_axes((left, (len(maps) - 1 - k) * height / total, share, height / total))
         axes.set_axis_off()
         axes.text(-0.01, 0.5, source_map.label, transform=axes.transAxes, ha="right", va="center")
-        scale = Normalize(
-            0 if source_map.sparse else np.nanmin(source_map.values), np.nanmax(source_map.values)
-        )
+        lowest = 0 if source_map.sparse else np.nanmin(source_map.values)
+        scale = Normalize(*(source_map.limits or (lowest, np.nanmax(source_map.values))))
         bar = axes.inset_axes((1.01, 0.12, 0.09 / width, 0.76))
-        colours = figure.colorbar(ScalarMappable(scale, _COLOUR_MAP), bar)
+        colours = figure.colorbar(ScalarMappable(scale, source_map.colour_map), bar)
         colours.set_label(source_map.unit, size=7.5)
         bar.tick_params(labelsize=7.5)
         rows.append((axes, scale))
@@ -147,7 +151,8 @@ def plot_cortex(cortex: Cortex, maps: Sequence[Map]) -> Figure:
     for (axes, scale), source_map in zip(rows, maps, strict=True):
         shown = cortex.enlarge_points(source_map.values) if source_map.sparse else source_map.values
         values = np.ma.masked_invalid(shown[cortex.faces]).mean(axis=1)
-        colours = colormaps[_COLOUR_MAP].with_extremes(bad="0.8")(scale(values))[:, :3]
+        colour_map = colormaps[source_map.colour_map].with_extremes(bad=source_map.missing_colour)
+        colours = colour_map(scale(values))[:, :3]
         pixels = np.vstack([colours, np.ones(3)])[index] * brightness[..., None]
         axes.imshow((255 * pixels).astype(np.uint8), interpolation="antialiased")
     for (title, *_), centre in zip(_CORTEX_PANELS, centres, strict=True):
@@ -192,7 +197,7 @@ def plot_volume(skull: np.ndarray, positions: np.ndarray, maps: Sequence[Map]) -
             # The values are in falling order, so the first in each cell is the largest.
             cells = ((places - places.min(axis=0)) / half * 0.52).round()
             first = np.unique(cells, axis=0, return_index=True)[1]
-            colours = colormaps[_COLOUR_MAP](scale(source_map.values[order][first]))
+            colours = colormaps[source_map.colour_map](scale(source_map.values[order][first]))
             axes.add_collection(
                 PolyCollection((places[first] + offset)[:, None] + square, fc=colours, zorder=2)
             )

@@ -17,8 +17,10 @@ import pooch
 import pytest
 import xarray as xr
 from scipy import signal
+from scipy.spatial import KDTree
 from statsmodels.tsa.api import VAR
 from support import derivative, described, digests, process, tsv, validator_errors, write_dataset
+from ui_support import client
 
 import eegprep
 from eegprep.analyses.sources import anatomy
@@ -113,6 +115,28 @@ def test_every_method_finds_sources_from_another_lead_field(planted):
     )
     assert estimate.get_peak()[1] == pytest.approx(0.2, abs=0.02)
     assert estimate.data.max() == pytest.approx(first.value, rel=1e-4) and estimate.tmin < -0.19
+
+
+def head_scene(bids, out, *other_folders):
+    ui = client(bids, out)
+    for folder in other_folders:
+        ui.session.folders.open(folder)
+    return ui.call("head", recording="sub-01_task-odd")
+
+
+def test_the_3d_head_has_each_dipole_at_its_source_in_the_cortex(planted):
+    coarse, fine = (head_scene(planted.bids, planted.out, *x) for x in ([], [planted.subjects]))
+    assert [len(each["cortex"]["region_of"]) for each in (coarse, fine)] == [5124, 20484]
+    (dipoles,) = fine["dipoles"]
+    true = 1e3 * np.array([planted.truth.positions[name] for name in dipoles["conditions"]])
+    assert np.median(np.linalg.norm(dipoles["points"].reshape(-1, 3) - true, axis=1)) < 12
+    for scene in (coarse, fine):
+        assert KDTree(scene["cortex"]["vertices"].reshape(-1, 3)).query(true)[0].max() < 6
+    # A source's moment lies along the outward normal of the cortex.
+    space = anatomy.read_cortex(anatomy.Anatomy(planted.subjects / "fsaverage5"), 5)
+    points, normals = (np.concatenate([part[key] for part in space]) for key in ("rr", "nn"))
+    cosines = normals[KDTree(1e3 * points).query(true)[1]] * dipoles["directions"].reshape(-1, 3)
+    assert np.median(cosines.sum(axis=1)) > 0.9
 
 
 def test_files_are_valid_and_the_page_opens(planted, open_page):
@@ -275,13 +299,16 @@ def test_an_atoms_dipole_lands_near_its_source(planted, tmp_path):
     error = np.linalg.norm(dipole.filter(like="mni_") - 1e3 * planted.truth.positions["s0"])
     assert len(dipole) == 1 and error < 15 and dipole.goodness_of_fit[0] > 90
     assert "A dipole for each of 1 atoms" in page
+    (drawn,) = head_scene(tmp_path / "bids", out)["dipoles"]
+    assert np.linalg.norm(drawn["points"] - 1e3 * planted.truth.positions["s0"]) < 15
+    assert drawn["quantities"]["frequency"] == pytest.approx([12.5], abs=0.1)
 
 
 def test_a_participants_own_anatomy_and_transform(planted, tmp_path):
     """Their head is the template's, 30 mm further right in the scanner."""
     own, shift = tmp_path / "subjects" / "sub-01", np.array([0.03, 0, 0])
     shutil.copytree(planted.subjects / "fsaverage5", own, copy_function=shutil.copyfile)
-    for path in own.glob("surf/?h.white"):
+    for path in [*own.glob("surf/?h.white"), *own.glob("surf/?h.pial")]:
         points, faces = mne.read_surface(path)
         mne.write_surface(path, points + 1e3 * shift, faces, overwrite=True)
     own.chmod(0o755)
@@ -319,6 +346,10 @@ def test_a_participants_own_anatomy_and_transform(planted, tmp_path):
     )
     assert np.median(np.linalg.norm(peaks.filter(like="head_") - 1e3 * true, axis=1)) < 15
     assert peaks.mni_x_mm.isna().all()
+    scene = head_scene(planted.bids, out, own.parent)
+    electrodes = [each["point"] for each in scene["electrodes"]]
+    for points in (scene["scalp"]["vertices"], scene["cortex"]["vertices"], electrodes):
+        assert np.reshape(points, (-1, 3))[:, 0].mean() == pytest.approx(30, abs=3)
 
 
 def test_what_is_missing_is_said_before_any_work(real_data, tmp_path, capsys):

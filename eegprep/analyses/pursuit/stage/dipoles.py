@@ -5,7 +5,6 @@ from typing import Any
 
 import mne
 import numpy as np
-import xarray as xr
 
 from eegprep.analyses.pursuit.measure import scalp_patterns
 from eegprep.analyses.pursuit.stage.columns import ATOM_COLUMNS
@@ -14,6 +13,7 @@ from eegprep.analyses.sources.anatomy import find_anatomy
 from eegprep.analyses.sources.head import DIPOLE_COLUMNS, DIPOLE_SCAN_GRADE, HEAD_KEYS, Head
 from eegprep.analyses.sources.measure.dipoles import fit_dipoles
 from eegprep.analyses.sources.measure.electrodes import MIN_ELECTRODES
+from eegprep.analyses.sources.stage.head_model import head_views
 from eegprep.cleaning.matching_pursuit.atoms import peak_to_peak
 from eegprep.config.pursuit import PursuitSettings
 from eegprep.config.sources import SourceSettings
@@ -86,9 +86,8 @@ def atom_dipoles(
         "Notes": notes_as_dicts(notes),
     }
     draft.table("desc-atomDipoles_metrics.tsv", _COLUMNS, rows, **sidecar)
-    skull = (("vertex", "axis"), head.layers[2]["rr"].astype("f4"), {"units": "m"})
-    description = "The inner skull that the report draws, in the frame of the MRI."
-    draft.arrays("desc-atomDipoles_views.h5", xr.Dataset({"skull": skull}), Description=description)
+    description = "The head model that the dipoles are drawn in, in the frame of the MRI."
+    draft.arrays("desc-atomDipoles_views.h5", head_views(head), Description=description)
     return draft.publish("atom_dipoles", notes)
 
 

@@ -1,16 +1,16 @@
 """The stage that maps the energy of the atoms in time and frequency."""
 
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from eegprep.analyses.pursuit.pages import highest_mapped_hz, read_page
 from eegprep.analyses.pursuit.stage.columns import CHANNEL_COLUMN
 from eegprep.analyses.pursuit.stage.decomposition import published_book
 from eegprep.cleaning.interpolated_sites import INTERPOLATED_COLUMN, Interpolated
-from eegprep.cleaning.matching_pursuit.atoms import energy_map, rebuild
+from eegprep.cleaning.matching_pursuit.atoms import energy_map
 from eegprep.config.pursuit import PursuitSettings
 from eegprep.config.pursuit_filter import AtomRanges
 from eegprep.dataset.outputs import Outputs
@@ -34,8 +34,7 @@ def atom_map(preproc_file: Path, book_record: Path, settings: PursuitSettings) -
     if not (published := published_book(preproc_file, book_record)):
         return Outputs.of(preproc_file).publish("atom_map", [])
     draft, book, sidecar = published
-    highest_hz = min(1.15 * sidecar["PassBand"][1], book.sfreq / 2)
-    edges_hz = np.linspace(0, highest_hz, _FREQUENCY_BINS + 1)
+    edges_hz = np.linspace(0, highest_mapped_hz(book, sidecar), _FREQUENCY_BINS + 1)
     draft.arrays(
         "desc-pursuit_tfr.h5",
         _energy_maps(book, sidecar, settings.select, edges_hz),
@@ -114,28 +113,17 @@ def _page_view(
     book: Book, channel: int, page: int, edges_hz: np.ndarray, epoch_start_s: float | None
 ) -> xr.Dataset:
     """Collect what the report draws of a page: its signal, the sum of its atoms, and their map."""
-    signal, sfreq = next(islice(book.samples(channel), page, None)), book.sfreq
-    first = round(book.offsets[page] * sfreq)
-    if epoch_start_s is None:
-        # In continuous data, the atoms of nearby pages reach into this one.
-        pages, shift_s = range(max(page - 2, 0), page + 3), 0
-    else:
-        pages, shift_s = range(page, page + 1), epoch_start_s - book.offsets[page]
-    atoms = np.concatenate([book.atoms(channel, k) for k in pages])
-    edges_s = (first + _bin_edges(len(signal)) - 0.5) / sfreq
-    energy = energy_map(atoms, edges_s, edges_hz, sfreq).astype("f4")
-    in_page, microvolts = atoms[atoms["page"] == page], {"units": "uV"}
+    shown = read_page(book, channel, page, epoch_start_s)
+    energy = shown.energy(shown.atoms, _bin_edges(len(shown.signal)), edges_hz).astype("f4")
+    in_page, microvolts = shown.atoms[shown.atoms["page"] == page], {"units": "uV"}
     return xr.Dataset(
         {
-            "signal": ("time", signal, microvolts),
-            "rebuilt": ("time", rebuild(atoms, first, first + len(signal), sfreq), microvolts),
+            "signal": ("time", shown.signal, microvolts),
+            "rebuilt": ("time", shown.sum_of(shown.atoms), microvolts),
             "energy": (("bin", "frequency"), energy, {"units": "uV^2 s"}),
-            "atom_time": ("atom", in_page["time"] + shift_s, {"units": "s"}),
+            "atom_time": ("atom", in_page["time"] + shown.shift_s, {"units": "s"}),
             "atom_frequency": ("atom", in_page["frequency"], {"units": "Hz"}),
         },
-        {
-            "time": (first + np.arange(len(signal))) / sfreq + shift_s,
-            "frequency": _middles(edges_hz),
-        },
+        {"time": shown.times_s, "frequency": _middles(edges_hz)},
         {"channel": book.channels[channel]},
     )

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from eegprep.errors import RecordingError
+from eegprep.readers.positions import distances_along_rays
 
 Surface = dict[str, Any]
 """A mesh as MNE has it: vertices ``rr`` in metres, triangles ``tris`` and normals ``nn``."""
@@ -54,8 +55,8 @@ def template_bem(
     )
     for k, count in enumerate(n_vertices):
         rays, triangles = _fibonacci_sphere(count)
-        to_inner = _distances_along_rays(inner_skull, centre, rays)
-        to_scalp = _distances_along_rays(scalp, centre, rays)
+        to_inner = distances_along_rays(inner_skull["rr"], inner_skull["tris"], centre, rays)
+        to_scalp = distances_along_rays(scalp["rr"], scalp["tris"], centre, rays)
         to_outer = to_inner + np.minimum((to_scalp - to_inner) / 2, _MAX_SKULL_THICKNESS_M)
         radii = (to_scalp, to_outer, to_inner)[k]
         layer = {
@@ -80,18 +81,6 @@ def _fibonacci_sphere(count: int) -> tuple[np.ndarray, np.ndarray]:
     inward = np.linalg.det(rays[triangles]) < 0
     triangles[inward] = triangles[inward, ::-1]
     return rays, triangles
-
-
-def _distances_along_rays(surface: Surface, centre: np.ndarray, rays: np.ndarray) -> np.ndarray:
-    """Return how far each ray from the centre goes before it first meets the surface."""
-    # A ray passes through a triangle if it is a sum of the corners with no negative weight.
-    inverses = np.linalg.inv(surface["rr"][surface["tris"]] - centre)
-    distances = []
-    for batch in np.array_split(rays, len(rays) // 20):
-        a, b, c = (batch @ inverses[..., k].T for k in range(3))
-        through = np.minimum(np.minimum(a, b), c) >= -1e-9
-        distances.append(1 / np.where(through, a + b + c, 0).max(axis=1))
-    return np.concatenate(distances)
 
 
 def volume_grid(bem: mne.bem.ConductorModel, spacing_mm: float) -> mne.SourceSpaces:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from eegprep.analyses.sources.anatomy import read_cortex, read_inflated
+from eegprep.analyses.sources.cortex import read_mesh
 from eegprep.analyses.sources.head import HEAD_KEYS, Head, anatomy_files
 from eegprep.config.sources import SourceSettings
 from eegprep.notes import Note
@@ -18,7 +18,6 @@ _FIT_COLUMNS = {
     "used": "Whether sources use it: it is not bad, interpolated or misplaced.",
 }
 _DRAWN_GRADE = 4
-_MIDLINE_GAP_M = 0.004
 _METRES, _INDEX = {"units": "m"}, {"units": "index"}
 
 
@@ -38,7 +37,7 @@ def head_model(preproc_file: Path, settings: SourceSettings) -> tuple[Path, list
         }
         draft.table("desc-electrodeFit_metrics.tsv", _FIT_COLUMNS, rows, **sidecar)
         description = "What the report draws of the head model, in the frame of the MRI."
-        draft.arrays("desc-head_views.h5", _head_views(head), Description=description)
+        draft.arrays("desc-head_views.h5", head_views(head), Description=description)
     published = draft.publish("head_model", notes)
     return published[-1], published
 
@@ -55,7 +54,7 @@ def _notes_on_model(head: Head, settings: SourceSettings) -> list[Note]:
     return notes
 
 
-def _head_views(head: Head) -> xr.Dataset:
+def head_views(head: Head) -> xr.Dataset:
     """Collect the electrodes and the meshes that the report draws."""
     views = xr.Dataset(
         {"electrode": (("channel", "axis"), head.fit.points, _METRES)}, {"channel": head.fit.names}
@@ -69,25 +68,11 @@ def _head_views(head: Head) -> xr.Dataset:
 
 def _add_cortex(views: xr.Dataset, head: Head) -> xr.Dataset:
     """Add both hemispheres as one mesh, with each vertex's index in the atlas, or -1."""
-    white, inflated, faces, regions = (list[np.ndarray]() for _ in range(4))
-    left, right = read_cortex(head.anatomy, _DRAWN_GRADE)
-    for hemisphere, x_sign, part in (("lh", -1, left), ("rh", 1, right)):
-        vertices = part["vertno"]
-        faces.append(np.searchsorted(vertices, part["use_tris"]) + sum(map(len, white)))
-        white.append(part["rr"][vertices])
-        # Inflated hemispheres are each centred on zero, so they are set side by side.
-        points = read_inflated(head.anatomy, hemisphere)[vertices]
-        points[:, 0] += x_sign * (_MIDLINE_GAP_M - (x_sign * points[:, 0]).min())
-        inflated.append(points)
-        region_of = np.full(len(vertices), -1, np.int16)
-        for k, label in enumerate(head.labels):
-            if label.hemi == hemisphere:
-                region_of[np.isin(vertices, label.vertices)] = k
-        regions.append(region_of)
-    for name, halves in (("white", white), ("inflated", inflated)):
-        views[name] = (("vertex", "axis"), np.concatenate(halves).astype(np.float32), _METRES)
-    views["faces"] = (("face", "corner"), np.concatenate(faces).astype(np.int32), _INDEX)
-    views["region_of"] = ("vertex", np.concatenate(regions), _INDEX)
+    mesh = read_mesh(head.anatomy, head.labels, _DRAWN_GRADE)
+    for name, points in (("white", mesh.folded), ("inflated", mesh.inflated)):
+        views[name] = (("vertex", "axis"), points.astype(np.float32), _METRES)
+    views["faces"] = (("face", "corner"), mesh.faces.astype(np.int32), _INDEX)
+    views["region_of"] = ("vertex", mesh.region_of, _INDEX)
     if head.labels:
         return views.assign_coords(region=[label.name for label in head.labels])
     return views
