@@ -51,14 +51,28 @@ class Reviewing:
         Reads and filters those channels as the detection did.
     choices
         The saved decisions about events.
+
+    Raises
+    ------
+    RecordingError
+        If there are no events, or only those of an earlier cleaning.
     """
 
     def __init__(self, outputs: Outputs, decisions: Mapping[str, Any]) -> None:
         self.outputs, self._results = outputs, Results(outputs)
         if not (sidecar := self._results.sidecar("desc-hfo_events.json")):
-            raise RecordingError(f"{outputs.name} has no HFOs. Run it with hfo.enabled = true.")
+            why = " ".join(self._results.failure) or "Run it with hfo.enabled = true."
+            raise RecordingError(f"{outputs.name} has no table of HFOs. {why}")
         header = outputs.path(f"{outputs.cleaned_ending}.vhdr")
         self.cleaned = CleanedData(header, None, self._results.settings.get("steps", ()))
+        # A run that was stopped leaves old events beside new signals. Earlier releases did not
+        # record which signals they searched.
+        fingerprint = self.cleaned.fingerprint
+        if self._results.records["hfo"].get("CleanedData", fingerprint) != fingerprint:
+            raise RecordingError(
+                f"{outputs.name} has been cleaned anew, and the search for its HFOs has not "
+                "finished. Run it again, or wait for the run to end."
+            )
         self.good_spans = searchable_channels(self.cleaned)
         self.names, self.sfreq = list(self.good_spans), self.cleaned.description.sfreq
         self.bands = {name: (low, high) for name, (low, high) in sidecar["Bands"].items()}
@@ -74,23 +88,8 @@ class Reviewing:
         return self.names.index(name)
 
     @cached_property
-    def outdated(self) -> str:
-        """Why the published events are not those of the published signals; empty if they are.
-
-        A run that fails or is stopped between the two leaves the old events beside new signals.
-        """
-        cleaning = self.cleaned.fingerprint
-        # Earlier releases did not record which signals they searched.
-        if self._results.records["hfo"].get("CleanedData", cleaning) == cleaning:
-            return ""
-        text = "This recording has been cleaned anew, and the search for its HFOs has not finished."
-        return " ".join([text, *self._results.failure])
-
-    @cached_property
     def _published(self) -> pd.DataFrame:
         """The rows of both tables of events. Those of an earlier release lack some columns."""
-        if self.outdated:
-            raise RecordingError(self.outdated)
         tables = [
             pd.read_csv(self.outputs.path(ending), sep="\t", dtype=_TEXT_COLUMNS, na_filter=False)
             for ending in (EVENTS_FILE, RINGING_FILE)

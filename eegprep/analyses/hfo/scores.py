@@ -73,11 +73,13 @@ def decisions_from_scores(
             unused[each.misfit.value] += 1
             del add[each.event]
     sentences = [
-        f"The list has {counted(len(marks), 'event')}: {len(accept)} of ours were accepted, and "
+        f"{path.name} has {counted(len(marks), 'event')}: {len(accept)} of ours were accepted, and "
         f"{len(add)} were added. Those that it lacks still count until you reject them.",
         *(f"{count} had no effect, because {reason}." for reason, count in unused.items()),
         *(note.text for note in notes),
     ]
+    if any(not mark.channel for mark in marks):
+        sentences.append(f"Rows that name no channel were taken for {channel}.")
     return _extended(reviewing, list(accept), list(add)), sentences
 
 

@@ -1,5 +1,6 @@
 // The screen on which a recording's HFOs are looked at, accepted, rejected and added.
 // Its queries are in viewer.py. Times are in seconds of the cleaned recording.
+import { PageError } from "../../lib/api.js";
 import { button, counted, fill, h, labelled, link, loadStyle, notice, select, toast } from "../../lib/dom.js";
 import { isRunning, onJob, rerun, state } from "../../lib/state.js";
 import { ChannelPlot, COLOURS, kindOf, labelOf } from "./viewer_plot.js";
@@ -33,7 +34,7 @@ class EventScreen {
     this.body = h("div", { class: "columns" }, figure,
       h("div", { class: "card hfo-side" }, part("progress"), part("list", "menu scroll grow"), part("files", "row")));
     root.append(part("notices", "stack"), part("tools", "toolbar"), this.body);
-    this.body.hidden = true;
+    this.body.hidden = this.notices.hidden = true;
     this.plot = new ChannelPlot(figure, {
       signal: context.signal,
       onClick: (at) => this.selectAt(at),
@@ -58,7 +59,6 @@ class EventScreen {
   // Loads a channel and goes to its first or its last event.
   async openChannel(channel, end = 0) {
     await this.review.load(channel);
-    if (this.about.outdated) return;
     const event = this.about.events.filter(STOPS[this.stops].has).at(end);
     this.selectedKey = null;
     await (event ? this.goTo(event) : this.showPage(this.start));
@@ -123,7 +123,7 @@ class EventScreen {
 
   async add({ start, stop, band }) {
     const { sfreq, bands, is_on_other_clock, channel } = this.about;
-    if (is_on_other_clock || this.page.channel !== channel) return;
+    if (is_on_other_clock || this.page?.channel !== channel) return;
     if (!band && bands.length > 1) return toast("Drag over the filtered trace of the event's band.");
     const [first, last] = [start, stop].map((time) => Math.round(time * sfreq));
     const [onset, duration] = [first, last - first].map((samples) => Number((samples / sfreq).toFixed(6)));
@@ -136,7 +136,6 @@ class EventScreen {
   async undo() {
     if (!this.review.canUndo) return;
     const { onset, key } = await this.review.undo();
-    if (this.about.outdated) return;
     this.selectedKey = key;
     await (this.selected ? this.goTo(this.selected) : this.showPage(onset ? onset - this.seconds / 2 : this.start));
   }
@@ -149,7 +148,7 @@ class EventScreen {
 
   // Runs an action unless another is under way, so that a held key decides nothing unseen.
   async act(action) {
-    if (this.#isBusy || !this.page || this.about.outdated) return;
+    if (this.#isBusy || !this.page) return;
     this.#isBusy = true;
     try {
       await action();
@@ -183,7 +182,7 @@ class EventScreen {
     const { channel } = this.about;
     await this.review.saved();
     const { decisions, text } = await this.context.query("read_scores", { name: file.name, content, channel });
-    this.imported = `${file.name}: ${text} Rows that name no channel went to ${channel}.`;
+    this.imported = text;
     await this.review.replace(decisions);
   }
 
@@ -195,18 +194,27 @@ class EventScreen {
     URL.revokeObjectURL(href);
   }
 
-  // Shows the new results once a run has ended.
+  // Shows the new results once a run has ended. If it left none, the old ones must not stay.
   async reload() {
     this.failedRun = state.job.state !== "done";
-    await this.review.load();
-    if (!this.about.outdated) await this.showPage(this.start);
+    this.imported = "";
+    this.page = null;
+    try {
+      await this.review.load();
+      await this.showPage(this.start);
+    } catch (error) {
+      if (!(error instanceof PageError)) throw error;
+      this.body.hidden = this.tools.hidden = true;
+      this.notices.hidden = false;
+      fill(this.notices, notice("error", error.message),
+        notice("info", "Saved decisions can be discarded under ", link("Review", "review"), "."));
+    }
   }
 
   draw() {
     const { about, page } = this;
     this.drawNotices();
-    this.body.hidden = this.tools.hidden = Boolean(about.outdated);
-    if (about.outdated) return;
+    this.body.hidden = this.tools.hidden = false;
     this.drawTools();
     this.drawSelection();
     this.drawProgress();
@@ -215,31 +223,23 @@ class EventScreen {
   }
 
   drawNotices() {
-    const { outdated, is_on_other_clock, misfits = [] } = this.about;
+    const { is_on_other_clock, misfits } = this.about;
     const box = (kind, text, ...actions) => notice(kind, h("div", { class: "row" }, h("span", { class: "grow" }, text), actions));
-    const hasDecisions = ["accept", "reject", "add"].some((action) => this.about.decisions[action].length);
-    const discardAll = button("Discard them", () => this.review.discardAll());
     fill(this.notices,
-      outdated && box("error", outdated, this.rerunButton("Run again")),
       is_on_other_clock && box("warning",
         "The saved decisions about events were made before the trimming, joining or segments changed, so their " +
-        "times no longer fit. Go back to those settings, or discard the decisions to review again.", discardAll),
-      outdated && hasDecisions && !is_on_other_clock && box("info", "This recording has saved decisions about events.", discardAll),
+        "times no longer fit. Go back to those settings, or discard the decisions to review again.",
+        button("Discard them", () => this.review.discardAll())),
       misfits.length > 0 && box("warning",
         `Saved decisions without effect: ${misfits.slice(0, 2).map(({ text }) => text).join("; ")}` +
         (misfits.length > 2 ? `; and ${misfits.length - 2} more.` : "."),
         button("Discard them", () => this.review.discardMisfits())),
-      this.failedRun && !outdated && notice("warning", "The last run did not finish well. ", link("See why", "run")),
+      this.failedRun && notice("warning", "The last run did not finish well. ", link("See why", "run")),
       this.imported && box("info", this.imported, button("Close", () => {
         this.imported = "";
         this.drawNotices();
       })));
     this.notices.hidden = !this.notices.children.length;
-  }
-
-  rerunButton(text, props = {}) {
-    const running = [h("span", { class: "spinner" }), " Running"];
-    return button(isRunning() ? running : text, () => rerun(this.context.recording), { disabled: isRunning(), ...props });
   }
 
   // The tools are made anew only if their options change, so that an open list stays open.
@@ -299,7 +299,8 @@ class EventScreen {
       h("p", {}, pending
         ? h("span", { class: "badge warning" }, `${counted(pending, "change")} saved, not applied yet`)
         : h("span", { class: "badge good" }, "No change waits for a run")),
-      this.rerunButton("Apply: run again", pending ? { class: "primary" } : {}));
+      button(isRunning() ? [h("span", { class: "spinner" }), " Running"] : "Apply: run again",
+        () => rerun(this.context.recording), { disabled: isRunning(), class: pending ? "primary" : null }));
     if (this.files.children.length) return;
     const picker = h("input", { type: "file", hidden: true, onchange: async () => {
       const [file] = picker.files;

@@ -39,13 +39,6 @@ def events(query: Query) -> dict[str, Any]:
     If that channel was not searched, the one with most events is taken.
     """
     reviewing = Reviewing(query.outputs, query.decisions)
-    about = {
-        "clock": reviewing.cleaned.description.sidecar["Clock"],
-        "decisions": reviewing.choices.model_dump(mode="json"),
-        "is_on_other_clock": reviewing.is_on_other_clock,
-    }
-    if reviewing.outdated:
-        return about | {"outdated": reviewing.outdated}
     table = reviewing.events
     is_taken_back = (table.applied == "added") & (table.review == "")
     tallies = {
@@ -63,7 +56,10 @@ def events(query: Query) -> dict[str, Any]:
     shown = table.loc[(table.channel == channel) & ~is_taken_back, _SHOWN_COLUMNS]
     n_samples, sfreq = reviewing.search.n_samples, reviewing.sfreq
     not_searched = intervals.complement(reviewing.good_spans[channel], n_samples)
-    return about | {
+    return {
+        "clock": reviewing.cleaned.description.sidecar["Clock"],
+        "decisions": reviewing.choices.model_dump(mode="json"),
+        "is_on_other_clock": reviewing.is_on_other_clock,
         "duration_s": n_samples / sfreq,
         "sfreq": sfreq,
         "max_page_s": _MAX_PAGE_SAMPLES / sfreq,
@@ -85,7 +81,7 @@ def page(query: Query) -> dict[str, Any]:
     """Read ``duration`` seconds of ``channel`` from ``start``, at the full rate and in µV.
 
     The answer has the unfiltered signal, the signal in each band with the SD of its background, and
-    the S-transform. All but the first are computed with bad time bridged, as in the search.
+    the S-transform. All but the first are computed as in the search, and only for the searched time.
     """
     reviewing, name = Reviewing(query.outputs, query.decisions), query.arguments["channel"]
     search, channel, sfreq = reviewing.search, reviewing.channel_index(name), reviewing.sfreq
@@ -102,7 +98,10 @@ def page(query: Query) -> dict[str, Any]:
         "step_s": 1 / sfreq,
         "raw": 1e6 * raw.get_data([raw.ch_names.index(name)], start, start + size)[0],
         "filtered": [
-            {"values": values[shown], "sd": float(robust_sd(values[good])) if good.any() else 0.0}
+            {
+                "values": np.where(good, values, np.nan)[shown],
+                "sd": float(robust_sd(values[good])) if good.any() else 0.0,
+            }
             for values in search.filtered(channel, first, last).values()
         ],
     }

@@ -21,10 +21,14 @@ export const kindOf = (event) => event.review || (event.ringing ? "ringing" : "d
 export const labelOf = (event) =>
   (kindOf(event) === "detected" ? "" : kindOf(event)) + (event.review === event.applied ? "" : " *");
 
+// The lowest and highest value, passing over NaN.
 function extremes(values) {
   let low = Infinity, high = -Infinity;
-  for (const value of values) [low, high] = [Math.min(low, value), Math.max(high, value)];
-  return [low, high];
+  for (const value of values) {
+    if (value < low) low = value;
+    if (value > high) high = value;
+  }
+  return low <= high ? [low, high] : [0, 0];
 }
 
 function colourAt(share) {
@@ -97,7 +101,7 @@ export class ChannelPlot {
         row(`${+low.toFixed(1)}–${+high.toFixed(1)} Hz`, page.filtered[k].values, LEAST_SDS * page.filtered[k].sd, INK)),
     ];
     const duration = page.raw.length * step_s;
-    const spans = about.not_searched.map(([start, stop]) => ({ start, stop, colour: NOT_SEARCHED, label: "not searched" }));
+    const spans = about.not_searched.map(([start, stop]) => ({ start, stop, colour: NOT_SEARCHED }));
     for (const event of events) {
       const span = { start: event.onset, stop: event.onset + event.duration, colour: COLOURS[kindOf(event)] };
       if (span.stop < first_s || span.start > first_s + duration) continue;
@@ -165,7 +169,10 @@ export class ChannelPlot {
     }
     const clamped = (time) => Math.max(left, Math.min(right, this.traces.xOf(time)));
     pen.fillStyle = "#c3cad0";
-    for (const [start, stop] of about.not_searched) pen.fillRect(clamped(start), 0, clamped(stop) - clamped(start), height);
+    const gaps = about.not_searched.map((span) => span.map(clamped));
+    for (const [from, to] of gaps) pen.fillRect(from, 0, to - from, height);
+    Object.assign(pen, { fillStyle: INK, textAlign: "center" });
+    for (const [from, to] of gaps) if (to - from > 68) pen.fillText("not searched", (from + to) / 2, height / 2);
     if (!selected) return;
     const [, low, high] = about.bands.find(([name]) => name === selected.trial_type);
     const [from, to] = [selected.onset, selected.onset + selected.duration].map(clamped);

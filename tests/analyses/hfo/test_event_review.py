@@ -163,6 +163,13 @@ def test_decisions_about_other_data_are_refused(copied, tmp_path, events, words)
     assert words in str(result.failed[NAME])
 
 
+def test_the_viewer_shows_no_events_beside_signals_that_were_not_searched(copied):
+    (record,) = copied[1].glob("sub-01/log/*/preproc.json")
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"Digest": "another"}))
+    with pytest.raises(PageError, match="cleaned anew"):
+        ask(client(*copied), "events")
+
+
 def test_decisions_that_contradict_each_other_or_that_nothing_reads(tmp_path):
     event = ["A1", "ripple", 1, 0.05]
     file = write_decisions(tmp_path / "decisions.json", {"accept": [event], "reject": [event]})
