@@ -208,7 +208,9 @@ def frequency_response(details: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]
     if "order" in details:
         hz, gain = signal.freqz_sos(_butterworth(details["order"], *edges, sfreq), 2**18, fs=sfreq)
         return hz, np.abs(gain) ** 2
-    hz, gain = signal.freqz(Fir.band(sfreq, *edges).kernel, worN=2**18, fs=sfreq)
+    kernel = Fir.band(sfreq, *edges).kernel
+    # With fewer frequencies than half the taps, SciPy would take minutes instead of using an FFT.
+    hz, gain = signal.freqz(kernel, worN=max(2**18, 2 ** len(kernel).bit_length() // 2), fs=sfreq)
     return hz, np.abs(gain)
 
 

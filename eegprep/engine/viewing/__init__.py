@@ -2,7 +2,7 @@
 
 - `.signal` is an open recording, of which only the stretch that is asked for is read.
 - `.opening` opens a BIDS recording, a loose file or a derivative as one.
-- `.library` keeps a few of them open, and settles a recording's settings without loading it.
+- `.library` keeps a few of them open.
 - `.pages` reduces a stretch to what the screen draws, and `.overview` the whole recording.
 - `.filtering` and `.epochs` preview what the settings would do.
 - `.steps` finds the data after each cleaning step, and plans a run that ends at one.

@@ -26,6 +26,11 @@ _MARGIN_S = 2.0
 """Covers the resampling filter, and a dropout that the edge of the stretch cuts short."""
 _REGRESSION_MARGIN_S = 8.0
 _MAX_VALUES = 2**26
+_MAX_CYCLE_SAMPLES = 2**20
+_TOO_LONG = (
+    "This filter depends on so much time around the page that it is too much to preview. Raise "
+    "filter.highpass, or run up to the step filter."
+)
 
 
 def previewed_steps(config: Config) -> list[str]:
@@ -55,10 +60,7 @@ def filtered_stretch(
     start -= (start - kept_start) % ratio.denominator  # So it lies on the run's new grid.
     stop = min(math.ceil((stop_s + margin_s) * sfreq), kept_stop)
     if (stop - start) * len(signal.channels) * max(ratio, 1) > _MAX_VALUES:
-        raise SettingsError(
-            f"This filter needs {margin_s:.0f} s on either side of the page, which is too much to "
-            "preview. A run can still apply it."
-        )
+        raise SettingsError(_TOO_LONG)
 
     recording = _as_loaded(signal, config, rows, start, stop)
     recording.line_freq = mains_hz
@@ -103,7 +105,11 @@ def _mains_hz(signal: Signal, config: Config) -> float | None:
 
 def _margin_s(config: Config, steps: list[str], sfreq: float, mains_hz: float | None) -> float:
     """Return the seconds beside a stretch on which the steps' result within it depends."""
-    margin_s = _MARGIN_S + (filter_reach_s(config.filter, sfreq) if "filter" in steps else 0)
+    margin_s = _MARGIN_S
+    if "filter" in steps:
+        if sfreq / (config.filter.highpass or sfreq) > _MAX_CYCLE_SAMPLES:
+            raise SettingsError(_TOO_LONG)  # Even designing such a filter could fill the memory.
+        margin_s += filter_reach_s(config.filter, sfreq)
     if not mains_hz or mains_hz >= sfreq / 2:
         return margin_s
     if config.line_noise.method == "regression":

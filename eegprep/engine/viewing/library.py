@@ -5,18 +5,18 @@ from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
-from eegprep.cleaning.blocks import count_trial_events
-from eegprep.config.load import resolve, variants
+from eegprep.config.load import variants
 from eegprep.config.model import Config
-from eegprep.dataset.names import recording_name
-from eegprep.dataset.sidecars import source_files
+from eegprep.dataset.sidecars import nearest_sidecar, source_files
 from eegprep.engine.request import task_and_datatype
-from eegprep.engine.study import Study
 from eegprep.engine.viewing.opening import open_derivative, open_loose, open_recording
 from eegprep.engine.viewing.overview import Overview
 from eegprep.engine.viewing.signal import Signal
+from eegprep.readers.bids import read_event_list
+from eegprep.readers.events import Event
 from eegprep.readers.opened import require_file
 from eegprep.readers.vendors.hints import Hints
+from eegprep.text import read_text
 
 _MAX_OPEN = 5
 
@@ -50,15 +50,12 @@ class Library:
         key = (_stamps([header, header.with_suffix(".eeg")]), run_index)
         return self._get(key, lambda: open_derivative(header, run_index))
 
-    def settings(self, study: Study, file: Path) -> Config:
-        """Return the settings that a run would give a recording, without loading it."""
-        name = recording_name([file])
-
-        def count_events(candidate: Config) -> int:
-            return count_trial_events(self.recording(file, candidate).events, candidate)
-
-        task, datatype = task_and_datatype(name)
-        return resolve(study.config_with_decisions(name), task, count_events, datatype)
+    def events(self, file: Path, config: Config) -> list[Event]:
+        """Return a BIDS recording's events. It is opened only if no events.tsv lists them."""
+        table = nearest_sidecar(file, "events.tsv")
+        if table is not None and read_text(table)[0].strip():
+            return read_event_list(file, config.input)
+        return self.recording(file, config).events
 
     def overview(self, signal: Signal) -> Overview:
         """Return a signal's overview, which is empty at first and lasts while the signal does."""

@@ -28,6 +28,7 @@ def describe(signal: Signal) -> dict[str, Any]:
 
 def outline(signal: Signal) -> dict[str, Any]:
     """Return all that is known about a signal without reading its samples or events."""
+    upsampled = signal.opened.upsampled_from_hz
     channels = [
         {
             "name": channel.name,
@@ -42,6 +43,7 @@ def outline(signal: Signal) -> dict[str, Any]:
         "sfreq": signal.sfreq,
         "duration_s": signal.duration_s,
         "channels": channels,
+        "slower": [c.name for c in signal.channels if c.original_name in upsampled],
         "longest_page_s": longest_page_s(signal),
         "is_in_memory": signal.is_in_memory,
         "is_scalp": signal.is_scalp,

@@ -22,6 +22,7 @@ _SLOW_MARGIN_SAMPLES = 64
 _MAX_SLOW_MARGIN_S = 60.0
 _WINDOW_S = 2.0
 _MAX_WINDOWS = 60
+_MAX_WINDOW_VALUES = 2**21
 
 
 class Stretch(NamedTuple):
@@ -139,13 +140,14 @@ class Signal:
         return Stretch(data, self.sfreq, origin_s + first / self.sfreq)
 
     def windows(self, events: Sequence[Event]) -> np.ndarray:
-        """Read the windows of EEG by which a run judges the unit, the mains and the reference.
+        """Read windows of the EEG, by which to judge the unit, the mains and the reference.
 
         They lie outside the bad spans among ``events``, and come as channels × windows × samples.
         """
         size, rows = round(_WINDOW_S * self.sfreq), self.brain_rows
         good = checks.good_intervals(events, self.sfreq, self.n_times)
-        starts = intervals.evenly_spaced(intervals.window_starts(good, size), _MAX_WINDOWS)
+        count = min(max(_MAX_WINDOW_VALUES // (size * len(self.channels)), 4), _MAX_WINDOWS)
+        starts = intervals.evenly_spaced(intervals.window_starts(good, size), count)
         windows = np.zeros((len(rows), len(starts), size))
         for k, start in enumerate(starts.tolist() if rows else []):
             windows[:, k] = np.nan_to_num(self.read(rows, start, start + size), posinf=0, neginf=0)

@@ -16,6 +16,7 @@ from eegprep.engine.viewing import epochs, filtering, pages, steps
 from eegprep.engine.viewing.library import Library
 from eegprep.engine.viewing.signal import Signal
 from eegprep.errors import SelectionError
+from eegprep.readers.bids import MIN_DURATION_S
 
 _BLOCKS_AT_ONCE = 8
 """So little of the overview is read for one request that it never holds up a page."""
@@ -92,15 +93,15 @@ class InputView:
 class RecordingView(InputView):
     """A raw recording of a study, with its results and previews."""
 
-    def __init__(self, library: Library, study: Study, file: Path, scratch_dir: Path) -> None:
-        super().__init__(library, library.recording(file, study.config()))
+    def __init__(self, study: Study, file: Path, scratch_dir: Path) -> None:
+        super().__init__(study.signals, study.signals.recording(file, study.config()))
         self.study, self.file, self._scratch_dir = study, file, scratch_dir
         self.name = recording_name([file])
 
     @cached_property
     def config(self) -> Config:
         """The settings that a run would give the recording."""
-        return self.library.settings(self.study, self.file)
+        return self.study.config_for(self.name)
 
     def step_preview(self, step: str) -> steps.StepPreview:
         """Return the run up to a step under the present settings, which may not have been made."""
@@ -124,6 +125,7 @@ class RecordingView(InputView):
             "filter_steps": filtering.previewed_steps(config) if self.source.is_scalp else [],
             "cuts_epochs": "epochs" in config.steps,
             "trim": [config.trim.start, config.trim.stop] if is_trimmed_alone else None,
+            "least_kept_s": MIN_DURATION_S,
             "n_recordings": len(self.study.recordings()),
         }
 

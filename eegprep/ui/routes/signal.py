@@ -103,10 +103,10 @@ def _version() -> str:
     return str(arguments().get("version", "input"))
 
 
-def _library() -> "Library":
+def _loose_files() -> "Library":
     from eegprep.engine.viewing.library import Library
 
-    return current_app.extensions.setdefault("signals", Library())
+    return current_app.extensions.setdefault("loose_files", Library())
 
 
 def _view() -> "InputView":
@@ -117,7 +117,8 @@ def _view() -> "InputView":
     if "file" not in given:
         return _recording_view()
     hints = Hints(given.get("sfreq"), given.get("unit"), intracranial=bool(given.get("ieeg")))
-    return InputView(_library(), _library().loose(_loose_path(), hints))
+    library = _loose_files()
+    return InputView(library, library.loose(_loose_path(), hints))
 
 
 def _loose_path() -> Path:
@@ -148,4 +149,4 @@ def _recording_view() -> "RecordingView":
     file = session.raw_file(name)
     if _version() != "input" and (outputs := outputs_of(study.output_dir, file)):
         session.outputs(outputs.name)  # This refuses links that lead elsewhere.
-    return RecordingView(_library(), study, file, session.scratch_dir)
+    return RecordingView(study, file, session.scratch_dir)

@@ -63,7 +63,7 @@ export function fittingScale(traces) {
     const tail = Math.floor(0.02 * sample.length);
     return sample.at(-1 - tail) - sample[tail] || sample.at(-1) - sample[0];
   }).sort((a, b) => a - b);
-  return ranges.length ? roundDown(2.2 * ranges[ranges.length >> 1]) : null;
+  return ranges.length ? roundDown(1.8 * ranges[ranges.length >> 1]) : null;
 }
 
 export class TracePlot {
