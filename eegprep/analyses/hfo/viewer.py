@@ -81,7 +81,7 @@ def page(query: Query) -> dict[str, Any]:
     """Read ``duration`` seconds of ``channel`` from ``start``, at the full rate and in µV.
 
     The answer has the unfiltered signal, the signal in each band with the SD of its background, and
-    the S-transform. All but the first are computed as in the search, and only for the searched time.
+    the S-transform. All but the first are computed as in the search, for the searched time only.
     """
     reviewing, name = Reviewing(query.outputs, query.decisions), query.arguments["channel"]
     search, channel, sfreq = reviewing.search, reviewing.channel_index(name), reviewing.sfreq
