@@ -3,7 +3,7 @@
 from eegprep.analyses.hfo.stage import agreement, detection
 
 STAGES = (detection.detect, detection.count, agreement.agreement)
-WORKFLOW_DOC = """Detect high-frequency oscillations, and score them against a reference list.
+WORKFLOW_DOC = """Detect high-frequency oscillations, apply the review, and score them.
 
 Inputs
 ------
@@ -17,6 +17,8 @@ Outputs
 -------
 files
     All that was published.
+hfo_finds
+    What the search found, before any review. Only the later stages read this file.
 hfo_record
     The record of the detection, for `init_position_wf`.
 """
