@@ -53,6 +53,14 @@ if grep . "$scratch/stderr" || grep -r VALIDATOR_FAILED "$scratch/data/demo/deri
     exit 1
 fi
 
+echo "Reaching eegprep ui in it from outside."
+"${buildah[@]}" run --user 54321:54321 --env HOME=/nonexistent --volume "$scratch/data:/data" \
+    "$container" -- timeout 600 eegprep ui /data/demo/bids --output-dir /data/demo/ui \
+    >"$scratch/address" </dev/null &
+"$python" containers/check_ui.py "$scratch/address"
+pkill -f "bin/eegprep ui /data/demo/bids"
+wait
+
 echo "Converting it for Apptainer."
 "${buildah[@]}" push --quiet eegprep "docker-archive:$scratch/eegprep.tar:eegprep"
 # Root's capabilities are dropped, as a cluster's user has none.

@@ -18,7 +18,7 @@ class PageError(Exception):
     """The server's answer is an error for the user to read."""
 
 
-class Refused(Exception):  # noqa: N818
+class Refused(Exception):
     """The server has refused the request."""
 
 

@@ -14,9 +14,8 @@ from eegprep.ui.server import ADDRESS, Server, listening
 
 def run_ui(folder: Path | None, output_dir: Path | None, port: int, no_browser: bool) -> int:
     """Serve the page until Ctrl-C, and return the exit code."""
-    is_dataset = folder is not None and (folder.expanduser() / "dataset_description.json").exists()
-    if output_dir is not None and not is_dataset:
-        raise SettingsError("--output-dir needs BIDS_DIR to be a dataset. Give that, or neither.")
+    if output_dir is not None and folder is None:
+        raise SettingsError("--output-dir needs BIDS_DIR. Give both, or neither.")
     with listening(folder, output_dir, port) as server:
         if folder is None and Path.cwd() != Path.cwd().parent:
             server.session.folders.open(Path.cwd())

@@ -1,12 +1,14 @@
 """Changing values in the text of a settings file, and keeping its comments and layout."""
 
+import tomllib
 from collections.abc import Mapping, MutableMapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import tomlkit
+from tomlkit.exceptions import TOMLKitError
 
-from eegprep.config.settings_file import Tree, parse_settings
+from eegprep.config.settings_file import Tree, parse_settings, with_none_as_word
 from eegprep.version import FORMAT_VERSION
 
 EMPTY_FILE = f"format_version = {FORMAT_VERSION}\n"
@@ -15,7 +17,7 @@ EMPTY_FILE = f"format_version = {FORMAT_VERSION}\n"
 
 def settings_text(values: Tree) -> str:
     """Return a settings file that chooses just these values."""
-    return tomlkit.dumps({"format_version": FORMAT_VERSION} | _as_toml(values))
+    return tomlkit.dumps({"format_version": FORMAT_VERSION} | with_none_as_word(values))
 
 
 def with_changes(text: str, path: Path, changes: Mapping[str, Any], task: str | None = None) -> str:
@@ -30,17 +32,34 @@ def with_changes(text: str, path: Path, changes: Mapping[str, Any], task: str | 
         The task in whose table the values go, instead of the top level.
     """
     chosen = parse_settings(text, path)
-    document = tomlkit.parse(text)
+    values = tomllib.loads(text)
     # In such files a value means something else than it says, so they are written anew.
-    if "defaults_from" in document or document.get("format_version") == 1:
-        document = tomlkit.parse(settings_text(chosen))
+    if "defaults_from" in values or values.get("format_version") == 1:
+        text = settings_text(chosen)
+        values = tomllib.loads(text)
+    _change(values, changes, task)
+    try:
+        document = tomlkit.parse(text)
+        _change(document, changes, task)
+        edited = tomlkit.dumps(document)
+        is_right = tomllib.loads(edited) == values
+    except (TOMLKitError, ValueError):
+        is_right = False
+    if is_right:
+        return edited
+    # tomlkit cannot add a table to every layout, such as one of dotted keys. The values are then
+    # written anew, under the comments that the file had.
+    comments = [line[line.index("#") :] for line in text.splitlines() if "#" in line]
+    return "".join(f"{comment}\n" for comment in comments) + tomlkit.dumps(values)
+
+
+def _change(table: MutableMapping[str, Any], changes: Mapping[str, Any], task: str | None) -> None:
     for key, value in changes.items():
         names = [*(("tasks", task) if task else ()), *key.split(".")]
         if value is None:
-            _remove(document, names)
+            _remove(table, names)
         else:
-            _put(document, names, _as_toml(value))
-    return tomlkit.dumps(document)
+            _put(table, names, with_none_as_word(value))
 
 
 def _put(table: MutableMapping[str, Any], names: Sequence[str], value: Any) -> None:
@@ -62,12 +81,3 @@ def _remove(table: MutableMapping[str, Any], names: Sequence[str]) -> None:
         _remove(table[first], rest)
     if first in table and (not rest or not table[first]):
         del table[first]
-
-
-def _as_toml(value: Any) -> Any:
-    """Replace None, which TOML lacks, by the word that settings have for it."""
-    if isinstance(value, Mapping):
-        return {key: _as_toml(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_as_toml(item) for item in value]
-    return "none" if value is None else value

@@ -28,6 +28,8 @@ SHARED_KINDS = ("events", "fixed")
 class EpochSettings(Section, title="epochs"):
     """Cutting epochs and dropping bad ones."""
 
+    shown_first = ("kind", "tmin", "tmax", "baseline", "trial_types", "reject_p2p_uv")
+
     kind: Literal["events", "fixed", "blocks"] = "fixed"
     """Epochs around events, fixed windows, or blocks of frequency tagging, which are cut to whole
     cycles of the rates under [fpvs]."""

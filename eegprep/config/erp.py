@@ -48,6 +48,8 @@ class Sides(Entry):
 class ErpSettings(AnalysisSettings, title="erp"):
     """Averages of epochs around events, and their measures."""
 
+    shown_first = ("differences", "min_trials", "windows", "regions")
+
     enabled: bool = True
     """Average the epochs of each condition, and all together."""
     combine: Literal["trials", "conditions"] = "trials"

@@ -11,12 +11,13 @@ from eegprep.config.section import Section
 from eegprep.config.steps import STEPS
 from eegprep.config.unused import step_of_setting
 
-N_SHOWN_FIRST = 4
-"""A section lists its settings by importance. A form shows so many before it is unfolded."""
+_N_SHOWN_FIRST = 4
 
 # What the names in a list are, by the first words of the setting's description.
 _SUBJECTS = {
     "events": re.compile(r"^(The )?event types|made of event types", re.I),
+    "conditions": re.compile(r"^The conditions\b"),
+    "pairs": re.compile(r"^Pairs of conditions\b"),
     "channels": re.compile(r"^(\w+ ){0,2}channels\b|^Applied \w+ cleaning", re.I),
 }
 _IN_HZ = re.compile(r"^(\w+ ){1,6}in Hz\b")
@@ -27,7 +28,8 @@ def describe_settings() -> dict[str, Any]:
     """Return each section with its fields, the presets, and the steps.
 
     A field has its dotted ``key``, its ``help``, and its JSON ``schema`` without references. Its
-    ``subject`` is ``channels`` or ``events`` if it lists those, and ``hz`` if it gives frequencies.
+    ``subject`` says what it lists: ``channels``, ``events``, ``conditions``, ``pairs`` of those,
+    or ``hz`` for frequencies. Most have none.
     """
     schema = Config.model_json_schema()
     sections: list[dict[str, Any]] = []
@@ -46,7 +48,7 @@ def _add_section(
 ) -> None:
     prefix = f"{name}." if name else ""
     plain = [key for key, value in section if not isinstance(value, Section)]
-    first = [key for key in plain if key != "enabled"][:N_SHOWN_FIRST]
+    first = section.shown_first or [key for key in plain if key != "enabled"][:_N_SHOWN_FIRST]
     fields = [_field(prefix + key, schema["properties"][key], key in first) for key in plain]
     steps = [step_of_setting(field["key"]) for field in fields]
     sections.append(

@@ -18,6 +18,8 @@ ArtifactClass = Literal["eye", "muscle", "heart", "line_noise", "channel_noise",
 class IcaSettings(Section, title="ica"):
     """Independent component analysis."""
 
+    shown_first = ("method", "n_components", "classes", "probability")
+
     enabled: bool = True
     """Fit an ICA and remove artifact components."""
     method: Literal["picard", "infomax", "fastica"] = "picard"

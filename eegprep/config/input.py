@@ -39,6 +39,8 @@ ChannelType = Annotated[
 class InputSettings(Section, title="input"):
     """How a recording is read."""
 
+    shown_first = ("montage", "rename", "types", "concat_runs")
+
     montage: str = "auto"
     """Electrode positions: "auto" (the dataset's, else a template chosen by channel names),
     "none", or the name of an MNE template such as "biosemi128"."""

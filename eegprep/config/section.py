@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
     AfterValidator,
@@ -85,6 +85,9 @@ class Section(Entry):
     Those are the keys in ``model_fields_set``. A chosen value that a recording cannot support is
     an error; any other is adapted, with a note.
     """
+
+    shown_first: ClassVar[tuple[str, ...]] = ()
+    """The keys that a form shows before it is unfolded, if those are not the first few."""
 
     def adapt(self, keys: str | tuple[str, ...], cause: str, action: str) -> Note:
         """Return the note "<cause>, so <action>." for a default that a recording cannot support.

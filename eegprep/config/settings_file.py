@@ -1,7 +1,7 @@
 """Reading a TOML settings file."""
 
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -111,9 +111,15 @@ def _without_defaults(tree: Tree, defaults: Sequence[Section]) -> Tree:
     for key, value in tree.items():
         if isinstance(value, dict) and isinstance(getattr(defaults[0], key, None), Section):
             changed[key] = _without_defaults(value, [getattr(each, key) for each in defaults])
-        elif any(
-            key not in dump or value != ("none" if dump[key] is None else dump[key])
-            for dump in dumps
-        ):
+        elif any(key not in dump or value != with_none_as_word(dump[key]) for dump in dumps):
             changed[key] = value
     return changed
+
+
+def with_none_as_word(value: Any) -> Any:
+    """Replace None, which TOML lacks, by the word that settings have for it."""
+    if isinstance(value, Mapping):
+        return {key: with_none_as_word(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [with_none_as_word(item) for item in value]
+    return "none" if value is None else value

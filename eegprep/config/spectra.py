@@ -11,6 +11,8 @@ from eegprep.config.section import Band, Interval, Names, NoneWord, Positive, Tw
 class SpectraSettings(AnalysisSettings, title="spectra"):
     """Spectra of the cleaned data, band power and the peak alpha frequency."""
 
+    shown_first = ("fmin", "fmax", "bands", "regions")
+
     enabled: bool = True
     """Compute the Welch spectrum, and the measures from it."""
     fmin: Positive = 1.0

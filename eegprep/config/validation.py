@@ -67,6 +67,8 @@ def _explain_fault(fault: Mapping[str, Any], preset: str) -> tuple[str, str]:
     if fault["type"] == "value_error":
         context = f" (with preset {preset})" if isinstance(value, dict) and not entry else ""
         return key, f"{key}: {fault['ctx']['error']}{context}.".removeprefix(": ")
+    if fault["type"] == "float_parsing" and re.fullmatch(r"-?\d+,\d+", value):
+        return key, f"{key} cannot be {value!r}: write a decimal point, and no comma."
     # pydantic gives the allowed words, and the cause, only as text.
     allowed = re.findall(r"'([^']*)'", fault.get("ctx", {}).get("expected", ""))
     cause = fault["msg"].replace("Input should", "it should")

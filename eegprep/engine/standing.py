@@ -1,7 +1,6 @@
 """How far the results of a study's recordings are, judged without running anything."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from eegprep.dataset.stamps import code_version
 from eegprep.engine.completion import CompletionRecords
@@ -40,7 +39,7 @@ def describe_recordings(study: Study) -> list[Standing]:
         results, standing = Results(outputs), standings.setdefault(name, Standing(name))
         standing.status, standing.reasons = results.status, results.reasons
         standing.is_outdated = is_outdated(study, results, completion)
-        for file in _sources(study, results):
+        for file in study.source_files(results.name):
             run = standings.get(names_by_file.get(file, ""))
             if run is not None and run.status == "not run":
                 run.status = "joined"
@@ -54,14 +53,10 @@ def is_outdated(
     if results.status in ("failed", "skipped"):
         is_excluded = bool(study.decisions().get(results.name, {}).get("exclude"))
         return not results.left_out and is_excluded != bool(results.decisions.get("exclude"))
-    files = _sources(study, results)
+    files = study.source_files(results.name)
     if not files or not all(file.exists() for file in files):
         return True
     completion = completion or CompletionRecords(study.bids_dir, study.output_dir)
     key = completion.key(files, study.config_with_decisions(results.name), "both")
     participant = results.name.split("_")[0].removeprefix("sub-")
     return not completion.is_finished(participant, {results.name: key}, code_version())
-
-
-def _sources(study: Study, results: Results) -> list[Path]:
-    return [study.bids_dir / uri.removeprefix("bids:raw:") for uri in results.outputs.sources()]

@@ -39,13 +39,12 @@ class Study:
     """A raw dataset with the folder of its derivatives. Both paths are absolute."""
 
     def __init__(self, bids_dir: Path, output_dir: Path) -> None:
-        files = list_recordings(bids_dir, find_participants(bids_dir, ()), Selection())
-        check_output(output_dir, bids_dir)
         self.bids_dir, self.output_dir = bids_dir, output_dir
+        self.find_recordings()
+        check_output(output_dir, bids_dir)
         self.settings_file = output_dir / "code" / "settings.toml"
         self.decisions_file = output_dir / "code" / "decisions.json"
         self.script_file = output_dir / "code" / "run.sh"
-        self._files = {recording_name([file]): file for file in files}
         self.lock = threading.RLock()
         """To hold from reading one of the study's files until writing it back."""
 
@@ -53,6 +52,11 @@ class Study:
     def default_output_dir(bids_dir: Path) -> Path:
         """Return where BIDS keeps our derivatives."""
         return bids_dir / "derivatives" / "eegprep"
+
+    def find_recordings(self) -> None:
+        """List the raw recordings anew, as the dataset may have gained or lost some."""
+        files = list_recordings(self.bids_dir, find_participants(self.bids_dir, ()), Selection())
+        self._files = {recording_name([file]): file for file in files}
 
     def recordings(self) -> dict[str, Path]:
         """Return the data file of each raw recording, by its name."""
@@ -63,6 +67,11 @@ class Study:
         if name not in self._files:
             raise SelectionError(f"{self.bids_dir} has no recording {name}.")
         return self._files[name]
+
+    def source_files(self, name: str) -> list[Path]:
+        """Return the data files that a recording's results were made from; several if joined."""
+        uris = Outputs(self.output_dir, name).sources()
+        return [self.bids_dir / uri.removeprefix("bids:raw:") for uri in uris]
 
     def processed(self) -> dict[str, Outputs]:
         """Return the derivatives of each recording that has any, by its name."""
@@ -88,7 +97,8 @@ class Study:
         from eegprep.engine.earlier_runs import settings_in_force
 
         def automatic_preset(name: str) -> str | None:
-            if name not in self._files:
+            files = self.source_files(name)
+            if not files or not all(file.exists() for file in files):
                 return None
             return self.resolved(config_from_layers(None, {}), name).preset
 
@@ -113,10 +123,9 @@ class Study:
         """Return what some settings come to for a recording, by its task and its events."""
 
         def count_events(candidate: Config) -> int:
-            from eegprep.cleaning.blocks import count_trial_events
-
-            events = self.signals.events(self.raw_file(name), candidate)
-            return count_trial_events(events, candidate)
+            joined = [] if name in self._files else self.source_files(name)
+            files = joined or [self.raw_file(name)]
+            return max(self.signals.count_trial_events(file, candidate) for file in files)
 
         task, datatype = task_and_datatype(name)
         return resolve(config, task, count_events, datatype)

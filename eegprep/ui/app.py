@@ -61,6 +61,8 @@ def _admit() -> ResponseReturnValue | None:
         return redirect(f"/?token={session.token}")
     given = request.args.get("token", "") if request.path == "/" else request.path.split("/")[1]
     guards.check_secret(given, session.token)
+    if request.headers.get("X-Study", str(session.study_number)) != str(session.study_number):
+        return {"error": "Another tab has opened another dataset. Reload this page."}
     return None
 
 

@@ -26,11 +26,11 @@ def has_our_script(file: Path) -> bool:
     return _our_script(_read(file)) is not None
 
 
-def report_response(file: Path, *, for_review: bool) -> Response:
-    """Return a report. One ``for_review`` tells the page around it of each decision."""
+def report_response(file: Path) -> Response:
+    """Return a report. That of a participant tells the page around it of each decision."""
     html = _read(file)
     scripts = [script] if (script := _our_script(html)) else []
-    if scripts and for_review:
+    if script and _template("review.js") in script:
         scripts.append(_template("ui/review_bridge.js"))
     html = _SCRIPT.sub("", _OWN_POLICY.sub("", html))
     html += "".join(f"<script>{script}</script>" for script in scripts)

@@ -3,6 +3,7 @@
 import secrets
 import threading
 from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -32,8 +33,11 @@ class Session:
         self.loose_folder: Path | None = None
         """The folder of recordings that was last opened for an import."""
         self.job: Job | None = None
+        self.study_number = 0
+        """Counts the studies that were opened. A tab says which one it shows."""
         self._study: Study | None = None
         self._job_lock = threading.Lock()
+        self._job_numbers = count(1)
 
     @property
     def has_study(self) -> bool:
@@ -45,6 +49,7 @@ class Session:
         """The open study."""
         if self._study is None:
             raise SelectionError("No dataset is open. Open one on the screen Open.")
+        self.folders.require_links(self._study.settings_file.parent)
         return self._study
 
     def open(self, folder: str | Path, output_dir: str | Path | None = None) -> None:
@@ -54,11 +59,18 @@ class Session:
             raise SettingsError(f"{folder} is not a folder. Check its spelling.")
         root = self.folders.open(folder)
         if not (root / "dataset_description.json").exists():
+            if output_dir:
+                raise SettingsError(
+                    f"{folder} is no BIDS dataset yet. Import it first, and give the folder for "
+                    "the results when you open the new dataset."
+                )
             self.loose_folder = root
             return
         output = self.folders.open(output_dir) if output_dir else Study.default_output_dir(root)
         self.folders.require_links(output / "code")
         self._study, self.loose_folder = Study(root, self.folders.require(output)), None
+        self.study_number += 1
+        self.job = None
 
     def raw_file(self, name: str) -> Path:
         """Return a recording's data file, once it and its sidecars are known to be allowed."""
@@ -106,8 +118,7 @@ class Session:
             self.refuse_while_running("start something else")
             if runs := [work for work in works if isinstance(work, RunOptions)]:
                 self._prepare(runs)
-            number = self.job.number + 1 if self.job else 1
-            self.job = Job(number, title, works, self.scratch_dir)
+            self.job = Job(next(self._job_numbers), title, works, self.scratch_dir)
             return self.job
 
     def _prepare(self, runs: Sequence[RunOptions]) -> None:

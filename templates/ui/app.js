@@ -101,6 +101,11 @@ addEventListener("unhandledrejection", (event) => {
   if (event.reason instanceof PageError) event.preventDefault();
 });
 addEventListener("hashchange", showScreen);
+// A participant's report that is reached from another screen moves to the one that saves decisions.
+addEventListener("message", ({ source, data }) => {
+  const isFromReport = source && source === main.querySelector("iframe")?.contentWindow && data.isReady;
+  if (isFromReport && shown.name !== "review") location.hash = hashOf("review", { recording: data.recording });
+});
 
 let wasRunning = false;
 onJob(() => {

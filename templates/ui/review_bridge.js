@@ -3,6 +3,7 @@
 // screen, which saves it, and puts back the saved decisions that no run has applied yet.
 // It builds on `reviews` and `unsaved` of review.js.
 (() => {
+  if (parent === window) return; // In a tab of its own, it is the offline report.
   const PARTS = ["exclude", "channels", "components", "spans", "repairs", "epochs"];
   const without = (spans = [], others = []) => spans.filter((a) => !others.some((b) => `${a}` === `${b}`));
 
@@ -55,6 +56,10 @@
     }
     document.body.inert = false;
     if (reviews.size > 1) scrollTo(0, reviews.get(data.recording)?.article.offsetTop ?? 0);
+    for (const details of document.querySelectorAll("nav details")) {
+      details.open = details.querySelector("a").hash === `#${data.recording}`;
+    }
   });
-  parent.postMessage({ isReady: true }, "*");
+  const linked = decodeURIComponent(location.hash.slice(1));
+  parent.postMessage({ isReady: true, recording: reviews.has(linked) ? linked : [...reviews.keys()][0] }, "*");
 })();

@@ -24,7 +24,7 @@ def study_choices(roster: Roster) -> dict[str, Any]:
         )
         for factor in WITHIN_FACTORS
     }
-    cells = defaultdict(set)
+    cells: dict[str, set[str]] = defaultdict(set)
     for row in roster.participant_rows.values():
         for column, cell in row.items():
             cells[column] |= {cell} - {MISSING}

@@ -61,18 +61,22 @@ def plan() -> dict[str, Any]:
 
     options, happened = _options(), list[Event]()
     import_recordings(replace(options, dry_run=True), [happened.append])
-    remarks = (import_events.FilesLeftAlone, import_events.PathUnreachable)
+    names, remarks, warnings = [], list[str](), list[str]()
+    for event in happened:
+        match event:
+            case import_events.FileNamed():
+                names.append([event.file, event.name])
+            case import_events.FilesLeftAlone():
+                remarks += import_lines(event, options)
+            case import_events.PathUnreachable():
+                warnings += import_lines(event, options)
+            case import_events.ParticipantsNoted():
+                for note in event.notes:
+                    (warnings if note.kind == "warning" else remarks).append(note.text)
     return {
-        "names": [[e.file, e.name] for e in happened if isinstance(e, import_events.FileNamed)],
-        "remarks": [
-            x for e in happened if isinstance(e, remarks) for x in import_lines(e, options)
-        ],
-        "warnings": [
-            note.text
-            for event in happened
-            if isinstance(event, import_events.ParticipantsNoted)
-            for note in event.notes
-        ],
+        "names": names,
+        "remarks": remarks,
+        "warnings": warnings,
         "command": scripts.command(options),
     }
 

@@ -53,7 +53,7 @@ def send(name: str) -> Response:
         abort(404)
     if "download" not in request.args:
         if file.suffix == ".html":
-            return report_response(file, for_review="review" in request.args)
+            return report_response(file)
         if file.suffix in _IMAGE_TYPES:
             return send_file(file, mimetype=_IMAGE_TYPES[file.suffix])
     return send_file(file, mimetype="application/octet-stream", as_attachment=True)

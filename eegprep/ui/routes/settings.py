@@ -1,5 +1,6 @@
 """Reading and changing the study's settings file."""
 
+from collections import defaultdict
 from typing import Any
 
 from flask import Blueprint
@@ -78,6 +79,7 @@ def change() -> dict[str, Any]:
         text = study.settings_text()
         file = parse_settings(text, study.settings_file)
         shared, own = dotted_values(file), dotted_values(file.get("tasks", {}).get(task, {}))
+        by_table: dict[str | None, dict[str, Any]] = defaultdict(dict)
         for key, value in given["changes"].items():
             wants_own = given.get("only_this_task") and value is not None
             is_own = key in own or (wants_own and not key.startswith("group."))
@@ -85,7 +87,9 @@ def change() -> dict[str, Any]:
                 raise SettingsError(
                     f"{listed(sorted(gone))} is set for all tasks, so one task cannot lose it."
                 )
-            text = with_changes(text, study.settings_file, {key: value}, task if is_own else None)
+            by_table[task if is_own else None][key] = value
+        for table, changes in by_table.items():
+            text = with_changes(text, study.settings_file, changes, table)
         _save(text)
     return {}
 

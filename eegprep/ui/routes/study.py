@@ -20,7 +20,9 @@ def state() -> dict[str, Any]:
     session, described = current(), None
     if session.has_study:
         study = session.study
+        study.find_recordings()
         described = {
+            "number": session.study_number,
             "name": study.bids_dir.name,
             "bids_dir": study.bids_dir,
             "output_dir": study.output_dir,

@@ -10,9 +10,17 @@ function withArrays(_, value) {
   return new Float32Array(bytes.buffer);
 }
 
+const headers = { "Content-Type": "application/json" };
+
+// Name the study that this tab shows, so that its changes cannot reach one that another tab opens.
+export function bindToStudy(number) {
+  if (number === undefined) delete headers["X-Study"];
+  else headers["X-Study"] = String(number);
+}
+
 // Return the answer of a route such as "study/state", or throw a PageError.
 export async function call(route, args = {}) {
-  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(args) };
+  const request = { method: "POST", headers, body: JSON.stringify(args) };
   const response = await fetch(`api/${route}`, request).catch(() => {
     throw new PageError("The server does not answer. Start 'eegprep ui' again, and open its new address.");
   });

@@ -2,8 +2,9 @@
 //
 // control(schema, value, onChange, options) returns an element. It calls onChange with the whole new
 // value, or with undefined while a part of it is still missing. It checks nothing: the server does.
-// options.label names it for screen readers; options.names and options.keys resolve to the names
-// that can be ticked in a list, and to suggestions for the keys of a table.
+// options.label names it for screen readers. These options are functions that resolve to names:
+// "names" those to tick in a list, "keys" those to suggest as the keys of a table, "innerKeys" the
+// same for the tables within an entry, and "namesOf" those to tick under one such key.
 import { button, checkbox, fill, h, select } from "./dom.js";
 
 const TYPING_PAUSE_MS = 450;
@@ -168,12 +169,12 @@ function rows(schema, value, onChange, options) {
 let listCount = 0;
 
 function namedRows(schema, value, onChange, options) {
-  const states = Object.entries(value).map(([key, item]) => ({ key, item }));
+  const states = Object.entries(value).map(([key, item]) => ({ key, item: pruned(schema, item) }));
   const suggestions = h("datalist", { id: `suggestions-${listCount++}` });
   const changed = () => {
     const isComplete = states.every(({ key, item }) => key && item !== undefined);
     const isUnique = new Set(states.map(({ key }) => key)).size === states.length;
-    onChange(isComplete && isUnique ? Object.fromEntries(states.map(({ key, item }) => [key, pruned(schema, item)])) : undefined);
+    onChange(isComplete && isUnique ? Object.fromEntries(states.map(({ key, item }) => [key, item])) : undefined);
   };
   const onfocus = async () => fill(suggestions, ((await options.keys?.()) ?? []).map((key) => h("option", { value: key })));
   const draw = (state) => [
@@ -184,7 +185,7 @@ function namedRows(schema, value, onChange, options) {
     control(schema, state.item, (item) => {
       state.item = item;
       changed();
-    }, { ...options, keys: undefined }),
+    }, { ...options, keys: undefined, names: options.namesOf ? () => options.namesOf(state.key) : options.names }),
   ];
   return h("div", { class: "rows" }, editableRows(states, draw, changed, options.label), suggestions);
 }
@@ -206,7 +207,9 @@ export function entry(schema, value, onChange, options = {}) {
   const field = (key) => {
     const change = (item) => {
       values[key] = item;
-      onChange(whole(Object.values(values)) && pruned(schema, values));
+      // A value that is put back to its default is still stated, as it may override a built-in one.
+      const stated = Object.keys(pruned(schema, value)).filter((each) => each in values).map((each) => [each, values[each]]);
+      onChange(whole(Object.values(values)) && { ...Object.fromEntries(stated), ...pruned(schema, values) });
     };
     const inner = { ...options, only: undefined, label: key, keys: options.innerKeys };
     return h("div", { class: "field" }, h("span", { class: "name" }, key.replaceAll("_", " ")),

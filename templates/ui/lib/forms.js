@@ -27,6 +27,19 @@ export async function recordingFacts() {
 
 const namesOf = (subject) => async () => (await recordingFacts())[subject].map(({ name }) => name);
 
+async function conditions() {
+  const { recordings } = await call("conditions/trials", { recording: state.recording });
+  return recordings[0].counts.map(([name]) => name);
+}
+
+// The names that can be ticked, by the subject of a setting.
+const NAMES = {
+  channels: namesOf("channels"),
+  events: namesOf("events"),
+  conditions,
+  pairs: async () => (await conditions()).flatMap((a, _, all) => all.filter((b) => b !== a).map((b) => `${a}:${b}`)),
+};
+
 // By key, why a chosen value does not fit the picked recording.
 async function currentDoubts() {
   const settings = await currentSettings();
@@ -38,21 +51,31 @@ async function currentDoubts() {
   });
 }
 
-export function titleOf(key) {
-  const words = key.split(".").at(-1).replaceAll("_", " ");
-  return words[0].toUpperCase() + words.slice(1);
+// The usual abbreviations in keys, as they stand in a title.
+const WORDS = new Map(Object.entries({
+  hz: "(Hz)", uv: "(µV)", db: "(dB)", sfreq: "sampling rate", fmin: "lowest frequency", fmax: "highest frequency",
+  tmin: "start", tmax: "end", highpass: "high-pass", lowpass: "low-pass", n: "number of", p2p: "peak to peak", ieeg: "iEEG",
+  ...Object.fromEntries(["ica", "erp", "hfo", "iir", "mni", "ste", "ransac"].map((word) => [word, word.toUpperCase()])),
+}));
+
+// The end of a key in words. With `withSection`, the part before it comes too.
+export function titleOf(key, withSection = false) {
+  const spell = (word) => WORDS.get(word) ?? (/^[^aeiouy]{2,}$/.test(word) ? word.toUpperCase() : word);
+  const text = key.split(".").slice(withSection ? -2 : -1).map((name) => name.split("_").map(spell).join(" ")).join(": ");
+  return text.replace(/^[a-z](?![A-Z])/, (letter) => letter.toUpperCase());
 }
 
-// `draw(value, onChange)` may stand in for the control that the setting's type gives.
-export async function settingField(key, signal, draw) {
+// `draw(value, onChange)` may stand in for the control that the setting's type gives, and
+// `withSection` is for a field that stands among those of other sections.
+export async function settingField(key, signal, { draw, withSection } = {}) {
   const { help, schema, subject } = (await settingForms()).fields.get(key);
-  const options = { label: key, names: ["channels", "events"].includes(subject) ? namesOf(subject) : undefined };
+  const options = { label: key, names: NAMES[subject] };
   if (key.startsWith("input.") && schema.additionalProperties) options.keys = namesOf("channels");
   const slot = h("div", { class: "control" }), message = h("p", { class: "message", role: "status" });
   const reset = button("Reset", () => save(null, false), { class: "quiet", title: "Go back to the preset's value" });
   const scope = h("span", { class: "badge info" });
   const element = h("div", { class: "field", "data-key": key },
-    h("span", { class: "name" }, titleOf(key), h("code", {}, key)),
+    h("span", { class: "name" }, titleOf(key, withSection), h("code", {}, key)),
     h("div", {}, h("div", { class: "line" }, slot, scope, reset), message, h("p", { class: "help" }, help)));
   let shown, nSaving = 0, isUnsaved = false;
 
@@ -61,25 +84,38 @@ export async function settingField(key, signal, draw) {
     message.textContent = text;
   }
 
+  // A pause in typing may have saved the start of a number, so the value that holds is named.
+  const notSaved = () => (shown?.length < 30 ? `Not saved: it is still ${shown.replace("null", "none")}.` : "Not saved.");
+
   async function save(value, isTyped) {
     nSaving += isTyped;
     isUnsaved = false;
     if (!isTyped) shown = undefined;
     try {
       await setSettings({ [key]: value });
+      if (nSaving === 1 && schema.additionalProperties && value) await showIfMerged(value);
     } catch (error) {
       if (!(error instanceof PageError)) throw error;
       isUnsaved = true;
-      say("error", `Not saved. ${error.message}`);
+      say("error", `${notSaved()} ${error.message}`);
     } finally {
       nSaving -= isTyped;
     }
   }
 
+  // A table is merged with the preset's or the built-in one, so a row that was removed may be back.
+  async function showIfMerged(sent) {
+    const held = (await currentSettings()).values[key];
+    const kept = Object.keys(held).filter((name) => !Object.hasOwn(sent, name) && held[name] !== null);
+    if (!kept.length) return;
+    fill(slot, control(schema, held, changed, options));
+    say("warning", `${kept.join(", ")} is built in or from the preset, and stays.`);
+  }
+
   function changed(value) {
     if (value !== undefined) return save(value ?? "none", true);
     isUnsaved = true;
-    return say("error", "Not saved until it is complete.");
+    return say("error", `${notSaved()} A value is missing, or a name is there twice.`);
   }
 
   async function update() {
@@ -88,7 +124,7 @@ export async function settingField(key, signal, draw) {
     if (!nSaving && !isUnsaved && JSON.stringify(values[key]) !== shown) {
       fill(slot, draw ? draw(values[key], changed) : control(schema, values[key], changed, options));
     }
-    if (!isUnsaved) shown = JSON.stringify(values[key]);
+    shown = JSON.stringify(values[key]);
     element.classList.toggle("chosen", key in chosen);
     element.classList.toggle("idle", without_effect.includes(key));
     reset.hidden = !(key in chosen);

@@ -1,5 +1,5 @@
 // What the screens share: the open study, its settings, and the job. The server owns all of it.
-import { call } from "./api.js";
+import { bindToStudy, call } from "./api.js";
 
 export const state = {
   study: null, // From study/state; null until a dataset is open.
@@ -19,7 +19,8 @@ export const onSettings = (listener, signal) => changes.addEventListener("settin
 
 export async function refreshStudy() {
   const answer = await call("study/state");
-  if (answer.study?.output_dir !== state.study?.output_dir) state.viewers = [];
+  if (answer.study?.number !== state.study?.number) state.viewers = [];
+  bindToStudy(answer.study?.number);
   Object.assign(state, { study: answer.study, looseFolder: answer.loose_folder, folders: answer.folders });
   announce("study");
 }

@@ -17,7 +17,7 @@ async function savedRules() {
 // Give a condition another rule, or with null remove it.
 async function saveRule(name, rule) {
   const rules = await savedRules();
-  if (rule) rules.set(name, rule);
+  if (rule) rules.set(name, pruned(await ruleSchema(), rule));
   else rules.delete(name);
   await setSettings({ [KEY]: rules.size ? Object.fromEntries(rules) : null });
 }
@@ -80,8 +80,9 @@ async function ruleEditor(name, rule, columns, close) {
     });
   };
   const innerKeys = async () => columns.map((column) => column.name);
+  const namesOf = async (key) => columns.find((column) => column.name === key)?.values.map(([value]) => value) ?? [];
   return [h("div", { class: "row" }, h("h3", { class: "grow" }, `The rule of ${name}`), button("Close", close)),
-    message, entry(await ruleSchema(), rule, change, { innerKeys })];
+    message, entry(await ruleSchema(), rule, change, { innerKeys, namesOf })];
 }
 
 function peerTable(recordings) {

@@ -10,7 +10,7 @@ export async function show(root, { signal }) {
     root.append(notice("info", "A test needs the participants' results. ", link("Run the study", "run"), " first."));
     return;
   }
-  const side = h("section", { class: "card scroll compact stack", style: "flex: 0 0 400px" });
+  const side = h("section", { class: "card scroll compact stack tests" });
   const [remarks, slot] = [h("div", { class: "stack" }), h("div", { class: "columns" })];
   const run = (...levels) => startJob("job/start", { levels });
   let group;
@@ -48,7 +48,7 @@ export async function show(root, { signal }) {
       group.has_report && !group.is_current && notice("warning", "This report is older than the tests or the participants' results. Run the group level."),
     ).hidden = !remarks.children.length;
     if (hasNewReport) {
-      fill(slot, group.has_report ? h("iframe", { class: "report", title: "Group report", src: "api/files/group.html" })
+      fill(slot, group.has_report ? h("iframe", { class: "report", title: "Group report", src: "api/files/group.html#test-1" })
         : h("section", { class: "card grow muted" }, "The group's report shows here once the group level has run."));
     }
     if (!hasNewReport || !side.querySelector("form")) drawList();

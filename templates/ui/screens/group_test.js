@@ -70,7 +70,11 @@ export async function testForm(group, { name, test: given, taken, onSave, onCanc
   };
 
   async function drawDesign() {
-    const measure = await call("group/measure", { name: design.measure });
+    const asked = design.measure;
+    fill(fields, h("span", { class: "spinner" }));
+    [nChecked, save.disabled] = [nChecked + 1, true];
+    const measure = await call("group/measure", { name: asked });
+    if (asked !== design.measure) return;
     const keys = new Map([...Object.entries(measure.keys), ...Object.entries(group.entities)]);
     const within = new Map([["condition", keys.get(measure.condition_key) ?? []], ...Object.entries(group.entities)].filter(([, levels]) => levels.length > 1));
     const between = new Map(group.columns.filter(({ levels }) => levels.length <= MAX_GROUPS).map((column) => [column.name, column.levels]));

@@ -74,8 +74,8 @@ function optionFields(survey, options, set) {
 export async function showImport(root, { signal }, openFolder) {
   const source = state.looseFolder, survey = await call("import/survey");
   const options = { bids_dir: survey.bids_dir, task: [] };
-  const [remarks, files, command] = [h("div", { class: "stack" }), h("div", { class: "grow scroll" }), h("div")];
-  const start = button("Import", () => startJob("import/start", options), { class: "primary", disabled: true });
+  const [remarks, files, command] = [h("div", { class: "stack" }), h("div", { class: "grow scroll" }), h("pre")];
+  const start = button("Import", () => startJob("import/start", options).then(() => showProgress(true)), { class: "primary", disabled: true });
   let nAsked = 0;
 
   function drawFiles(names) {
@@ -100,7 +100,7 @@ export async function showImport(root, { signal }, openFolder) {
     if (asked !== nAsked) return;
     drawFiles(new Map(answer.names));
     fill(remarks, fault, answer.warnings.map((text) => notice("warning", text)), answer.remarks.map((text) => h("p", { class: "muted" }, text)));
-    fill(command, answer.command && h("details", {}, h("summary", {}, "The same as a command"), h("pre", {}, answer.command)));
+    command.textContent = answer.command ?? "";
     start.disabled = !answer.names.length;
     start.textContent = answer.names.length ? `Import ${counted(answer.names.length, "recording")}` : "Import";
   }
@@ -111,7 +111,8 @@ export async function showImport(root, { signal }, openFolder) {
   };
   const form = h("div", { class: "columns" },
     h("section", { class: "card grow scroll compact" }, optionFields(survey, options, set)),
-    h("section", { class: "card grow stack" }, remarks, files, command, h("div", {}, start)));
+    h("section", { class: "card grow stack" }, remarks, files,
+      h("details", {}, h("summary", {}, "The same as a command"), command), h("div", {}, start)));
   const after = h("div", { class: "toolbar" });
   const progress = h("section", { class: "card grow stack", hidden: true },
     jobLine(signal), h("div", { class: "grow scroll" }, jobItems(signal)), jobLog(signal), after);
@@ -119,7 +120,6 @@ export async function showImport(root, { signal }, openFolder) {
     [form.hidden, progress.hidden] = [isShown, !isShown];
     fill(after);
   };
-  start.addEventListener("click", () => showProgress(true));
   onJobEnd((job) => fill(after,
     job.items.some((item) => item.state === "done") && button("Open the dataset", () => openFolder(options.bids_dir), { class: "primary" }),
     button("Back to the options", () => showProgress(false))), signal);

@@ -1,13 +1,15 @@
 // Opening a dataset, or a folder of recordings to import.
-import { call, PageError } from "../lib/api.js";
+import { bindToStudy, call, PageError } from "../lib/api.js";
 import { button, card, fill, h, labelled, link, notice, toast } from "../lib/dom.js";
-import { refreshStudy, refreshViewers, state } from "../lib/state.js";
+import { jobEnded, refreshStudy, refreshViewers, state } from "../lib/state.js";
 import { showImport } from "./import.js";
 
 // Open a folder on the server, and go to the screen that suits it.
 export async function openFolder(folder, output_dir) {
   await call("study/open", { folder, output_dir });
+  bindToStudy(undefined);
   await refreshStudy();
+  await jobEnded();
   refreshViewers();
   const hash = state.looseFolder ? "#open" : "#dataset";
   if (location.hash === hash) dispatchEvent(new Event("hashchange"));

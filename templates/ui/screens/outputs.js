@@ -1,16 +1,18 @@
 // The files of the output folder, with a preview of tables, figures, reports and texts.
 import { call } from "../lib/api.js";
-import { button, fill, h, notice, table } from "../lib/dom.js";
+import { button, fill, h, table } from "../lib/dom.js";
 import { state } from "../lib/state.js";
 
 const address = (names) => `api/files/${names.map(encodeURIComponent).join("/")}`;
 const size = (bytes) => (bytes < 1e6 ? `${Math.ceil(bytes / 1e3)} kB` : `${(bytes / 1e6).toFixed(1)} MB`);
 
+const rounded = (cell) => (/^-?\d+\.\d{7,}(e[-+]\d+)?$/.test(cell) ? h("span", { title: cell }, `${Number(Number(cell).toPrecision(6))}…`) : cell);
+
 function content(file, url) {
   if (file.kind === "image") return h("img", { src: url, alt: "The figure" });
   if (file.kind === "page") return h("iframe", { class: "report", title: "Report", src: url, style: "height: 99%" });
   if (file.kind === "text") return h("pre", {}, file.text);
-  if (file.kind === "table") return table(file.columns.map((name, i) => h("span", { title: file.descriptions[i] }, name)), file.rows);
+  if (file.kind === "table") return table(file.columns.map((name, i) => h("span", { title: file.descriptions[i] }, name)), file.rows.map((row) => row.map(rounded)));
   return h("p", { class: "muted" }, "This kind of file has no preview. The screen Signal shows cleaned data.");
 }
 
@@ -24,7 +26,6 @@ export async function show(root) {
     fill(preview,
       h("div", { class: "toolbar" }, h("strong", { class: "grow path", title: file.path }, names.at(-1)), h("span", { class: "muted" }, size(file.size)),
         h("a", { class: "button", href: `${url}?download`, download: names.at(-1) }, "Download")),
-      file.kind === "page" && names[0].startsWith("sub-") && notice("info", "Decisions are saved on the screen Review, and not here."),
       h("div", { class: "grow scroll" }, content(file, url)),
       file.is_cut && h("p", { class: "muted" }, "This is only the start of the file."));
   }

@@ -9,7 +9,7 @@ export async function show(root, { recording, signal }) {
     root.append(notice("info", "There is nothing to review yet. Run the study first."));
     return;
   }
-  const [status, parts, remark] = [h("span", { class: "row", id: "review-status" }), h("span", { class: "parts grow" }), h("div")];
+  const [status, parts, remark] = [h("span", { class: "row", id: "review-status" }), h("span", { class: "chips" }), h("div")];
   const apply = button("Apply and rerun", () => rerun(recording), { class: "primary" });
   const slot = h("div", { class: "columns" });
   let review, frame;
@@ -31,7 +31,7 @@ export async function show(root, { recording, signal }) {
 
   async function load() {
     review = await call("review/state", { recording });
-    frame = review.report && h("iframe", { class: "report", title: "Report", src: `api/files/${encodeURIComponent(review.report)}?review` });
+    frame = review.report && h("iframe", { class: "report", title: "Report", src: `api/files/${encodeURIComponent(review.report)}` });
     fill(slot, frame);
     const remake = button("Make the report anew", () => startJob("job/report", { recording }), { class: "quiet" });
     const fault = review.report ? "Another version of eegprep made this report, so decisions in it would not be saved." : "This participant has no report.";
@@ -49,7 +49,7 @@ export async function show(root, { recording, signal }) {
       drawStatus();
     }
   }, { signal });
-  root.append(h("div", { class: "toolbar" }, status, parts, apply), jobLine(signal, { onlyRunning: true }), remark, slot);
+  root.append(h("div", { class: "toolbar" }, status, parts, h("span", { class: "grow" }), apply), jobLine(signal, { onlyRunning: true }), remark, slot);
   await load();
   onJob(() => { apply.disabled ||= isRunning(); }, signal);
   onJobEnd(load, signal);

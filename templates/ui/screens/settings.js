@@ -9,12 +9,6 @@ const ON_OTHER_SCREENS = { "epochs.conditions": "conditions", "group.tests": "gr
 const MAX_FOUND = 40;
 let panelShown = "essentials";
 
-// A name of three letters, such as ica, is an abbreviation.
-const sectionTitle = ({ name }) => {
-  const last = name.split(".").at(-1);
-  return last === "ieeg" ? "iEEG" : /^[a-z]{3}$|^fpvs$/.test(last) ? last.toUpperCase() : titleOf(last);
-};
-
 // The steps with these added, each after the last one that usually comes before it.
 function withSteps(steps, added, usualOrder) {
   const result = [...steps];
@@ -48,12 +42,12 @@ function stepsControl(usualOrder) {
   };
 }
 
-function fieldOf(key, forms, signal) {
+function fieldOf(key, forms, signal, withSection = false) {
   const presets = (value, onChange) =>
     select(forms.presets.map(({ name, help }) => [name, `${name}: ${help}`]), value, onChange, { "aria-label": key, style: "max-width: 100%" });
   const elsewhere = (value) => h("span", {}, `${Object.keys(value).join(", ") || "None"}. `, link(`Edit on the screen ${titleOf(ON_OTHER_SCREENS[key])}`, ON_OTHER_SCREENS[key]));
   const draw = key === "preset" ? presets : key === "steps" ? stepsControl(forms.steps) : key in ON_OTHER_SCREENS ? elsewhere : undefined;
-  return settingField(key, signal, draw);
+  return settingField(key, signal, { draw, withSection });
 }
 
 async function sectionPanel(section, forms, signal) {
@@ -69,9 +63,9 @@ async function sectionPanel(section, forms, signal) {
   const drawObstacle = (reason) => fill(obstacle, reason && notice("info", `It cannot run on this recording yet. ${reason}`));
   drawObstacle(obstacles[section.name]);
   onSettings(async () => drawObstacle((await currentSettings()).obstacles[section.name]), signal);
-  return [h("h2", {}, sectionTitle(section)), h("p", { class: "muted" }, section.help), obstacle,
+  return [h("h2", {}, titleOf(section.name)), h("p", { class: "muted" }, section.help), obstacle,
     await fields(own.filter(isFirst)), await folded(`${rest.length} more`, null, rest),
-    await Promise.all(inner.map((each) => folded(sectionTitle(each), each.help, each.fields)))];
+    await Promise.all(inner.map((each) => folded(titleOf(each.name), each.help, each.fields)))];
 }
 
 async function filePanel() {
@@ -137,7 +131,7 @@ export async function show(root, { params, signal }) {
   let leaving = new AbortController();
 
   async function content(inner) {
-    const fields = (keys) => Promise.all(keys.map((key) => fieldOf(key, forms, inner)));
+    const fields = (keys) => Promise.all(keys.map((key) => fieldOf(key, forms, inner, true)));
     const words = search.value.toLowerCase().replaceAll("-", "").split(/\s+/).filter(Boolean);
     if (words.length) {
       const has = (text) => words.every((word) => text.toLowerCase().replaceAll("-", "").includes(word));
@@ -172,7 +166,7 @@ export async function show(root, { params, signal }) {
       return h("div", { class: isIdle ? "row idle" : "row", title: obstacles[name] ?? section?.help, "aria-current": String(name === panelShown && !search.value) },
         button([title, count > 0 && h("span", { class: "count", title: "Changed settings" }, count)], open), section && sectionSwitch(section, forms, settings));
     };
-    const entries = (list) => list.map((section) => entry(section.name, sectionTitle(section), section));
+    const entries = (list) => list.map((section) => entry(section.name, titleOf(section.name), section));
     const firstAnalysis = sections.findIndex(({ is_analysis }) => is_analysis);
     const [cleaning, analyses] = [sections.slice(0, firstAnalysis), sections.slice(firstAnalysis)];
     fill(menu, entry("essentials", "Essentials"), entry("steps", "Order of steps"), entry("file", "Settings file"),
