@@ -68,7 +68,7 @@ def test_electrodes_lie_over_the_cortex_that_they_are_known_to(study, real_data)
     ui = client(*study)
     scene = ui.call("head", recording=STEM)
     assert scene["cortex"] is None
-    assert f"open the folder {real_data / 'anatomy'}" in " ".join(scene["remarks"])
+    assert f"add the folder {real_data / 'anatomy'}" in " ".join(scene["remarks"])
 
     ui.session.folders.open(real_data / "anatomy")
     scene = ui.call("head", recording=STEM)
@@ -149,6 +149,14 @@ def test_the_head_in_the_browser(study, open_ui, monkeypatch):
         # Plotly places the names, and we find what is under the pointer: the two must agree.
         page.mouse.move(*(right_back + np.array([0, 12])))
         expect(page.locator(".head-tip")).to_have_text("P4")
+
+        # Dragging sideways by 180 degrees turns the picture over.
+        page.mouse.down()
+        page.mouse.move(right_back[0] - 514, right_back[1] + 12)
+        page.mouse.up()
+        drawn("scalp")
+        page.wait_for_function("() => new Promise((done) => requestAnimationFrame(done))")
+        assert (pixel_of("F3") > pixel_of("P4")).all()
 
         page.get_by_label("Links", exact=True).select_option(label="Links between channels")
         page.get_by_label("Number").fill("1")

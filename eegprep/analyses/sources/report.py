@@ -31,7 +31,7 @@ _PLACE_HEADINGS = {"region": "Region", **{f"mni_{axis}_mm": f"MNI {axis} (mm)" f
 
 def cortex_of(head: xr.Dataset) -> Cortex:
     """Return the cortical mesh in a recording's ``desc-head_views.h5``."""
-    return Cortex(*(head[name].values for name in ("white", "inflated", "faces")))
+    return Cortex(head["white"].values, head["inflated"].values, head["faces"].values)
 
 
 def region_values_at_vertices(head: xr.Dataset, values: Mapping[str, float]) -> np.ndarray:

@@ -63,8 +63,8 @@ def _atlas_cortex(results: Results, may_read: MayRead) -> Cortex | Remark:
 
 def _ask_to_open(folder: Path) -> Remark:
     return Remark(
-        f"For the fine cortex in the atlas's own colours, open the folder {folder} too. It lies "
-        "outside the folders that you have opened."
+        f"For the fine cortex in the atlas's own colours, add the folder {folder} on the screen "
+        "Open. It lies outside the folders that you have opened."
     )
 
 

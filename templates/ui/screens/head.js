@@ -2,23 +2,16 @@
 import { call } from "../lib/api.js";
 import { button, card, checkbox, fill, h, labelled, loadStyle, notice } from "../lib/dom.js";
 import { loadPlotly, PLOT_CONFIG } from "../lib/plotly.js";
-import { add, eyeOf, projection, SCENE_MM, times, unit, zoomed } from "./head_geometry.js";
+import { cameraAt, eyeOf, forPlotly, projection, SCENE_MM, shifted, turned, VIEWS, zoomed } from "./head_camera.js";
+import { add } from "./head_geometry.js";
 import { dipolePanel, field, linkPanel, slider } from "./head_panels.js";
 import { cortexPart, electrodePart, scalpPart, sidePart } from "./head_traces.js";
 
-// Where the eye is for each view. From above, the nose points up.
-const VIEWS = { Left: [-1, 0, 0], Right: [1, 0, 0], Front: [0, 1, 0], Back: [0, -1, 0], Top: [0, -0.02, 1] };
-const FIRST_VIEW = [-1, 0.25, 0.55];
-const EYE_DISTANCE = 1;
+const FIRST_VIEW = [166, 28];
 const BELOW_CENTRE_MM = 12;
 const POINTER_REACH_PX = 9;
 const POINTER_DEPTH_MM = 6;
 const SETTLING_MS = 200;
-
-function cameraAt(direction) {
-  const [x, y, z] = times(unit(direction), EYE_DISTANCE);
-  return { eye: { x, y, z }, center: { x: 0, y: 0, z: 0 }, up: { x: 0, y: 0, z: 1 } };
-}
 
 function hasWebGl() {
   return Boolean(document.createElement("canvas").getContext("webgl"));
@@ -33,7 +26,7 @@ export async function show(root, { recording, signal }) {
   const middle = add(scene.centre, [0, 0, -BELOW_CENTRE_MM]);
   const look = { electrodes: true, names: true, atlas: true, scalp: 1, cortex: 1 };
   const plot = h("div", { class: "head-plot" }), tip = h("div", { class: "head-tip", hidden: true }), surfaces = h("div");
-  let camera = cameraAt(FIRST_VIEW), targets = [], projected = null, settling, drawing = Promise.resolve();
+  let camera = cameraAt(middle, FIRST_VIEW), targets = [], projected = null, grip = null, settling, drawing = Promise.resolve();
 
   const onChoice = (isOtherSet) => {
     if (isOtherSet) suitSurfaces();
@@ -67,8 +60,8 @@ export async function show(root, { recording, signal }) {
   function drawNow() {
     if (signal.aborted) return null;
     const parts = [
-      sidePart(scene.centre, eyeOf(camera, middle)),
-      look.electrodes && electrodePart(scene.electrodes, scene.centre, eyeOf(camera, middle), look.names),
+      sidePart(scene.centre, eyeOf(camera)),
+      look.electrodes && electrodePart(scene.electrodes, scene.centre, eyeOf(camera), look),
       dipoles.part(),
       links.part(),
       scene.cortex && look.cortex > 0 && cortexPart(scene.cortex, look.cortex, look.atlas),
@@ -80,8 +73,8 @@ export async function show(root, { recording, signal }) {
       margin: { l: 0, r: 0, t: 0, b: 0 }, showlegend: false,
       font: { color: "#1c2630", size: 12, family: "system-ui, Liberation Sans, sans-serif" },
       scene: {
-        xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), aspectmode: "cube", dragmode: "turntable", hovermode: false,
-        camera: structuredClone(camera), annotations: parts.flatMap((part) => part.labels ?? []),
+        xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), aspectmode: "cube", dragmode: false, hovermode: false,
+        camera: forPlotly(camera, middle), annotations: parts.flatMap((part) => part.labels ?? []),
       },
     };
     const config = { ...PLOT_CONFIG, scrollZoom: false, modeBarButtons: [["toImage"]], toImageButtonOptions: { filename: `${recording}_head`, scale: 2 } };
@@ -92,48 +85,66 @@ export async function show(root, { recording, signal }) {
   function nameAtPointer(event) {
     const box = plot.getBoundingClientRect(), [x, y] = [event.clientX - box.left, event.clientY - box.top];
     if (projected?.size !== `${box.width} ${box.height}`) {
-      const project = projection(camera, middle, box.width, box.height);
+      const project = projection(camera, box.width, box.height);
       projected = { size: `${box.width} ${box.height}`, targets: targets.map((target) => ({ ...target, at: project(target.point) })) };
     }
-    const target = event.buttons ? null : pick(projected.targets, x, y, look.cortex === 1);
+    const target = pick(projected.targets, x, y, look.cortex === 1);
     tip.hidden = !target;
     if (!target) return;
     fill(tip, target.lines.map((line) => h("div", {}, line)));
     Object.assign(tip.style, { left: `${Math.min(x + 14, box.width - tip.offsetWidth)}px`, top: `${Math.min(y + 14, box.height - tip.offsetHeight)}px` });
   }
 
-  function onTurned(changes) {
-    if (!changes["scene.camera"]) return;
-    [camera, projected, tip.hidden] = [structuredClone(changes["scene.camera"]), null, true];
-    clearTimeout(settling);
-    settling = setTimeout(draw, SETTLING_MS);
-  }
-
-  // Plotly's own zoom grows with the time since the last move, so one notch can land in the brain.
-  function onWheel(event) {
-    event.preventDefault();
+  // The names follow at once. Which of them are on the near side is worked out when it is at rest.
+  function moveCamera(moved) {
     if (!plot.data) return;
-    const pixels = event.deltaY * (event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30);
-    Plotly.relayout(plot, { "scene.camera": zoomed(camera, Math.exp(pixels / 900)) });
+    [camera, projected, tip.hidden] = [moved, null, true];
+    Plotly.relayout(plot, { "scene.camera": forPlotly(camera, middle) });
+    clearTimeout(settling);
+    if (!grip) settling = setTimeout(draw, SETTLING_MS);
   }
 
-  const viewButton = ([title, direction]) => button(title, () => {
-    camera = cameraAt(direction);
+  const listeners = {
+    pointerdown(event) {
+      if (event.target.closest(".modebar")) return;
+      plot.setPointerCapture(event.pointerId);
+      grip = { camera, x: event.clientX, y: event.clientY, shifts: event.shiftKey || event.button > 0 };
+    },
+    pointermove(event) {
+      if (!grip) return nameAtPointer(event);
+      const by = [event.clientX - grip.x, event.clientY - grip.y];
+      return moveCamera(grip.shifts ? shifted(grip.camera, ...by, plot.clientHeight) : turned(grip.camera, ...by));
+    },
+    lostpointercapture() {
+      const hasMoved = grip && camera !== grip.camera;
+      grip = null;
+      if (hasMoved) draw();
+    },
+    wheel(event) {
+      event.preventDefault();
+      moveCamera(zoomed(camera, Math.exp((event.deltaY * (event.deltaMode ? 30 : 1)) / 900)));
+    },
+    pointerleave: () => (tip.hidden = true),
+    contextmenu: (event) => event.preventDefault(),
+  };
+  for (const [name, listener] of Object.entries(listeners)) plot.addEventListener(name, listener);
+
+  const viewButton = ([title, angles]) => button(title, () => {
+    camera = cameraAt(middle, angles);
     draw();
   });
   suitSurfaces();
   root.append(h("div", { class: "columns" },
-    h("div", { class: "card grow head-figure", onwheel: onWheel, onpointermove: nameAtPointer, onpointerdown: () => clearTimeout(settling), onpointerleave: () => (tip.hidden = true) },
+    h("div", { class: "card grow head-figure" },
       plot, tip,
       h("div", { class: "row head-views" }, Object.entries(VIEWS).map(viewButton)),
-      h("div", { class: "muted head-hint" }, "Drag to turn, scroll to zoom, point at a thing for its name.",
+      h("div", { class: "muted head-hint" }, "Drag to turn, Shift-drag to move, scroll to zoom, point to name.",
         scene.electrodes.some(({ status }) => status !== "good") && " Orange electrodes are bad or interpolated.")),
     h("div", { class: "stack scroll head-side" },
       card(`Head of ${scene.subject}`, surfaces), dipoles.element, links.element,
       scene.remarks.map((text) => notice("info", text)))));
   signal.addEventListener("abort", () => drawing.then(() => Plotly.purge(plot)));
   await draw();
-  if (!signal.aborted) plot.on("plotly_relayout", onTurned);
 }
 
 // The thing nearest to a pixel, unless a solid cortex hides it; or else the cortex's region there.

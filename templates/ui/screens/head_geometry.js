@@ -9,9 +9,6 @@ export const unit = (a) => times(a, 1 / (length(a) || 1));
 export const cross = (a, b) => [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]];
 export const pointAt = (flat, k) => [flat[3 * k], flat[3 * k + 1], flat[3 * k + 2]];
 
-// The side of the cube that the scene fills. Plotly's camera counts in these.
-export const SCENE_MM = 400;
-const FIELD_OF_VIEW = Math.PI / 4;
 const PATH_STEPS = 24;
 const TUBE_SIDES = 10;
 const BALL_RINGS = 7;
@@ -89,28 +86,4 @@ export function tubeMesh(tubes) {
     });
   });
   return mesh;
-}
-
-const asPoint = ({ x, y, z }) => [x, y, z];
-
-// Where Plotly's camera stands, in mm, in a scene around "middle".
-export const eyeOf = (camera, middle) => add(middle, times(asPoint(camera.eye), SCENE_MM));
-
-// The camera at a multiple of its distance, but neither in the head nor out of sight of it.
-export function zoomed(camera, factor) {
-  const away = minus(asPoint(camera.eye), asPoint(camera.center));
-  const distance = Math.min(Math.max(factor * length(away), 0.35), 2.5);
-  const [x, y, z] = add(asPoint(camera.center), times(unit(away), distance));
-  return { ...camera, eye: { x, y, z } };
-}
-
-// Return a function from a point to [pixels from the left, pixels from the top, depth in mm].
-export function projection(camera, middle, width, height) {
-  const eye = eyeOf(camera, middle), forward = unit(minus(asPoint(camera.center), asPoint(camera.eye)));
-  const right = unit(cross(forward, asPoint(camera.up))), up = cross(right, forward);
-  const focus = height / 2 / Math.tan(FIELD_OF_VIEW / 2);
-  return (point) => {
-    const ray = minus(point, eye), depth = dot(ray, forward);
-    return [width / 2 + (focus * dot(ray, right)) / depth, height / 2 - (focus * dot(ray, up)) / depth, depth];
-  };
 }

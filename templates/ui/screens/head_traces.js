@@ -54,12 +54,13 @@ export function cortexPart(cortex, opacity, isColoured) {
   };
 }
 
-// Whether a point on the head is on the side of the eye. Names from the far side would show through.
-const isNear = (point, centre, eye) => dot(unit(minus(point, centre)), unit(minus(eye, point))) > -0.3;
+// 1 where the head faces the eye, 0 at its outline, and -1 at its far side.
+const facing = (point, centre, eye) => dot(unit(minus(point, centre)), unit(minus(eye, point)));
 const label = ([x, y, z], text, size, color) => ({ x, y, z, text: plain(text), font: { size, color }, showarrow: false });
 
-export function electrodePart(electrodes, centre, eye, areNamed) {
-  const near = electrodes.filter(({ point }) => isNear(point, centre, eye));
+// Names lie over the picture, so those of the far side are left out: they would pass for near ones.
+export function electrodePart(electrodes, centre, eye, { names: areNamed, scalp: opacity }) {
+  const near = electrodes.filter(({ point }) => facing(point, centre, eye) > (opacity > 0.5 ? -0.08 : -0.3));
   const colourOf = ({ status }) => (status === "good" ? INK : ORANGE), radius = electrodes.length > 70 ? 1.5 : 2;
   const balls = (colour) => electrodes.filter((each) => colourOf(each) === colour).map(({ point }) => ballRings(point, radius));
   return {
@@ -72,7 +73,7 @@ export function electrodePart(electrodes, centre, eye, areNamed) {
 
 // The letters beside the ears, unless the head is in front of them.
 export function sidePart(centre, eye) {
-  const sides = [[-1, "L"], [1, "R"]].filter(([sign]) => sign * unit(minus(eye, centre))[0] > -0.35);
+  const sides = [[-1, "L"], [1, "R"]].filter(([sign]) => sign * unit(minus(eye, centre))[0] > -0.2);
   return { traces: [], targets: [], labels: sides.map(([sign, text]) => label(add(centre, [108 * sign, 0, -55]), text, 22, "#5b6975")) };
 }
 

@@ -30,7 +30,8 @@ CZ = gabor(*SLOW) + gabor(*SPINDLE) + gabor(*ON_BORDER)
 
 
 def decomposed(folder, settings):
-    data = np.array([CZ, gabor(*OF_PZ)]) + np.random.default_rng(0).normal(0, 0.02, (2, len(CZ)))
+    pz = gabor(*OF_PZ) + gabor(30, 15, 1, 6, 0)  # A page of noise alone hands atoms to the next.
+    data = np.array([CZ, pz]) + np.random.default_rng(0).normal(0, 0.02, (2, len(CZ)))
     data[1, 24 * SFREQ] += 50
     raw = as_raw(1e-6 * data, SFREQ, ["Cz", "Pz"])
     raw.annotations.append([6.5, 22], 0, ["early", "late"])
