@@ -20,6 +20,7 @@ from real import channels, real, response
 from sources import sources
 from speed import ffr, repair_cost, scale, speed
 from truth import harm, passing, truth
+from ui import ui
 from untouched import untouched
 from weibull import weibull
 
@@ -33,6 +34,7 @@ BENCHMARKS = {
         ffr,
         importing,
         indexing,
+        ui,
         group,
         cluster_test,
         error_rates,

@@ -1,7 +1,7 @@
 """Zero-phase filters that stop at breaks."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import mne
@@ -21,15 +21,23 @@ PowerGain = Callable[[np.ndarray], np.ndarray]
 """Gives the share of the power that a filter has left at each frequency in Hz."""
 
 
+@lru_cache(maxsize=2)
+def _designed_kernel(sfreq: float, highpass: float | None, lowpass: float | None) -> np.ndarray:
+    return mne.filter.create_filter(None, sfreq, highpass, lowpass, verbose="error")
+
+
 class Fir:
     """A symmetric kernel, applied without delay and with MNE's padding.
 
     MNE's own routine gives the same numbers, but cannot share the work between threads.
     """
 
-    def __init__(self, kernel: np.ndarray) -> None:
-        self.kernel = kernel
-        self._fft_size = fft.next_fast_len(max(4096, 6 * len(kernel)), real=True)
+    def __init__(self, kernel: np.ndarray, max_samples: int | None = None) -> None:
+        """``max_samples`` saves time if no signal is longer, and changes only the rounding."""
+        self.kernel, size = kernel, max(4096, 6 * len(kernel))
+        if max_samples is not None:
+            size = min(size, max_samples + len(kernel))
+        self._fft_size = fft.next_fast_len(size, real=True)
         self._spectrum = fft.rfft(kernel, self._fft_size)
 
     @classmethod
@@ -38,7 +46,7 @@ class Fir:
         lowpass = lowpass if lowpass and lowpass < 0.49 * sfreq else None
         if highpass is None and lowpass is None:
             return cls(np.ones(1))
-        return cls(mne.filter.create_filter(None, sfreq, highpass, lowpass, verbose="error"))
+        return cls(_designed_kernel(sfreq, highpass, lowpass).copy())
 
     def __call__(
         self, row: np.ndarray, pieces: np.ndarray | None = None, out: np.ndarray | None = None
@@ -83,8 +91,13 @@ def filtered_copy(
     return copy
 
 
-def filter_raw(raw: mne.io.BaseRaw, settings: FilterSettings, threads: int = 1) -> StepResult:
+def filter_raw(
+    raw: mne.io.BaseRaw, settings: FilterSettings, threads: int = 1, *, is_excerpt: bool = False
+) -> StepResult:
     """Band-pass the EEG, and the other channel types that the settings name, in place.
+
+    With ``is_excerpt``, ``raw`` is a short part of a recording. It is filtered sooner, its length
+    is not judged, and the details lack the frequencies of half amplitude.
 
     Returns
     -------
@@ -121,6 +134,8 @@ def filter_raw(raw: mne.io.BaseRaw, settings: FilterSettings, threads: int = 1) 
     details |= {"channel_types": types, "sfreq_hz": sfreq}
     if settings.method == "fir":
         fir = Fir.band(sfreq, highpass, lowpass)
+        if is_excerpt:
+            fir = Fir(fir.kernel, raw.n_times)
         parallel_map(lambda k: fir(data[k], pieces, data[k]), picks, threads)
         details |= {"type": "FIR, Hamming window", "length_samples": len(fir.kernel)}
     else:
@@ -128,6 +143,9 @@ def filter_raw(raw: mne.io.BaseRaw, settings: FilterSettings, threads: int = 1) 
         pad = _iir_padding(highpass, lowpass, sfreq)
         parallel_map(lambda k: filter_both_ways(sos, data[k], pieces, pad), picks, threads)
         details |= {"type": "IIR, Butterworth, both directions", "order": settings.iir_order}
+    set_band(raw.info, highpass, lowpass)
+    if is_excerpt:
+        return StepResult(details, notes)
     details["half_amplitude_hz"] = _half_amplitude_hz(details)
 
     longest_s = np.diff(good_spans(raw)).max(initial=0) / sfreq
@@ -137,7 +155,6 @@ def filter_raw(raw: mne.io.BaseRaw, settings: FilterSettings, threads: int = 1) 
             f"{highpass:g} Hz high-pass, so slow activity is distorted."
         )
         notes.append(Note("warning", text))
-    set_band(raw.info, highpass, lowpass)
     return StepResult(details, notes)
 
 

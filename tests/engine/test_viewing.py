@@ -10,11 +10,17 @@ from support import CLINICAL, as_raw, noise
 from ui_support import PageError, Refused, client
 
 import eegprep
+from eegprep.cleaning.filters import filter_raw
+from eegprep.config.filter import FilterSettings
 from eegprep.config.load import load_config
 from eegprep.config.presets import preset_names
 from eegprep.dataset.tables import read_table
+from eegprep.engine.viewing.signal import Piece, Signal
 from eegprep.engine.viewing.steps import previewable_steps, settings_up_to
 from eegprep.figures.reduction import extremes, reduce_traces
+from eegprep.readers.channel import Channel
+from eegprep.readers.events import Event
+from eegprep.readers.opened import OpenedFile
 from eegprep.simulate import write_recording
 from eegprep.stages.plan import plan_cleaning
 
@@ -127,6 +133,25 @@ def test_the_overview_has_each_columns_range(dataset, tmp_path, monkeypatch):
     ranges = 1e6 * np.array([np.ptp(part, axis=1) for part in np.split(dataset[2], edges[1:-1], 1)])
     np.testing.assert_allclose(overview["largest"], ranges.max(axis=1), atol=0.01)
     np.testing.assert_allclose(overview["typical"], np.median(ranges, axis=1), atol=0.01)
+
+
+def test_kept_segments_lie_where_they_were_recorded(tmp_path):
+    ramp = np.r_[10:12:0.01, 30:33:0.01][None]  # Each sample is its own time in the source.
+    pieces = [Piece(0, 200, 10.0), Piece(200, 500, 30.0)]
+    channels = [Channel("Cz", "Cz", "eeg")]
+    signal = Signal(tmp_path, OpenedFile(as_raw(ramp, 100)), channels, tuple, pieces=pieces)
+    data, sfreq, first_s = signal.stretch([0], 9, 31)
+    times = first_s + np.arange(data.shape[1]) / sfreq
+    is_kept = ((times > 9.999) & (times < 11.999)) | (times > 29.999)
+    np.testing.assert_allclose(data[0], np.where(is_kept, times, np.nan))
+    assert signal.on_source_clock(Event(2.5, 0)).onset == 30.5
+
+
+def test_a_filter_of_very_many_taps_is_described():
+    details = filter_raw(
+        as_raw(noise(1), SFREQ), FilterSettings(highpass=0.001, lowpass=40)
+    ).details
+    assert details["half_amplitude_hz"] == pytest.approx([0.0005, 45], rel=0.05)
 
 
 def test_the_filter_preview_equals_mnes_filter(dataset, tmp_path):

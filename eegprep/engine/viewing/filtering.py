@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from eegprep import machine
 from eegprep.cleaning import resample
 from eegprep.cleaning.filters import filter_raw, filter_reach_s, ringing_samples
 from eegprep.cleaning.layout import OVERLOAD
@@ -14,7 +15,7 @@ from eegprep.cleaning.line_noise import notch_sections, remove_line_noise
 from eegprep.cleaning.pulses import bridge_pulses
 from eegprep.config.model import Config
 from eegprep.engine.viewing.signal import Signal, Stretch
-from eegprep.errors import SettingsError
+from eegprep.errors import SettingsError, listed
 from eegprep.notes import Note
 from eegprep.readers.bids import mark_spans_without_signal
 from eegprep.readers.events import crop_events, make_event
@@ -22,6 +23,8 @@ from eegprep.readers.recording import Recording, data_view
 from eegprep.stages.overloads import find_overloads
 from eegprep.stages.steps.resample import rate_to_reach
 
+_PREVIEWED = ("resample", "line_noise", "filter")
+_LEAVE_FILTERS_ALONE = ("trim", "pick", "initial_reference", "final_reference", "bad_channels")
 _MARGIN_S = 2.0
 """Covers the resampling filter, and a dropout that the edge of the stretch cuts short."""
 _REGRESSION_MARGIN_S = 8.0
@@ -35,9 +38,13 @@ _TOO_LONG = (
 
 def previewed_steps(config: Config) -> list[str]:
     """Return the steps that the preview applies, in the order of the settings."""
-    steps: Sequence[str] = config.steps
+    return [step for step in _steps_to_last_filter(config) if step in _PREVIEWED]
+
+
+def _steps_to_last_filter(config: Config) -> list[str]:
+    steps = list[str](config.steps)
     last = max((k for k, step in enumerate(steps) if step in ("line_noise", "filter")), default=-1)
-    return [step for step in steps[: last + 1] if step in ("resample", "line_noise", "filter")]
+    return steps[: last + 1]
 
 
 def filtered_stretch(
@@ -49,6 +56,9 @@ def filtered_stretch(
     is not re-referenced, and is empty outside the trim.
     """
     steps, notes, sfreq = previewed_steps(config), list[Note](), signal.sfreq
+    known = (*_PREVIEWED, *_LEAVE_FILTERS_ALONE)
+    if earlier := [step for step in _steps_to_last_filter(config) if step not in known]:
+        notes.append(Note("adapted", f"A run does {listed(earlier)} first, unlike this preview."))
     new_hz = rate_to_reach(sfreq, config.resample, notes) if "resample" in steps else None
     ratio = resample.rate_ratio(sfreq, new_hz) if new_hz else Fraction(1)
     kept_start, kept_stop = _kept_samples(signal, config)
@@ -63,21 +73,20 @@ def filtered_stretch(
         raise SettingsError(_TOO_LONG)
 
     recording = _as_loaded(signal, config, rows, start, stop)
-    recording.line_freq = mains_hz
+    recording.line_freq, threads = mains_hz, min(machine.cores(), machine.MAX_DEFAULT_THREADS)
     for step in steps:
         raw = recording.to_raw()
         if step == "resample" and new_hz:
-            recording.data, recording.sfreq = resample.resample(raw, new_hz)
+            recording.data, recording.sfreq = resample.resample(raw, new_hz, threads)
             recording.events = resample.breaks_on_grid(recording.events, sfreq, recording.sfreq)
         elif step == "line_noise":
-            result = remove_line_noise(raw, config.line_noise)
+            result = remove_line_noise(raw, config.line_noise, threads)
             notes += result.notes
             if result.details.get("method") == "regression":
                 text = "The mains is fitted to this stretch alone, so a run will differ slightly."
                 notes.append(Note("adapted", text))
         elif step == "filter":
-            # Its warning is about the length of the recording, of which this is only a part.
-            notes += [n for n in filter_raw(raw, config.filter).notes if n.kind != "warning"]
+            notes += filter_raw(raw, config.filter, threads, is_excerpt=True).notes
         if step != "resample":
             recording.data = data_view(raw)
 
@@ -90,7 +99,7 @@ def filtered_stretch(
 def _kept_samples(signal: Signal, config: Config) -> tuple[int, int]:
     """Return the first sample that the trim keeps and the one after its last."""
     # The trim of joined runs counts from the start of the first one.
-    if "trim" not in config.steps or config.input.concat_runs:
+    if "trim" not in _steps_to_last_filter(config) or config.input.concat_runs:
         return 0, signal.n_times
     stop = round((config.trim.stop or signal.duration_s) * signal.sfreq)
     return round(config.trim.start * signal.sfreq), min(stop, signal.n_times)

@@ -1,10 +1,12 @@
 """Keeping the recordings that are being looked at open, until their files or settings change."""
 
+import json
 import threading
 from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
+from eegprep.cleaning.blocks import count_trial_events
 from eegprep.config.load import variants
 from eegprep.config.model import Config
 from eegprep.dataset.sidecars import nearest_sidecar, source_files
@@ -26,6 +28,8 @@ class Library:
 
     def __init__(self) -> None:
         self._signals: dict[Hashable, Signal] = {}
+        self._last_listed: tuple[Hashable, list[Event]] = None, []
+        self._last_counted: tuple[Hashable, int] = None, 0
         self._lock = threading.Lock()
         self._overviews = WeakKeyDictionary[Signal, Overview]()
 
@@ -53,9 +57,23 @@ class Library:
     def events(self, file: Path, config: Config) -> list[Event]:
         """Return a BIDS recording's events. It is opened only if no events.tsv lists them."""
         table = nearest_sidecar(file, "events.tsv")
-        if table is not None and read_text(table)[0].strip():
-            return read_event_list(file, config.input)
-        return self.recording(file, config).events
+        if table is None or not read_text(table)[0].strip():
+            return self.recording(file, config).events
+        key = (_stamps(source_files(file)), config.input.model_dump_json())
+        last_key, events = self._last_listed
+        if key != last_key:
+            events = read_event_list(file, config.input)
+            self._last_listed = key, events
+        return list(events)
+
+    def count_trial_events(self, file: Path, config: Config) -> int:
+        """Return the count by which the preset ``auto`` chooses. Many requests in a row need it."""
+        key = (_stamps(source_files(file)), json.dumps(config.packed()))
+        last_key, count = self._last_counted
+        if key != last_key:
+            count = count_trial_events(self.events(file, config), config)
+            self._last_counted = key, count
+        return count
 
     def overview(self, signal: Signal) -> Overview:
         """Return a signal's overview, which is empty at first and lasts while the signal does."""

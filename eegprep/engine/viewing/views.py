@@ -107,6 +107,10 @@ class RecordingView(InputView):
         """Return the run up to a step under the present settings, which may not have been made."""
         return steps.StepPreview(self._scratch_dir, self.file, self.config, step)
 
+    def outline(self, version: str) -> dict[str, Any]:
+        """Describe the input and a version, and give the name of the raw recording."""
+        return super().outline(version) | {"name": self.name}
+
     def _results(self) -> list[steps.Saved]:
         outputs = steps.outputs_of(self.study.output_dir, self.file)
         return steps.saved_data(outputs, self.file) if outputs else []

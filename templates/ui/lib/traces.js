@@ -26,7 +26,7 @@
 //   left                               the room for names, in pixels
 
 export const INK = "#1c2630", BLUE = "#0072b2", ORANGE = "#d55e00", GREY = "#a9b2ba";
-const MUTED = "#5b6770", GRID = "#e8ecef";
+const MUTED = "#5b6770", GRID = "#e8ecef", BEHIND = "#c9d0d6";
 const TOP = 18, RIGHT = 78, AXIS = 22, LABEL_HEIGHT = 11, LEAST_DRAG = 4;
 
 // Splits the flat channels × points of reduce_traces() into a trace for each channel.
@@ -176,11 +176,11 @@ export class TracePlot {
     pen.beginPath();
     pen.rect(this.left, 0, this.#width, this.#bottom);
     pen.clip();
-    const labels = [...this.#paintSpans(pen), ...this.#paintEvents(pen)];
     // Browsers draw lines of one device pixel many times faster than wider ones.
     pen.lineWidth = 1 / ratio;
+    this.#view.rows.forEach((row, index) => row.behind && this.#paintTrace(pen, row.behind, row, index, BEHIND));
+    const labels = [...this.#paintSpans(pen), ...this.#paintEvents(pen)];
     this.#view.rows.forEach((row, index) => {
-      if (row.behind) this.#paintTrace(pen, row.behind, row, index, "#c3cad0");
       if (row.trace) this.#paintTrace(pen, row.trace, row, index, row.bad ? GREY : row.colour ?? INK);
     });
     this.#paintLabels(pen, labels);

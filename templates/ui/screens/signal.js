@@ -38,7 +38,7 @@ async function scroll(root, { params, signal }, source, format) {
 
   const scroller = new Scroller(plots, ask, outline, signal);
   const overview = new Overview(strip, scroller, signal);
-  const facts = new Facts(scroller, source.file, format);
+  const facts = new Facts(scroller, source, format);
   const controls = toolbar(bar, scroller, signal);
   side.append(facts.element);
 

@@ -5,9 +5,9 @@ export class Facts {
   #warnings = [];
   #content = null;
 
-  // `file` and `format` are given for a loose file.
-  constructor(scroller, file, format) {
-    Object.assign(this, { scroller, file, format, element: h("section", { class: "card signal-facts" }) });
+  // A loose file has `file` and `format`, and a recording of the study `recording`.
+  constructor(scroller, { file, recording }, format) {
+    Object.assign(this, { scroller, file, recording, format, element: h("section", { class: "card signal-facts" }) });
     scroller.addEventListener("change", () => this.#draw());
     this.#draw();
   }
@@ -18,7 +18,7 @@ export class Facts {
   }
 
   #draw() {
-    const { outline: { source, after, remark }, marks, view } = this.scroller;
+    const { outline: { source, after, remark, name }, marks, view } = this.scroller;
     const content = [after, marks, this.#warnings];
     if (this.#content?.every((each, k) => each === content[k])) return;
     this.#content = content;
@@ -35,6 +35,7 @@ export class Facts {
       after.channels.some(({ interpolated }) => interpolated) && line("* marks an interpolated channel."),
       isShifted && line("Times are those of the input. In the files of the results they count from the first sample kept."),
       source.is_in_memory && notice("info", "eegprep cannot read this kind of file in parts, so all of it is in memory."),
+      name !== this.recording && notice("info", `The runs were joined. This is ${name}; pick another run for the rest.`),
       remark && notice("info", remark),
       this.#warnings.map((text) => notice("warning", text)));
   }

@@ -4,6 +4,12 @@ import { button, card, checkbox, counted, fill, h, labelled, link, notice, selec
 import { settingField } from "../lib/forms.js";
 import { currentSettings, isRunning, jobEnded, onJob, onSettings, setSettings, startJob, state } from "../lib/state.js";
 
+const FILTER_KEYS = {
+  filter: ["filter.highpass", "filter.lowpass", "filter.method", "filter.iir_order"],
+  line_noise: ["line_noise.method", "line_noise.frequency"],
+  resample: ["resample.sfreq"],
+};
+
 const muted = (...text) => h("p", { class: "muted" }, text);
 
 // The fields of some settings. There is no room for their help, so it shows on pointing at them.
@@ -15,7 +21,8 @@ function fields(keys, signal) {
   }));
 }
 
-// Return the cards. Each is {element, update(choices)}, with the choices of signal/choices.
+// Return the cards' elements. A card is {element, update(choices), settingsChanged()}, of which the
+// last two are optional. The choices are those of signal/choices.
 export async function previews(screen) {
   const { scroller, controls, ask, signal } = screen;
   let choices = await ask("choices");
@@ -38,7 +45,7 @@ export async function previews(screen) {
   };
   update();
   onSettings(async () => {
-    if (scroller.view.filtered) await scroller.change({});
+    for (const each of cards) await each.settingsChanged?.();
     await refresh();
   }, signal);
   let wasRunning = isRunning();
@@ -52,22 +59,24 @@ export async function previews(screen) {
 async function filterCard({ scroller, signal }, { filter_steps: steps }) {
   const preview = (isOn) => scroller.showVersion("input", isOn);
   const box = checkbox(false, preview), notes = h("div");
-  const [band, others] = await Promise.all([
-    fields(steps.includes("filter") ? ["filter.highpass", "filter.lowpass"] : [], signal),
-    fields([
-      ...(steps.includes("filter") ? ["filter.method", "filter.iir_order"] : []),
-      ...(steps.includes("line_noise") ? ["line_noise.method", "line_noise.frequency"] : []),
-      ...(steps.includes("resample") ? ["resample.sfreq"] : []),
-    ], signal),
-  ]);
+  const keys = steps.flatMap((step) => FILTER_KEYS[step]), isOfBand = (key) => key.endsWith("pass");
+  const [band, others] = await Promise.all([keys.filter(isOfBand), keys.filter((key) => !isOfBand(key)).sort()]
+    .map((some) => fields(some, signal)));
+  const settings = [band, h("details", { open: !band.length }, h("summary", {}, "Method, mains and rate"), others)];
+  const values = async () => JSON.stringify((await currentSettings()).values, keys);
+  let known = await values();
   // Whoever changes a filter wants to see it.
-  const settings = h("div", { onchange: () => scroller.view.filtered || preview(true) },
-    band, h("details", { open: !band.length }, h("summary", {}, "Method, mains and rate"), others));
+  const settingsChanged = async () => {
+    const before = known;
+    known = await values();
+    if (scroller.view.filtered) await scroller.change({});
+    else if (known !== before) await preview(true);
+  };
   scroller.addEventListener("change", () => {
     box.checked = scroller.view.filtered;
     fill(notes, box.checked && muted(["Shown in the recorded reference.", ...scroller.notes].join(" ")));
   });
-  return { element: card(null, h("h2", {}, labelled("Preview the filter", box)), settings, notes) };
+  return { element: card(null, h("h2", {}, labelled("Preview the filter", box)), settings, notes), settingsChanged };
 }
 
 function epochsCard({ scroller, ask }) {

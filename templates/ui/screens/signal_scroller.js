@@ -192,7 +192,8 @@ export class Scroller extends EventTarget {
     if (!this.#scales.has(type)) {
       const traces = channels.filter((c) => c.type === type && c.unit === unit).map((c) => traceOf(c.name));
       const scale = fittingScale(traces.filter(Boolean).flatMap(quarters));
-      if (scale) this.#scales.set(type, scale);
+      // With few rows, a large wave has no neighbour's room to reach into.
+      if (scale) this.#scales.set(type, channels.length > 4 ? scale : roundDown(2.6 * scale));
     }
     return { scale: this.#scales.get(type) ?? 100 };
   }
