@@ -69,7 +69,7 @@ def filtered_stretch(
     start = max(math.floor((start_s - margin_s) * sfreq), kept_start)
     start -= (start - kept_start) % ratio.denominator  # So it lies on the run's new grid.
     stop = min(math.ceil((stop_s + margin_s) * sfreq), kept_stop)
-    if (stop - start) * len(signal.channels) * max(ratio, 1) > _MAX_VALUES:
+    if (stop - start) * len(signal.channels) * max(float(ratio), 1.0) > _MAX_VALUES:
         raise SettingsError(_TOO_LONG)
 
     recording = _as_loaded(signal, config, rows, start, stop)
