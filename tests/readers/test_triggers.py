@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import signal
 from support import said
@@ -52,7 +52,9 @@ def test_lines_that_settle_late_give_no_codes_of_their_own(sent, early):
     assert np.all(np.isin(np.array(found.starts) % 500, (0, 1)))
 
 
-@given(st.lists(st.integers(1, 255), min_size=2, max_size=40), st.sampled_from([0, 0xFF00]))
+# A port that keeps returning to 255 rests there, so that value is a code only among others.
+@given(st.lists(st.integers(1, 254), min_size=2, max_size=40), st.sampled_from([0, 0xFF00]))
+@example([1, 255, 2, 3, 1], 0)
 def test_held_codes_keep_the_bits_that_they_share(sent, idle):
     sent = [code for k, code in enumerate(sent) if not k or code != sent[k - 1]]
     samples = np.repeat(sent, 700) | idle
