@@ -5,7 +5,7 @@
 // options.label names it for screen readers. These options are functions that resolve to names:
 // "names" those to tick in a list, "keys" those to suggest as the keys of a table, "innerKeys" the
 // same for the tables within an entry, and "namesOf" those to tick under one such key.
-import { button, checkbox, fill, h, select } from "./dom.js";
+import { button, checkbox, field, fill, h, select } from "./dom.js";
 
 const TYPING_PAUSE_MS = 450;
 const OWN_VALUE = Symbol("own value");
@@ -204,7 +204,7 @@ export function pruned(schema, value) {
 export function entry(schema, value, onChange, options = {}) {
   const keys = options.only ?? Object.keys(schema.properties);
   const values = Object.fromEntries(keys.map((key) => [key, key in value ? value[key] : defaultOf(schema.properties[key])]));
-  const field = (key) => {
+  const row = (key) => {
     const change = (item) => {
       values[key] = item;
       // A value that is put back to its default is still stated, as it may override a built-in one.
@@ -212,8 +212,7 @@ export function entry(schema, value, onChange, options = {}) {
       onChange(whole(Object.values(values)) && { ...Object.fromEntries(stated), ...pruned(schema, values) });
     };
     const inner = { ...options, only: undefined, label: key, keys: options.innerKeys };
-    return h("div", { class: "field" }, h("span", { class: "name" }, key.replaceAll("_", " ")),
-      h("div", {}, control(schema.properties[key], values[key], change, inner), h("p", { class: "help" }, schema.properties[key].description)));
+    return field(key.replaceAll("_", " "), control(schema.properties[key], values[key], change, inner), schema.properties[key].description);
   };
-  return h("div", { class: "fields" }, keys.map(field));
+  return h("div", { class: "fields" }, keys.map(row));
 }

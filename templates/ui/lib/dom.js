@@ -84,6 +84,11 @@ export function toast(text, kind = "info") {
   if (kind !== "error") setTimeout(() => element.remove(), 4000);
 }
 
+// A row of a form: a name, a control, and perhaps a line of help.
+export function field(name, content, help) {
+  return h("div", { class: "field" }, h("span", { class: "name" }, name), h("div", {}, content, help && h("p", { class: "help" }, help)));
+}
+
 export function card(title, ...children) {
   return h("section", { class: "card" }, title && h("h2", {}, title), children);
 }

@@ -1,15 +1,11 @@
 // The form of one test over participants. It offers what the study has, and the server checks it.
 import { call, PageError } from "../lib/api.js";
 import { entry, names, textInput } from "../lib/controls.js";
-import { button, fill, h, notice, select } from "../lib/dom.js";
+import { button, field, fill, h, notice, select } from "../lib/dom.js";
 import { settingForms } from "../lib/forms.js";
 
 const DESIGN_KEYS = ["measure", "column", "within", "between", "predictor", "covariates", "where"];
 const MAX_GROUPS = 12;
-
-function field(name, content, help) {
-  return h("div", { class: "field" }, h("span", { class: "name" }, name), h("div", {}, content, help && h("p", { class: "help" }, help)));
-}
 
 // A comparison of two levels of one of some factors, as the table `pattern` of a test holds it.
 // `changed` is called after the table was changed in place.

@@ -1,16 +1,12 @@
 // Importing a folder of loose recordings: the options of `eegprep import`, with the names they give.
 import { call, PageError } from "../lib/api.js";
 import { control, textInput } from "../lib/controls.js";
-import { button, counted, fill, h, link, notice, select, table } from "../lib/dom.js";
+import { button, counted, field, fill, h, link, notice, select, table } from "../lib/dom.js";
 import { jobItems, jobLine, jobLog, onJobEnd } from "../lib/job.js";
 import { isRunning, startJob, state } from "../lib/state.js";
 
 const MAX_GROUPS = 8;
 const TEXTS = { type: "object", additionalProperties: { type: "string" } };
-
-function field(name, content, help) {
-  return h("div", { class: "field" }, h("span", { class: "name" }, name), h("div", {}, content, help && h("p", { class: "help" }, help)));
-}
 
 // The choice of a table of participants, of its column of groups, and of names for these.
 function participantFields(tables, set) {

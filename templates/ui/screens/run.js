@@ -1,7 +1,7 @@
 // Running the study, and the command that does the same.
 import { call } from "../lib/api.js";
 import { names } from "../lib/controls.js";
-import { button, checkbox, fill, h, labelled, link, notice, select, toast } from "../lib/dom.js";
+import { button, checkbox, field, fill, h, labelled, link, notice, select, toast } from "../lib/dom.js";
 import { jobItems, jobLine, jobLog } from "../lib/job.js";
 import { isRunning, onJob, startJob, state } from "../lib/state.js";
 
@@ -26,7 +26,6 @@ export async function show(root, { signal }) {
 
   const { analyses } = await choose({});
   const start = button("Run", () => startJob("job/start", choice), { class: "primary" });
-  const field = (name, content) => h("div", { class: "field" }, h("span", { class: "name" }, name), h("div", {}, content));
   const idle = h("p", { class: "muted" }, "Nothing has been started. A run goes on if you close this tab, and does only what has changed since the last one.");
   const update = () => {
     start.disabled = isRunning();
@@ -39,8 +38,8 @@ export async function show(root, { signal }) {
   root.append(h("div", { class: "columns" },
     h("section", { class: "card scroll compact stack", style: "flex: 0 0 400px" },
       h("div", {},
-        field("Participants", [names([], (participants) => choose({ participants }), { label: "Participants", names: async () => everyone }),
-          h("p", { class: "help" }, `With none ticked, all ${everyone.length} are run.`)]),
+        field("Participants", names([], (participants) => choose({ participants }), { label: "Participants", names: async () => everyone }),
+          `With none ticked, all ${everyone.length} are run.`),
         field("Analyses", select([[null, "all that are on"], ...analyses.map((name) => [name, `only ${name}`])], null,
           (analysis) => choose({ analysis }), { "aria-label": "Analyses" })),
         field("Afterwards", labelled("summarise and test the group",

@@ -97,7 +97,7 @@ async function filePanel() {
 }
 
 // The switch of a section: its own setting "enabled", its step, or both.
-function sectionSwitch(section, forms, { values, obstacles }) {
+function sectionSwitch(section, forms, values, isIdle) {
   const key = `${section.name}.enabled`, steps = section.steps.length === 1 ? section.steps : [];
   if (!(key in values) && !steps.length) return null;
   const hasSteps = steps.every((step) => values.steps.includes(step)), isOn = hasSteps && (values[key] ?? true);
@@ -110,7 +110,7 @@ function sectionSwitch(section, forms, { values, obstacles }) {
       throw error;
     });
   };
-  const box = checkbox(isOn, toggle, { role: "switch", "aria-label": `Use ${section.name}`, disabled: !isOn && section.name in obstacles });
+  const box = checkbox(isOn, toggle, { role: "switch", "aria-label": `Use ${section.name}`, disabled: !isOn && isIdle });
   return box;
 }
 
@@ -142,8 +142,10 @@ export async function show(root, { params, signal }) {
     if (panelShown === "file") return filePanel();
     if (panelShown === "steps") return [h("h2", {}, "Order of steps"), await fields(forms.sections[0].fields.map(({ key }) => key).filter((key) => key !== "preset"))];
     if (panelShown !== "essentials") return sectionPanel(sections.find(({ name }) => name === panelShown), forms, inner);
-    const others = Object.keys((await currentSettings()).chosen).filter((key) => !ESSENTIALS.includes(key));
-    return [h("h2", {}, "Essentials"), await fields(ESSENTIALS), others.length > 0 && [h("h3", {}, "What else you have changed"), await fields(others)]];
+    const { values, chosen, without_effect } = await currentSettings();
+    const essentials = [...ESSENTIALS, ...(values["ieeg.enabled"] ? ["ieeg.derivation"] : [])].filter((key) => !without_effect.includes(key));
+    const others = Object.keys(chosen).filter((key) => !essentials.includes(key));
+    return [h("h2", {}, "Essentials"), await fields(essentials), others.length > 0 && [h("h3", {}, "What else you have changed"), await fields(others)]];
   }
 
   async function drawPanel() {
@@ -164,7 +166,7 @@ export async function show(root, { params, signal }) {
       const count = Object.keys(chosen).filter((key) => key.startsWith(`${name}.`)).length;
       const isIdle = name in obstacles || section?.fields.every(({ key }) => without_effect.includes(key));
       return h("div", { class: isIdle ? "row idle" : "row", title: obstacles[name] ?? section?.help, "aria-current": String(name === panelShown && !search.value) },
-        button([title, count > 0 && h("span", { class: "count", title: "Changed settings" }, count)], open), section && sectionSwitch(section, forms, settings));
+        button([title, count > 0 && h("span", { class: "count", title: "Changed settings" }, count)], open), section && sectionSwitch(section, forms, settings.values, isIdle));
     };
     const entries = (list) => list.map((section) => entry(section.name, titleOf(section.name), section));
     const firstAnalysis = sections.findIndex(({ is_analysis }) => is_analysis);
