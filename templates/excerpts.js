@@ -54,7 +54,8 @@ class ExcerptViewer {
   listEvents() {
     const wanted = this.part("kind").value;
     const options = this.data.excerpts.flatMap(({ kind, title }, index) =>
-      !wanted || kind === wanted ? [new Option(title, index)] : []);
+      !wanted || kind === wanted ? [new Option(title, index)] : [],
+    );
     this.part("event").replaceChildren(...options);
     this.draw();
   }
@@ -66,16 +67,24 @@ class ExcerptViewer {
   }
 
   draw() {
-    const { shape: [, nTraces, size], rate_hz, excerpts } = this.data, list = this.part("event");
-    const index = Number(list.value), excerpt = excerpts[index];
+    const {
+        shape: [, nTraces, size],
+        rate_hz,
+        excerpts,
+      } = this.data,
+      list = this.part("event");
+    const index = Number(list.value),
+      excerpt = excerpts[index];
     this.part("about").value = `${list.selectedIndex + 1} of ${list.length}: ${excerpt.text}`;
-    const { left, rowPx, bottom } = EXCERPT, plotPx = nTraces * rowPx;
+    const { left, rowPx, bottom } = EXCERPT,
+      plotPx = nTraces * rowPx;
     const [pen, widthPx] = resetCanvas(this.part("traces"), plotPx + bottom);
     if (widthPx <= left) return; // Hidden, as in print.
     const count = Math.min(size, Math.round(Number(this.part("width").value) * rate_hz));
     const middle = (excerpt.span[0] + excerpt.span[1] / 2 - excerpt.start) * rate_hz;
     const first = Math.max(0, Math.min(size - count, Math.round(middle - count / 2)));
-    const startS = excerpt.start + first / rate_hz, widthS = count / rate_hz;
+    const startS = excerpt.start + first / rate_hz,
+      widthS = count / rate_hz;
     const x = (time) => left + ((time - startS) / widthS) * (widthPx - left);
 
     for (const span of [...excerpt.others, excerpt.span]) {
@@ -89,7 +98,8 @@ class ExcerptViewer {
       if (x(time) < widthPx - 50) pen.fillText(`${time} s`, x(time) - 2, plotPx + 16);
     }
     for (let trace = 0; trace < nTraces; trace++) {
-      const from = (index * nTraces + trace) * size + first, [low, high] = excerpt.ranges[trace];
+      const from = (index * nTraces + trace) * size + first,
+        [low, high] = excerpt.ranges[trace];
       const values = Array.from(this.levels.subarray(from, from + count), (k) => low + (k * (high - low)) / 255);
       this.drawTrace(pen, values, trace, excerpt, (k) => x(startS + k / rate_hz));
     }
@@ -97,8 +107,10 @@ class ExcerptViewer {
 
   // The scale is that of the whole excerpt, as its 256 levels would show as steps on a finer one.
   drawTrace(pen, values, trace, { labels, ranges }, x) {
-    const { left, rowPx } = EXCERPT, top = trace * rowPx;
-    const low = ranges[trace][0], high = Math.max(ranges[trace][1], low + 1e-3);
+    const { left, rowPx } = EXCERPT,
+      top = trace * rowPx;
+    const low = ranges[trace][0],
+      high = Math.max(ranges[trace][1], low + 1e-3);
     const y = (uv) => top + rowPx - 8 - ((uv - low) / (high - low)) * (rowPx - 26);
     pen.fillStyle = COLOURS.text;
     pen.fillText(`${labels[trace]} (µV)`, left + 4, top + 12);

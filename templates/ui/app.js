@@ -2,7 +2,16 @@
 // A screen is a module with show(root, context). The part of the address after # names it.
 import { call, PageError } from "./lib/api.js";
 import { button, fill, h, hashOf, link, notice, select, toast } from "./lib/dom.js";
-import { forgetSettings, isRunning, jobEnded, onJob, onStudy, refreshStudy, refreshViewers, state } from "./lib/state.js";
+import {
+  forgetSettings,
+  isRunning,
+  jobEnded,
+  onJob,
+  onStudy,
+  refreshStudy,
+  refreshViewers,
+  state,
+} from "./lib/state.js";
 
 const raw = () => state.study.recordings;
 const processed = () => state.study.processed;
@@ -24,8 +33,12 @@ const STEPS = [
 
 const viewers = () => [
   ...(state.study && scalp().length ? [{ name: "head", title: "3D head", picks: scalp }] : []),
-  ...state.viewers.map(({ name, title, recordings }) =>
-    ({ name: `viewer/${name}`, title, picks: () => recordings, analysis: name })),
+  ...state.viewers.map(({ name, title, recordings }) => ({
+    name: `viewer/${name}`,
+    title,
+    picks: () => recordings,
+    analysis: name,
+  })),
 ];
 
 const [nav, header, main] = ["nav", "header", "main"].map((tag) => document.querySelector(tag));
@@ -37,11 +50,13 @@ function drawNav() {
     const mark = name === "run" && isRunning() && h("span", { class: "spinner" });
     return link([title, mark], name, {}, { "aria-current": name === shown.name ? "page" : null });
   };
-  fill(nav,
+  fill(
+    nav,
     h("strong", {}, "eegprep"),
     state.study && h("p", { title: state.study.bids_dir }, state.study.name),
     STEPS.map(entry),
-    viewers().length > 0 && [h("h2", {}, "Viewers"), viewers().map(entry)]);
+    viewers().length > 0 && [h("h2", {}, "Viewers"), viewers().map(entry)],
+  );
 }
 
 function picker(screen, names, params) {
@@ -51,10 +66,13 @@ function picker(screen, names, params) {
   };
   const step = (text, by, title) =>
     button(text, () => go(names[at + by]), { title, "aria-label": title, disabled: !names[at + by] });
-  return h("div", { class: "row" },
+  return h(
+    "div",
+    { class: "row" },
     step("‹", -1, "Previous recording"),
     select(names, state.recording, go, { "aria-label": "Recording" }),
-    step("›", 1, "Next recording"));
+    step("›", 1, "Next recording"),
+  );
 }
 
 async function findScreen(name, params) {
@@ -65,14 +83,16 @@ async function findScreen(name, params) {
 
 async function showScreen() {
   shown.leaving.abort();
-  const leaving = new AbortController(), root = h("div", { class: "screen" });
+  const leaving = new AbortController(),
+    root = h("div", { class: "screen" });
   shown = { name: null, leaving };
-  const [name, query] = location.hash.slice(1).split(/\?(.*)/s), params = new URLSearchParams(query);
+  const [name, query] = location.hash.slice(1).split(/\?(.*)/s),
+    params = new URLSearchParams(query);
   const screen = await findScreen(name, params);
   if (leaving.signal.aborted) return;
   shown.name = screen.name;
 
-  const names = params.has("file") ? [] : screen.picks?.() ?? [];
+  const names = params.has("file") ? [] : (screen.picks?.() ?? []);
   const recording = [params.get("recording"), state.recording, names[0]].find((each) => names.includes(each)) ?? null;
   state.recording = recording ?? state.recording;
   state.onlyThisTask = false;
@@ -84,7 +104,9 @@ async function showScreen() {
   fill(main, root);
   main.setAttribute("aria-busy", "true");
   try {
-    const module = await import(screen.analysis ? `./analyses/${screen.analysis}/viewer.js` : `./screens/${screen.name}.js`);
+    const module = await import(
+      screen.analysis ? `./analyses/${screen.analysis}/viewer.js` : `./screens/${screen.name}.js`
+    );
     const ask = (what, args = {}) => call(`viewer/${screen.analysis}/${what}`, { recording, arguments: args });
     if (!leaving.signal.aborted) await module.show(root, { recording, params, signal: leaving.signal, query: ask });
   } catch (error) {

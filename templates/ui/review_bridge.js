@@ -11,25 +11,30 @@
   function restoreSwitches(review, kind, saved, choice) {
     for (const box of review.switches(kind)) {
       const [now, before] = [saved, review.state.decisions].map((each) => choice(each[kind] ?? {}, box.dataset.key));
-      box.checked = now === before ? box.defaultChecked : now ?? !box.defaultChecked;
+      box.checked = now === before ? box.defaultChecked : (now ?? !box.defaultChecked);
     }
   }
 
   function restore(review, saved) {
     const applied = review.state.decisions;
     // Numbers and times that were chosen on another cleaning mean something else in this report.
-    const fits = (kind) => !saved[kind] || saved[kind].made_on === (review.state.made_on[kind] || applied[kind]?.made_on);
+    const fits = (kind) =>
+      !saved[kind] || saved[kind].made_on === (review.state.made_on[kind] || applied[kind]?.made_on);
     review.switches("exclude")[0].checked = Boolean(saved.exclude);
     restoreSwitches(review, "channels", saved, (statuses, name) =>
-      (Object.hasOwn(statuses, name) ? statuses[name] === "bad" : undefined));
+      Object.hasOwn(statuses, name) ? statuses[name] === "bad" : undefined,
+    );
     for (const kind of ["components", "epochs"].filter(fits)) {
       restoreSwitches(review, kind, saved, ({ keep = [], remove = [] }, key) =>
-        (remove.includes(Number(key)) ? true : keep.includes(Number(key)) ? false : undefined));
+        remove.includes(Number(key)) ? true : keep.includes(Number(key)) ? false : undefined,
+      );
     }
     if (fits("spans")) {
       review.addedSpans = without(saved.spans?.add, applied.spans?.add);
       review.clearedSpans = [
-        ...without(saved.spans?.remove, applied.spans?.remove), ...without(applied.spans?.add, saved.spans?.add)];
+        ...without(saved.spans?.remove, applied.spans?.remove),
+        ...without(applied.spans?.add, saved.spans?.add),
+      ];
     }
     if (fits("repairs")) review.undoSpans = [...(saved.repairs?.undo ?? [])];
     review.redraw();
@@ -43,7 +48,10 @@
       const changed = PARTS.filter((part) => JSON.stringify(now[part]) !== JSON.stringify(known[part]));
       known = now;
       review.redraw();
-      parent.postMessage({ recording: name, parts: Object.fromEntries(changed.map((part) => [part, now[part] ?? null])) }, "*");
+      parent.postMessage(
+        { recording: name, parts: Object.fromEntries(changed.map((part) => [part, now[part] ?? null])) },
+        "*",
+      );
     };
   }
 

@@ -1,22 +1,11 @@
 // The screen on which a recording's HFOs are looked at, accepted, rejected and added.
 // Its queries are in viewer.py. Times are in seconds of the cleaned recording.
 import { PageError } from "../../lib/api.js";
-import { button, counted, fill, h, labelled, link, loadStyle, notice, select, toast } from "../../lib/dom.js";
-import { isRunning, onJob, rerun, state } from "../../lib/state.js";
-import { ChannelPlot, COLOURS, kindOf, labelOf } from "./viewer_plot.js";
+import { fill, h, link, loadStyle, notice, toast } from "../../lib/dom.js";
+import { isRunning, onJob, state } from "../../lib/state.js";
+import { drawList, drawNotices, drawProgress, drawSelection, drawTools, STOPS, swatch } from "./viewer_panels.js";
+import { ChannelPlot, COLOURS } from "./viewer_plot.js";
 import { keyOf, Review } from "./viewer_review.js";
-
-const PAGE_SECONDS = [0.25, 0.5, 1, 2, 5, 10];
-const LISTED_EVENTS = 120;
-// Which events Next and Previous go to: the test of an event, and how many a channel has of them.
-const STOPS = {
-  "events": { has: (event) => event.counts || event.review, count: (channel) => channel.undecided + channel.reviewed },
-  "events without a decision": { has: (event) => event.counts && !event.review, count: (channel) => channel.undecided },
-  "events and ringing": { has: () => true, count: (channel) => channel.finds },
-};
-
-const total = (about, key) => about.channels.reduce((sum, channel) => sum + channel[key], 0);
-const swatch = (kind) => h("span", { class: "hfo-swatch", style: { background: COLOURS[kind] } });
 
 class EventScreen {
   start = 0;
@@ -31,8 +20,12 @@ class EventScreen {
     Object.assign(this, { root, context, review: new Review(context, () => this.draw()) });
     const part = (name, kind = "") => (this[name] = h("div", { class: `hfo-${name} ${kind}` }));
     const figure = h("div", { class: "card hfo-figure grow" }, part("selection", "toolbar"));
-    this.body = h("div", { class: "columns" }, figure,
-      h("div", { class: "card hfo-side" }, part("progress"), part("list", "menu scroll grow"), part("files", "row")));
+    this.body = h(
+      "div",
+      { class: "columns" },
+      figure,
+      h("div", { class: "card hfo-side" }, part("progress"), part("list", "menu scroll grow"), part("files", "row")),
+    );
     root.append(part("notices", "stack"), part("tools", "toolbar"), this.body);
     this.body.hidden = this.notices.hidden = true;
     this.plot = new ChannelPlot(figure, {
@@ -41,11 +34,16 @@ class EventScreen {
       onDrag: (span) => this.add(span),
       onSeek: (time) => this.showPage(time - this.seconds / 2),
     });
-    figure.append(h("div", { class: "toolbar muted hfo-legend" },
-      Object.keys(COLOURS).map((kind) => h("span", {}, swatch(kind), kind)),
-      h("span", {}, "* not applied yet"),
-      h("span", { class: "grow" }),
-      h("span", {}, "Drag over a filtered trace to add an event.")));
+    figure.append(
+      h(
+        "div",
+        { class: "toolbar muted hfo-legend" },
+        Object.keys(COLOURS).map((kind) => h("span", {}, swatch(kind), kind)),
+        h("span", {}, "* not applied yet"),
+        h("span", { class: "grow" }),
+        h("span", {}, "Drag over a filtered trace to add an event."),
+      ),
+    );
   }
 
   get about() {
@@ -70,7 +68,8 @@ class EventScreen {
   }
 
   async showPage(start) {
-    const { channel, duration_s } = this.about, number = ++this.#latestPage;
+    const { channel, duration_s } = this.about,
+      number = ++this.#latestPage;
     this.start = Math.max(0, Math.min(start, duration_s - this.seconds));
     this.root.classList.add("hfo-loading");
     const page = await this.context.query("page", { channel, start: this.start, duration: this.seconds });
@@ -90,7 +89,8 @@ class EventScreen {
 
   // Goes to the next (1) or previous (-1) event, and past a channel's end round the other channels.
   async step(by) {
-    const { events, channels, channel } = this.about, at = events.indexOf(this.visible);
+    const { events, channels, channel } = this.about,
+      at = events.indexOf(this.visible);
     const middle = this.start + this.seconds / 2;
     const isBeyond = (event, k) => by * (at < 0 ? event.onset - middle : k - at) > 0;
     const next = events.filter((event, k) => isBeyond(event, k) && STOPS[this.stops].has(event)).at(by > 0 ? 0 : -1);
@@ -105,8 +105,10 @@ class EventScreen {
 
   selectAt({ time, band }) {
     const slack = this.seconds / 200;
-    const hit = this.about.events.find(({ onset, duration, trial_type }) =>
-      onset - slack <= time && time <= onset + duration + slack && (band ?? trial_type) === trial_type);
+    const hit = this.about.events.find(
+      ({ onset, duration, trial_type }) =>
+        onset - slack <= time && time <= onset + duration + slack && (band ?? trial_type) === trial_type,
+    );
     if (hit) this.selectedKey = keyOf(hit);
     this.draw();
   }
@@ -127,7 +129,8 @@ class EventScreen {
     if (!band && bands.length > 1) return toast("Drag over the filtered trace of the event's band.");
     const [first, last] = [start, stop].map((time) => Math.round(time * sfreq));
     const [onset, duration] = [first, last - first].map((samples) => Number((samples / sfreq).toFixed(6)));
-    const trial_type = band ?? bands[0][0], refusal = this.review.refusal(trial_type, onset, onset + duration);
+    const trial_type = band ?? bands[0][0],
+      refusal = this.review.refusal(trial_type, onset, onset + duration);
     if (refusal) return toast(refusal, "warning");
     this.selectedKey = keyOf({ trial_type, onset, review: "added" });
     await this.review.add(trial_type, onset, duration);
@@ -206,139 +209,24 @@ class EventScreen {
       if (!(error instanceof PageError)) throw error;
       this.body.hidden = this.tools.hidden = true;
       this.notices.hidden = false;
-      fill(this.notices, notice("error", error.message),
-        notice("info", "Saved decisions can be discarded under ", link("Review", "review"), "."));
+      fill(
+        this.notices,
+        notice("error", error.message),
+        notice("info", "Saved decisions can be discarded under ", link("Review", "review"), "."),
+      );
     }
   }
 
   draw() {
     const { about, page } = this;
-    this.drawNotices();
+    drawNotices(this);
     this.body.hidden = this.tools.hidden = false;
-    this.drawTools();
-    this.drawSelection();
-    this.drawProgress();
-    this.drawList();
+    drawTools(this);
+    drawSelection(this);
+    drawProgress(this);
+    drawList(this);
     if (page?.channel === about.channel) this.plot.draw({ about, page, events: about.events, selected: this.selected });
   }
-
-  drawNotices() {
-    const { is_on_other_clock, misfits } = this.about;
-    const box = (kind, text, ...actions) => notice(kind, h("div", { class: "row" }, h("span", { class: "grow" }, text), actions));
-    fill(this.notices,
-      is_on_other_clock && box("warning",
-        "The saved decisions about events were made before the trimming, joining or segments changed, so their " +
-        "times no longer fit. Go back to those settings, or discard the decisions to review again.",
-        button("Discard them", () => this.review.discardAll())),
-      misfits.length > 0 && box("warning",
-        `Saved decisions without effect: ${misfits.slice(0, 2).map(({ text }) => text).join("; ")}` +
-        (misfits.length > 2 ? `; and ${misfits.length - 2} more.` : "."),
-        button("Discard them", () => this.review.discardMisfits())),
-      this.failedRun && notice("warning", "The last run did not finish well. ", link("See why", "run")),
-      this.imported && box("info", this.imported, button("Close", () => {
-        this.imported = "";
-        this.drawNotices();
-      })));
-    this.notices.hidden = !this.notices.children.length;
-  }
-
-  // The tools are made anew only if their options change, so that an open list stays open.
-  drawTools() {
-    const { channels, channel, max_page_s } = this.about;
-    const options = channels.map(({ name, counted: count }) => [name, `${name} (${count})`]);
-    const made = JSON.stringify([options, channel]);
-    if (made !== this.toolsMadeFor) {
-      this.toolsMadeFor = made;
-      const choice = (text, values, value, onChange) => labelled(text, select(values, value, (chosen) => {
-        document.activeElement.blur(); // The keys belong to the review again.
-        return onChange(chosen);
-      }));
-      const turn = (text, by, title) =>
-        button(text, () => this.act(() => this.showPage(this.start + by * this.seconds)), { title, "aria-label": title });
-      this.time = h("input", { type: "number", min: 0, step: "any", class: "hfo-time", onchange: () => {
-        this.time.blur();
-        return this.showPage(this.time.valueAsNumber || 0);
-      } });
-      fill(this.tools,
-        choice("Channel", options, channel, (name) => this.openChannel(name)),
-        h("div", { class: "row" },
-          button("← Previous", () => this.act(() => this.step(-1))),
-          button("Next →", () => this.act(() => this.step(1))),
-          choice("among", Object.keys(STOPS), this.stops, (stops) => {
-            this.stops = stops;
-            this.draw();
-          })),
-        h("span", { class: "grow" }),
-        h("div", { class: "row" }, labelled("Page from", this.time), "s", turn("‹", -1, "Previous page (Page Up)"), turn("›", 1, "Next page (Page Down)")),
-        choice("Length", PAGE_SECONDS.filter((each) => each <= max_page_s).map((each) => [each, `${each} s`]),
-          this.seconds, (seconds) => this.zoom(seconds)));
-    }
-    if (document.activeElement !== this.time) this.time.value = +this.start.toFixed(3);
-  }
-
-  drawSelection() {
-    const event = this.visible, isLocked = !event || this.about.is_on_other_clock;
-    const isAdded = event?.review === "added";
-    const tool = (text, key, action, disabled) =>
-      h("button", { type: "button", disabled, onclick: () => this.act(action) }, text, " ", h("kbd", {}, key));
-    fill(this.selection,
-      h("div", { class: "row" },
-        tool("Accept", "A", () => this.decide("accept"), isLocked || isAdded),
-        tool(isAdded ? "Remove" : "Reject", "R", () => this.decide("reject"), isLocked),
-        tool("Clear", "C", () => this.decide(null), isLocked || !event.review),
-        tool("Undo", "Z", () => this.undo(), !this.review.canUndo)),
-      h("span", { class: "grow hfo-about", role: "status" }, event ? describe(event) : h("span", { class: "muted" }, "Click an event to select it.")));
-  }
-
-  drawProgress() {
-    const { about } = this, pending = total(about, "pending"), reviewed = total(about, "reviewed");
-    const open = total(about, "undecided"), count = (action) => about.decisions[action].length;
-    fill(this.progress,
-      h("h2", {}, `${reviewed} of ${reviewed + open} reviewed`),
-      h("p", { class: "muted" }, "In all channels together", h("br"), `${count("accept")} accepted, ${count("reject")} rejected, ${count("add")} added`),
-      h("p", {}, pending
-        ? h("span", { class: "badge warning" }, `${counted(pending, "change")} saved, not applied yet`)
-        : h("span", { class: "badge good" }, "No change waits for a run")),
-      button(isRunning() ? [h("span", { class: "spinner" }), " Running"] : "Apply: run again",
-        () => rerun(this.context.recording), { disabled: isRunning(), class: pending ? "primary" : null }));
-    if (this.files.children.length) return;
-    const picker = h("input", { type: "file", hidden: true, onchange: async () => {
-      const [file] = picker.files;
-      await this.readScores(file).finally(() => (picker.value = ""));
-    } });
-    fill(this.files, picker,
-      button("Import scores", () => picker.click(), { title: "Accept or add the events of a list, such as a score file of STLAR" }),
-      button("Export", () => this.writeScores(), { title: "Save this channel's events as a score file for STLAR" }));
-  }
-
-  // Lists the events around the page, as a channel may have many thousands.
-  drawList() {
-    const { selected } = this, events = this.about.events.filter((event) => STOPS[this.stops].has(event) || event === selected);
-    const next = events.findIndex((event) => event.onset >= this.start), near = next < 0 ? events.length : next;
-    const first = Math.max(0, Math.min(near - LISTED_EVENTS / 2, events.length - LISTED_EVENTS));
-    const more = (count, when) => count > 0 && h("p", { class: "muted" }, `${count} ${when}`);
-    const entry = (event) => h("button", { type: "button", "aria-current": String(event === selected), onclick: () => this.goTo(event) },
-      swatch(kindOf(event)), h("span", {}, `${event.onset.toFixed(3)} s`), h("span", { class: "grow" }, event.trial_type),
-      h("span", { class: "muted" }, labelOf(event)));
-    fill(this.list,
-      !events.length && h("p", { class: "muted" }, `${this.about.channel} has no ${this.stops}.`),
-      more(first, "earlier"), events.slice(first, first + LISTED_EVENTS).map(entry), more(events.length - first - LISTED_EVENTS, "later"));
-    this.list.querySelector('[aria-current="true"]')?.scrollIntoView({ block: "nearest" });
-  }
-}
-
-function describe(event) {
-  const { trial_type, on_spike, onset, duration, frequency, amplitude_uv, detectors, ringing, counts } = event;
-  const measures = frequency === null
-    ? "measured in the next run"
-    : `${frequency.toFixed(0)} Hz, ${+amplitude_uv.toPrecision(3)} µV`;
-  const origin = event.review === "added" ? "added" : `found by ${detectors.replaceAll(",", ", ")}`;
-  return [
-    h("b", {}, `${trial_type}${on_spike ? " on a spike" : ""} at ${onset.toFixed(3)} s`),
-    `: ${(1e3 * duration).toFixed(0)} ms, ${measures}`,
-    h("br"),
-    h("span", { class: "muted" }, `${origin}${ringing ? "; taken for ringing" : ""}; ${counts ? "counts" : "does not count"}`),
-  ];
 }
 
 export async function show(root, context) {

@@ -4,14 +4,25 @@ import { h } from "../../lib/dom.js";
 import { BLUE, INK, ORANGE, TracePlot } from "../../lib/traces.js";
 
 export const COLOURS = {
-  detected: ORANGE, accepted: "#008a5e", added: BLUE, ringing: "#8c7ab8", rejected: "#7b8792",
+  detected: ORANGE,
+  accepted: "#008a5e",
+  added: BLUE,
+  ringing: "#8c7ab8",
+  rejected: "#7b8792",
 };
-const NOT_SEARCHED = "#3d4852", MUTED = "#5b6770";
+const NOT_SEARCHED = "#3d4852",
+  MUTED = "#5b6770";
 const LEFT = 104;
 // A filtered trace's row is at least this many SDs of its background high, so that noise looks small.
 const LEAST_SDS = 14;
 // The colours of the S-transform, from nothing to its top. That is at least this many backgrounds.
-const RAMP = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
+const RAMP = [
+  [68, 1, 84],
+  [59, 82, 139],
+  [33, 145, 140],
+  [94, 201, 98],
+  [253, 231, 37],
+];
 const LEAST_TOP = 6;
 
 // An event's key of COLOURS.
@@ -23,7 +34,8 @@ export const labelOf = (event) =>
 
 // The lowest and highest value, passing over NaN.
 function extremes(values) {
-  let low = Infinity, high = -Infinity;
+  let low = Infinity,
+    high = -Infinity;
   for (const value of values) {
     if (value < low) low = value;
     if (value > high) high = value;
@@ -32,7 +44,8 @@ function extremes(values) {
 }
 
 function colourAt(share) {
-  const place = Math.min(share, 0.9999) * (RAMP.length - 1), k = Math.floor(place);
+  const place = Math.min(share, 0.9999) * (RAMP.length - 1),
+    k = Math.floor(place);
   return RAMP[k].map((level, i) => level + (place - k) * (RAMP[k + 1][i] - level));
 }
 
@@ -88,9 +101,11 @@ export class ChannelPlot {
   draw(view) {
     if (view.page !== this.#view?.page) this.#picture = imageOf(view.page.picture);
     this.#view = view;
-    const { about, page, events, selected } = view, { first_s, step_s } = page;
+    const { about, page, events, selected } = view,
+      { first_s, step_s } = page;
     const row = (name, values, least, colour) => {
-      const [low, high] = extremes(values), trace = { values, first_s, step_s };
+      const [low, high] = extremes(values),
+        trace = { values, first_s, step_s };
       const centre = least === null ? (low + high) / 2 : 0;
       const scale = Math.max(2.3 * Math.max(high - centre, centre - low), least, 1e-3);
       return { name, trace, scale, centre, colour, unit: "µV" };
@@ -98,7 +113,8 @@ export class ChannelPlot {
     const rows = [
       row(about.channel, page.raw, null, INK),
       ...about.bands.map(([, low, high], k) =>
-        row(`${+low.toFixed(1)}–${+high.toFixed(1)} Hz`, page.filtered[k].values, LEAST_SDS * page.filtered[k].sd, INK)),
+        row(`${+low.toFixed(1)}–${+high.toFixed(1)} Hz`, page.filtered[k].values, LEAST_SDS * page.filtered[k].sd, INK),
+      ),
     ];
     const duration = page.raw.length * step_s;
     const spans = about.not_searched.map(([start, stop]) => ({ start, stop, colour: NOT_SEARCHED }));
@@ -125,8 +141,10 @@ export class ChannelPlot {
   }
 
   #drawOverview() {
-    const { pen, height } = resetCanvas(this.overview), { about, events } = this.#view;
-    const [left, right] = this.#edges, pxPerS = (right - left) / about.duration_s;
+    const { pen, height } = resetCanvas(this.overview),
+      { about, events } = this.#view;
+    const [left, right] = this.#edges,
+      pxPerS = (right - left) / about.duration_s;
     pen.fillText(`${+about.duration_s.toFixed(1)} s`, right + 6, height / 2);
     pen.textAlign = "right";
     pen.fillText("Whole channel", left - 6, height / 2);
@@ -143,15 +161,20 @@ export class ChannelPlot {
   }
 
   #drawSpectrum() {
-    const { pen, height } = resetCanvas(this.spectrum), { about, page, selected } = this.#view;
-    const [left, right] = this.#edges, { hz, samples_per_column } = page.picture, { image, top } = this.#picture;
+    const { pen, height } = resetCanvas(this.spectrum),
+      { about, page, selected } = this.#view;
+    const [left, right] = this.#edges,
+      { hz, samples_per_column } = page.picture,
+      { image, top } = this.#picture;
     const rowPx = height / hz.length;
-    const y = (frequency) => height - rowPx / 2 - (height - rowPx) * Math.log(frequency / hz[0]) / Math.log(hz.at(-1) / hz[0]);
+    const y = (frequency) =>
+      height - rowPx / 2 - ((height - rowPx) * Math.log(frequency / hz[0])) / Math.log(hz.at(-1) / hz[0]);
     pen.drawImage(image, 0, 0, page.raw.length / samples_per_column, hz.length, left, 0, right - left, height);
 
     pen.fillText("Frequency", 8, height / 2 - 7);
     pen.fillText("(Hz)", 8, height / 2 + 7);
-    const barPx = height - 46, ramp = pen.createLinearGradient(0, barPx, 0, 0);
+    const barPx = height - 46,
+      ramp = pen.createLinearGradient(0, barPx, 0, 0);
     pen.fillText(`${top}`, right + 20, 6);
     pen.fillText("0", right + 20, barPx - 5);
     ["times the", "usual", "amplitude"].forEach((text, k) => pen.fillText(text, right + 6, barPx + 12 + 13 * k));

@@ -54,7 +54,11 @@ export class Review {
 
   // Why an event cannot be added here; empty if it can.
   refusal(band, start, stop) {
-    const { added_s: [shortest, longest], not_searched, events } = this.about;
+    const {
+      added_s: [shortest, longest],
+      not_searched,
+      events,
+    } = this.about;
     if (stop - start < shortest || stop - start > longest) {
       return `An event must last from ${1e3 * shortest} to ${1e3 * longest} ms.`;
     }
@@ -105,8 +109,9 @@ export class Review {
 
   #without(events) {
     const dropped = new Set(events.filter(Boolean).map(String));
-    return Object.fromEntries(ACTIONS.map((action) =>
-      [action, this.#decisions[action].filter((named) => !dropped.has(String(named)))]));
+    return Object.fromEntries(
+      ACTIONS.map((action) => [action, this.#decisions[action].filter((named) => !dropped.has(String(named)))]),
+    );
   }
 
   // The events are fetched again even if saving fails, so that only what is on disk stays shown.

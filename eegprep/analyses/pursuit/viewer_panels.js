@@ -33,7 +33,8 @@ export const PARAMETERS = {
 const rounded = (value, digits) => String(+value.toPrecision(digits));
 
 export function parameterText(atom, name) {
-  const { unit, decimals } = PARAMETERS[name], value = atom[name];
+  const { unit, decimals } = PARAMETERS[name],
+    value = atom[name];
   if (value === null) return "none (impulse)";
   return `${decimals === undefined ? rounded(value, 4) : value.toFixed(decimals)} ${unit}`.trim();
 }
@@ -44,12 +45,28 @@ function energyMap({ density, range_s, range_hz, n_times, n_frequencies }, { col
   const [dx, dy] = [(range_s[1] - range_s[0]) / n_times, (range_hz[1] - range_hz[0]) / n_frequencies];
   const tickvals = [0, 0.25, 0.5, 0.75, 1];
   return {
-    type: "heatmap", x0: range_s[0] + dx / 2, dx, y0: range_hz[0] + dy / 2, dy,
+    type: "heatmap",
+    x0: range_s[0] + dx / 2,
+    dx,
+    y0: range_hz[0] + dy / 2,
+    dy,
     z: Array.from({ length: n_frequencies }, (_, row) => colours.subarray(row * n_times, (row + 1) * n_times)),
-    zmin: 0, zmax: 1, zsmooth: "fast", colorscale: "Viridis", hoverinfo: "skip",
+    zmin: 0,
+    zmax: 1,
+    zsmooth: "fast",
+    colorscale: "Viridis",
+    hoverinfo: "skip",
     colorbar: {
-      y: 1, yanchor: "top", len: 0.5, ypad: 0, x: 1, xpad: 6, thickness: 10, outlinewidth: 0,
-      tickvals, ticktext: tickvals.map((colour) => rounded(peak * shareOf(colour), 3)),
+      y: 1,
+      yanchor: "top",
+      len: 0.5,
+      ypad: 0,
+      x: 1,
+      xpad: 6,
+      thickness: 10,
+      outlinewidth: 0,
+      tickvals,
+      ticktext: tickvals.map((colour) => rounded(peak * shareOf(colour), 3)),
       title: { text: "Energy density (µV²/Hz)", side: "right" },
     },
   };
@@ -59,11 +76,19 @@ function energyMap({ density, range_s, range_hz, n_times, n_frequencies }, { col
 function dots(atoms, clicked, [lowHz, highHz]) {
   const each = (choose) => atoms.map((atom) => choose(atom, clicked.includes(atom.iteration)));
   return {
-    type: "scatter", mode: "markers", cliponaxis: false, hoverinfo: "text", hoverlabel: { align: "left", bgcolor: "#fff" },
+    type: "scatter",
+    mode: "markers",
+    cliponaxis: false,
+    hoverinfo: "text",
+    hoverlabel: { align: "left", bgcolor: "#fff" },
     x: each((atom) => atom.time),
     y: each((atom) => atom.frequency ?? highHz - 0.02 * (highHz - lowHz)),
     customdata: each((atom) => atom.iteration),
-    text: each((atom) => Object.entries(PARAMETERS).map(([name, { title }]) => `${title}: ${parameterText(atom, name)}`).join("<br>")),
+    text: each((atom) =>
+      Object.entries(PARAMETERS)
+        .map(([name, { title }]) => `${title}: ${parameterText(atom, name)}`)
+        .join("<br>"),
+    ),
     marker: {
       symbol: each((atom) => (atom.frequency === null ? "triangle-down" : "circle")),
       size: each((_, isClicked) => (isClicked ? 11 : 7)),
@@ -85,29 +110,71 @@ function sharedRange(panels) {
 }
 
 export function drawPanels(Plotly, element, panels, { clicked, scale, isEpoched }) {
-  const { map, start_s, sfreq } = panels, range = sharedRange(panels);
+  const { map, start_s, sfreq } = panels,
+    range = sharedRange(panels);
   const lines = SIGNALS.map(({ name, colour }, k) => ({
-    type: "scatter", mode: "lines", x0: start_s, dx: 1 / sfreq, y: panels[name], yaxis: `y${k + 2}`,
-    line: { color: colour, width: 1 }, hoverinfo: "skip",
+    type: "scatter",
+    mode: "lines",
+    x0: start_s,
+    dx: 1 / sfreq,
+    y: panels[name],
+    yaxis: `y${k + 2}`,
+    line: { color: colour, width: 1 },
+    hoverinfo: "skip",
   }));
-  const signalAxes = SIGNALS.map(({ domain }, k) => [`yaxis${k + 2}`, {
-    domain, range: [...range], fixedrange: true, nticks: 4, gridcolor: LINE, zerolinecolor: LINE, title: { text: "µV" },
-  }]);
+  const signalAxes = SIGNALS.map(({ domain }, k) => [
+    `yaxis${k + 2}`,
+    {
+      domain,
+      range: [...range],
+      fixedrange: true,
+      nticks: 4,
+      gridcolor: LINE,
+      zerolinecolor: LINE,
+      title: { text: "µV" },
+    },
+  ]);
   const layout = {
-    margin: { l: 58, r: 84, t: 8, b: 42 }, font: { color: INK, size: 12, family: "system-ui, Liberation Sans, sans-serif" },
-    showlegend: false, hovermode: "closest", hoverdistance: 14,
+    margin: { l: 58, r: 84, t: 8, b: 42 },
+    font: { color: INK, size: 12, family: "system-ui, Liberation Sans, sans-serif" },
+    showlegend: false,
+    hovermode: "closest",
+    hoverdistance: 14,
     xaxis: {
-      anchor: "y4", range: [...map.range_s], gridcolor: LINE, zeroline: false, exponentformat: "none",
+      anchor: "y4",
+      range: [...map.range_s],
+      gridcolor: LINE,
+      zeroline: false,
+      exponentformat: "none",
       title: { text: isEpoched ? "Time in the epoch (s)" : "Time (s)", standoff: 6 },
     },
-    yaxis: { domain: [0.5, 1], range: [...map.range_hz], showgrid: false, zeroline: false, title: { text: "Frequency (Hz)" } },
+    yaxis: {
+      domain: [0.5, 1],
+      range: [...map.range_hz],
+      showgrid: false,
+      zeroline: false,
+      title: { text: "Frequency (Hz)" },
+    },
     ...Object.fromEntries(signalAxes),
     annotations: SIGNALS.map(({ title, colour, domain }) => ({
-      text: title, font: { color: colour }, showarrow: false, borderpad: 0,
-      xref: "paper", x: 0, xanchor: "left", yref: "paper", y: domain[1], yanchor: "bottom",
+      text: title,
+      font: { color: colour },
+      showarrow: false,
+      borderpad: 0,
+      xref: "paper",
+      x: 0,
+      xanchor: "left",
+      yref: "paper",
+      y: domain[1],
+      yanchor: "bottom",
     })),
   };
   // Plotly's own ways of zooming out would not go beyond the part of the map that was computed.
   const config = { ...PLOT_CONFIG, modeBarButtons: [["toImage"]], doubleClick: false, showTips: false };
-  return Plotly.react(element, [energyMap(map, SCALES[scale]), dots(panels.atoms, clicked, map.range_hz), ...lines], layout, config);
+  return Plotly.react(
+    element,
+    [energyMap(map, SCALES[scale]), dots(panels.atoms, clicked, map.range_hz), ...lines],
+    layout,
+    config,
+  );
 }

@@ -5,7 +5,8 @@ export class PageError extends Error {}
 
 function withArrays(_, value) {
   if (typeof value?.$float32 !== "string") return value;
-  const text = atob(value.$float32), bytes = new Uint8Array(text.length);
+  const text = atob(value.$float32),
+    bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
   return new Float32Array(bytes.buffer);
 }

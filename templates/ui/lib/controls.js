@@ -12,7 +12,8 @@ const OWN_VALUE = Symbol("own value");
 
 // The fixed words that a schema allows, and the schema of any other value that it allows.
 function alternatives(schema) {
-  const words = [], others = [];
+  const words = [],
+    others = [];
   for (const each of schema.anyOf ?? [schema]) {
     if (each.anyOf) {
       const inner = alternatives(each);
@@ -47,16 +48,25 @@ export function control(schema, value, onChange, options = {}) {
 
 // An input that hands on its text after a pause in typing, and at once on Enter or on leaving it.
 export function textInput(text, onText, props = {}) {
-  let timer, sent = text;
+  let timer,
+    sent = text;
   const send = () => {
     clearTimeout(timer);
-    if (input.value !== sent) onText(sent = input.value);
+    if (input.value !== sent) onText((sent = input.value));
   };
   const oninput = () => {
     clearTimeout(timer);
     timer = setTimeout(send, TYPING_PAUSE_MS);
   };
-  const input = h("input", { type: "text", value: text, spellcheck: false, autocomplete: "off", oninput, onchange: send, ...props });
+  const input = h("input", {
+    type: "text",
+    value: text,
+    spellcheck: false,
+    autocomplete: "off",
+    oninput,
+    onchange: send,
+    ...props,
+  });
   return input;
 }
 
@@ -68,8 +78,11 @@ function typed(schema, value, onChange, options, mayBeNone) {
     return isNumber && Number.isFinite(Number(text)) ? Number(text) : text;
   };
   if (value === undefined && mayBeNone) queueMicrotask(() => onChange(null));
-  return textInput(String(value ?? ""), (text) => onChange(parse(text)),
-    { class: isNumber ? "number" : "text", placeholder: mayBeNone ? "none" : "", "aria-label": options.label });
+  return textInput(String(value ?? ""), (text) => onChange(parse(text)), {
+    class: isNumber ? "number" : "text",
+    placeholder: mayBeNone ? "none" : "",
+    "aria-label": options.label,
+  });
 }
 
 function wordOrValue(words, other, value, onChange, options) {
@@ -83,30 +96,57 @@ function wordOrValue(words, other, value, onChange, options) {
     onChange(word === OWN_VALUE ? undefined : word);
     slot.querySelector("input")?.focus();
   };
-  return h("span", { class: "parts" }, select(choices, isWord ? value : OWN_VALUE, choose, { "aria-label": options.label }), slot);
+  return h(
+    "span",
+    { class: "parts" },
+    select(choices, isWord ? value : OWN_VALUE, choose, { "aria-label": options.label }),
+    slot,
+  );
 }
 
 const whole = (items) => (items.includes(undefined) ? undefined : [...items]);
 
 function fixedList(schemas, value, onChange, options) {
   const items = schemas.map((_, i) => value?.[i]);
-  return h("span", { class: "parts" }, schemas.map((schema, i) => control(schema, items[i], (item) => {
-    items[i] = item;
-    onChange(whole(items));
-  }, { ...options, label: `${options.label} ${i + 1}` })));
+  return h(
+    "span",
+    { class: "parts" },
+    schemas.map((schema, i) =>
+      control(
+        schema,
+        items[i],
+        (item) => {
+          items[i] = item;
+          onChange(whole(items));
+        },
+        { ...options, label: `${options.label} ${i + 1}` },
+      ),
+    ),
+  );
 }
 
 function tickedWords(words, value, onChange) {
   let ticked = [...value];
-  const tick = (word, isOn) => onChange(ticked = isOn ? [...ticked, word] : ticked.filter((each) => each !== word));
-  return h("span", { class: "parts" }, words.map((word) =>
-    h("label", { class: "labelled" }, checkbox(ticked.includes(word), (isOn) => tick(word, isOn)), String(word))));
+  const tick = (word, isOn) => onChange((ticked = isOn ? [...ticked, word] : ticked.filter((each) => each !== word)));
+  return h(
+    "span",
+    { class: "parts" },
+    words.map((word) =>
+      h(
+        "label",
+        { class: "labelled" },
+        checkbox(ticked.includes(word), (isOn) => tick(word, isOn)),
+        String(word),
+      ),
+    ),
+  );
 }
 
 // A list of names, which can be typed, or ticked among those that the recording has.
 export function names(value, onChange, options) {
   let chosen = [...value];
-  const chips = h("span", { class: "chips" }), boxes = h("div", { class: "ticks", hidden: true });
+  const chips = h("span", { class: "chips" }),
+    boxes = h("div", { class: "ticks", hidden: true });
   const set = (list) => {
     chosen = [...new Set(list)];
     drawChips();
@@ -114,8 +154,18 @@ export function names(value, onChange, options) {
     onChange(chosen);
   };
   const toggle = (name, isOn) => set(isOn ? [...chosen, name] : chosen.filter((each) => each !== name));
-  const drawChips = () => fill(chips, chosen.map((name) =>
-    h("span", { class: "chip" }, name, button("×", () => toggle(name, false), { class: "quiet", "aria-label": `Remove ${name}` }))));
+  const drawChips = () =>
+    fill(
+      chips,
+      chosen.map((name) =>
+        h(
+          "span",
+          { class: "chip" },
+          name,
+          button("×", () => toggle(name, false), { class: "quiet", "aria-label": `Remove ${name}` }),
+        ),
+      ),
+    );
   const add = ({ target }) => {
     const name = target.value.trim();
     target.value = "";
@@ -124,15 +174,36 @@ export function names(value, onChange, options) {
   const showBoxes = async () => {
     if (!(boxes.hidden = !boxes.hidden)) {
       const known = await options.names();
-      fill(boxes, known.length ? known.map((name) => h("label", { class: "labelled" },
-        checkbox(chosen.includes(name), (isOn) => toggle(name, isOn), { value: name }), name)) : "There are none.");
+      fill(
+        boxes,
+        known.length
+          ? known.map((name) =>
+              h(
+                "label",
+                { class: "labelled" },
+                checkbox(chosen.includes(name), (isOn) => toggle(name, isOn), { value: name }),
+                name,
+              ),
+            )
+          : "There are none.",
+      );
     }
   };
   drawChips();
-  return h("span", { class: "parts wide" }, chips,
+  return h(
+    "span",
+    { class: "parts wide" },
+    chips,
     options.names && button("Tick…", showBoxes),
-    h("input", { type: "text", class: "short", placeholder: "type, Enter", onchange: add, "aria-label": options.label }),
-    boxes);
+    h("input", {
+      type: "text",
+      class: "short",
+      placeholder: "type, Enter",
+      onchange: add,
+      "aria-label": options.label,
+    }),
+    boxes,
+  );
 }
 
 // Rows that can be added and removed. `draw` gets a row's state and a function to call on a change.
@@ -144,7 +215,12 @@ function editableRows(states, draw, onChange, label) {
       row.remove();
       onChange();
     };
-    const row = h("div", { class: "entry" }, draw(state), button("×", remove, { class: "quiet", "aria-label": "Remove the row" }));
+    const row = h(
+      "div",
+      { class: "entry" },
+      draw(state),
+      button("×", remove, { class: "quiet", "aria-label": "Remove the row" }),
+    );
     list.append(row);
     return row;
   };
@@ -153,16 +229,27 @@ function editableRows(states, draw, onChange, label) {
     states.push({});
     addRow(states.at(-1)).querySelector("input")?.focus();
   };
-  return h("div", { class: "rows" }, list, h("div", {}, button("+ Add", add, { class: "quiet", "aria-label": `Add to ${label}` })));
+  return h(
+    "div",
+    { class: "rows" },
+    list,
+    h("div", {}, button("+ Add", add, { class: "quiet", "aria-label": `Add to ${label}` })),
+  );
 }
 
 function rows(schema, value, onChange, options) {
   const states = value.map((item) => ({ item }));
   const changed = () => onChange(whole(states.map((state) => state.item)));
-  const draw = (state) => control(schema, state.item, (item) => {
-    state.item = item;
-    changed();
-  }, options);
+  const draw = (state) =>
+    control(
+      schema,
+      state.item,
+      (item) => {
+        state.item = item;
+        changed();
+      },
+      options,
+    );
   return editableRows(states, draw, changed, options.label);
 }
 
@@ -176,16 +263,29 @@ function namedRows(schema, value, onChange, options) {
     const isUnique = new Set(states.map(({ key }) => key)).size === states.length;
     onChange(isComplete && isUnique ? Object.fromEntries(states.map(({ key, item }) => [key, item])) : undefined);
   };
-  const onfocus = async () => fill(suggestions, ((await options.keys?.()) ?? []).map((key) => h("option", { value: key })));
+  const onfocus = async () =>
+    fill(
+      suggestions,
+      ((await options.keys?.()) ?? []).map((key) => h("option", { value: key })),
+    );
   const draw = (state) => [
-    textInput(state.key ?? "", (key) => {
-      state.key = key.trim();
-      changed();
-    }, { class: "short", placeholder: "name", list: suggestions.id, onfocus, "aria-label": `Name in ${options.label}` }),
-    control(schema, state.item, (item) => {
-      state.item = item;
-      changed();
-    }, { ...options, keys: undefined, names: options.namesOf ? () => options.namesOf(state.key) : options.names }),
+    textInput(
+      state.key ?? "",
+      (key) => {
+        state.key = key.trim();
+        changed();
+      },
+      { class: "short", placeholder: "name", list: suggestions.id, onfocus, "aria-label": `Name in ${options.label}` },
+    ),
+    control(
+      schema,
+      state.item,
+      (item) => {
+        state.item = item;
+        changed();
+      },
+      { ...options, keys: undefined, names: options.namesOf ? () => options.namesOf(state.key) : options.names },
+    ),
   ];
   return h("div", { class: "rows" }, editableRows(states, draw, changed, options.label), suggestions);
 }
@@ -203,16 +303,24 @@ export function pruned(schema, value) {
 // The fields of one entry of a table, such as a condition. options.only limits them to some keys.
 export function entry(schema, value, onChange, options = {}) {
   const keys = options.only ?? Object.keys(schema.properties);
-  const values = Object.fromEntries(keys.map((key) => [key, key in value ? value[key] : defaultOf(schema.properties[key])]));
+  const values = Object.fromEntries(
+    keys.map((key) => [key, key in value ? value[key] : defaultOf(schema.properties[key])]),
+  );
   const row = (key) => {
     const change = (item) => {
       values[key] = item;
       // A value that is put back to its default is still stated, as it may override a built-in one.
-      const stated = Object.keys(pruned(schema, value)).filter((each) => each in values).map((each) => [each, values[each]]);
+      const stated = Object.keys(pruned(schema, value))
+        .filter((each) => each in values)
+        .map((each) => [each, values[each]]);
       onChange(whole(Object.values(values)) && { ...Object.fromEntries(stated), ...pruned(schema, values) });
     };
     const inner = { ...options, only: undefined, label: key, keys: options.innerKeys };
-    return field(key.replaceAll("_", " "), control(schema.properties[key], values[key], change, inner), schema.properties[key].description);
+    return field(
+      key.replaceAll("_", " "),
+      control(schema.properties[key], values[key], change, inner),
+      schema.properties[key].description,
+    );
   };
   return h("div", { class: "fields" }, keys.map(row));
 }

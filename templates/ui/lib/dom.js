@@ -46,8 +46,11 @@ export function button(text, onClick, props = {}) {
 // Options are values or [value, text] pairs. onChange gets the value as it was given.
 export function select(options, value, onChange, props = {}) {
   const pairs = options.map((option) => (Array.isArray(option) ? option : [option, option]));
-  const element = h("select", { ...props, onchange: () => onChange(pairs[element.selectedIndex][0]) },
-    pairs.map(([each, text]) => h("option", { value: String(each), selected: each === value }, String(text))));
+  const element = h(
+    "select",
+    { ...props, onchange: () => onChange(pairs[element.selectedIndex][0]) },
+    pairs.map(([each, text]) => h("option", { value: String(each), selected: each === value }, String(text))),
+  );
   return element;
 }
 
@@ -64,9 +67,16 @@ export function labelled(text, control) {
 export function table(headings, rows) {
   const isNumeric = headings.map((_, i) => rows.some((row) => typeof row[i] === "number"));
   const cell = (tag) => (content, i) => h(tag, { class: isNumeric[i] ? "number" : null }, content);
-  return h("table", {},
+  return h(
+    "table",
+    {},
     h("thead", {}, h("tr", {}, headings.map(cell("th")))),
-    h("tbody", {}, rows.map((row) => h("tr", {}, row.map(cell("td"))))));
+    h(
+      "tbody",
+      {},
+      rows.map((row) => h("tr", {}, row.map(cell("td")))),
+    ),
+  );
 }
 
 // A box of text. Its kind is "info", "good", "warning" or "error".
@@ -86,7 +96,12 @@ export function toast(text, kind = "info") {
 
 // A row of a form: a name, a control, and perhaps a line of help.
 export function field(name, content, help) {
-  return h("div", { class: "field" }, h("span", { class: "name" }, name), h("div", {}, content, help && h("p", { class: "help" }, help)));
+  return h(
+    "div",
+    { class: "field" },
+    h("span", { class: "name" }, name),
+    h("div", {}, content, help && h("p", { class: "help" }, help)),
+  );
 }
 
 export function card(title, ...children) {
@@ -110,8 +125,10 @@ const styles = new Map();
 export function loadStyle(url) {
   const href = String(url);
   if (!styles.has(href)) {
-    styles.set(href, new Promise((onload, onerror) =>
-      document.head.append(h("link", { rel: "stylesheet", href, onload, onerror }))));
+    styles.set(
+      href,
+      new Promise((onload, onerror) => document.head.append(h("link", { rel: "stylesheet", href, onload, onerror }))),
+    );
   }
   return styles.get(href);
 }
@@ -121,7 +138,8 @@ export function counted(number, noun) {
 }
 
 export function duration(seconds) {
-  const whole = Math.round(seconds), minutes = Math.floor(whole / 60);
+  const whole = Math.round(seconds),
+    minutes = Math.floor(whole / 60);
   if (minutes >= 60) return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
   return minutes ? `${minutes} min ${whole % 60} s` : `${whole} s`;
 }

@@ -8,12 +8,15 @@ let forms;
 
 // Every section with its fields: see describe_settings in eegprep/config/forms.py.
 export function settingForms() {
-  forms ??= call("settings/forms").then((answer) =>
-    ({ ...answer, fields: new Map(answer.sections.flatMap(({ fields }) => fields.map((field) => [field.key, field]))) }));
+  forms ??= call("settings/forms").then((answer) => ({
+    ...answer,
+    fields: new Map(answer.sections.flatMap(({ fields }) => fields.map((field) => [field.key, field]))),
+  }));
   return forms;
 }
 
-const facts = new WeakMap(), doubts = new WeakMap();
+const facts = new WeakMap(),
+  doubts = new WeakMap();
 
 function once(cache, key, make) {
   if (!cache.has(key)) cache.set(key, make());
@@ -52,16 +55,35 @@ async function currentDoubts() {
 }
 
 // The usual abbreviations in keys, as they stand in a title.
-const WORDS = new Map(Object.entries({
-  hz: "(Hz)", uv: "(µV)", db: "(dB)", sfreq: "sampling rate", fmin: "lowest frequency", fmax: "highest frequency",
-  tmin: "start", tmax: "end", highpass: "high-pass", lowpass: "low-pass", n: "number of", p2p: "peak to peak", ieeg: "iEEG",
-  ...Object.fromEntries(["ica", "erp", "hfo", "iir", "mni", "ste", "ransac"].map((word) => [word, word.toUpperCase()])),
-}));
+const WORDS = new Map(
+  Object.entries({
+    hz: "(Hz)",
+    uv: "(µV)",
+    db: "(dB)",
+    sfreq: "sampling rate",
+    fmin: "lowest frequency",
+    fmax: "highest frequency",
+    tmin: "start",
+    tmax: "end",
+    highpass: "high-pass",
+    lowpass: "low-pass",
+    n: "number of",
+    p2p: "peak to peak",
+    ieeg: "iEEG",
+    ...Object.fromEntries(
+      ["ica", "erp", "hfo", "iir", "mni", "ste", "ransac"].map((word) => [word, word.toUpperCase()]),
+    ),
+  }),
+);
 
 // The end of a key in words. With `withSection`, the part before it comes too.
 export function titleOf(key, withSection = false) {
   const spell = (word) => WORDS.get(word) ?? (/^[^aeiouy]{2,}$/.test(word) ? word.toUpperCase() : word);
-  const text = key.split(".").slice(withSection ? -2 : -1).map((name) => name.split("_").map(spell).join(" ")).join(": ");
+  const text = key
+    .split(".")
+    .slice(withSection ? -2 : -1)
+    .map((name) => name.split("_").map(spell).join(" "))
+    .join(": ");
   return text.replace(/^[a-z](?![A-Z])/, (letter) => letter.toUpperCase());
 }
 
@@ -71,13 +93,19 @@ export async function settingField(key, signal, { draw, withSection } = {}) {
   const { help, schema, subject } = (await settingForms()).fields.get(key);
   const options = { label: key, names: NAMES[subject] };
   if (key.startsWith("input.") && schema.additionalProperties) options.keys = namesOf("channels");
-  const slot = h("div", { class: "control" }), message = h("p", { class: "message", role: "status" });
+  const slot = h("div", { class: "control" }),
+    message = h("p", { class: "message", role: "status" });
   const reset = button("Reset", () => save(null, false), { class: "quiet", title: "Go back to the preset's value" });
   const scope = h("span", { class: "badge info" });
-  const element = h("div", { class: "field", "data-key": key },
+  const element = h(
+    "div",
+    { class: "field", "data-key": key },
     h("span", { class: "name" }, titleOf(key, withSection), h("code", {}, key)),
-    h("div", {}, h("div", { class: "line" }, slot, scope, reset), message, h("p", { class: "help" }, help)));
-  let shown, nSaving = 0, isUnsaved = false;
+    h("div", {}, h("div", { class: "line" }, slot, scope, reset), message, h("p", { class: "help" }, help)),
+  );
+  let shown,
+    nSaving = 0,
+    isUnsaved = false;
 
   function say(kind, text) {
     message.className = `message ${kind}`;
@@ -85,7 +113,8 @@ export async function settingField(key, signal, { draw, withSection } = {}) {
   }
 
   // A pause in typing may have saved the start of a number, so the value that holds is named.
-  const notSaved = () => (shown?.length < 30 ? `Not saved: it is still ${shown.replace("null", "none")}.` : "Not saved.");
+  const notSaved = () =>
+    shown?.length < 30 ? `Not saved: it is still ${shown.replace("null", "none")}.` : "Not saved.";
 
   async function save(value, isTyped) {
     nSaving += isTyped;
@@ -149,7 +178,10 @@ export async function scopeSwitch(onlyThisTask = false) {
   const { task, n_tasks } = await currentSettings();
   if (n_tasks < 2 || !task) return null;
   state.onlyThisTask = onlyThisTask;
-  return labelled(`Changes hold for the task ${task} only`, checkbox(onlyThisTask, (isOn) => {
-    state.onlyThisTask = isOn;
-  }));
+  return labelled(
+    `Changes hold for the task ${task} only`,
+    checkbox(onlyThisTask, (isOn) => {
+      state.onlyThisTask = isOn;
+    }),
+  );
 }

@@ -3,7 +3,15 @@ import { call } from "./api.js";
 import { button, duration, fill, h, notice } from "./dom.js";
 import { isRunning, onJob, state } from "./state.js";
 
-const KINDS = { done: "good", "up to date": "good", check: "warning", stopped: "warning", failed: "error", running: "info", stopping: "info" };
+const KINDS = {
+  done: "good",
+  "up to date": "good",
+  check: "warning",
+  stopped: "warning",
+  failed: "error",
+  running: "info",
+  stopping: "info",
+};
 
 export function badge(status) {
   return h("span", { class: `badge ${KINDS[status] ?? ""}` }, status);
@@ -24,24 +32,36 @@ function whileShown(draw, signal) {
 // The job's title, state and progress. With `onlyRunning`, a job that ended before now is not shown.
 export function jobLine(signal, { onlyRunning = false } = {}) {
   const hiddenNumber = onlyRunning && !isRunning() ? state.job?.number : undefined;
-  const [text, bar, faults] = [h("span", { class: "row" }), h("progress", { class: "grow" }), h("div", { class: "stack" })];
+  const [text, bar, faults] = [
+    h("span", { class: "row" }),
+    h("progress", { class: "grow" }),
+    h("div", { class: "stack" }),
+  ];
   const stop = button("Stop", () => call("job/stop"));
   const element = h("div", { class: "stack job" }, h("div", { class: "row" }, text, bar, stop), faults);
   whileShown((job) => {
     element.hidden = !job || job.number === hiddenNumber;
     if (element.hidden) return;
     element.dataset.state = job.state;
-    fill(text, h("strong", {}, job.title), badge(job.state), h("span", { class: "muted" }, [job.phase, duration(job.elapsed_s)].filter(Boolean).join(" · ")));
+    fill(
+      text,
+      h("strong", {}, job.title),
+      badge(job.state),
+      h("span", { class: "muted" }, [job.phase, duration(job.elapsed_s)].filter(Boolean).join(" · ")),
+    );
     const done = job.items.reduce((sum, item) => sum + share(item), 0) / job.items.length;
     if (done > 0 && done < 1) bar.value = done;
     else bar.removeAttribute("value");
     bar.hidden = stop.hidden = !isRunning();
     stop.disabled = job.state === "stopping";
     const failed = onlyRunning ? job.items.filter((item) => item.state === "failed") : [];
-    fill(faults,
-      job.error && notice("error", job.error) || null,
+    fill(
+      faults,
+      (job.error && notice("error", job.error)) || null,
       failed.slice(0, 3).map((item) => notice("error", `${item.name}: ${item.reason}`)),
-      job.state === "stopped" && notice("info", "Stopped. What was finished is kept, so starting again goes on from there."));
+      job.state === "stopped" &&
+        notice("info", "Stopped. What was finished is kept, so starting again goes on from there."),
+    );
     faults.hidden = !faults.children.length;
   }, signal);
   return element;
@@ -49,25 +69,45 @@ export function jobLine(signal, { onlyRunning = false } = {}) {
 
 // A row for each recording, with its stages.
 export function jobItems(signal) {
-  const warnings = h("div", { class: "stack" }), body = h("tbody");
+  const warnings = h("div", { class: "stack" }),
+    body = h("tbody");
   const drawn = new WeakMap();
   const stage = ([name, status]) =>
-    h("span", { class: `stage ${status === "done" || status === "reused" ? status : "running"}`, title: status },
-      name.replaceAll("_", " "), status.endsWith("%") && ` ${status}`);
+    h(
+      "span",
+      { class: `stage ${status === "done" || status === "reused" ? status : "running"}`, title: status },
+      name.replaceAll("_", " "),
+      status.endsWith("%") && ` ${status}`,
+    );
   whileShown((job) => {
     const items = job?.items ?? [];
-    fill(warnings, (job?.warnings ?? []).map((text) => notice("warning", text)));
+    fill(
+      warnings,
+      (job?.warnings ?? []).map((text) => notice("warning", text)),
+    );
     while (body.rows.length > items.length) body.deleteRow(-1);
     items.forEach((item, i) => {
-      const row = body.rows[i] ?? body.insertRow(), key = JSON.stringify(item);
+      const row = body.rows[i] ?? body.insertRow(),
+        key = JSON.stringify(item);
       if (drawn.get(row) === key) return;
       drawn.set(row, key);
       const stages = Object.entries(item.stages);
       const isOpen = item.state === "running" || item.state === "stopped" || item.state === "failed";
       const nReused = stages.filter(([, status]) => status === "reused").length;
-      fill(row, h("td", { class: "name" }, item.name), h("td", {}, badge(item.state)),
-        h("td", {}, item.reason && h("p", {}, item.reason) || null, isOpen ? stages.map(stage) : stages.length > 0 &&
-          h("span", { class: "muted" }, `${stages.length - nReused} stages run, ${nReused} reused`)));
+      fill(
+        row,
+        h("td", { class: "name" }, item.name),
+        h("td", {}, badge(item.state)),
+        h(
+          "td",
+          {},
+          (item.reason && h("p", {}, item.reason)) || null,
+          isOpen
+            ? stages.map(stage)
+            : stages.length > 0 &&
+                h("span", { class: "muted" }, `${stages.length - nReused} stages run, ${nReused} reused`),
+        ),
+      );
     });
   }, signal);
   return h("div", { class: "stack" }, warnings, h("table", { class: "items" }, body));

@@ -5,7 +5,8 @@ let loading;
 
 export function loadPlotly() {
   loading ??= new Promise((resolve, reject) =>
-    document.head.append(h("script", { src: "plotly.js", onload: () => resolve(window.Plotly), onerror: reject })));
+    document.head.append(h("script", { src: "plotly.js", onload: () => resolve(window.Plotly), onerror: reject })),
+  );
   return loading;
 }
 

@@ -25,14 +25,25 @@
 //   signal                             an AbortSignal that ends the plot
 //   left                               the room for names, in pixels
 
-export const INK = "#1c2630", BLUE = "#0072b2", ORANGE = "#d55e00", GREY = "#a9b2ba";
-const MUTED = "#5b6770", GRID = "#e8ecef", BEHIND = "#c9d0d6";
-const TOP = 18, RIGHT = 78, AXIS = 22, LABEL_HEIGHT = 11, LEAST_DRAG = 4;
+export const INK = "#1c2630",
+  BLUE = "#0072b2",
+  ORANGE = "#d55e00",
+  GREY = "#a9b2ba";
+const MUTED = "#5b6770",
+  GRID = "#e8ecef",
+  BEHIND = "#c9d0d6";
+const TOP = 18,
+  RIGHT = 78,
+  AXIS = 22,
+  LABEL_HEIGHT = 11,
+  LEAST_DRAG = 4;
 
 // Splits the flat channels × points of reduce_traces() into a trace for each channel.
 export function splitRows({ values, points, first_s, step_s }) {
   return Array.from({ length: points ? values.length / points : 0 }, (_, row) => ({
-    values: values.subarray(row * points, (row + 1) * points), first_s, step_s,
+    values: values.subarray(row * points, (row + 1) * points),
+    first_s,
+    step_s,
   }));
 }
 
@@ -44,7 +55,8 @@ export function roundDown(value) {
 
 // Up to some 500 of a trace's finite values, sorted. An odd stride takes minima and maxima alike.
 function sortedSample({ values }) {
-  const stride = Math.floor(values.length / 500) | 1, sample = [];
+  const stride = Math.floor(values.length / 500) | 1,
+    sample = [];
   for (let k = 0; k < values.length; k += stride) {
     if (Number.isFinite(values[k])) sample.push(values[k]);
   }
@@ -52,17 +64,20 @@ function sortedSample({ values }) {
 }
 
 function median(trace) {
-  const sample = sortedSample(trace), middle = (sample.length - 1) / 2;
+  const sample = sortedSample(trace),
+    middle = (sample.length - 1) / 2;
   return sample.length ? (sample[Math.floor(middle)] + sample[Math.ceil(middle)]) / 2 : 0;
 }
 
 // A round `scale` at which typical ones of these traces just clear each other; null if all are flat.
 export function fittingScale(traces) {
   const samples = traces.map(sortedSample).filter((sample) => sample.at(-1) > sample[0]);
-  const ranges = samples.map((sample) => {
-    const tail = Math.floor(0.02 * sample.length);
-    return sample.at(-1 - tail) - sample[tail] || sample.at(-1) - sample[0];
-  }).sort((a, b) => a - b);
+  const ranges = samples
+    .map((sample) => {
+      const tail = Math.floor(0.02 * sample.length);
+      return sample.at(-1 - tail) - sample[tail] || sample.at(-1) - sample[0];
+    })
+    .sort((a, b) => a - b);
   return ranges.length ? roundDown(1.8 * ranges[ranges.length >> 1]) : null;
 }
 
@@ -76,7 +91,10 @@ export class TracePlot {
     this.canvas = document.createElement("canvas");
     this.canvas.className = "traces";
     Object.assign(this.canvas.style, {
-      position: "absolute", inset: 0, width: "100%", height: "100%",
+      position: "absolute",
+      inset: 0,
+      width: "100%",
+      height: "100%",
       cursor: onClick || onDrag ? "crosshair" : "default",
     });
     if (getComputedStyle(parent).position !== "absolute") parent.style.position = "relative";
@@ -124,7 +142,8 @@ export class TracePlot {
   }
 
   #locate(event) {
-    const box = this.canvas.getBoundingClientRect(), { start, duration, rows } = this.#view;
+    const box = this.canvas.getBoundingClientRect(),
+      { start, duration, rows } = this.#view;
     const share = (event.clientX - box.left - this.left) / this.#width;
     const row = Math.floor((event.clientY - box.top - TOP) / this.#gap);
     return {
@@ -163,7 +182,8 @@ export class TracePlot {
 
   #paint() {
     if (!this.#view || this.#width <= 0 || this.#bottom <= TOP) return;
-    const ratio = devicePixelRatio, { clientWidth, clientHeight } = this.parent;
+    const ratio = devicePixelRatio,
+      { clientWidth, clientHeight } = this.parent;
     this.canvas.width = Math.round(clientWidth * ratio);
     this.canvas.height = Math.round(clientHeight * ratio);
     const pen = this.canvas.getContext("2d");
@@ -181,7 +201,7 @@ export class TracePlot {
     this.#view.rows.forEach((row, index) => row.behind && this.#paintTrace(pen, row.behind, row, index, BEHIND));
     const labels = [...this.#paintSpans(pen), ...this.#paintEvents(pen)];
     this.#view.rows.forEach((row, index) => {
-      if (row.trace) this.#paintTrace(pen, row.trace, row, index, row.bad ? GREY : row.colour ?? INK);
+      if (row.trace) this.#paintTrace(pen, row.trace, row, index, row.bad ? GREY : (row.colour ?? INK));
     });
     this.#paintLabels(pen, labels);
   }
@@ -211,20 +231,24 @@ export class TracePlot {
       for (let keep = name.length - 1; keep > 0 && pen.measureText(text).width > this.left - 10; keep--) {
         text = `${name.slice(0, keep)}…`;
       }
-      pen.fillStyle = bad ? GREY : colour ?? INK;
+      pen.fillStyle = bad ? GREY : (colour ?? INK);
       pen.fillText(text, this.left - 6, TOP + (index + 0.5) * this.#gap);
     });
   }
 
   // Each run of rows with one scale and unit gets a bar, beside its first row.
   #paintScaleBars(pen) {
-    const gap = this.#gap, x = this.left + this.#width + 6;
-    let previous = null, free = 0;
+    const gap = this.#gap,
+      x = this.left + this.#width + 6;
+    let previous = null,
+      free = 0;
     pen.textAlign = "left";
     this.#view.rows.forEach(({ scale, unit = "", colour }, index) => {
-      const middle = TOP + (index + 0.5) * gap, key = `${scale} ${unit}`;
+      const middle = TOP + (index + 0.5) * gap,
+        key = `${scale} ${unit}`;
       if (key === previous || middle < free) return;
-      const amount = roundDown(scale * Math.min(1, 60 / gap)), height = (amount / scale) * gap;
+      const amount = roundDown(scale * Math.min(1, 60 / gap)),
+        height = (amount / scale) * gap;
       pen.fillStyle = colour ?? INK;
       pen.fillRect(x, middle - height / 2, 2, height);
       const text = amount >= 1e5 || amount < 1e-3 ? amount.toExponential() : amount;
@@ -235,14 +259,18 @@ export class TracePlot {
 
   // Shades the spans, and returns their labels.
   #paintSpans(pen) {
-    const spans = [...(this.#view.spans ?? [])], drag = this.#drag, labels = [];
+    const spans = [...(this.#view.spans ?? [])],
+      drag = this.#drag,
+      labels = [];
     if (drag && drag.to !== null) {
       spans.push({ start: Math.min(drag.time, drag.to), stop: Math.max(drag.time, drag.to), colour: BLUE });
     }
     for (const { start, stop, colour = ORANGE, label, row, outline } of spans) {
-      const x = this.xOf(start), width = Math.max(this.xOf(stop) - x, 1.5);
+      const x = this.xOf(start),
+        width = Math.max(this.xOf(stop) - x, 1.5);
       if (x + width < this.left || x > this.left + this.#width) continue;
-      const inRow = Number.isInteger(row), y = inRow ? TOP + row * this.#gap : TOP;
+      const inRow = Number.isInteger(row),
+        y = inRow ? TOP + row * this.#gap : TOP;
       const height = inRow ? this.#gap : this.#bottom - TOP;
       pen.fillStyle = pen.strokeStyle = colour;
       pen.globalAlpha = width < 3 ? 0.6 : inRow ? 0.26 : 0.14;
@@ -283,8 +311,11 @@ export class TracePlot {
 
   #paintTrace(pen, trace, { scale, centre }, index, colour) {
     const { values, first_s, step_s } = trace;
-    const zero = centre ?? median(trace), middle = TOP + (index + 0.5) * this.#gap;
-    const x = this.xOf(first_s), dx = this.xOf(first_s + step_s) - x, gain = this.#gap / scale;
+    const zero = centre ?? median(trace),
+      middle = TOP + (index + 0.5) * this.#gap;
+    const x = this.xOf(first_s),
+      dx = this.xOf(first_s + step_s) - x,
+      gain = this.#gap / scale;
     let isDown = false;
     pen.strokeStyle = colour;
     pen.beginPath();

@@ -30,31 +30,75 @@ export async function show(root, { signal }) {
   }
 
   function drawList() {
-    fill(side, h("h2", {}, "Tests over participants"),
-      group.tests.map(([name, test]) => h("div", { class: "row" },
-        h("span", { class: "grow" }, h("strong", {}, name), " ", h("span", { class: "muted" }, test.measure)),
-        button("Edit", () => edit(name, test), { class: "quiet", "aria-label": `Edit ${name}` }),
-        button("Remove", () => save(name, name, null), { class: "quiet", "aria-label": `Remove ${name}` }))),
-      !group.tests.length && h("p", { class: "muted" }, "None yet. A test compares conditions, tasks or groups in one measure, or relates it to a score."),
-      h("div", { class: "toolbar" }, button("New test", () => edit(null, {}), { class: "primary" }), button("Run the group level", () => run("group"))));
+    fill(
+      side,
+      h("h2", {}, "Tests over participants"),
+      group.tests.map(([name, test]) =>
+        h(
+          "div",
+          { class: "row" },
+          h("span", { class: "grow" }, h("strong", {}, name), " ", h("span", { class: "muted" }, test.measure)),
+          button("Edit", () => edit(name, test), { class: "quiet", "aria-label": `Edit ${name}` }),
+          button("Remove", () => save(name, name, null), { class: "quiet", "aria-label": `Remove ${name}` }),
+        ),
+      ),
+      !group.tests.length &&
+        h(
+          "p",
+          { class: "muted" },
+          "None yet. A test compares conditions, tasks or groups in one measure, or relates it to a score.",
+        ),
+      h(
+        "div",
+        { class: "toolbar" },
+        button("New test", () => edit(null, {}), { class: "primary" }),
+        button("Run the group level", () => run("group")),
+      ),
+    );
   }
 
   async function load(hasNewReport) {
     group = await call("group/state");
-    const behind = (await call("study/recordings")).recordings.filter((each) => each.is_outdated || each.status === "not run");
-    fill(remarks,
-      behind.length > 0 && notice("warning", `${counted(behind.length, "recording")}: not run, or run before the last change of settings, decisions or software. `,
-        button("Run them and the group", () => run("participant", "group"), { class: "quiet" })),
-      group.has_report && !group.is_current && notice("warning", "This report is older than the tests or the participants' results. Run the group level."),
+    const behind = (await call("study/recordings")).recordings.filter(
+      (each) => each.is_outdated || each.status === "not run",
+    );
+    fill(
+      remarks,
+      behind.length > 0 &&
+        notice(
+          "warning",
+          `${counted(behind.length, "recording")}: not run, or run before the last change of settings, decisions or software. `,
+          button("Run them and the group", () => run("participant", "group"), { class: "quiet" }),
+        ),
+      group.has_report &&
+        !group.is_current &&
+        notice("warning", "This report is older than the tests or the participants' results. Run the group level."),
     ).hidden = !remarks.children.length;
     if (hasNewReport) {
-      fill(slot, group.has_report ? h("iframe", { class: "report", title: "Group report", src: "api/files/group.html#test-1" })
-        : h("section", { class: "card grow muted" }, "The group's report shows here once the group level has run."));
+      fill(
+        slot,
+        group.has_report
+          ? h("iframe", { class: "report", title: "Group report", src: "api/files/group.html#test-1" })
+          : h("section", { class: "card grow muted" }, "The group's report shows here once the group level has run."),
+      );
     }
     if (!hasNewReport || !side.querySelector("form")) drawList();
   }
 
-  root.append(h("div", { class: "columns" }, side, h("div", { class: "grow stack" }, jobLine(signal, { onlyRunning: true }), remarks, h("div", { class: "grow stack" }, slot))));
+  root.append(
+    h(
+      "div",
+      { class: "columns" },
+      side,
+      h(
+        "div",
+        { class: "grow stack" },
+        jobLine(signal, { onlyRunning: true }),
+        remarks,
+        h("div", { class: "grow stack" }, slot),
+      ),
+    ),
+  );
   slot.style.flexShrink = 1;
   await load(true);
   onJobEnd(() => load(true), signal);

@@ -29,7 +29,8 @@ export function turned(camera, rightPx, downPx) {
 }
 
 export function shifted(camera, rightPx, downPx, height) {
-  const { right, up } = axesOf(camera), mmPerPx = camera.distance / focusPx(height);
+  const { right, up } = axesOf(camera),
+    mmPerPx = camera.distance / focusPx(height);
   return { ...camera, target: add(camera.target, add(times(right, -rightPx * mmPerPx), times(up, downPx * mmPerPx))) };
 }
 
@@ -43,9 +44,12 @@ export function forPlotly(camera, middle) {
 
 // Return a function from a point to [pixels from the left, pixels from the top, depth in mm].
 export function projection(camera, width, height) {
-  const { forward, right, up } = axesOf(camera), eye = eyeOf(camera), focus = focusPx(height);
+  const { forward, right, up } = axesOf(camera),
+    eye = eyeOf(camera),
+    focus = focusPx(height);
   return (point) => {
-    const ray = minus(point, eye), depth = dot(ray, forward);
+    const ray = minus(point, eye),
+      depth = dot(ray, forward);
     return [width / 2 + (focus * dot(ray, right)) / depth, height / 2 - (focus * dot(ray, up)) / depth, depth];
   };
 }

@@ -33,11 +33,13 @@ function offMap(point) {
 // The points of a link. One on the scalp arches over the top of the head, never under it, and one
 // inside is straight. An arrow bends to its own right, so as not to hide the one that comes back.
 export function linkPath(from, to, centre, onScalp, isDirected) {
-  const [a, b] = [minus(from, centre), minus(to, centre)], distance = length(minus(to, from));
+  const [a, b] = [minus(from, centre), minus(to, centre)],
+    distance = length(minus(to, from));
   const between = (first, last, t) => add(times(first, 1 - t), times(last, t));
   const right = normalTo(minus(b, a), onScalp ? offMap(between(onMap(a), onMap(b), 0.5)) : [0, 0, 1]);
   return Array.from({ length: PATH_STEPS + 1 }, (_, step) => {
-    const t = step / PATH_STEPS, bulge = Math.sin(Math.PI * t);
+    const t = step / PATH_STEPS,
+      bulge = Math.sin(Math.PI * t);
     const radius = (1 - t) * length(a) + t * length(b) + 2 + (3 + 0.13 * distance) * bulge;
     const point = onScalp ? times(offMap(between(onMap(a), onMap(b), t)), radius) : between(a, b, t);
     return add(add(centre, point), times(right, isDirected ? 0.07 * distance * bulge : 0));
@@ -48,7 +50,8 @@ export function linkPath(from, to, centre, onScalp, isDirected) {
 export function ballRings(centre, radius, axis = [0, 0, 1], [behindMm, aheadMm] = [0, 0]) {
   const ring = (along, width) => [add(centre, times(axis, along)), width];
   const ball = Array.from({ length: BALL_RINGS }, (_, k) => {
-    const angle = (Math.PI * k) / (BALL_RINGS - 1), hasStick = (k === 0 && behindMm) || (k === BALL_RINGS - 1 && aheadMm);
+    const angle = (Math.PI * k) / (BALL_RINGS - 1),
+      hasStick = (k === 0 && behindMm) || (k === BALL_RINGS - 1 && aheadMm);
     return ring(-radius * Math.cos(angle), hasStick ? STICK_RADIUS_MM : radius * Math.sin(angle));
   });
   const stick = (sign, mm) => (mm ? [ring(sign * (radius + mm), STICK_RADIUS_MM)] : []);
@@ -60,7 +63,8 @@ export function ballRings(centre, radius, axis = [0, 0, 1], [behindMm, aheadMm] 
 export function tubeRings(path, radius, isArrow) {
   const rings = (points) => points.map((point) => [point, radius]);
   if (!isArrow) return rings(path);
-  const tipAt = Math.round(0.8 * PATH_STEPS), tip = path[tipAt];
+  const tipAt = Math.round(0.8 * PATH_STEPS),
+    tip = path[tipAt];
   const headMm = Math.min(8 + 4 * radius, 0.6 * length(minus(tip, path[0])));
   const shaft = path.slice(0, tipAt).filter((point, k) => k === 0 || length(minus(point, tip)) > headMm);
   const base = add(tip, times(unit(minus(shaft.at(-1), tip)), headMm));
@@ -75,7 +79,9 @@ export function tubeMesh(tubes) {
     const across = normalTo(minus(centres[1], centres[0]), minus(centres.at(-1), centres[0]));
     rings.forEach(([point, radius], r) => {
       const along = minus(centres[Math.min(r + 1, rings.length - 1)], centres[Math.max(r - 1, 0)]);
-      const v = normalTo(along, across), u = cross(v, unit(along)), first = mesh.tubeOf.length;
+      const v = normalTo(along, across),
+        u = cross(v, unit(along)),
+        first = mesh.tubeOf.length;
       for (let side = 0; side < TUBE_SIDES; side++) {
         const angle = (2 * Math.PI * side) / TUBE_SIDES;
         mesh.vertices.push(...add(point, add(times(u, radius * Math.cos(angle)), times(v, radius * Math.sin(angle)))));

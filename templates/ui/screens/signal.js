@@ -22,10 +22,17 @@ function rateAndUnitForm(file, onGiven) {
   const rate = h("input", { type: "number", min: 1, step: "any", required: true });
   const unit = select(["µV", "mV", "V", "nV"], "µV", () => {});
   const go = () => rate.reportValidity() && onGiven({ sfreq: rate.valueAsNumber, unit: unit.value });
-  return card("Plain numbers",
+  return card(
+    "Plain numbers",
     h("p", { class: "path" }, `${file} does not say its sampling rate or its unit.`),
-    h("div", { class: "toolbar" },
-      labelled("Rate (Hz)", rate), labelled("Unit", unit), button("Show", go, { class: "primary" })));
+    h(
+      "div",
+      { class: "toolbar" },
+      labelled("Rate (Hz)", rate),
+      labelled("Unit", unit),
+      button("Show", go, { class: "primary" }),
+    ),
+  );
 }
 
 async function scroll(root, { params, signal }, source, format) {
@@ -48,7 +55,7 @@ async function scroll(root, { params, signal }, source, format) {
     await scroller.loadMarks();
     if (source.recording) {
       const { previews } = await import("./signal_previews.js");
-      side.append(...await previews({ scroller, overview, controls, ask, signal }));
+      side.append(...(await previews({ scroller, overview, controls, ask, signal })));
       if (params.has("version")) await scroller.showVersion(params.get("version"));
     }
     facts.warn((await ask("warnings")).warnings);

@@ -4,7 +4,8 @@ import { BLUE, ORANGE } from "../lib/traces.js";
 import { LEFT_OUT } from "./signal_scroller.js";
 
 const TICKS_S = [1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 21600, 43200, 86400];
-const EVENTS_HEIGHT = 6, AXIS_HEIGHT = 15;
+const EVENTS_HEIGHT = 6,
+  AXIS_HEIGHT = 15;
 
 export class Overview {
   onPick = null; // While this is set, a click gives it its time, and does not move the page.
@@ -14,14 +15,16 @@ export class Overview {
   constructor(element, scroller, signal) {
     Object.assign(this, { element, scroller, signal });
     element.title = "The input's amplitude: dark for the median channel, light for the largest. Click to go there.";
-    this.canvas = element.appendChild(h("canvas", {
-      onpointerdown: (event) => {
-        if (this.onPick) return this.onPick(this.#timeOf(event), true);
-        this.canvas.setPointerCapture(event.pointerId);
-        this.#goTo(event);
-      },
-      onpointermove: (event) => this.canvas.hasPointerCapture(event.pointerId) && !this.onPick && this.#goTo(event),
-    }));
+    this.canvas = element.appendChild(
+      h("canvas", {
+        onpointerdown: (event) => {
+          if (this.onPick) return this.onPick(this.#timeOf(event), true);
+          this.canvas.setPointerCapture(event.pointerId);
+          this.#goTo(event);
+        },
+        onpointermove: (event) => this.canvas.hasPointerCapture(event.pointerId) && !this.onPick && this.#goTo(event),
+      }),
+    );
     scroller.addEventListener("change", () => this.draw());
     scroller.addEventListener("pick", ({ detail }) => this.onPick?.(detail, false));
     const observer = new ResizeObserver(() => this.draw());
@@ -48,15 +51,19 @@ export class Overview {
   }
 
   #goTo(event) {
-    const { duration } = this.scroller.view, step = duration / 10;
+    const { duration } = this.scroller.view,
+      step = duration / 10;
     this.scroller.change({ start: step * Math.round((this.#timeOf(event) - duration / 2) / step) });
   }
 
   draw() {
-    const { clientWidth: width, clientHeight } = this.element, ratio = devicePixelRatio;
-    const { length, view, marks, leftOut, showsEvents } = this.scroller, bottom = clientHeight - AXIS_HEIGHT;
+    const { clientWidth: width, clientHeight } = this.element,
+      ratio = devicePixelRatio;
+    const { length, view, marks, leftOut, showsEvents } = this.scroller,
+      bottom = clientHeight - AXIS_HEIGHT;
     [this.canvas.width, this.canvas.height] = [Math.round(width * ratio), Math.round(clientHeight * ratio)];
-    const pen = this.canvas.getContext("2d"), xOf = (time) => (time / length) * width;
+    const pen = this.canvas.getContext("2d"),
+      xOf = (time) => (time / length) * width;
     const shade = (start, stop, colour, alpha, top = 0, height = bottom) => {
       Object.assign(pen, { fillStyle: colour, globalAlpha: alpha });
       pen.fillRect(xOf(start), top, Math.max(xOf(stop) - xOf(start), 1), height);
@@ -88,8 +95,12 @@ export class Overview {
   #drawAmplitude(pen, width, bottom) {
     const usual = this.#columns?.typical.filter((value) => value > 0).sort();
     if (!usual?.length) return;
-    const { columns, typical, largest } = this.#columns, floor = usual[usual.length >> 1] / 4;
-    for (const [values, colour] of [[largest, "#ccd4db"], [typical, "#7f8d99"]]) {
+    const { columns, typical, largest } = this.#columns,
+      floor = usual[usual.length >> 1] / 4;
+    for (const [values, colour] of [
+      [largest, "#ccd4db"],
+      [typical, "#7f8d99"],
+    ]) {
       pen.beginPath();
       pen.moveTo(0, bottom);
       values.forEach((value, k) => {

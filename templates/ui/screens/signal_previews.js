@@ -14,11 +14,13 @@ const muted = (...text) => h("p", { class: "muted" }, text);
 
 // The fields of some settings. There is no room for their help, so it shows on pointing at them.
 function fields(keys, signal) {
-  return Promise.all(keys.map(async (key) => {
-    const field = await settingField(key, signal);
-    field.title = `${key}: ${field.querySelector(".help").textContent}`;
-    return field;
-  }));
+  return Promise.all(
+    keys.map(async (key) => {
+      const field = await settingField(key, signal);
+      field.title = `${key}: ${field.querySelector(".help").textContent}`;
+      return field;
+    }),
+  );
 }
 
 // Return the cards' elements. A card is {element, update(choices), settingsChanged()}, of which the
@@ -33,12 +35,14 @@ export async function previews(screen) {
     const { version } = scroller.view;
     if (version !== "input") await scroller.showVersion(choices.versions.includes(version) ? version : "input");
   };
-  const cards = (await Promise.all([
-    choices.filter_steps.length > 0 && filterCard(screen, choices),
-    choices.cuts_epochs && epochsCard(screen),
-    choices.trim && trimCard(screen),
-    stepCard(screen, choices, refresh),
-  ])).filter(Boolean);
+  const cards = (
+    await Promise.all([
+      choices.filter_steps.length > 0 && filterCard(screen, choices),
+      choices.cuts_epochs && epochsCard(screen),
+      choices.trim && trimCard(screen),
+      stepCard(screen, choices, refresh),
+    ])
+  ).filter(Boolean);
   const update = () => {
     controls.setVersions(choices.versions);
     cards.forEach((each) => each.update?.(choices));
@@ -58,10 +62,13 @@ export async function previews(screen) {
 
 async function filterCard({ scroller, signal }, { filter_steps: steps }) {
   const preview = (isOn) => scroller.showVersion("input", isOn);
-  const box = checkbox(false, preview), notes = h("div");
-  const keys = steps.flatMap((step) => FILTER_KEYS[step]), isOfBand = (key) => key.endsWith("pass");
-  const [band, others] = await Promise.all([keys.filter(isOfBand), keys.filter((key) => !isOfBand(key)).sort()]
-    .map((some) => fields(some, signal)));
+  const box = checkbox(false, preview),
+    notes = h("div");
+  const keys = steps.flatMap((step) => FILTER_KEYS[step]),
+    isOfBand = (key) => key.endsWith("pass");
+  const [band, others] = await Promise.all(
+    [keys.filter(isOfBand), keys.filter((key) => !isOfBand(key)).sort()].map((some) => fields(some, signal)),
+  );
   const settings = [band, h("details", { open: !band.length }, h("summary", {}, "Method, mains and rate"), others)];
   const values = async () => JSON.stringify((await currentSettings()).values, keys);
   let known = await values();
@@ -81,9 +88,11 @@ async function filterCard({ scroller, signal }, { filter_steps: steps }) {
 
 function epochsCard({ scroller, ask }) {
   const summary = h("div");
-  let latest = null, version = scroller.view.version;
+  let latest = null,
+    version = scroller.view.version;
   const load = async () => {
-    const asked = (latest = {}), isCut = version === "cleaned";
+    const asked = (latest = {}),
+      isCut = version === "cleaned";
     scroller.epochs = [];
     scroller.draw();
     fill(summary, box.checked && muted(h("span", { class: "spinner" }), " Finding the epochs"));
@@ -91,13 +100,27 @@ function epochsCard({ scroller, ask }) {
     try {
       const { epochs, warnings } = await ask("epochs", { version });
       if (asked !== latest) return;
-      const kept = Map.groupBy(epochs.filter(([, , , reason]) => !reason), ([, , condition]) => condition);
+      const kept = Map.groupBy(
+        epochs.filter(([, , , reason]) => !reason),
+        ([, , condition]) => condition,
+      );
       const dropped = epochs.filter(([, , , reason]) => reason).length;
-      fill(summary,
-        h("p", {}, [...kept].map(([name, each]) => `${name}: ${each.length}`).sort().join(", ")),
-        muted(dropped > 0 && `${dropped} more, in orange, ${isCut ? "were" : "would be"} dropped. `,
-          isCut ? "These are the epochs of the last run." : "Cleaning may drop others for their artifacts."),
-        warnings.map((text) => notice("warning", text)));
+      fill(
+        summary,
+        h(
+          "p",
+          {},
+          [...kept]
+            .map(([name, each]) => `${name}: ${each.length}`)
+            .sort()
+            .join(", "),
+        ),
+        muted(
+          dropped > 0 && `${dropped} more, in orange, ${isCut ? "were" : "would be"} dropped. `,
+          isCut ? "These are the epochs of the last run." : "Cleaning may drop others for their artifacts.",
+        ),
+        warnings.map((text) => notice("warning", text)),
+      );
       scroller.epochs = epochs;
       scroller.draw();
     } catch (error) {
@@ -127,7 +150,8 @@ function trimCard({ scroller, overview, signal }) {
   const onPick = async (time, isOnStrip) => {
     // A click at either end of the strip means that end, whatever a recording's length.
     const near = isOnStrip ? scroller.length / 200 : 0;
-    const rounded = time <= near ? 0 : time >= scroller.length - near ? Infinity : Number(time.toFixed(isOnStrip ? 1 : 2));
+    const rounded =
+      time <= near ? 0 : time >= scroller.length - near ? Infinity : Number(time.toFixed(isOnStrip ? 1 : 2));
     if (overview.pending === null) {
       overview.pending = rounded;
       overview.draw();
@@ -155,9 +179,13 @@ function trimCard({ scroller, overview, signal }) {
     fill(kept, clear.disabled ? "All of the time is kept." : `Kept: ${start} s to ${stop ? `${stop} s` : "the end"}.`);
     const { chosen, task } = await currentSettings();
     const isOfTask = [chosen["trim.start"], chosen["trim.stop"]].includes("task");
-    fill(scope, choices.n_recordings > 1 && (isOfTask
-      ? `The trim holds for every recording of the task ${task}.`
-      : `The trim holds for all ${counted(choices.n_recordings, "recording")}.`));
+    fill(
+      scope,
+      choices.n_recordings > 1 &&
+        (isOfTask
+          ? `The trim holds for every recording of the task ${task}.`
+          : `The trim holds for all ${counted(choices.n_recordings, "recording")}.`),
+    );
   };
   const update = (given) => {
     choices = given;
@@ -169,26 +197,47 @@ function trimCard({ scroller, overview, signal }) {
 }
 
 function stepCard({ scroller, signal, ask }, { steps }, refresh) {
-  const status = h("div"), recording = state.recording;
+  const status = h("div"),
+    recording = state.recording;
   let step = steps.includes("filter") ? "filter" : steps.at(-1);
   const run = async () => {
     const version = `preview:${step}`;
     if (!(await ask("choices")).versions.includes(version)) {
       await startJob("signal/run", { recording, step });
-      fill(status, muted(h("span", { class: "spinner" }), ` Running up to ${step}. `, link("Follow or stop it", "run")));
+      fill(
+        status,
+        muted(h("span", { class: "spinner" }), ` Running up to ${step}. `, link("Follow or stop it", "run")),
+      );
       const job = await jobEnded();
       if (signal.aborted) return;
       await refresh();
       if (job.state !== "done") {
-        return fill(status, notice("error", `The preview ${job.state === "stopped" ? "was stopped" : "failed"}. `, link("See why", "run")));
+        return fill(
+          status,
+          notice(
+            "error",
+            `The preview ${job.state === "stopped" ? "was stopped" : "failed"}. `,
+            link("See why", "run"),
+          ),
+        );
       }
     }
     fill(status);
     await scroller.showVersion(version);
   };
-  const choice = select(steps, step, (chosen) => { step = chosen; }, { "aria-label": "Last step", class: "grow" });
-  const element = card("Run up to a step",
-    h("div", { class: "row" }, choice, button("Run", run)), status,
-    muted("Shows what goes into the step and what comes out. Your results stay as they are."));
+  const choice = select(
+    steps,
+    step,
+    (chosen) => {
+      step = chosen;
+    },
+    { "aria-label": "Last step", class: "grow" },
+  );
+  const element = card(
+    "Run up to a step",
+    h("div", { class: "row" }, choice, button("Run", run)),
+    status,
+    muted("Shows what goes into the step and what comes out. Your results stay as they are."),
+  );
   return { element };
 }

@@ -5,7 +5,14 @@ import { BLUE, fittingScale, INK, ORANGE, roundDown, splitRows, TracePlot } from
 
 const PAGES_S = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 120, 300];
 const ELECTRODES = ["eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg"];
-const TYPE_COLOURS = { eog: "#007a5a", ecg: "#9c3f78", emg: "#8a5a00", stim: "#5b6975", misc: "#5b6975", resp: "#5b6975" };
+const TYPE_COLOURS = {
+  eog: "#007a5a",
+  ecg: "#9c3f78",
+  emg: "#8a5a00",
+  stim: "#5b6975",
+  misc: "#5b6975",
+  resp: "#5b6975",
+};
 const CONDITION_COLOURS = ["#007a5a", "#7b52ab", "#a07800", "#2b8ca8", "#b5508c", "#566b1f"];
 export const LEFT_OUT = "#3b4652";
 
@@ -71,7 +78,8 @@ export class Scroller extends EventTarget {
 
   // The channels of the data shown, followed by any that the step has dropped.
   get channels() {
-    const { after, before } = this.outline, names = new Set(after.channels.map(({ name }) => name));
+    const { after, before } = this.outline,
+      names = new Set(after.channels.map(({ name }) => name));
     const earlier = before && this.view.compare !== "hidden" ? before.channels : [];
     return [...after.channels, ...earlier.filter(({ name }) => !names.has(name)).map((c) => ({ ...c, bad: true }))];
   }
@@ -92,7 +100,9 @@ export class Scroller extends EventTarget {
     view.top = clamp(view.top, 0, this.channels.length - view.count);
     this.#isStale = true;
     this.#announce();
-    this.#fetching ??= this.#fetchUntilCurrent().finally(() => { this.#fetching = null; });
+    this.#fetching ??= this.#fetchUntilCurrent().finally(() => {
+      this.#fetching = null;
+    });
     return this.#fetching;
   }
 
@@ -104,7 +114,8 @@ export class Scroller extends EventTarget {
     if (version !== this.view.version || filtered !== this.view.filtered) this.#scales.clear();
     if (version !== this.view.version) this.epochs = [];
     Object.assign(this, { outline, marks });
-    const { start, duration } = this.view, pieces = outline.after.pieces;
+    const { start, duration } = this.view,
+      pieces = outline.after.pieces;
     const isInView = pieces.some(([from, to]) => from < start + duration && to > start);
     await this.change({ version, filtered, start: isInView ? start : pieces[0][0] });
   }
@@ -127,12 +138,17 @@ export class Scroller extends EventTarget {
     this.element.setAttribute("aria-busy", "true");
     while (this.#isStale && !this.signal.aborted) {
       this.#isStale = false;
-      const { view, outline } = this, channels = this.channels.slice(view.top, view.top + view.count);
+      const { view, outline } = this,
+        channels = this.channels.slice(view.top, view.top + view.count);
       const compare = this.hasBefore ? view.compare : "hidden";
       try {
         const page = await this.ask("page", {
-          version: view.version, filtered: view.filtered, with_before: compare !== "hidden",
-          channels: channels.map(({ name }) => name), start_s: view.start, duration_s: view.duration,
+          version: view.version,
+          filtered: view.filtered,
+          with_before: compare !== "hidden",
+          channels: channels.map(({ name }) => name),
+          start_s: view.start,
+          duration_s: view.duration,
           pixels: this.panes[1].plot.pixels,
         });
         if (outline !== this.outline) continue; // Another version was chosen meanwhile.
@@ -153,10 +169,13 @@ export class Scroller extends EventTarget {
   // Draw the page that was fetched last, with the present scale and marks.
   draw() {
     if (!this.#drawn) return;
-    const { view, compare, channels, after, before } = this.#drawn, [left, right] = this.panes;
+    const { view, compare, channels, after, before } = this.#drawn,
+      [left, right] = this.panes;
     const rows = channels.map((channel) => ({
       name: channel.interpolated ? `${channel.name} *` : channel.name,
-      unit: channel.unit, bad: channel.bad, colour: TYPE_COLOURS[channel.type] ?? INK,
+      unit: channel.unit,
+      bad: channel.bad,
+      colour: TYPE_COLOURS[channel.type] ?? INK,
       trace: after.get(channel.name) ?? null,
       behind: compare === "behind" ? before.get(channel.name) : null,
       ...this.#scaleOf(channel),
@@ -187,7 +206,8 @@ export class Scroller extends EventTarget {
 
   // Electrodes of one type share a scale, which is fitted once and then stays while scrolling.
   #scaleOf({ name, type, unit }) {
-    const { channels, after, before } = this.#drawn, traceOf = (each) => after.get(each) ?? before.get(each);
+    const { channels, after, before } = this.#drawn,
+      traceOf = (each) => after.get(each) ?? before.get(each);
     if (!ELECTRODES.includes(type) || unit !== "µV") return wholeRange(traceOf(name));
     if (!this.#scales.has(type)) {
       const traces = channels.filter((c) => c.type === type && c.unit === unit).map((c) => traceOf(c.name));
@@ -202,7 +222,8 @@ export class Scroller extends EventTarget {
   get leftOut() {
     const trimmed = this.view.version === "input" && this.trim;
     const kept = trimmed ? [[this.trim[0], this.trim[1] ?? this.length]] : this.outline.after.pieces;
-    const edges = [0, ...kept.flat(), this.length], least = 1.5 / this.outline.after.sfreq;
+    const edges = [0, ...kept.flat(), this.length],
+      least = 1.5 / this.outline.after.sfreq;
     const gaps = Array.from({ length: kept.length + 1 }, (_, k) => edges.slice(2 * k, 2 * k + 2));
     return gaps.filter(([start, stop]) => stop - start > least);
   }
@@ -213,12 +234,15 @@ export class Scroller extends EventTarget {
     return [
       ...this.leftOut.map(([start, stop]) => ({ start, stop, colour: LEFT_OUT, label: "left out" })),
       ...this.epochs.map(([start, stop, condition, reason]) => ({
-        start, stop, outline: true,
+        start,
+        stop,
+        outline: true,
         colour: reason ? ORANGE : CONDITION_COLOURS[conditions.indexOf(condition) % CONDITION_COLOURS.length],
         label: reason ? `${condition}: ${reason}` : condition,
       })),
       ...this.marks.spans.map(([start, stop, label]) => ({ start, stop, label, colour: ORANGE })),
-      ...this.marks.channel_marks.filter(([, , name]) => rowOf.has(name))
+      ...this.marks.channel_marks
+        .filter(([, , name]) => rowOf.has(name))
         .map(([start, stop, name]) => ({ start, stop, row: rowOf.get(name), colour: ORANGE })),
     ];
   }
