@@ -1,4 +1,4 @@
-"""The events of an EEGLAB file with all their fields, of which MNE keeps only three."""
+"""What MNE does not give of an EEGLAB file, above all the further fields of its events."""
 
 import math
 from pathlib import Path
@@ -31,13 +31,8 @@ def read_annotations(path: Path, sfreq: float, notes: list[Note]) -> list[Annota
     list of Annotation
         Timed in seconds from the first sample. In an epoched file, the epochs count end to end.
     """
-    from pymatreader import read_mat
-
-    content = read_mat(path, variable_names=["EEG", "event"], ignore_fields=_LARGE_FIELDS)
-    while "EEG" in content:
-        content = content["EEG"]
     annotations, n_untimed = [], 0
-    for fields in struct_rows(content.get("event"), "latency"):
+    for fields in struct_rows(_read_field(path, "event"), "latency"):
         start = number_in(fields["latency"]) - 1  # MATLAB counts samples from 1.
         if math.isnan(start):
             n_untimed += 1
@@ -52,6 +47,22 @@ def read_annotations(path: Path, sfreq: float, notes: list[Note]) -> list[Annota
     if n_untimed:
         notes.append(Note("warning", f"{n_untimed} events have no latency and were left out."))
     return annotations
+
+
+def named_data_file(path: Path) -> Path | None:
+    """Return the file that ``EEG.data`` names; None if the samples are in the .set file itself."""
+    data = _read_field(path, "data")
+    return path.parent / data if isinstance(data, str) else None
+
+
+def _read_field(path: Path, name: str) -> Any:
+    from pymatreader import read_mat
+
+    ignored = [field for field in _LARGE_FIELDS if field != name]
+    content = read_mat(path, variable_names=["EEG", name], ignore_fields=ignored)
+    while "EEG" in content:
+        content = content["EEG"]
+    return content.get(name)
 
 
 def struct_rows(struct: Any, scalar_field: str) -> list[dict[str, Any]]:

@@ -196,8 +196,10 @@ def _open_eeglab(path: Path, link: Path) -> OpenedFile:
         # MNE has no error type for an epoched file, so its message is matched.
         if "number of trials" not in str(error):
             raise
+        _require_linked(path, link, eeglab.named_data_file(link))
         opened = _concatenate_epochs(mne.read_epochs_eeglab(link, verbose="error"), link)
     else:
+        _require_linked(path, link, opened.raw.filenames[0])
         opened.annotations = []
     opened.annotations += eeglab.read_annotations(link, opened.raw.info["sfreq"], opened.notes)
     opened.is_parsed_whole = not any(Path(f).suffix == ".fdt" for f in opened.raw.filenames if f)
@@ -205,6 +207,16 @@ def _open_eeglab(path: Path, link: Path) -> OpenedFile:
     opened.units, opened.units_assumed = dict.fromkeys(opened.raw.ch_names, "µV"), True
     opened.voltages = set(opened.raw.ch_names)
     return opened
+
+
+def _require_linked(path: Path, link: Path, named: Path | None) -> None:
+    """Refuse a .set file that names samples in another folder, which MNE would read."""
+    linked = {file.resolve() for file in link.parent.iterdir()}
+    if named and named.exists() and named.resolve() not in linked:
+        raise RecordingError(
+            f"{path} takes its samples from {named}, in another folder, which may belong to "
+            "another recording. Load it in EEGLAB and save it again."
+        )
 
 
 def _concatenate_epochs(epochs: mne.BaseEpochs, path: Path) -> OpenedFile:

@@ -7,6 +7,7 @@ import pytest
 from eeglabio.raw import export_set
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import loadmat, savemat
 from support import CLINICAL, as_raw, bare_file, brainvision, noise, said, sidecar
 
 from eegprep.config.input import InputSettings
@@ -53,6 +54,25 @@ def test_epoched_set(tmp_path):
         [0.5, 2.5, 4.5, 6.5, 8.5], abs=0.006
     )
     assert "5 epochs" in said(recording, "warning")
+
+
+@pytest.mark.parametrize("n_epochs", [1, 5])
+def test_a_set_takes_no_samples_from_another_folder(tmp_path, n_epochs):
+    file, raw = bare_file(tmp_path, ".set"), as_raw(noise(4), 200)
+    if n_epochs == 1:
+        raw.export(file)
+    else:
+        mne.make_fixed_length_epochs(raw, 10 / n_epochs, preload=True).export(file)
+    fields = {name: value for name, value in loadmat(file).items() if name[0] != "_"}
+    own, other = file.with_suffix(".fdt"), tmp_path / "other.fdt"
+    fields["data"].astype("<f4").ravel("F").tofile(own)
+    other.write_bytes(bytes(own.stat().st_size))
+    for named in (own.name, own, tmp_path / "gone.fdt"):
+        savemat(file, fields | {"data": str(named)}, appendmat=False)
+        np.testing.assert_allclose(read_recording(file).data, noise(4), rtol=1e-6)
+    savemat(file, fields | {"data": str(other)}, appendmat=False)
+    with pytest.raises(RecordingError, match="in another folder"):
+        read_recording(file)
 
 
 def test_set_as_matlab_v73(tmp_path):
