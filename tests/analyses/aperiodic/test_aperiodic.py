@@ -40,9 +40,20 @@ def coloured(seed, seconds, exponent, offset=1.0, alpha_db=0.0):
     return np.fft.irfft(np.fft.rfft(white) * np.sqrt(density * SFREQ / 2))
 
 
+def power_law(exponent):
+    """10 / f^exponent with a trace of noise.
+
+    specparam refits to the points below its first fit. Without noise, rounding would choose those,
+    and on some processors it leaves too few.
+    """
+    return 10 / HZ**exponent * (1 + 1e-4 * np.random.default_rng(0).standard_normal(len(HZ)))
+
+
 def notes_of(power, n_windows=100, **settings):
     settings = AperiodicSettings(**settings)
-    fits = Fits(HZ, {"Cz": fit_spectrum(HZ, power, settings)}, {"Cz": n_windows}, [])
+    fit = fit_spectrum(HZ, power, settings)
+    assert fit is not None
+    fits = Fits(HZ, {"Cz": fit}, {"Cz": n_windows}, [])
     return " ".join(note.text for note in fit_notes({"": fits}, settings))
 
 
@@ -107,7 +118,7 @@ def test_a_knee_comes_back_in_hz_and_a_straight_fit_of_it_is_warned_of():
     fit = fit_spectrum(HZ, power, AperiodicSettings(knee=True))
     assert (fit.knee_hz, fit.exponent, fit.offset) == pytest.approx((12, 3, 3), abs=0.02)
     assert "better with a knee" in notes_of(power) and not notes_of(power, knee=True)
-    assert np.isnan(fit_spectrum(HZ, 10 / HZ**1.5, AperiodicSettings(knee=True)).knee_hz)
+    assert np.isnan(fit_spectrum(HZ, power_law(1.5), AperiodicSettings(knee=True)).knee_hz)
     above = fit_spectrum(HZ, 1e4 / (45**2 + HZ**2), AperiodicSettings(knee=True))
     assert np.isnan(above.knee_hz) and above.is_poor
 
@@ -125,9 +136,9 @@ def test_a_background_with_a_knee_does_not_bend_through_the_peaks():
 
 
 def test_doubtful_fits_are_warned_of():
-    assert not notes_of(10 / HZ**1.5)
-    assert "under 30 windows" in notes_of(10 / HZ**1.5, n_windows=12)
-    assert "poorly" in notes_of(HZ**0.5)
+    assert not notes_of(power_law(1.5))
+    assert "under 30 windows" in notes_of(power_law(1.5), n_windows=12)
+    assert "poorly" in notes_of(power_law(-0.5))
     low_passed = 10 / HZ / (1 + (HZ / 25) ** 8)
     assert "below the aperiodic fit" in notes_of(low_passed)
     assert fit_spectrum(HZ, low_passed, AperiodicSettings()).is_poor
