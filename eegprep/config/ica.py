@@ -62,7 +62,8 @@ class IcaSettings(Section, title="ica"):
     less certain components whose spectrum is that of the artifact."""
     confirm: bool = True
     """With probability "auto" and targeted removal, an eye or muscle component is only
-    subtracted if its time course has the bursts of such an artifact."""
+    subtracted if its time course has the bursts of such an artifact. An eye component that
+    ICLabel is unsure of is subtracted if it has clear blinks."""
     removal: Literal["targeted", "whole"] = "targeted"
     """Subtract a component only where and in the band that its artifact lies, or all of it."""
     blink_remainder: bool = True

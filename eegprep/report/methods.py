@@ -120,7 +120,8 @@ def _iclabel_phrase(details: Facts, settings: Facts) -> str:
         text += " as implemented in mne-icalabel"
     text += f" at a probability of {AUTO_PROBABILITY if is_auto else settings['probability']:g}"
     if is_auto and details["removal"] == "targeted":
-        text += ", or less where the spectrum bore the artifact out"
+        evidence = "spectrum or the time course" if settings.get("confirm") else "spectrum"
+        text += f", or less where the {evidence} bore the artifact out"
     return text
 
 

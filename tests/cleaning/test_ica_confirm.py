@@ -7,7 +7,7 @@ import pytest
 from support import as_raw
 
 from eegprep.cleaning.ica.blinks import Blinks
-from eegprep.cleaning.ica.confirm import keep_unconfirmed
+from eegprep.cleaning.ica.confirm import keep_unconfirmed, select_by_blinks
 from eegprep.cleaning.ica.decomposition import Component
 from eegprep.cleaning.ica.remainder import subtract_remainder
 from eegprep.cleaning.ica.targeted import Octaves
@@ -35,6 +35,28 @@ def test_steady_noise_is_kept_and_bursts_are_not(kind, draw_uv, is_removed):
     keep_unconfirmed(as_raw([source, -source], 250), found, [component])
     assert (component.removed_as == kind) == is_removed
     assert ("kept" in component.reason) != is_removed
+
+
+def blinking(signals):
+    return 10 * signals.pink() + 150 * signals.blinks(signals.onsets(4, 1))
+
+
+@pytest.mark.parametrize(
+    ("label", "p_brain", "draw_uv", "removed_as"),
+    [
+        ("eye", 0.1, blinking, "eye"),
+        ("eye", 0.1, lambda s: 25 * s.pink(), None),
+        ("eye", 0.1, lambda s: blinking(s) - blinking(s), None),
+        ("brain", 0.6, blinking, None),
+        ("other", 0.1, blinking, None),
+    ],
+)
+def test_an_unsure_eye_component_goes_if_it_has_blinks(label, p_brain, draw_uv, removed_as):
+    source = draw_uv(Signals(np.random.default_rng(5), 120 * 250, 250))
+    found = SimpleNamespace(patterns=np.array([[1e-6], [-1e-6]]), source=lambda *_: source)
+    component = Component(label, 0.6, class_probabilities=(p_brain,))
+    select_by_blinks(as_raw([source, -source], 250), found, [component])
+    assert component.removed_as == removed_as
 
 
 @pytest.mark.parametrize(

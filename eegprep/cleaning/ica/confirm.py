@@ -1,8 +1,11 @@
-"""Asking for evidence in time before an eye or muscle component is subtracted.
+"""Evidence in time for and against subtracting an eye or muscle component.
 
 ICLabel judges by a map and a spectrum. In data without artifacts it still calls a frontal source of
-slow waves an eye, and a channel's own steady noise a muscle.
+slow waves an eye, and a channel's own steady noise a muscle. And it is unsure of each part
+of a blink that a short recording's ICA has split over several components.
 """
+
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -11,6 +14,7 @@ from scipy import stats
 from eegprep import intervals
 from eegprep.cleaning.filters import Fir
 from eegprep.cleaning.ica.decomposition import Component, Decomposition
+from eegprep.cleaning.ica.evidence import may_be_artifact
 from eegprep.cleaning.layout import good_spans, unbroken_pieces
 from eegprep.cleaning.numerics import power_densities
 
@@ -30,6 +34,31 @@ _HANN_BINS = 1.94
 """So many neighbouring bins of a Hann window's spectrum are worth one independent value."""
 
 
+class _SlowWaves(NamedTuple):
+    """The size and form of a source's waves in the band of eye movements, in quarter seconds."""
+
+    strongest_uv2: float
+    median_uv2: float
+    is_skewed: bool
+
+    def has_bursts(self, min_ratio: float) -> bool:
+        """Whether the strongest windows have over so many times the median power."""
+        return self.strongest_uv2 > min_ratio * self.median_uv2
+
+
+def select_by_blinks(
+    raw: mne.io.BaseRaw, decomposition: Decomposition, components: list[Component]
+) -> None:
+    """Mark for removal, in place, each unsure eye component with clear bursts that go one way."""
+    for k, component in enumerate(components):
+        if component.removed_as or component.label != "eye" or not may_be_artifact(component):
+            continue
+        waves = _slow_waves(_at_scalp_uv(raw, decomposition, k), raw)
+        if waves and waves.is_skewed and waves.has_bursts(_CLEAR_BURST_RATIO):
+            component.removed_as = "eye"
+            component.reason = f"ICLabel: eye {component.probability:.2f}, with blinks"
+
+
 def keep_unconfirmed(
     raw: mne.io.BaseRaw, decomposition: Decomposition, components: list[Component]
 ) -> None:
@@ -38,11 +67,15 @@ def keep_unconfirmed(
     for k, component in enumerate(components):
         if component.removed_as not in tests:
             continue
-        pattern = decomposition.patterns[:, k] - decomposition.patterns[:, k].mean()
-        at_scalp_uv = 1e6 * np.abs(pattern).max() * decomposition.source(raw, k)
-        if not tests[component.removed_as](at_scalp_uv, raw):
+        if not tests[component.removed_as](_at_scalp_uv(raw, decomposition, k), raw):
             component.removed_as = None
             component.reason = f"{component.reason}; kept, as its time course has no such bursts"
+
+
+def _at_scalp_uv(raw: mne.io.BaseRaw, decomposition: Decomposition, index: int) -> np.ndarray:
+    """A component's time course at the channel where it is largest, in the average reference."""
+    pattern = decomposition.patterns[:, index] - decomposition.patterns[:, index].mean()
+    return 1e6 * np.abs(pattern).max() * decomposition.source(raw, index)
 
 
 def _good_windows(source: np.ndarray, raw: mne.io.BaseRaw, length_s: float) -> np.ndarray:
@@ -52,19 +85,26 @@ def _good_windows(source: np.ndarray, raw: mne.io.BaseRaw, length_s: float) -> n
     return source[starts[:, None] + np.arange(size)]
 
 
-def _has_eye_movements(source_uv: np.ndarray, raw: mne.io.BaseRaw) -> bool:
-    """Whether the slow waves of a source are skewed, very large, or come in bursts."""
+def _slow_waves(source_uv: np.ndarray, raw: mne.io.BaseRaw) -> _SlowWaves | None:
+    """Measure the slow waves of a source in the good time; None if there is too little of that."""
     slow = Fir.band(raw.info["sfreq"], *_EYE_HZ)(source_uv, unbroken_pieces(raw))
     windows = _good_windows(slow, raw, 0.25)
     power = np.sort((windows**2).mean(axis=1))
     if not len(power):
-        return True
+        return None
     # A few blinks in a long recording are evidence too.
     strongest = power[-int(np.clip(_STRONGEST_SHARE * len(power), 1, 15)) :].mean()
-    if abs(stats.skew(windows, axis=None)) > _BLINK_SKEWNESS or strongest > _HUGE_UV**2:
+    is_skewed = abs(stats.skew(windows, axis=None)) > _BLINK_SKEWNESS
+    return _SlowWaves(float(strongest), float(np.median(power)), bool(is_skewed))
+
+
+def _has_eye_movements(source_uv: np.ndarray, raw: mne.io.BaseRaw) -> bool:
+    """Whether the slow waves of a source are skewed, very large, or come in bursts."""
+    waves = _slow_waves(source_uv, raw)
+    if waves is None or waves.is_skewed or waves.strongest_uv2 > _HUGE_UV**2:
         return True
-    min_ratio = _WEAK_BURST_RATIO if strongest > _LARGE_UV**2 else _CLEAR_BURST_RATIO
-    return bool(strongest > min_ratio * np.median(power))
+    min_ratio = _WEAK_BURST_RATIO if waves.strongest_uv2 > _LARGE_UV**2 else _CLEAR_BURST_RATIO
+    return waves.has_bursts(min_ratio)
 
 
 def _has_muscle_bursts(source_uv: np.ndarray, raw: mne.io.BaseRaw) -> bool:

@@ -18,6 +18,11 @@ from eegprep.readers.recording import data_view
 _MAX_WINDOWS = 300
 
 
+def may_be_artifact(component: Component) -> bool:
+    """Whether ICLabel holds a component more likely an artifact than brain."""
+    return component.class_probabilities[CLASSES.index("brain")] < 0.5
+
+
 def select_by_spectrum(
     raw: mne.io.BaseRaw,
     decomposition: Decomposition,
@@ -34,9 +39,7 @@ def select_by_spectrum(
     power = np.array([power_densities(window, sfreq) for window in sources])
     has_slow_waves, is_flat = _judge_spectra(power, np.fft.rfftfreq(size, 1 / sfreq), sfreq)
     for k, component in enumerate(components):
-        probabilities = component.class_probabilities
-        may_be_artifact = probabilities[CLASSES.index("brain")] < 0.5
-        if component.removed_as or not may_be_artifact:
+        if component.removed_as or not may_be_artifact(component):
             continue
         if component.label == "eye" and has_slow_waves[k]:
             kind, why = "eye", "with slow waves"
@@ -44,7 +47,7 @@ def select_by_spectrum(
             continue
         elif is_flat[k]:
             kind, why = "muscle", "with the flat spectrum of muscle"
-        elif component.label in ("muscle", "heart") and max(probabilities) >= 0.5:
+        elif component.label in ("muscle", "heart") and max(component.class_probabilities) >= 0.5:
             kind, why = component.label, "more likely than not"
         else:
             continue

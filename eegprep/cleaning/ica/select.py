@@ -4,7 +4,7 @@ import mne
 import numpy as np
 
 from eegprep.cleaning.ica.band import available_band, band_notes
-from eegprep.cleaning.ica.confirm import keep_unconfirmed
+from eegprep.cleaning.ica.confirm import keep_unconfirmed, select_by_blinks
 from eegprep.cleaning.ica.decomposition import EVOKED_SHARE_LIMIT, Component, Decomposition
 from eegprep.cleaning.ica.detectors import select_by_detectors
 from eegprep.cleaning.ica.evidence import select_by_spectrum
@@ -107,3 +107,5 @@ def _select_by_label(
         select_by_spectrum(raw, decomposition, components, settings.classes)
         if settings.confirm:
             keep_unconfirmed(raw, decomposition, components)
+            if "eye" in settings.classes:
+                select_by_blinks(raw, decomposition, components)
