@@ -20,7 +20,8 @@ are needed, and only the first two must exist:
     Checks before any work: ``check_files(config)``, ``check_recording(config, name)``,
     ``find_unused(config, catalogue, names)`` and ``tables(config)``.
 ``epochs``
-    ``cut_epochs``, if the analysis has an `Analysis.epoch_kind`.
+    ``cut_epochs``, and ``select_trials`` to count them from the events alone, if the analysis has
+    an `Analysis.epoch_kind`.
 ``demo``
     ``TASK``, ``suits(config)`` and ``write_participant(root, subject, seed)``. It may add
     ``ALSO_ENABLED``, the names of other analyses that its demo shows, and ``N_PARTICIPANTS`` with

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from eegprep import registry
 from eegprep.config.model import Config
 from eegprep.dataset.sidecars import nearest_sidecar
 from eegprep.engine.request import Request
@@ -31,7 +32,7 @@ def count_trials(
     from eegprep.readers.events import BOUNDARY, PLACEHOLDER_SFREQ, make_event
 
     settings, notes = config.epochs, list[Note]()
-    if "epochs" not in config.steps or settings.kind not in ("events", "fixed"):
+    if "epochs" not in config.steps:
         return {}, []
     events: list[Event] = []
     for run in runs:
@@ -41,7 +42,13 @@ def count_trials(
     if settings.kind == "fixed":
         names = [block.condition for block in find_blocks(events, settings, float("inf"), notes)]
     else:
-        trials = select_trials(events, settings, 100 * PLACEHOLDER_SFREQ, notes)
+        sfreq = 100 * PLACEHOLDER_SFREQ
+        if analysis := registry.analysis_that_cuts(settings.kind):
+            section = config.analysis(analysis.name)
+            select = analysis.module("epochs").select_trials
+            trials = select(events, settings, section, sfreq, notes)
+        else:
+            trials = select_trials(events, settings, sfreq, notes)
         names = [trial.condition for trial in trials if trial.reason is None]
     counts = dict.fromkeys(settings.named_conditions, 0) | Counter(sorted(names))
     return counts, [note.text for note in notes if note.kind == "warning"]

@@ -159,6 +159,16 @@ def test_events_and_trials_are_counted(ui):
     assert row["counts"] == [["a", 6], ["b", 2]]
 
 
+def test_blocks_of_frequency_tagging_are_counted_and_their_stimuli_are_not(tmp_path):
+    rows = ["1\t4\tfaces", "2\t0\toddball", "6\t2\twords", "7\t0\toddball", "8.5\t1\tfaces"]
+    table = "\n".join(["onset\tduration\ttrial_type", *rows])
+    sidecar(brainvision(tmp_path / "bids"), "events.tsv", table)
+    ui = client(tmp_path / "bids")
+    ui.call("settings/change", changes={"preset": "fpvs"})
+    (row,) = ui.call("conditions/trials", recording=STEM)["recordings"]
+    assert row["counts"] == [["faces", 2], ["words", 1]]
+
+
 ODD = '/data/it\'s "$(mine)"\n; x'
 
 

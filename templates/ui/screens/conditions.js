@@ -171,7 +171,7 @@ export async function show(root, { recording, signal }) {
     if (drawn !== nDrawn) return;
     const [{ counts, warnings, error }] = answer.recordings,
       countOf = new Map(counts);
-    const isFixed = values["epochs.kind"] === "fixed";
+    const counted = values["epochs.kind"] === "events" ? "Trials" : "Blocks";
     const row = (name) => {
       const rule = rules.get(name),
         members = values["epochs.groups"][name];
@@ -196,14 +196,15 @@ export async function show(root, { recording, signal }) {
       own,
       error && notice("error", error),
       warnings.map((text) => notice("warning", text)),
-      names.length > 0 && table(["Condition", "Rule", isFixed ? "Blocks" : "Trials", ""], names.map(row)),
-      h(
-        "p",
-        { class: "muted" },
-        names.length
-          ? "Counted before any trial is dropped for artifacts."
-          : "None. The recording is analysed as a whole.",
-      ),
+      names.length > 0 && table(["Condition", "Rule", counted, ""], names.map(row)),
+      !error &&
+        h(
+          "p",
+          { class: "muted" },
+          names.length
+            ? "Counted before any trial is dropped for artifacts."
+            : "None. The recording is analysed as a whole.",
+        ),
     );
     const { recordings } = await call("conditions/trials", { recording, whole_task: true });
     const isWorthShowing = recordings.length > 1 && recordings.some((each) => each.counts.length || each.error);

@@ -69,13 +69,8 @@ def make_blocks(
         notes.append(settings.adapt("baseline", "Blocks are analysed whole", "it is not applied"))
     if not settings.split:
         notes.append(settings.adapt("split", "Conditions differ in length", "each has its file"))
-    by_type = defaultdict(list)
-    for event in sorted((e for e in events if not e.is_bad), key=lambda event: event.onset):
-        by_type[event.columns.get(settings.column, MISSING)].append(event.shifted(settings.delay))
-    settings = settings.model_copy(update={"delay": 0.0})  # Markers need it too, so it is applied.
-    marker_types = find_marker_types(by_type, settings, fpvs, notes)
-    block_events = [e for kind, each in by_type.items() if kind not in marker_types for e in each]
-    trials = select_trials(block_events, settings, sfreq, notes)
+    trials, by_type, marker_types = _sort_events(events, settings, fpvs, sfreq, notes)
+    settings = settings.model_copy(update={"delay": 0.0})  # The events have it by now.
     apply_trial_choices(trials, choices or Choices())
     extents = locate_blocks(raw, trials, by_type, marker_types, settings, fpvs, notes)
 
@@ -103,6 +98,37 @@ def make_blocks(
             intended = max(extents[k].intended_length for k in indices if not trials[k].reason)
             notes += _shortened_notes(name, len(epochs.times), intended, sfreq)
     return blocks, trials, notes + check_losses(trials)
+
+
+def select_blocks(
+    events: Sequence[Event],
+    settings: EpochSettings,
+    fpvs: FpvsSettings,
+    sfreq: float,
+    notes: list[Note],
+) -> list[Trial]:
+    """List the blocks that the events start, before any is cut or dropped for its data."""
+    return _sort_events(events, settings, fpvs, sfreq, notes)[0]
+
+
+def _sort_events(
+    events: Sequence[Event],
+    settings: EpochSettings,
+    fpvs: FpvsSettings,
+    sfreq: float,
+    notes: list[Note],
+) -> tuple[list[Trial], dict[str, list[Event]], set[str]]:
+    """Return the blocks, the events by type, and the types that only mark stimuli.
+
+    All events are shifted by the delay, since the markers need it too.
+    """
+    by_type = defaultdict(list)
+    for event in sorted((e for e in events if not e.is_bad), key=lambda event: event.onset):
+        by_type[event.columns.get(settings.column, MISSING)].append(event.shifted(settings.delay))
+    settings = settings.model_copy(update={"delay": 0.0})
+    marker_types = find_marker_types(by_type, settings, fpvs, notes)
+    block_events = [e for kind, each in by_type.items() if kind not in marker_types for e in each]
+    return select_trials(block_events, settings, sfreq, notes), by_type, marker_types
 
 
 def whole_cycles(available: int, rate_hz: Fraction, sfreq: float) -> tuple[int, bool]:
