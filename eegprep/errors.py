@@ -62,6 +62,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
+def as_expected_error(error: BaseException) -> EegprepError | None:
+    """Return a fault in the form that the user can act on; None if it is unexpected."""
+    return error if isinstance(error, EegprepError) else as_output_error(error)
+
+
 def as_output_error(error: BaseException) -> OutputError | None:
     """Explain a failure to write; return None for any other fault."""
     remedies = {

@@ -14,5 +14,4 @@ def run_import(options: ImportOptions) -> int:
         for line in import_lines(event, options):
             console.say(line)
 
-    summary = import_recordings(options, [show])
-    return 1 if summary.n_failed or not summary.n_imported else 0
+    return import_recordings(options, [show]).exit_code

@@ -9,7 +9,7 @@ from typing import Any
 
 from eegprep.cli import parser
 from eegprep.engine.scratch import scratch_space
-from eegprep.errors import EegprepError, as_output_error
+from eegprep.errors import as_expected_error
 
 INTERRUPTED = 130
 
@@ -43,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _report_error(error: Exception) -> int:
     """Print an error as one paragraph, and return the exit code for it."""
-    expected = error if isinstance(error, EegprepError) else as_output_error(error)
+    expected = as_expected_error(error)
     if expected is not None:
         print(f"eegprep: {expected}", file=sys.stderr)
         return expected.exit_code

@@ -75,3 +75,8 @@ class ImportFinished(Event):
     n_failed: int
     n_skipped: int
     is_dry_run: bool
+
+    @property
+    def exit_code(self) -> int:
+        """1 if any file failed or none was imported, and else 0."""
+        return 1 if self.n_failed or not self.n_imported else 0

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from eegprep.dataset.names import entities
 from eegprep.dataset.stamps import code_version
 from eegprep.engine.completion import CompletionRecords
 from eegprep.engine.events import FileMetadata
@@ -58,5 +59,5 @@ def is_outdated(
         return True
     completion = completion or CompletionRecords(study.bids_dir, study.output_dir)
     key = completion.key(files, study.config_with_decisions(results.name), "both")
-    participant = results.name.split("_")[0].removeprefix("sub-")
+    participant = entities(results.name)["sub"]
     return not completion.is_finished(participant, {results.name: key}, code_version())

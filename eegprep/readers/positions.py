@@ -3,11 +3,15 @@
 Positions are in MNE's head frame: in metres, with x to the right, y to the nose and z up.
 """
 
+from pathlib import Path
+
 import mne
 import numpy as np
 
 from eegprep.readers import names
 
+MNE_FSAVERAGE = Path(mne.__file__).parent / "data" / "fsaverage"
+"""The scalp, inner skull and transform of fsaverage that come with MNE."""
 Positions = dict[str, np.ndarray]
 """The x, y and z of each electrode, by its name."""
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from eegprep.dataset.outputs import Outputs
@@ -17,9 +16,6 @@ class Query:
     """What the script sent."""
     decisions: Mapping[str, Any]
     """The recording's saved review decisions. A run may not have applied them yet."""
-    bids_dir: Path
-    require: Callable[[Path], Path]
-    """Resolves a path, and refuses the request unless it lies in a folder that the user opened."""
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
 from eegprep import registry
-from eegprep.errors import EegprepError, as_output_error
+from eegprep.errors import as_expected_error
 from eegprep.ui import guards, routes
 from eegprep.ui.encoding import AnswerEncoding
 from eegprep.ui.session import Session, current
@@ -72,7 +72,7 @@ def _answer_error(error: Exception) -> ResponseReturnValue:
         return error
     if isinstance(error, guards.RefusedError):
         return {"error": str(error)}, 403
-    if expected := error if isinstance(error, EegprepError) else as_output_error(error):
+    if expected := as_expected_error(error):
         return {"error": str(expected)}
     traceback.print_exception(error)
     return {"error": f"Unexpected {type(error).__name__}: {error}. The terminal has more."}, 500

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from eegprep.engine.options import RunOptions
-from eegprep.errors import EegprepError, as_output_error
+from eegprep.errors import EegprepError, as_expected_error
 
 _INTERRUPTED = 130
 
@@ -35,7 +35,7 @@ def main() -> int:
             try:
                 exit_code = max(exit_code, _do(work, partial(send, index)))
             except (EegprepError, OSError) as error:
-                expected = error if isinstance(error, EegprepError) else as_output_error(error)
+                expected = as_expected_error(error)
                 if expected is None:
                     raise
                 send(index, str(expected))
@@ -57,8 +57,7 @@ def _do(work: Any, listener: Callable[[Any], None]) -> int:
         return run_dataset(work, [listener]).exit_code
     from eegprep.engine.importing import import_recordings
 
-    summary = import_recordings(work, [listener])
-    return 1 if summary.n_failed or not summary.n_imported else 0
+    return import_recordings(work, [listener]).exit_code
 
 
 if __name__ == "__main__":

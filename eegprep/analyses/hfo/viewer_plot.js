@@ -1,7 +1,7 @@
 // The pictures of one channel: its events over the whole recording, and a page of its signal with
 // the signal in each band and the S-transform below it.
 import { h } from "../../lib/dom.js";
-import { BLUE, INK, ORANGE, TracePlot } from "../../lib/traces.js";
+import { BLUE, extremes, INK, ORANGE, TracePlot } from "../../lib/traces.js";
 
 export const COLOURS = {
   detected: ORANGE,
@@ -31,17 +31,6 @@ export const kindOf = (event) => event.review || (event.ringing ? "ringing" : "d
 // A word for an event that is more than just detected, with a star while its decision waits for a run.
 export const labelOf = (event) =>
   (kindOf(event) === "detected" ? "" : kindOf(event)) + (event.review === event.applied ? "" : " *");
-
-// The lowest and highest value, passing over NaN.
-function extremes(values) {
-  let low = Infinity,
-    high = -Infinity;
-  for (const value of values) {
-    if (value < low) low = value;
-    if (value > high) high = value;
-  }
-  return low <= high ? [low, high] : [0, 0];
-}
 
 function colourAt(share) {
   const place = Math.min(share, 0.9999) * (RAMP.length - 1),

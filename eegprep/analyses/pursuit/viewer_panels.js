@@ -1,7 +1,8 @@
 // The panels of the book viewer on one time axis: the map of energy, and three signals below it.
 import { PLOT_CONFIG } from "../../lib/plotly.js";
+import { BLUE, INK, ORANGE } from "../../lib/traces.js";
 
-const [INK, BLUE, ORANGE, LINE] = ["#1c2630", "#0072b2", "#d55e00", "#e7ebee"];
+const LINE = "#e7ebee";
 const LOG_DECADES = 3.5;
 const SIGNALS = [
   { name: "signal", title: "Signal (time that does not count is flat)", colour: INK, domain: [0.335, 0.465] },

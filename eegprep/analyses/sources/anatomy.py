@@ -12,8 +12,8 @@ from eegprep.config.sources import SourceSettings
 from eegprep.dataset.names import entities
 from eegprep.errors import RecordingError, SettingsError, listed, suggest
 from eegprep.notes import Note
+from eegprep.readers.positions import MNE_FSAVERAGE
 
-_MNE_FSAVERAGE = Path(mne.__file__).parent / "data" / "fsaverage"
 _LAYERS = ("inner_skull", "outer_skull", "outer_skin")
 _VERTICES_AT_GRADE_4 = 2562
 _NON_CORTICAL_LABELS = ("unknown", "medial_wall", "corpuscallosum", "???")
@@ -217,7 +217,7 @@ def _read(reader: Any, *arguments: Any, **keywords: Any) -> Any:
 def read_fsaverage_surfaces() -> tuple[dict[str, Any], dict[str, Any]]:
     """Read the scalp and the inner skull of fsaverage, which come with MNE."""
     scalp, skull = (
-        _read(mne.read_bem_surfaces, _MNE_FSAVERAGE / f"fsaverage-{name}.fif")[0]
+        _read(mne.read_bem_surfaces, MNE_FSAVERAGE / f"fsaverage-{name}.fif")[0]
         for name in ("head", "inner_skull-bem")
     )
     return scalp, skull
@@ -237,7 +237,7 @@ def read_bem(anatomy: Anatomy, conductivity: tuple[float, ...]) -> list[dict[str
 
 def head_to_mri(anatomy: Anatomy) -> np.ndarray:
     """Read the 4 × 4 transform from the head frame to that of the MRI, in metres."""
-    path = anatomy.transform or _MNE_FSAVERAGE / "fsaverage-trans.fif"
+    path = anatomy.transform or MNE_FSAVERAGE / "fsaverage-trans.fif"
     transform = _read(mne.read_trans, path)
     frames = mne.io.constants.FIFF
     if {transform["from"], transform["to"]} != {frames.FIFFV_COORD_HEAD, frames.FIFFV_COORD_MRI}:

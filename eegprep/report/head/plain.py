@@ -1,18 +1,14 @@
 """The head of a recording without a head model: its electrodes on the scalp of fsaverage."""
 
-from pathlib import Path
-
 import mne
 import numpy as np
 from mne.transforms import apply_trans
 
 from eegprep.cleaning.layout import MIN_SCALP_CHANNELS
 from eegprep.readers.names import STANDARD_TEMPLATE
-from eegprep.readers.positions import fit_sphere, template_positions
+from eegprep.readers.positions import MNE_FSAVERAGE, fit_sphere, template_positions
 from eegprep.report.head.layers import TEMPLATE, Scalp
 from eegprep.report.results import Results
-
-_MNE_FSAVERAGE = Path(mne.__file__).parent / "data" / "fsaverage"
 
 
 def electrode_positions(results: Results) -> dict[str, np.ndarray]:
@@ -33,8 +29,8 @@ def plain_scalp(results: Results) -> Scalp:
         standard = np.array(list(template_positions(STANDARD_TEMPLATE).values()))
         (centre, radius), (own_centre, own_radius) = fit_sphere(standard), fit_sphere(points)
         points = centre + (points - own_centre) * radius / own_radius
-    (scalp,) = mne.read_bem_surfaces(_MNE_FSAVERAGE / "fsaverage-head.fif", verbose="error")
-    to_mri = mne.read_trans(_MNE_FSAVERAGE / "fsaverage-trans.fif", verbose="error")
+    (scalp,) = mne.read_bem_surfaces(MNE_FSAVERAGE / "fsaverage-head.fif", verbose="error")
+    to_mri = mne.read_trans(MNE_FSAVERAGE / "fsaverage-trans.fif", verbose="error")
     electrodes = dict(zip(positions, apply_trans(to_mri, points), strict=True))
     return Scalp(TEMPLATE, scalp["rr"], scalp["tris"], electrodes)
 

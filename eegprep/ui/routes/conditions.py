@@ -58,10 +58,10 @@ def _count(name: str) -> dict[str, Any]:
     from eegprep.engine.event_checks import count_trials
 
     session = current()
-    file = session.raw_file(name)
+    study, file = session.study, session.raw_file(name)
     try:
-        config = session.study.resolved(session.study.config(), name)
-        counts, warnings = count_trials([current().study.signals.events(file, config)], config)
+        config = study.resolved(study.config(), name)
+        counts, warnings = count_trials([study.signals.events(file, config)], config)
     except RecordingError as error:
         return {"counts": [], "warnings": [], "error": str(error)}
     return {"counts": list(counts.items()), "warnings": warnings, "error": None}

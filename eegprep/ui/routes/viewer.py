@@ -35,15 +35,8 @@ def ask(analysis: str, query: str) -> dict[str, Any]:
         abort(404)
     session, given = current(), arguments()
     outputs = session.outputs(given["recording"])
-    return viewer.queries[query](
-        Query(
-            outputs,
-            given.get("arguments", {}),
-            session.study.decisions().get(outputs.name, {}),
-            session.study.bids_dir,
-            session.folders.require,
-        )
-    )
+    decisions = session.study.decisions().get(outputs.name, {})
+    return viewer.queries[query](Query(outputs, given.get("arguments", {}), decisions))
 
 
 def _viewer(name: str) -> Viewer | None:

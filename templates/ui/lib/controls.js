@@ -237,19 +237,19 @@ function editableRows(states, draw, onChange, label) {
   );
 }
 
+// The control of a row's item, which it keeps in the row's state.
+function itemControl(schema, state, onChange, options) {
+  const keep = (item) => {
+    state.item = item;
+    onChange();
+  };
+  return control(schema, state.item, keep, options);
+}
+
 function rows(schema, value, onChange, options) {
   const states = value.map((item) => ({ item }));
   const changed = () => onChange(whole(states.map((state) => state.item)));
-  const draw = (state) =>
-    control(
-      schema,
-      state.item,
-      (item) => {
-        state.item = item;
-        changed();
-      },
-      options,
-    );
+  const draw = (state) => itemControl(schema, state, changed, options);
   return editableRows(states, draw, changed, options.label);
 }
 
@@ -277,15 +277,11 @@ function namedRows(schema, value, onChange, options) {
       },
       { class: "short", placeholder: "name", list: suggestions.id, onfocus, "aria-label": `Name in ${options.label}` },
     ),
-    control(
-      schema,
-      state.item,
-      (item) => {
-        state.item = item;
-        changed();
-      },
-      { ...options, keys: undefined, names: options.namesOf ? () => options.namesOf(state.key) : options.names },
-    ),
+    itemControl(schema, state, changed, {
+      ...options,
+      keys: undefined,
+      names: options.namesOf ? () => options.namesOf(state.key) : options.names,
+    }),
   ];
   return h("div", { class: "rows" }, editableRows(states, draw, changed, options.label), suggestions);
 }

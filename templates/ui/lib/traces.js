@@ -53,6 +53,17 @@ export function roundDown(value) {
   return Number((power * [5, 2, 1].find((step) => step * power <= value * (1 + 1e-8))).toPrecision(1));
 }
 
+// The lowest and highest value, passing over NaN.
+export function extremes(values) {
+  let low = Infinity,
+    high = -Infinity;
+  for (const value of values) {
+    if (value < low) low = value;
+    if (value > high) high = value;
+  }
+  return low <= high ? [low, high] : [0, 0];
+}
+
 // Up to some 500 of a trace's finite values, sorted. An odd stride takes minima and maxima alike.
 function sortedSample({ values }) {
   const stride = Math.floor(values.length / 500) | 1,

@@ -1,9 +1,10 @@
 // The parts of the 3D head. Each gives Plotly's traces, and the "targets" that the pointer can
 // name, as { point, lines }. It may add "labels", which are Plotly's annotations.
 import { plain } from "../lib/plotly.js";
+import { BLUE, INK, ORANGE } from "../lib/traces.js";
 import { add, ballRings, dot, linkPath, minus, pointAt, tubeMesh, tubeRings, unit } from "./head_geometry.js";
 
-const [INK, BLUE, ORANGE, GREY] = ["#1c2630", "#0072b2", "#d55e00", "#c4c8cc"];
+const GREY = "#c4c8cc";
 const LINK_COLOURS = [
   [0, "#fdd9a8"],
   [0.55, "#e8590c"],

@@ -1,7 +1,7 @@
 // What is in view on the screen Signal: fetching that page, and drawing it.
 import { PageError } from "../lib/api.js";
 import { fill, h, notice } from "../lib/dom.js";
-import { BLUE, fittingScale, INK, ORANGE, roundDown, splitRows, TracePlot } from "../lib/traces.js";
+import { BLUE, extremes, fittingScale, INK, ORANGE, roundDown, splitRows, TracePlot } from "../lib/traces.js";
 
 const PAGES_S = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 120, 300];
 const ELECTRODES = ["eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg"];
@@ -30,8 +30,7 @@ function quarters({ values }) {
 
 // The scale and centre that fit a whole trace into its row, for triggers and other sensors.
 function wholeRange(trace) {
-  let [low, high] = [Infinity, -Infinity];
-  for (const value of trace?.values ?? []) [low, high] = [value < low ? value : low, value > high ? value : high];
+  const [low, high] = extremes(trace?.values ?? []);
   return high > low ? { scale: 1.25 * (high - low), centre: (low + high) / 2 } : { scale: 1 };
 }
 
