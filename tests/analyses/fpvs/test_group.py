@@ -9,8 +9,11 @@ from support import tsv
 from eegprep.analyses.fpvs.group.statistics import unequal_data_warnings
 from eegprep.analyses.fpvs.group.sums import summed_responses
 from eegprep.config.fpvs import FpvsSettings
+from eegprep.config.group import GroupTest
 from eegprep.dataset.outputs import STAMP, Outputs
 from eegprep.dataset.sidecars import write_json
+from eegprep.group.comparison.plan import plan_tests
+from eegprep.group.comparison.section import carry_out
 from eegprep.group.design import Design
 from eegprep.group.files import GroupFiles
 from eegprep.group.roster import Member, Roster
@@ -79,6 +82,28 @@ def test_harmonics_chosen_for_being_significant_do_not_decide_the_test_against_z
     # The sum of 12 harmonics varies √12 times as much as the one harmonic that was chosen.
     one_harmonic_sd = stats.rayleigh.std() / np.sqrt(5)
     assert without_response.sd_uv.mean() == pytest.approx(np.sqrt(12) * one_harmonic_sd, rel=0.15)
+
+
+@pytest.mark.parametrize(("table", "column"), [("fpvs", "bca"), ("summedBca", "summed_bca")])
+def test_only_the_customary_bca_gets_a_warning_in_a_test_against_zero(tmp_path, table, column):
+    roster, ending = Roster([], tmp_path), f"desc-{table}_metrics.tsv"
+    roster.settings["same"] = {}
+    header = f"condition\tchannel\tfrequency\t{column}_uv\t{column}_unbiased_uv"
+    for number in range(3):
+        outputs = Outputs(tmp_path, f"sub-{number}_task-t")
+        outputs.folder.mkdir(parents=True)
+        outputs.path(ending).write_text(f"{header}\na\tOz\t1.2\t{number}\t{number}\n")
+        roster.members.append(Member(outputs, "done", [], {}, [ending], "same", False))
+    tests = {
+        "customary": GroupTest(measure=table),
+        "unbiased": GroupTest(measure=table, column=f"{column}_unbiased_uv"),
+    }
+    customary, unbiased = (
+        " ".join(carry_out(plan, roster, GroupFiles(tmp_path), seed=0).caveats)
+        for plan in plan_tests(tests, roster)
+    )
+    assert "need not be zero" in customary
+    assert "need not be zero" not in unbiased
 
 
 def test_stacked_tables_have_the_columns_of_every_release(tmp_path):

@@ -19,12 +19,13 @@ def _repetitions(run: Member, table: pd.DataFrame) -> pd.Series:
 
 
 SECTIONS = {"Frequency tagging": [summed_responses]}
+# The customary BCA is above zero on noise, so only the unbiased one counts as signed.
 MEASURES = (
     Table(
         name="fpvs",
         keys=("condition", "channel", "frequency"),
         quantities={
-            "bca_uv": Quantity("baseline-corrected amplitude", "µV", is_signed=True),
+            "bca_uv": Quantity("baseline-corrected amplitude", "µV"),
             "bca_unbiased_uv": Quantity("baseline-corrected amplitude", "µV", is_signed=True),
         },
         weight=_repetitions,
@@ -34,7 +35,7 @@ MEASURES = (
         name="summedBca",
         keys=("condition", "channel"),
         quantities={
-            "summed_bca_uv": Quantity("summed response", "µV", is_signed=True),
+            "summed_bca_uv": Quantity("summed response", "µV"),
             "summed_bca_unbiased_uv": Quantity("summed response", "µV", is_signed=True),
         },
         regions_sidecar="desc-summedBca_metrics.json",
