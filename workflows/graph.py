@@ -4,7 +4,7 @@ from eegprep import registry
 from eegprep.config.model import Config
 from eegprep.stages import choose, summary
 from eegprep.workflows.analysis import init_analysis_wf
-from eegprep.workflows.node import Resources, StageNode, ports
+from eegprep.workflows.node import LastNode, Resources, StageNode, ports
 from eegprep.workflows.offline import Workflow
 
 _OUTPUTS = ("preproc_file", "epochs_file", "metrics_file")
@@ -34,6 +34,10 @@ class RecordingGraph:
             else:
                 self._latest[port] = (member, f"outputnode.{port}")
 
+    def keep_as(self, name: str, port: str) -> None:
+        """Keep the present value of a port under another name, for a later workflow."""
+        self._latest[name] = self._latest[port]
+
     def add_analyses(self, outcomes: list[Config], resources: Resources) -> None:
         """Add each analysis that any of these settings enable, unless it lacks epochs."""
         for analysis in registry.analyses():
@@ -44,7 +48,7 @@ class RecordingGraph:
 
     def add_summary(self, config: Config, resources: Resources) -> None:
         """End with the node that waits for everything that is published."""
-        node = StageNode(summary.summarise, resources, gather=len(self.published))
+        node = LastNode(summary.summarise, resources, gather=len(self.published))
         node.inputs.settings = summary.summarise.settings(config)
         for port in ("eeg_file", "preproc_file"):
             self.workflow.connect(*self._latest[port], node, port)

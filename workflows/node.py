@@ -12,6 +12,7 @@ from eegprep.dataset.stamps import content_stamp, stamp
 from eegprep.errors import EegprepError, SettingsError
 from eegprep.stages.stage import Stage, exceptions_of_stages, find
 from eegprep.stages.state import make_self_contained
+from eegprep.stages.streams.stream import TEMPORARY_ENDING, remove_temporary_files
 from eegprep.stages.summary import gather
 from eegprep.workflows import receipt
 from eegprep.workflows.failure import Failure, forget_failure, workflow_error
@@ -115,7 +116,11 @@ class StageNode(Node):
         if not self.was_cached:
             if "state_file" in self.stage.outputs and removes_folders(self.config):
                 make_self_contained(Path(result.outputs.state_file))
-            in_folder = [path for path in folder.iterdir() if not path.name.startswith("_")]
+            in_folder = [
+                path
+                for path in folder.iterdir()
+                if not path.name.startswith("_") and not path.name.endswith(TEMPORARY_ENDING)
+            ]
             receipt.write_receipt(folder / "receipt.json", key, in_folder + _output_files(result))
         return result
 
@@ -154,6 +159,16 @@ class StageNode(Node):
             self.watched,
             removes_folders(self.config),
         )
+
+
+class LastNode(StageNode):
+    """The node that ends a recording's workflow, and removes the temporary files of its samples."""
+
+    def run(self, updatehash: bool = False) -> Any:
+        """Run as any stage does, and then remove them."""
+        result = super().run(updatehash)
+        remove_temporary_files(Path(self.output_dir()).parent)
+        return result
 
 
 def _output_files(result: Any) -> list[Path]:

@@ -9,7 +9,8 @@ from eegprep.config.load import variants
 from eegprep.config.model import Config
 from eegprep.errors import SettingsError, UnsuitableError, listed
 from eegprep.stages import continuous, quality
-from eegprep.stages.plan import plan_cleaning
+from eegprep.stages.idle import planned_history
+from eegprep.stages.plan import STATE_WHEN_DUE, plan_cleaning
 from eegprep.stages.stage import Stage
 from eegprep.workflows.analysis import init_epochs_wf
 from eegprep.workflows.cleaning import init_ieeg_wf
@@ -79,7 +80,7 @@ def init_preproc_wf(
     if first.ieeg.enabled:
         graph.add(init_ieeg_wf(first, resources=resources))
     else:
-        _add_scalp_cleaning(graph, first, custom, resources)
+        _add_scalp_cleaning(graph, outcomes, custom, resources)
     graph.add_analyses(outcomes if analyses else [], resources)
     graph.add_summary(first, resources)
     if not config.is_settled:
@@ -102,19 +103,27 @@ def _check_replacements(replace: Mapping[str, Callable[..., Any]], config: Confi
 
 
 def _add_scalp_cleaning(
-    graph: RecordingGraph, config: Config, custom: dict[str, Workflow], resources: Resources
+    graph: RecordingGraph, outcomes: list[Config], custom: dict[str, Workflow], resources: Resources
 ) -> None:
     """Add the cleaning steps, with ``custom`` in place of ours, then publishing and the epochs."""
-    for step in plan_cleaning(config):
+    config = outcomes[0]
+    for step in plan_cleaning(*outcomes, replaced=custom):
+        if step.is_put_off:
+            graph.keep_as(STATE_WHEN_DUE, "state_file")
         if step.name in custom:
             graph.add(custom[step.name])
-        else:
-            graph.add(stage_workflow(f"{step.name}_wf", step.stages, config, resources))
-        if saving := _saving_stage(config, step.name):
+        elif step.stages:
+            name = f"{step.name}_wf"
+            graph.add(stage_workflow(name, step.stages, config, resources, [STATE_WHEN_DUE]))
+        if step.stages and (saving := _saving_stage(config, step.name)):
             graph.add(stage_workflow(f"save_{step.name}_wf", [saving], None, resources))
         for review in step.reviews:
             graph.add(stage_workflow(f"review_{review.name}_wf", [review], config, resources))
-    graph.add(init_derivatives_wf(resources=resources))
+    derivatives = init_derivatives_wf(resources=resources)
+    derivatives.get_node("write_preproc").inputs.settings = {
+        "given": planned_history(outcomes, custom)
+    }
+    graph.add(derivatives)
     graph.add(stage_workflow("quality_wf", [quality.quality], config, resources))
     if "epochs" in config.steps:
         graph.add(init_epochs_wf(config, resources=resources))

@@ -118,14 +118,33 @@ def filter_raw(
 ) -> StepResult:
     """Band-pass the EEG, and the other channel types that the settings name, in place.
 
-    With ``is_excerpt``, ``raw`` is a short part of a recording. It is filtered sooner, its length
-    is not judged, and the details lack the frequencies of half amplitude.
+    The other arguments and the result are those of `design_filter`.
+    """
+    result = design_filter(raw, settings, is_excerpt=is_excerpt)
+    if details := result.details:
+        band_pass = rebuild_filter(
+            details, unbroken_pieces(raw), raw.n_times if is_excerpt else None
+        )
+        rows = zip(data_view(raw), raw.get_channel_types(), strict=True)
+        chosen = [row for row, kind in rows if kind in details["channel_types"]]
+        parallel_map(lambda row: np.copyto(row, band_pass(row)), chosen, threads)
+        set_band(raw.info, details["highpass_hz"], details["lowpass_hz"])
+    return result
+
+
+def design_filter(
+    raw: mne.io.BaseRaw, settings: FilterSettings, *, is_excerpt: bool = False
+) -> StepResult:
+    """Work out the band-pass for a recording. No sample is read.
+
+    With ``is_excerpt``, ``raw`` is a short part of a recording. Its length is not judged, and the
+    details lack the frequencies of half amplitude.
 
     Returns
     -------
     result
         Its details describe the filter for the sidecar, fully enough for `rebuild_filter` and
-        `frequency_response`. They are empty if no filter was applied.
+        `frequency_response`. They are empty if there is nothing to filter.
 
     Raises
     ------
@@ -148,28 +167,16 @@ def filter_raw(
     if highpass is None and lowpass is None:
         return StepResult(notes=notes)
 
-    data, pieces, types = (
-        data_view(raw),
-        unbroken_pieces(raw),
-        list(dict.fromkeys(("eeg", *settings.types))),
-    )
-    picks = [k for k, kind in enumerate(raw.get_channel_types()) if kind in types]
+    types = list(dict.fromkeys(("eeg", *settings.types)))
     details: dict[str, Any] = {"highpass_hz": highpass, "lowpass_hz": lowpass, "phase": "zero"}
     details |= {"channel_types": types, "sfreq_hz": sfreq}
     if settings.method == "fir":
         length_s = np.inf if is_excerpt else raw.n_times / sfreq
         details |= transition_details(settings, lowpass, sfreq, length_s, notes)
-        fir = Fir.from_details(details)
-        if is_excerpt:
-            fir = Fir(fir.kernel, raw.n_times)
-        parallel_map(lambda k: fir(data[k], pieces, data[k]), picks, threads)
-        details |= {"type": "FIR, Hamming window", "length_samples": len(fir.kernel)}
+        n_taps = len(Fir.from_details(details).kernel)
+        details |= {"type": "FIR, Hamming window", "length_samples": n_taps}
     else:
-        sos = _butterworth(settings.iir_order, highpass, lowpass, sfreq)
-        pad = _iir_padding(highpass, lowpass, sfreq)
-        parallel_map(lambda k: filter_both_ways(sos, data[k], pieces, pad), picks, threads)
         details |= {"type": "IIR, Butterworth, both directions", "order": settings.iir_order}
-    set_band(raw.info, highpass, lowpass)
     if is_excerpt:
         return StepResult(details, notes)
     details["half_amplitude_hz"] = _half_amplitude_hz(details)
@@ -282,12 +289,15 @@ def _half_amplitude_hz(details: dict[str, Any]) -> list[float]:
 
 
 def rebuild_filter(
-    details: dict[str, Any], pieces: np.ndarray
+    details: dict[str, Any], pieces: np.ndarray, max_samples: int | None = None
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """Rebuild a filter from the details of `filter_raw`, as a function of one signal."""
+    """Build a filter from the details of `design_filter`, as a function of one signal.
+
+    ``max_samples`` is as for `Fir`.
+    """
     sfreq, edges = details["sfreq_hz"], (details["highpass_hz"], details["lowpass_hz"])
     if "order" not in details:
-        return partial(Fir.from_details(details), pieces=pieces)
+        return partial(Fir(Fir.from_details(details).kernel, max_samples), pieces=pieces)
     sos = _butterworth(details["order"], *edges, sfreq)
 
     def band_pass(row: np.ndarray) -> np.ndarray:

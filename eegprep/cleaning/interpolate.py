@@ -8,19 +8,19 @@ from eegprep.cleaning.result import StepResult
 from eegprep.cleaning.spline import Spline
 from eegprep.config.channels import ChannelSettings
 from eegprep.errors import listed
-from eegprep.readers.recording import data_view
 
 
-def interpolate_bads(raw: mne.io.BaseRaw, settings: ChannelSettings) -> StepResult:
-    """Replace bad EEG channels in place by spherical splines (Perrin et al., 1989).
+def find_interpolation(raw: mne.io.BaseRaw, settings: ChannelSettings) -> StepResult:
+    """Work out the spherical splines (Perrin et al., 1989) that replace bad EEG channels.
 
-    The channels are then no longer bad. One without a position stays bad, and all do if fewer than
-    8 good channels have a position.
+    A channel without a position is not replaced, and none is if fewer than 8 good channels have a
+    position. The recording is not changed.
 
     Returns
     -------
     result
-        Its details name the ``interpolated`` channels, and are empty if there are none.
+        Its details name the ``interpolated`` channels, and give for each the ``weights`` of all
+        channels. They are empty if there are none.
     """
     picks = eeg_picks(raw, bad=True)
     names = np.array([raw.ch_names[k] for k in picks])
@@ -39,8 +39,7 @@ def interpolate_bads(raw: mne.io.BaseRaw, settings: ChannelSettings) -> StepResu
     if len(targets):
         weights = np.zeros((len(targets), len(raw.ch_names)))
         weights[:, np.take(picks, sources)] = Spline(points).matrix(sources, targets)
-        data = data_view(raw)
-        data[np.take(picks, targets)] = weights @ data
-        raw.info["bads"] = [name for name in raw.info["bads"] if name not in names[targets]]
-        result.details = {"method": "spherical spline", "interpolated": names[targets].tolist()}
+        replaced = names[targets].tolist()
+        result.details = {"method": "spherical spline", "interpolated": replaced}
+        result.details["weights"] = dict(zip(replaced, weights.tolist(), strict=True))
     return result

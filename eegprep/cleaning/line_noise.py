@@ -42,10 +42,32 @@ def remove_line_noise(
     result
         Its details hold the method and the frequencies, and are empty if nothing was removed.
     """
+    result = plan_line_noise(raw.info, settings)
+    if not result.details:
+        return result
+    sfreq, frequencies_hz = raw.info["sfreq"], np.array(result.details["frequencies_hz"])
+    data, picks, pieces = data_view(raw), voltage_picks(raw), unbroken_pieces(raw)
+    if settings.method == "notch":
+        sos = notch_sections(frequencies_hz, settings.notch_width, sfreq)
+        parallel_map(lambda k: filter_both_ways(sos, data[k], pieces, round(sfreq)), picks, threads)
+        return result
+
+    mains_hz, harmonics = frequencies_hz[0], np.arange(1, len(frequencies_hz) + 1)
+    phase_picks = eeg_picks(raw) or picks
+    for start, stop in pieces:
+        if stop - start >= _BLOCK_S * sfreq:
+            _regress_piece(
+                data[:, start:stop], picks, phase_picks, sfreq, mains_hz, harmonics, threads
+            )
+    return result
+
+
+def plan_line_noise(info: mne.Info, settings: LineNoiseSettings) -> StepResult:
+    """Return the result that `remove_line_noise` will have, which depends on no sample."""
     if settings.method == "none":
         return StepResult()
-    sfreq = raw.info["sfreq"]
-    mains_hz = raw.info["line_freq"] if settings.frequency == "auto" else settings.frequency
+    sfreq = info["sfreq"]
+    mains_hz = info["line_freq"] if settings.frequency == "auto" else settings.frequency
     margin_hz = 1.0 if settings.method == "regression" else settings.notch_width / 2
     if not mains_hz or mains_hz + margin_hz >= sfreq / 2:
         cause = "The mains frequency is not stated and does not show in the spectrum"
@@ -58,20 +80,8 @@ def remove_line_noise(
     harmonics = np.arange(1, _MAX_HARMONICS + 1 if settings.harmonics else 2)
     harmonics = harmonics[harmonics * mains_hz + margin_hz < sfreq / 2]
     details = {"method": settings.method, "frequencies_hz": (harmonics * mains_hz).tolist()}
-    data, picks, pieces = data_view(raw), voltage_picks(raw), unbroken_pieces(raw)
     if settings.method == "notch":
-        sos = notch_sections(harmonics * mains_hz, settings.notch_width, sfreq)
-        parallel_map(lambda k: filter_both_ways(sos, data[k], pieces, round(sfreq)), picks, threads)
-        return StepResult(
-            details | {"width_hz": settings.notch_width, "phase": "zero", "sfreq_hz": sfreq}
-        )
-
-    phase_picks = eeg_picks(raw) or picks
-    for start, stop in pieces:
-        if stop - start >= _BLOCK_S * sfreq:
-            _regress_piece(
-                data[:, start:stop], picks, phase_picks, sfreq, mains_hz, harmonics, threads
-            )
+        details |= {"width_hz": settings.notch_width, "phase": "zero", "sfreq_hz": sfreq}
     return StepResult(details)
 
 

@@ -12,7 +12,6 @@ from eegprep.config.reference import ReferenceSettings
 from eegprep.errors import RecordingError, listed, suggest
 from eegprep.notes import Note
 from eegprep.readers.positions import fit_sphere
-from eegprep.readers.recording import data_view
 
 _SITES = {
     "mastoids": (("M1", "M2"), ("TP9", "TP10"), ("LM", "RM"), ("A1", "A2")),
@@ -38,8 +37,8 @@ def find_reference(
     Returns
     -------
     result
-        Its details hold the ``description``, and the ``weights`` by channel name for
-        `apply_reference`. They are empty if no reference is wanted or possible.
+        Its details hold the ``description``, and the ``weights`` by channel name.
+        They are empty if no reference is wanted or possible.
 
     Raises
     ------
@@ -84,31 +83,6 @@ def find_reference(
             notes.append(Note("adapted", f"{' and '.join(names)} stood in for the mastoids."))
     by_name = dict(zip(names, weights.tolist(), strict=True))
     return StepResult({"description": description, "weights": by_name}, notes)
-
-
-def apply_reference(
-    raw: mne.io.BaseRaw,
-    weights: dict[str, float],
-    instead: dict[str, np.ndarray] | None = None,
-    also: Collection[str] = (),
-) -> None:
-    """Subtract a reference in place from every EEG channel that is not a bipolar pair.
-
-    Parameters
-    ----------
-    weights
-        The weight of each channel in the reference, by name.
-    instead
-        Signals in volts to use in place of some of the reference's channels, by name.
-    also
-        Channels of other types to subtract the reference from.
-    """
-    data = data_view(raw)
-    reference = np.array([weights.get(name, 0.0) for name in raw.ch_names]) @ data
-    for name, row in (instead or {}).items():
-        reference += weights[name] * (row - data[raw.ch_names.index(name)])
-    for k in {*eeg_picks(raw, bad=True, bipolar=False), *map(raw.ch_names.index, also)}:
-        data[k] -= reference
 
 
 def sphere_lead_field(info: mne.Info) -> mne.Forward:

@@ -31,6 +31,11 @@ def rate_ratio(old_hz: float, sfreq: float) -> Fraction:
     return ratio
 
 
+def resampled_length(n_times: int, old_hz: float, sfreq: float) -> int:
+    """Return the number of samples that `resample` makes of ``n_times``."""
+    return math.ceil(int(n_times) * rate_ratio(old_hz, sfreq))
+
+
 def resampling_details(old_hz: float, new_hz: float) -> dict[str, float]:
     """Return the sidecar's details of resampling from one rate to another."""
     nyquist = min(old_hz, new_hz) / 2
@@ -61,13 +66,13 @@ def resample(raw: mne.io.BaseRaw, sfreq: float, threads: int = 1) -> tuple[np.nd
     kernel = signal.firwin(taps | 1, 0.9 / max(up, down), window=("kaiser", beta))
     reach = taps // (2 * up) + 1
     data, pieces = data_view(raw), unbroken_pieces(raw)
-    result = np.empty((len(data), -(-raw.n_times * up // down)))
+    result = np.empty((len(data), resampled_length(raw.n_times, old_hz, sfreq)), data.dtype)
 
     def convert(k: int) -> None:
         for start, stop in pieces:
             # Padded back to a sample that lies on both grids.
             origin = (start - reach) // down * down
-            offset = data[k, start:stop].mean()
+            offset = data[k, start:stop].mean(dtype=np.float64)
             padded = np.pad(data[k, start:stop] - offset, (start - origin, reach + down), "reflect")
             if up == 1 and down >= _MIN_DECIMATION:
                 converted = _decimate(padded, kernel, down)

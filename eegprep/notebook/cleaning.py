@@ -18,7 +18,8 @@ from eegprep.notebook.result import CleaningResult
 from eegprep.notes import Note
 from eegprep.readers.in_memory import recording_from_raw
 from eegprep.readers.marks_file import read_spans
-from eegprep.stages.plan import plan_cleaning
+from eegprep.stages.idle import planned_history
+from eegprep.stages.plan import STATE_WHEN_DUE, plan_cleaning
 from eegprep.stages.scratch import writing_into
 from eegprep.stages.stage import Stage, repeatable_numerics
 from eegprep.stages.state import State
@@ -70,13 +71,14 @@ def clean(raw: mne.io.BaseRaw, config: Config | None = None) -> CleaningResult:
     """
     config = load_config() if config is None else config
     _check_arguments(raw, config)
-    with repeatable_numerics():
+    threads = min(machine.cores(), machine.MAX_DEFAULT_THREADS)
+    with repeatable_numerics(threads):
         settled = resolve(config, "", lambda candidate: _count_commonest_event(raw, candidate))
         _check_settings(settled)
         notes = [*_unused_input_notes(config, settled), *settings_notes(settled)]
         try:
             with TemporaryDirectory(prefix="eegprep-clean-") as folder:
-                state = _run_stages(raw, settled, Path(folder))
+                state = _run_stages(raw, settled, Path(folder), threads)
                 result = collect_result(state, raw, settled, notes)
         except OSError as error:
             if explained := as_output_error(error):
@@ -131,7 +133,7 @@ def _unused_input_notes(given: Config, settled: Config) -> list[Note]:
     return [Note("warning", text) for text in texts]
 
 
-def _run_stages(raw: mne.io.BaseRaw, config: Config, folder: Path) -> State:
+def _run_stages(raw: mne.io.BaseRaw, config: Config, folder: Path, threads: int) -> State:
     """Run every stage of the plan in a folder of its own, and return the last state."""
     with writing_into(_new_folder(folder, "load")):
         recording = recording_from_raw(raw, config.input)
@@ -140,14 +142,14 @@ def _run_stages(raw: mne.io.BaseRaw, config: Config, folder: Path) -> State:
         )
         ports = {"state_file": state.save(), "output_dir": folder / "derivatives"}
     del recording
-    threads = min(machine.cores(), machine.MAX_DEFAULT_THREADS)
     for step in plan_cleaning(config):
-        stages = step.reviews if step.name == "load" else (*step.stages, *step.reviews)
-        for stage in stages:
+        if step.is_put_off:
+            ports[STATE_WHEN_DUE] = ports["state_file"]
+        for stage in step.reviews if step.name == "load" else (*step.stages, *step.reviews):
             with writing_into(_new_folder(folder, stage.name)):
                 ports |= _run_stage(stage, config, threads, ports)
-            state = State.read(ports["state_file"])
-            _remove_unused_samples(folder, state)
+    state = State.read(ports["state_file"])
+    state.add_idle_steps(**planned_history([config]))
     return state
 
 
@@ -162,10 +164,3 @@ def _run_stage(stage: Stage, config: Config, threads: int, ports: dict[str, Any]
 def _new_folder(parent: Path, name: str) -> Path:
     (parent / name).mkdir()
     return parent / name
-
-
-def _remove_unused_samples(folder: Path, state: State) -> None:
-    """Delete the arrays of earlier steps, since the temporary folder may be small or in memory."""
-    in_use = {Path(stream.file) for stream in state.streams.values()}
-    for array in set(folder.glob("*/*.npy")) - in_use:
-        array.unlink()

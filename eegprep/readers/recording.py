@@ -60,6 +60,12 @@ class Description:
         )
         return self.describe(mne.io.RawArray(data, info, verbose="error"))
 
+    def make_float32_raw(self, data: np.ndarray) -> mne.io.RawArray:
+        """Make a Raw that shares float32 samples. MNE's own filters refuse such a one."""
+        raw = self.blank_raw(data.shape[1])
+        raw._data = data
+        return raw
+
     def blank_raw(self, n_times: int) -> mne.io.RawArray:
         """Make a Raw of zeros that takes no memory, for what needs only channels and times."""
         return self.make_raw(np.broadcast_to(0.0, (len(self.channels), n_times)))

@@ -3,6 +3,7 @@
 import shutil
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from eegprep.cleaning.ica.iclabel import CLASSES
 from eegprep.dataset.brainvision import write_samples
@@ -54,9 +55,15 @@ _COORDINATE_SYSTEM = {
 
 
 @stage("preproc_file", "files", copies=1)
-def write_preproc(state_file: Path, output_dir: Path) -> tuple[Path, list[Path]]:
-    """Publish the cleaned recording with its channels, events, positions, components and marks."""
+def write_preproc(
+    state_file: Path, output_dir: Path, given: dict[str, Any], threads: int
+) -> tuple[Path, list[Path]]:
+    """Publish the cleaned recording with its channels, events, positions, components and marks.
+
+    ``given`` names the steps that had nothing to do, as `State.add_idle_steps` takes them.
+    """
     state = State.read(state_file)
+    state.add_idle_steps(**given)
     draft = draft_from_raw(state, output_dir)
     if any(channel.position for channel in state.channels):
         draft.shared.append(_write_positions(draft, state))

@@ -7,7 +7,7 @@ A stage is a typed function, and its signature says all that a node needs to kno
 - ``seed`` and ``threads`` get the random seed and the number of threads, and ``steps`` the steps;
 - ``decisions`` gets the part of the review decisions that the stage selects, as plain data;
 - ``selected`` gets the plain data that the stage's ``select`` takes from the settings;
-- ``given`` gets the plain data that the node's factory put under that name in its settings;
+- ``given`` gets the plain data that the node's factory put under that name in its settings, if any;
 - ``progress`` gets a function to tell how much of how much is done;
 - every other parameter is an input of the node: a `Path` or a list of them. One that may be None
   need not be connected.
@@ -33,6 +33,7 @@ from eegprep.config.load import pack, unpack
 from eegprep.config.model import Config
 from eegprep.errors import as_output_error
 from eegprep.progress import no_progress, recording_progress
+from eegprep.stages.streams.stream import threads_for_recipes
 
 _SECTION_NAMES = {field.annotation: name for name, field in Config.model_fields.items()}
 _ONE_PATH = (Path, Path | None)
@@ -128,7 +129,9 @@ class Stage:
                 arguments[name] = [Path(path) for path in paths[name]]
             elif name == "threads":
                 arguments[name] = threads
-            elif name in ("seed", "steps", "decisions", "selected", "given"):
+            elif name == "given":
+                arguments[name] = settings.get(name, {})
+            elif name in ("seed", "steps", "decisions", "selected"):
                 arguments[name] = settings[name]
             elif name == "progress":
                 arguments[name] = no_progress
@@ -158,20 +161,20 @@ def find(address: str) -> Stage:
 
 
 @contextmanager
-def repeatable_numerics() -> Iterator[None]:
+def repeatable_numerics(threads: int = 1) -> Iterator[None]:
     """What surrounds the run of any stage: one thread for BLAS, and a quiet MNE.
 
     BLAS rounds differently with each number of threads, and ICA would amplify that into other
-    decisions. Stages share out fixed pieces of work among their threads instead.
+    decisions. Stages share out fixed pieces of work among their ``threads`` instead.
     """
-    with threadpool_limits(1), mne.use_log_level("warning"):
+    with threadpool_limits(1), threads_for_recipes(threads), mne.use_log_level("warning"):
         yield
 
 
 def execute(address: str, settings: dict[str, Any], threads: int, **paths: Any) -> Any:
     """Run a stage. This is all that the text of a Function node calls."""
     found = find(address)
-    with repeatable_numerics(), recording_progress() as progress:
+    with repeatable_numerics(threads), recording_progress() as progress:
         try:
             arguments = found.arguments(settings, threads, paths)
             arguments |= {"progress": progress} if "progress" in arguments else {}

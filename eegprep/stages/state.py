@@ -1,6 +1,6 @@
-"""A recording between two cleaning steps: a JSON file that points to arrays in the work folder.
+"""A recording between two cleaning steps: a JSON file that says how to get its samples.
 
-The samples exist in four versions, called streams. They share a file until a step separates them.
+The samples exist in four versions, called streams. They are one until a step separates them.
 
 ``data``       what becomes the cleaned recording
 ``broadband``  ``data`` without the band-pass, for the steps that need high frequencies
@@ -9,14 +9,14 @@ The samples exist in four versions, called streams. They share a file until a st
 """
 
 import shutil
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
+from numpy.typing import DTypeLike
 from pydantic import TypeAdapter
 
 from eegprep import intervals
@@ -27,38 +27,16 @@ from eegprep.errors import RecordingError
 from eegprep.notes import Note
 from eegprep.readers.channel import Channel
 from eegprep.readers.events import Event
-from eegprep.readers.recording import Description, data_view, set_band
+from eegprep.readers.recording import Description, set_band
 from eegprep.readers.repairs import Repair
 from eegprep.stages.scratch import scratch_file
 from eegprep.stages.spans import place_in_segments
+from eegprep.stages.streams import recipes
+from eegprep.stages.streams.stream import TEMPORARY_ENDING, Recipe, Stream, write_rows
 
 STREAMS = ("data", "broadband", "uncleaned", "recorded")
 CLEANED = ("data", "broadband")
 """The streams from which artifacts are removed."""
-
-
-@dataclass(frozen=True)
-class Stream:
-    """Where a stream's samples lie: the rows and columns of a float32 .npy file."""
-
-    file: str
-    channels: tuple[str, ...]
-    """The name of each row of the file, also of channels that were dropped since."""
-    start: int
-    stop: int
-    """The columns of the file that are left after trimming.
-
-    If only a part was loaded, they reach beyond the file until the step ``trim`` has run.
-    """
-
-    def mapped(self, names: Sequence[str]) -> np.memmap:
-        """Map the whole file, which must hold these channels from ``start`` to ``stop``."""
-        array = np.load(self.file, mmap_mode="r")
-        if self.start < 0 or self.stop > array.shape[1] or not set(names) <= set(self.channels):
-            raise RecordingError(
-                "Only what trim and pick keep was loaded, so those steps must come first."
-            )
-        return array
 
 
 @dataclass
@@ -117,6 +95,18 @@ class State(Description):
         """Add a step to the history, with these keys of its settings; by default with all."""
         values = settings.model_dump(mode="json", include=set(keys) or None)
         self.steps.append(StepRecord(step, values, result.details, result.notes))
+
+    def add_idle_steps(
+        self, order: Sequence[str] = (), idle: Sequence[dict[str, Any]] = ()
+    ) -> None:
+        """Enter the records of steps that had nothing to do, at their places in this ``order``."""
+        places = {"load": -1, "pulses": -1} | {name: k for k, name in enumerate(order)}
+
+        def place(record: StepRecord) -> int:
+            return places.get(record.name.removeprefix("custom_").removesuffix("_fit"), len(order))
+
+        if idle:
+            self.steps = sorted([*self.steps, *(StepRecord(**each) for each in idle)], key=place)
 
     def save(self, path: Path | None = None) -> Path:
         """Write the state, by default into the stage's folder, and return its path."""
@@ -201,83 +191,66 @@ class State(Description):
         """A Raw of zeros that takes no memory, for what needs only channels and times."""
         return self.blank_raw(self.n_times)
 
-    def iter_rows(self, stream: str) -> Iterator[np.ndarray]:
-        """Read a stream's channels one at a time, as float32."""
-        place = self.streams[stream]
-        array = place.mapped([channel.name for channel in self.channels])
-        for channel in self.channels:
-            # Read, not mapped: mapped pages would count as a second copy in memory.
-            first = place.channels.index(channel.name) * array.shape[1] + place.start
-            yield np.fromfile(
-                place.file, np.float32, place.stop - place.start, offset=array.offset + 4 * first
-            )
+    def samples(self, stream: str = "data") -> np.ndarray:
+        """Load a stream as channels × samples of float32, which the caller may change."""
+        return self.streams[stream].read([channel.name for channel in self.channels])
 
-    def open(self, stream: str = "data") -> mne.io.BaseRaw:
-        """Load a stream as a Raw, with the bad spans as its annotations."""
-        data = np.empty((len(self.channels), self.n_times))
-        for row, values in zip(data, self.iter_rows(stream), strict=True):
-            row[:] = values
-        raw = self.make_raw(data)
+    def open(self, stream: str = "data", dtype: DTypeLike = np.float64) -> mne.io.BaseRaw:
+        """Load a stream as a Raw, with the bad spans as its annotations.
+
+        With float32 it takes half the memory, but is not for MNE's methods that change samples.
+        """
+        make = self.make_float32_raw if dtype == np.float32 else self.make_raw
+        raw = make(self.samples(stream).astype(dtype, copy=False))
         if stream in ("data", "uncleaned"):
             set_band(raw.info, *self.passband("eeg"))
         return raw
 
-    def store(self, data: np.ndarray, streams: Collection[str]) -> None:
-        """Write channels × samples into the stage's folder, and point these streams to them."""
-        self.store_rows(data, data.shape[1], streams)
+    def store(self, data: np.ndarray, streams: Sequence[str], recipe: Recipe | None = None) -> None:
+        """Write channels × samples into the stage's folder, and point these streams to them.
 
-    def store_rows(
-        self, rows: Iterable[np.ndarray], n_times: int, streams: Collection[str]
-    ) -> None:
-        """Write one channel after another into the stage's folder, and point the streams to them.
-
-        The file is named after the first of the streams.
+        The file stays in the work folder, unless there is a ``recipe`` that makes it from nothing.
         """
-        path = scratch_file(f"{next(iter(streams))}.npy")
-        with path.open("wb") as file:
-            layout = {
-                "descr": np.dtype(np.float32).str,
-                "fortran_order": False,
-                "shape": (len(self.channels), n_times),
-            }
-            np.lib.format.write_array_header_1_0(file, layout)
-            for row in rows:
-                file.write(row.astype(np.float32).data)
-        place = Stream(str(path), tuple(channel.name for channel in self.channels), 0, n_times)
-        self.streams |= dict.fromkeys(streams, place)
+        path = scratch_file(streams[0] + (TEMPORARY_ENDING if recipe else ".npy"))
+        write_rows(path, data, data.shape)
+        names = tuple(channel.name for channel in self.channels)
+        self.streams |= dict.fromkeys(streams, Stream(str(path), names, 0, data.shape[1], recipe))
 
-    def group_by_file(self, streams: Sequence[str]) -> list[list[str]]:
-        """Group these streams by the file that they share."""
-        places = dict.fromkeys(self.streams[stream] for stream in streams)
-        return [[stream for stream in streams if self.streams[stream] == place] for place in places]
+    def group_equal(self, streams: Sequence[str]) -> list[list[str]]:
+        """Group these streams by the samples that they share."""
+        groups: dict[tuple[str, int, int], list[str]] = {}
+        for name in streams:
+            stream = self.streams[name]
+            groups.setdefault((stream.file, stream.start, stream.stop), []).append(name)
+        return list(groups.values())
 
-    def change(
-        self, streams: Sequence[str], step: Callable[[mne.io.BaseRaw], StepResult]
-    ) -> StepResult:
-        """Apply a step to some streams, and store what it makes of them.
+    def change(self, streams: Sequence[str], recipe: Recipe, n_times: int | None = None) -> None:
+        """Apply a recipe to some streams. No sample is computed until it is needed.
 
-        Parameters
-        ----------
-        streams
-            The streams to change. The step runs only once for those that share a file.
-        step
-            Changes a Raw in place. If its first result has no details, it is taken to have done
-            nothing, and no stream is changed.
-
-        Returns
-        -------
-        StepResult
-            The step's result for the first of the streams.
+        ``n_times`` is the new number of samples, if the recipe changes it.
         """
-        results = []
-        for group in self.group_by_file(streams):
-            raw = self.open(group[0])
-            results.append(step(raw))
-            if not results[0].details:
-                break
-            self.store(data_view(raw), group)
-            del raw
-        return results[0]
+        names, n_times = tuple(channel.name for channel in self.channels), n_times or self.n_times
+        for group in self.group_equal(streams):
+            path = scratch_file(f"{group[0]}-{recipe.name}{TEMPORARY_ENDING}")
+            changed = Stream(str(path), names, 0, n_times, recipe, self.streams[group[0]])
+            self.streams |= dict.fromkeys(group, changed)
+
+    def clean(self, recipe_for: Callable[[str], Recipe]) -> None:
+        """Apply a step that may be exchanged with the band-pass to the cleaned streams.
+
+        ``recipe_for`` gives the recipe for the stream of a name. Where ``data`` is just
+        ``broadband`` filtered, only that is cleaned, and is then filtered anew. That is half the
+        work, and the result is the same whether the band-pass comes before the step or after it.
+        """
+        data, broadband = self.streams["data"], self.streams["broadband"]
+        band_pass = data.recipe if data.source == broadband else None
+        if band_pass and band_pass.name == recipes.band_passed.__name__:
+            self.change(["broadband"], recipe_for("broadband"))
+            self.streams["data"] = self.streams["broadband"]
+            self.change(["data"], band_pass)
+        else:
+            for group in self.group_equal(CLEANED):
+                self.change(group, recipe_for(group[0]))
 
     def crop(self, start: int, stop: int) -> None:
         """Keep the samples from ``start`` up to ``stop`` in every stream. No file changes."""
@@ -288,12 +261,8 @@ class State(Description):
 
     def restore_reference(self, channel: Channel) -> None:
         """Add the recording reference to every stream, as the zeros that it is against itself."""
-        before = replace(self, channels=list(self.channels), streams=dict(self.streams))
         self.channels.append(channel)
-        for group in self.group_by_file(STREAMS):
-            # Named after the last stream, so that a change to the first can have its own file.
-            rows = chain(before.iter_rows(group[0]), [np.zeros(before.n_times)])
-            self.store_rows(rows, before.n_times, group[::-1])
+        self.change(STREAMS, Recipe.of(recipes.with_row_of_zeros))
         self.reference_channel, self.absent_reference = channel.name, None
 
     def drop(self, names: Collection[str]) -> None:
@@ -310,22 +279,26 @@ _ADAPTER = TypeAdapter(State)
 def make_self_contained(state_file: Path) -> None:
     """Bring every file that a state points to into its folder, so that earlier folders can go."""
     state, folder = State.read(state_file), state_file.parent
+    for stream in state.streams.values():
+        stream.write()  # Its recipe will be of no use without those folders.
     new_paths = {}
     in_use = {*(stream.file for stream in state.streams.values()), *state.files.values()}
     for number, file in enumerate(sorted(in_use)):
         original = Path(file)
-        if original.parent.samefile(folder):
-            new_paths[file] = file
-            continue
         # Two files may share a name. The number goes in front, since the ending tells MNE the kind.
-        target = folder / f"{number}+{original.name.rpartition('+')[2]}"
+        name = original.name.rpartition("+")[2].replace(TEMPORARY_ENDING, ".npy")
+        target = folder / f"{number}+{name}"
+        new_paths[file] = str(target)
+        if original.parent.samefile(folder):
+            original.rename(target)
+            continue
         try:
             target.hardlink_to(original)
         except OSError:  # Some file systems have no hard links.
             shutil.copyfile(original, target)
-        new_paths[file] = str(target)
     state.streams = {
-        name: replace(stream, file=new_paths[stream.file]) for name, stream in state.streams.items()
+        name: replace(stream, file=new_paths[stream.file], recipe=None, source=None)
+        for name, stream in state.streams.items()
     }
     state.files = {kind: new_paths[file] for kind, file in state.files.items()}
     state.save(state_file)

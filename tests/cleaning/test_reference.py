@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 from support import CLINICAL, as_raw, noise, said
 
-from eegprep.cleaning.interpolate import interpolate_bads
+from eegprep.cleaning.interpolate import find_interpolation
 from eegprep.cleaning.layout import positions
-from eegprep.cleaning.reference import apply_reference, find_reference, sphere_lead_field
+from eegprep.cleaning.reference import find_reference, sphere_lead_field
 from eegprep.config.channels import ChannelSettings
 from eegprep.config.reference import ReferenceSettings
 from eegprep.errors import RecordingError
 from eegprep.readers.positions import fit_sphere
+from eegprep.stages.streams import recipes
 
 NAMES = [*CLINICAL, "M1", "M2", "A1", "A2"]
 
@@ -20,8 +21,9 @@ def raw():
 
 def referenced(raw, final):
     result = find_reference(raw, ReferenceSettings(final=final), "final")
-    apply_reference(raw := raw.copy(), result.details["weights"])
-    return raw
+    data, names = raw.get_data(), raw.ch_names
+    recipes.rereferenced(data, names, 1, result.details["weights"], names)
+    return mne.io.RawArray(data, raw.info)
 
 
 @pytest.mark.parametrize(
@@ -59,13 +61,14 @@ def test_interpolation_equals_mne(raw):
     raw.info["bads"] = ["F3", "O2"]
     origin = fit_sphere(positions(raw.info, list(range(len(NAMES)))))[0]
     expected = raw.copy().interpolate_bads(origin=origin)
-    assert interpolate_bads(raw, ChannelSettings()).details["interpolated"] == ["F3", "O2"]
-    np.testing.assert_allclose(raw.get_data(), expected.get_data(), atol=1e-12)
-    assert raw.info["bads"] == []
+    details = find_interpolation(raw, ChannelSettings()).details
+    assert details["interpolated"] == ["F3", "O2"]
+    data = recipes.interpolated(raw.get_data(), raw.ch_names, 2, details["weights"])
+    np.testing.assert_allclose(data, expected.get_data(), atol=1e-12)
 
 
 def test_without_positions_bad_channels_stay_marked():
     raw = as_raw(noise(19), 200)
     raw.info["bads"] = ["F3"]
-    assert "skipped" in said(interpolate_bads(raw, ChannelSettings()))
-    assert raw.info["bads"] == ["F3"]
+    result = find_interpolation(raw, ChannelSettings())
+    assert "skipped" in said(result) and not result.details

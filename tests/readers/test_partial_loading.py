@@ -22,6 +22,7 @@ from eegprep.readers.formats import open_without_loading
 from eegprep.stages.plan import STAGES_OF_STEP
 from eegprep.stages.scratch import writing_into
 from eegprep.stages.state import State
+from eegprep.stages.streams.stream import remove_temporary_files
 
 SFREQ, NAMES = 200, [*CLINICAL[:7], "LOC"]
 CUTS = {"trim": {"start": 12.005, "stop": 31}, "pick": {"exclude": [NAMES[0], NAMES[3]]}}
@@ -55,9 +56,12 @@ def run_steps(files, folder, values, *, is_whole=False, steps=("load", "trim", "
 def assert_same_as_whole(files, folder, values):
     part, whole = (run_steps(files, folder, values, is_whole=each) for each in (False, True))
     assert replace(part, streams={}) == replace(whole, streams={})
-    samples = np.array(list(whole.iter_rows("data")))
-    np.testing.assert_array_equal(list(part.iter_rows("data")), samples)
+    samples = whole.samples()
+    np.testing.assert_array_equal(part.samples(), samples)
     assert np.load(part.streams["data"].file).shape == samples.shape
+    remove_temporary_files(folder)
+    for state in (part, whole):
+        np.testing.assert_array_equal(state.samples(), samples)
     return part
 
 

@@ -50,14 +50,22 @@ class Blinks:
         shapes = np.stack([self.waves, np.gradient(self.waves, axis=1)]) * self.taper
         return shapes, np.linalg.pinv(signal.detrend(shapes).reshape(2, -1).T)
 
-    def regress_out(self, row: np.ndarray) -> None:
-        """Regress the blink's wave and its slope out of a channel, in place.
+    def regressors(self, n_times: int) -> np.ndarray:
+        """Return the blinks' waves and their slopes as two signals."""
+        courses = np.zeros((2, n_times))
+        for course, shape in zip(courses, self._regression[0], strict=True):
+            np.add.at(course, self.windows, shape)
+        return courses
+
+    def regress_out(self, row: np.ndarray) -> np.ndarray:
+        """Regress the `regressors` out of a channel, in place, and return their weights.
 
         Two numbers per channel are fitted to all blinks, so next to no brain signal goes with them.
         """
         shapes, inverse = self._regression
         weights = inverse @ row[self.windows].ravel()
         np.subtract.at(row, self.windows, np.tensordot(weights, shapes, 1))
+        return weights
 
 
 def find_blinks(

@@ -29,10 +29,11 @@ _NEAR_EYES_M = 0.09
 
 def subtract_remainder(
     raw: mne.io.BaseRaw, rows: list[int], blinks: Blinks, octaves: Octaves
-) -> None:
+) -> list[tuple[np.ndarray, np.ndarray]]:
     """Subtract, in place and only around blinks, the scalp patterns that grow during blinks.
 
     ``rows`` holds the indices of the channels to clean. A pattern must peak near the eyes.
+    Returns each pattern with its time course.
     """
     sfreq, data, good = raw.info["sfreq"], data_view(raw), good_spans(raw)
     margin, size = round(_MARGIN_S * sfreq), blinks.windows.shape[1]
@@ -46,7 +47,7 @@ def subtract_remainder(
         return np.sqrt(len(rows) / n_independent)
 
     if sampling_error(calm_starts) > 0.7:
-        return
+        return []
     # The ratio of two covariances of the same noise reaches about this far by chance.
     chance_ratio = ((1 + sampling_error(blink_starts)) / (1 - sampling_error(calm_starts))) ** 2
     during = _covariance(data, rows, blink_starts, size, sfreq)
@@ -72,6 +73,7 @@ def subtract_remainder(
     for pattern, course in artifacts:
         for row, weight in zip(rows, pattern, strict=True):
             data[row] -= weight * course
+    return artifacts
 
 
 def _covariance(

@@ -26,7 +26,7 @@ def remove_components(
     targeted: bool,
     threads: int = 1,
     blink_remainder: bool = False,
-) -> None:
+) -> tuple[np.ndarray, np.ndarray]:
     """Subtract the components that are marked for removal, in place.
 
     Parameters
@@ -40,6 +40,12 @@ def remove_components(
         whole.
     blink_remainder
         Whether targeted removal also subtracts the further scalp patterns of blinks.
+
+    Returns
+    -------
+    patterns, courses
+        What was subtracted from the decomposed channels is the product of these: channels ×
+        sources, and sources × samples.
     """
     chosen = [k for k, component in enumerate(components) if component.removed_as]
     artifacts = np.empty((len(chosen), raw.n_times), dtype=np.float32)
@@ -70,11 +76,17 @@ def remove_components(
     for start in range(0, raw.n_times, _BLOCK_SAMPLES):
         block = slice(start, start + _BLOCK_SAMPLES)
         data[rows, block] -= decomposition.patterns[:, chosen] @ artifacts[:, block]
+    patterns, courses = [decomposition.patterns[:, chosen]], [artifacts]
     # With blinks that follow the events, their average would include the brain's response.
     if blinks and decomposition.evoked[blinks.main_component] <= EVOKED_SHARE_LIMIT / 2:
-        parallel_map(lambda row: blinks.regress_out(data[row]), rows, threads)
+        weights = parallel_map(lambda row: blinks.regress_out(data[row]), rows, threads)
+        patterns.append(np.array(weights))
+        courses.append(blinks.regressors(raw.n_times))
         if blink_remainder:
-            subtract_remainder(raw, rows, blinks, octaves)
+            for pattern, course in subtract_remainder(raw, rows, blinks, octaves):
+                patterns.append(pattern)
+                courses.append(course)
+    return np.column_stack(patterns), np.vstack(courses, dtype=np.float32)
 
 
 def _brain_levels(

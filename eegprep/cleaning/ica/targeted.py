@@ -10,8 +10,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import fft, ndimage
 
+from eegprep.cleaning.filters import Fir
 from eegprep.cleaning.numerics import robust_sd
 
+_DRIFT_HZ = 0.1  # Slower drift would hide the artifacts in the lowest band.
 _EDGES_HZ = (0.5, 1.0, 2.0, 4.0, 8.0, 15.0, 30.0, 60.0)
 _CENTRES_HZ = (0.25, 0.7, 1.4, 2.8, 5.6, 11.0, 21.0, 42.0, 85.0)
 _SLOW_BANDS = 4  # Below 4 Hz.
@@ -21,15 +23,17 @@ _POWER_MARGIN = 2.0  # Power up to this many times the brain's level is left alo
 
 
 class Octaves:
-    """Splits a recording's signals into octaves, which add up to the signal less its mean."""
+    """Splits a recording's signals into octaves, which add up to the signal less its drift."""
 
     def __init__(self, sfreq: float, pieces: np.ndarray, good: np.ndarray) -> None:
         """Take the unbroken ``pieces``, and the ``good`` samples at which levels are measured."""
         self.sfreq, self.pieces, self.good = sfreq, pieces, good
+        self._without_drift = Fir.band(sfreq, _DRIFT_HZ, None)
 
     def split(self, source: np.ndarray) -> Iterator[np.ndarray]:
         """Yield the bands of a source from low to high, as differences of successive low-passes."""
         pad, spectra = round(4 * self.sfreq), []
+        source = self._without_drift(source, self.pieces)
         for start, stop in self.pieces:
             piece = (source[start:stop] - source[start:stop].mean()).astype(np.float32)
             size = fft.next_fast_len(len(piece) + 2 * pad, real=True)
@@ -47,6 +51,13 @@ class Octaves:
             yield low - below
             below = low
 
+    def _drift(self, source: np.ndarray) -> np.ndarray:
+        """Return what `split` leaves out of a source, apart from the mean of each piece."""
+        drift = source - self._without_drift(source, self.pieces)
+        for start, stop in self.pieces:
+            drift[start:stop] -= drift[start:stop].mean()
+        return drift
+
     def levels(self, source: np.ndarray) -> np.ndarray:
         """Return the usual power of a source in each band, which bursts do not raise."""
         return self._band_levels(self.split(source))
@@ -58,15 +69,16 @@ class Octaves:
         """Return what to subtract of a source whose ``kind`` is eye, heart or muscle.
 
         ``brain_levels`` is the shape of brain activity's `levels`. An eye component loses its
-        excess below 4 Hz, and during slow events also that above. A muscle component loses its
-        excess above 15 Hz, and a heart component its excess in any band.
+        drift and its excess below 4 Hz, and during slow events also that above. A muscle component
+        loses its excess above 15 Hz, and a heart component its excess in any band.
         """
         cached = list(self.split(source)) if len(source) <= _MAX_CACHED_SAMPLES else None
         levels = self._band_levels(cached or self.split(source))
         # The brain's spectrum, scaled to touch the component's from below, is what has leaked in.
         # Measured against that, a steady artifact stands out too.
         leaked_levels = np.minimum(levels, brain_levels * np.sort((levels / brain_levels)[2:-1])[1])
-        total = np.zeros(len(source))
+        # The eyes' own drift, as from a lasting change of gaze, reaches into a high-pass's slope.
+        total = self._drift(source) if kind == "eye" else np.zeros(len(source))
         slow_event_gain = np.zeros(len(source), dtype=np.float32)
         for index, band in enumerate(cached or self.split(source)):
             is_slow = index < _SLOW_BANDS

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from eegprep.cleaning.channels import find_bad_channels
-from eegprep.cleaning.interpolate import interpolate_bads
+from eegprep.cleaning.interpolate import find_interpolation
 from eegprep.cleaning.result import StepResult
 from eegprep.config.channels import ChannelSettings, RobustTests
 from eegprep.errors import RecordingError, listed
@@ -11,7 +11,9 @@ from eegprep.notes import Note
 from eegprep.readers.added_channels import mark_bad_bipolar_channels
 from eegprep.readers.channels import find_names
 from eegprep.stages.stage import stage
-from eegprep.stages.state import CLEANED, State
+from eegprep.stages.state import State
+from eegprep.stages.streams import recipes
+from eegprep.stages.streams.stream import Recipe
 
 _SEARCH_KEYS = ("method", "bad", "ransac", "departures", "confirm", "correlation", "z", "robust")
 
@@ -62,7 +64,7 @@ def many_bad_channels_notes(state: State) -> list[Note]:
     return [Note("warning", text)]
 
 
-@stage("state_file", copies=2.5, keys=("action",))
+@stage("state_file", keys=("action",))
 def interpolate(state_file: Path, settings: ChannelSettings) -> Path:
     """Interpolate or drop the bad EEG channels, or leave them marked."""
     state, result = State.read(state_file), StepResult()
@@ -71,7 +73,9 @@ def interpolate(state_file: Path, settings: ChannelSettings) -> Path:
         result.details["dropped"] = [channel.name for channel in bad]
         state.drop(result.details["dropped"])
     elif bad and settings.action == "interpolate":
-        result = state.change(CLEANED, lambda raw: interpolate_bads(raw, settings))
+        result = find_interpolation(state.header(), settings)
+        if weights := result.details.pop("weights", None):
+            state.clean(lambda _: Recipe.of(recipes.interpolated, weights=weights))
         for channel in bad:
             if channel.name in result.details.get("interpolated", ()):
                 channel.bad, channel.interpolated = False, True

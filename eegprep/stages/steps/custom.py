@@ -34,7 +34,7 @@ def custom(state_file: Path, given: dict[str, str]) -> Path:
     state, step, name = State.read(state_file), given["step"], given["function"]
     details: dict[str, Any] = {"function": name, "replaces": step}
     results = []
-    for group in state.group_by_file(REPLACEABLE[step] or ("broadband",)):
+    for group in state.group_equal(REPLACEABLE[step] or ("broadband",)):
         raw = state.open(group[0])
         before = _channel_digests(raw)
         raw = call_function(given, raw)

@@ -24,8 +24,10 @@ from eegprep.readers.channels import find_names
 from eegprep.readers.recording import set_band
 from eegprep.stages.scratch import scratch_file
 from eegprep.stages.stage import stage
-from eegprep.stages.state import CLEANED, State
+from eegprep.stages.state import State
 from eegprep.stages.steps import ica_review
+from eegprep.stages.streams import recipes
+from eegprep.stages.streams.stream import Recipe
 
 _FIT_KEYS = (
     "enabled",
@@ -156,15 +158,21 @@ def remove_components(
     result.details = {"removed": removed, "removal": settings.removal, "decomposition": digest}
     result.details |= selection_details
 
-    def subtract(raw: mne.io.BaseRaw) -> StepResult:
+    def subtraction(stream: str) -> Recipe:
         targeted = settings.removal == "targeted"
-        remove.remove_components(
-            raw, decomposition, components, targeted, threads, settings.blink_remainder
+        artifact = remove.remove_components(
+            state.open(stream),
+            decomposition,
+            components,
+            targeted,
+            threads,
+            settings.blink_remainder,
         )
-        return result
+        file = recipes.save_sources(f"{stream}.npz", decomposition.channels, *artifact)
+        return Recipe.of(recipes.without_sources, file=file)
 
     if removed:
-        state.change(CLEANED, subtract)
+        state.clean(subtraction)
     decomposition.ica.exclude = removed
     decomposition.ica.save(scratch_file("chosen-ica.fif"))
     _write_components(scratch_file("components.tsv"), components, decomposition.variance)

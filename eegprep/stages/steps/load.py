@@ -5,7 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from eegprep.cleaning.pulses import bridge_pulses, plan_bridges
+import numpy as np
+
+from eegprep.cleaning.pulses import bridge_pulses
 from eegprep.cleaning.result import StepResult
 from eegprep.config.input import InputSettings
 from eegprep.config.loading import cuts_before_loading
@@ -14,6 +16,8 @@ from eegprep.config.pulses import PulseSettings
 from eegprep.dataset.fingerprints import Fingerprint
 from eegprep.dataset.names import dataset_root, recording_name
 from eegprep.dataset.sidecars import source_files
+from eegprep.dataset.stamps import content_stamp
+from eegprep.errors import RecordingError
 from eegprep.readers import provenance
 from eegprep.readers.bids import events_table, open_recordings, read_recording
 from eegprep.readers.concatenation import join_recordings
@@ -23,7 +27,8 @@ from eegprep.readers.recording import Description, Recording, Samples
 from eegprep.stages.overloads import break_at_overloads
 from eegprep.stages.stage import stage
 from eegprep.stages.state import STREAMS, State
-from eegprep.stages.steps.load_part import BridgedSamples, store_part
+from eegprep.stages.steps.load_part import BridgedSamples, read_part, store_part
+from eegprep.stages.streams.stream import Recipe
 
 
 def watched_raw_files(eeg_file: list[Path], **_: Any) -> list[Path]:
@@ -51,23 +56,27 @@ def load(
     origin: dict[str, Any] = {"name": recording_name(eeg_file), "root": root, "sources": sources}
     # Taken first, so that a file edited meanwhile counts as changed.
     fingerprints = provenance.fingerprints(provenance.input_files(eeg_file))
+    recipe = Recipe.of(
+        read_again,
+        is_slow=True,
+        files=list(map(str, eeg_file)),
+        stamps=_stamps(eeg_file),
+        settings=settings.packed(),
+        pulses=pulses.packed(),
+    )
     if selected:
         with open_recordings(eeg_file, settings) as source:
             lengths_s = [run.n_times / source.sfreq for run in source.runs]
-            bridges = plan_bridges(source, source.n_times, pulses) if pulses.events else None
-            samples = BridgedSamples(source, bridges)
+            samples = BridgedSamples.of(source, pulses)
             state = _new_state(source, lengths_s, **origin)
-            kept = store_part(state, samples, selected)
+            kept = store_part(state, samples, selected, recipe)
             _record_load(state, settings, lengths_s, fingerprints, samples, kept)
-            if bridges:
-                state.record("pulses", pulses, bridges.result(source, samples))
+            if samples.bridges:
+                state.record("pulses", pulses, samples.bridges.result(source, samples))
     else:
-        runs = [read_recording(file, settings) for file in eeg_file]
-        lengths_s = [run.data.shape[1] / run.sfreq for run in runs]
-        recording = join_recordings(runs, eeg_file) if len(runs) > 1 else runs[0]
-        state = first_state(
-            recording, settings, pulses, **origin, lengths_s=lengths_s, fingerprints=fingerprints
-        )
+        recording, lengths_s = _read_whole(eeg_file, settings)
+        origin |= {"lengths_s": lengths_s, "fingerprints": fingerprints}
+        state = first_state(recording, settings, pulses, **origin, recipe=recipe)
     if names := _named_trigger_channels(eeg_file, state, settings):
         state.details("load")["trigger_channels"] = names
     return state.save()
@@ -75,6 +84,42 @@ def load(
 
 load_whole = replace(load, select=lambda _: {})
 """The stage `load` for a workflow in which any step may follow it."""
+
+
+def read_again(
+    _: None,
+    names: list[str],
+    threads: int,
+    files: list[str],
+    stamps: list[Any],
+    settings: dict[str, Any],
+    pulses: dict[str, Any],
+    part: tuple[int, int] | None = None,
+) -> np.ndarray:
+    """The recipe for the samples that `load` stored: all, or the named channels in a ``part``."""
+    paths, pulse_settings = list(map(Path, files)), PulseSettings.from_packed(pulses)
+    if _stamps(paths) != stamps:
+        raise RecordingError(
+            f"{paths[0]} has changed since it was loaded. Run again from the start."
+        )
+    if part is not None:
+        with open_recordings(paths, InputSettings.from_packed(settings)) as source:
+            return read_part(BridgedSamples.of(source, pulse_settings), names, *part)
+    recording, _lengths_s = _read_whole(paths, InputSettings.from_packed(settings))
+    if pulse_settings.events:
+        bridge_pulses(recording, pulse_settings)
+    return recording.data.astype(np.float32)
+
+
+def _stamps(files: list[Path]) -> list[Any]:
+    return [content_stamp(path) for path in watched_raw_files(files)]
+
+
+def _read_whole(files: list[Path], settings: InputSettings) -> tuple[Recording, list[float]]:
+    """Read and join the data files, and give the length of each in seconds."""
+    runs = [read_recording(file, settings) for file in files]
+    lengths_s = [run.data.shape[1] / run.sfreq for run in runs]
+    return (join_recordings(runs, files) if len(runs) > 1 else runs[0]), lengths_s
 
 
 def _named_trigger_channels(files: list[Path], state: State, settings: InputSettings) -> list[str]:
@@ -94,6 +139,7 @@ def first_state(
     sources: list[str],
     lengths_s: Sequence[float] = (),
     fingerprints: dict[str, Fingerprint] | None = None,
+    recipe: Recipe | None = None,
 ) -> State:
     """Cut any stimulation pulses out of a recording, and store it for the steps that follow.
 
@@ -111,6 +157,8 @@ def first_state(
         The length of each data file in seconds, if there are several.
     fingerprints
         The fingerprints of all files that were read, by their paths from the root.
+    recipe
+        How to read the samples again, if that can be done.
 
     Returns
     -------
@@ -120,7 +168,7 @@ def first_state(
     lengths_s = lengths_s or [recording.data.shape[1] / recording.sfreq]
     bridged = bridge_pulses(recording, pulses) if pulses.events else None
     state = _new_state(recording, lengths_s, name, root, sources)
-    state.store(recording.data, STREAMS)
+    state.store(recording.data, STREAMS, recipe)
     _record_load(state, settings, lengths_s, fingerprints or {}, state.memory_map("data")[0])
     if bridged:
         state.record("pulses", pulses, bridged)

@@ -10,15 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from eegprep.cleaning.pulses import Bridges
+from eegprep.cleaning.pulses import Bridges, plan_bridges
 from eegprep.config.pick import PickSettings
+from eegprep.config.pulses import PulseSettings
 from eegprep.config.trim import TrimSettings
 from eegprep.readers.limits import check_memory
 from eegprep.readers.opened import BLOCK_VALUES
 from eegprep.readers.unloaded import Unloaded
-from eegprep.stages.state import STREAMS, State, Stream
+from eegprep.stages.state import STREAMS, State
 from eegprep.stages.steps.pick import pick_state
 from eegprep.stages.steps.trim import trim_state
+from eegprep.stages.streams.stream import Recipe, Stream
 
 _UPSAMPLED_BLOCK_VALUES = 2**28
 """MNE reserves room for every channel to read a slower one, but uses only that of the one."""
@@ -33,6 +35,11 @@ class BridgedSamples:
     source: Unloaded
     bridges: Bridges | None
 
+    @classmethod
+    def of(cls, source: Unloaded, pulses: PulseSettings) -> "BridgedSamples":
+        """Plan the bridges over any stimulation pulses of a recording."""
+        return cls(source, plan_bridges(source, source.n_times, pulses) if pulses.events else None)
+
     def __getitem__(self, key: tuple[list[int], slice], /) -> np.ndarray:
         """Read a stretch of some rows."""
         if self.bridges is None:
@@ -44,7 +51,9 @@ class BridgedSamples:
         return data[:, start - first : stop - first].astype(np.float32)
 
 
-def store_part(state: State, samples: BridgedSamples, cuts: dict[str, Any]) -> tuple[int, int]:
+def store_part(
+    state: State, samples: BridgedSamples, cuts: dict[str, Any], recipe: Recipe
+) -> tuple[int, int]:
     """Store the samples that the steps will keep, and point the state's streams to them.
 
     Parameters
@@ -55,6 +64,8 @@ def store_part(state: State, samples: BridgedSamples, cuts: dict[str, Any]) -> t
         Its samples, which are on disk.
     cuts
         The packed settings of ``trim``, of ``pick`` or of both, by the name of the step.
+    recipe
+        How to read the samples again. It gets the ``part`` as a further argument.
 
     Returns
     -------
@@ -76,13 +87,14 @@ def store_part(state: State, samples: BridgedSamples, cuts: dict[str, Any]) -> t
     start, stop = kept.streams["data"].start, kept.streams["data"].stop
     names = [channel.name for channel in kept.channels]
     check_memory(source.runs[0].file, len(names), stop - start)
-    kept.store(_read(samples, names, start, stop), STREAMS)
+    recipe = replace(recipe, arguments=recipe.arguments | {"part": (start, stop)})
+    kept.store(read_part(samples, names, start, stop), STREAMS, recipe)
     place = replace(kept.streams["data"], start=-start, stop=source.n_times - start)
     state.streams = dict.fromkeys(STREAMS, place)
     return start, stop
 
 
-def _read(samples: BridgedSamples, names: list[str], start: int, stop: int) -> np.ndarray:
+def read_part(samples: BridgedSamples, names: list[str], start: int, stop: int) -> np.ndarray:
     """Read a stretch of the named channels in blocks, since a reader may decode all channels."""
     source = samples.source
     row_of = {channel.name: row for row, channel in enumerate(source.channels)}

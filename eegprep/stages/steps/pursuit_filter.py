@@ -5,7 +5,6 @@ Decomposing and selecting are separate stages, so that a new selection repeats n
 
 from pathlib import Path
 
-import mne
 import numpy as np
 
 from eegprep import intervals
@@ -15,7 +14,6 @@ from eegprep.cleaning.result import StepResult
 from eegprep.config.pursuit_filter import DECOMPOSITION_KEYS, PursuitFilterSettings
 from eegprep.notes import Note
 from eegprep.progress import Progress
-from eegprep.readers.recording import data_view
 from eegprep.stages.atoms import choose_channels, decomposed_pages, select_atoms
 from eegprep.stages.book import Book, write_book
 from eegprep.stages.scratch import scratch_file
@@ -48,16 +46,15 @@ def filter_atoms(state_file: Path, book_file: Path, settings: PursuitFilterSetti
         result.notes.append(Note("warning", "No atom is within pursuit_filter.select."))
     is_good = intervals.to_mask(good_spans(state.header()), state.n_times)
 
-    def apply(raw: mne.io.BaseRaw) -> StepResult:
+    # Bad channels and artifacts are found on the broadband stream: atoms alone would be flat.
+    for group in state.group_equal(CLEANED if settings.action == "remove" else ("data",)):
+        data, names = state.samples(group[0]), [channel.name for channel in state.channels]
         for k, name in enumerate(book.channels):
             channel_atoms = atoms[atoms["channel"] == k]
             wave_volts = 1e-6 * is_good * rebuild(channel_atoms, 0, len(is_good), state.sfreq)
-            row = data_view(raw)[raw.ch_names.index(name)]
+            row = data[names.index(name)]
             row[:] = row - wave_volts if settings.action == "remove" else wave_volts
-        return result
-
-    # Bad channels and artifacts are found on the broadband stream: atoms alone would be flat.
-    state.change(CLEANED if settings.action == "remove" else ("data",), apply)
+        state.store(data, group)
     state.record("pursuit_filter", settings, result)
     state.steps[-1].settings["select"] = ranges.model_dump(mode="json")  # With a structure's own.
     return state.save()

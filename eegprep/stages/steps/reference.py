@@ -1,16 +1,15 @@
 """The stages that re-reference the EEG, before and after it is cleaned."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-import mne
 import numpy as np
 
 from eegprep.cleaning.filters import filter_raw
+from eegprep.cleaning.layout import eeg_picks
 from eegprep.cleaning.line_noise import remove_line_noise
-from eegprep.cleaning.reference import apply_reference, find_reference, site_pair
+from eegprep.cleaning.reference import find_reference, site_pair
 from eegprep.cleaning.result import StepResult
 from eegprep.config.filter import FilterSettings
 from eegprep.config.line_noise import LineNoiseSettings
@@ -21,8 +20,11 @@ from eegprep.readers.added_channels import restored_reference_note
 from eegprep.readers.channel import VOLTAGE_TYPES, Channel
 from eegprep.readers.channels import find_names, match_names
 from eegprep.readers.recording import data_view
+from eegprep.stages.scratch import scratch_file
 from eegprep.stages.stage import stage
 from eegprep.stages.state import CLEANED, State
+from eegprep.stages.streams import recipes
+from eegprep.stages.streams.stream import Recipe
 
 
 @stage("state_file", copies=2, keys=("initial", "also", "drop"))
@@ -63,18 +65,34 @@ def _rereference(
     result.notes += restored_notes
     if weights := result.details.pop("weights", None):
         also = _other_channels_to_rereference(state, settings, result)
-
-        def subtract(raw: mne.io.BaseRaw) -> StepResult:
-            apply_reference(raw, weights, _non_eeg_reference_signals(raw, state, weights), also)
-            return result
-
-        state.change(streams, subtract)
+        _subtract_reference(state, streams, weights, also)
         state.reference = weights
         state.reference_channel = next(iter(weights)) if len(weights) == 1 else None
         result.details["channels"] = list(weights)
         if settings.drop in (True, which) and wanted not in ("average", "rest"):
             state.drop(weights)
     return state.finish(f"{which}_reference", settings, result, which, "also", "drop")
+
+
+def _subtract_reference(
+    state: State, streams: tuple[str, ...], weights: dict[str, float], also: list[str]
+) -> None:
+    """Subtract a reference from every EEG channel that is no bipolar pair, and from ``also``."""
+    channels = [state.channels[k].name for k in eeg_picks(state.header(), bad=True, bipolar=False)]
+    of_eeg = {c.name: weights[c.name] for c in state.eeg_channels if c.name in weights}
+
+    def recipe_for(stream: str) -> Recipe:
+        addend = _save_non_eeg_part(state, stream, weights)
+        return Recipe.of(
+            recipes.rereferenced, weights=of_eeg, channels=channels + also, addend=addend
+        )
+
+    passbands = {state.passband(c.type) for c in state.channels if c.name in (*channels, *also)}
+    if streams == CLEANED and len(passbands) == 1:
+        state.clean(recipe_for)
+    else:
+        for group in state.group_equal(streams):
+            state.change(group, recipe_for(group[0]))
 
 
 def _restore_recording_reference(
@@ -134,19 +152,24 @@ def _other_channels_to_rereference(
     return [channel.name for channel in others]
 
 
-def _non_eeg_reference_signals(
-    raw: mne.io.BaseRaw, state: State, reference_names: Collection[str]
-) -> dict[str, np.ndarray]:
-    """The samples of reference channels that are not EEG, such as EXG1, filtered like the EEG.
+def _save_non_eeg_part(state: State, stream: str, weights: dict[str, float]) -> str | None:
+    """Save what channels that are not EEG, such as EXG1, add to a reference; return the path.
 
-    Unfiltered, they would bring their drift and their mains back into every channel.
+    They are filtered like the EEG, or they would bring their drift and mains into every channel.
     """
-    signals = {}
-    for channel in state.channels:
-        if channel.name in reference_names and channel.type != "eeg":
-            _check_non_eeg_reference(state, channel.name)
-            signals[channel.name] = _filter_like_eeg(raw, state, channel)
-    return signals
+    channels = [c for c in state.channels if c.name in weights and c.type != "eeg"]
+    if not channels:
+        return None
+    for channel in channels:
+        _check_non_eeg_reference(state, channel.name)
+    rows = state.streams[stream].read([channel.name for channel in channels])
+    parts = [
+        weights[channel.name] * _filter_like_eeg(state, stream, channel, row)
+        for channel, row in zip(channels, rows, strict=True)
+    ]
+    path = scratch_file(f"{stream}-reference.npy")
+    np.save(path, np.sum(parts, axis=0))
+    return str(path)
 
 
 def _check_non_eeg_reference(state: State, name: str) -> None:
@@ -164,11 +187,11 @@ def _check_non_eeg_reference(state: State, name: str) -> None:
         )
 
 
-def _filter_like_eeg(raw: mne.io.BaseRaw, state: State, channel: Channel) -> np.ndarray:
+def _filter_like_eeg(state: State, stream: str, channel: Channel, row: np.ndarray) -> np.ndarray:
     """A copy of a channel's samples, after the line-noise and band-pass steps that it missed."""
     as_eeg = replace(state, channels=[replace(channel, type="eeg", bad=False)])
-    copy = as_eeg.make_raw(raw.get_data([raw.ch_names.index(channel.name)]))
-    stream_is_filtered = (raw.info["highpass"], raw.info["lowpass"]) != (0, state.sfreq / 2)
+    copy = as_eeg.make_raw(row[None].astype(float))
+    stream_is_filtered = stream != "broadband"
     for step in state.steps:
         if not step.details:
             continue

@@ -21,12 +21,13 @@ from eegprep.notes import Note
 from eegprep.readers.events import make_event
 from eegprep.readers.recording import data_view
 from eegprep.readers.repairs import Repair, repaired_time_shares
-from eegprep.stages.scratch import scratch_file
 from eegprep.stages.stage import stage
-from eegprep.stages.state import CLEANED, State
+from eegprep.stages.state import State
 from eegprep.stages.steps.channels import many_bad_channels_notes
 from eegprep.stages.steps.custom import call_function
 from eegprep.stages.steps.review import check_clock
+from eegprep.stages.streams import recipes
+from eegprep.stages.streams.stream import Recipe
 
 _LASTING_FAULTS = {"nan", "flat", "faint"}
 """A channel that is bad for one of these reasons is never recovered."""
@@ -49,19 +50,11 @@ def repair(state_file: Path, settings: RepairSettings, threads: int) -> Path:
         result.details |= {"recovers": may_recover, "recovered": result.recovered}
     if result.artifact is not None:
         state.repairs = result.repairs
-        _subtract_artifact(state, result.channels, result.artifact, threads)
-        _save_artifact(state, result.channels, result.artifact)
+        # It is kept, so that a review can have it put back.
+        state.files["repair"] = _subtract_artifact(state, result.channels, result.artifact, threads)
     unsafe_s = (result.unsafe / state.sfreq).tolist()
     state.events += [make_event(start, stop - start, UNREPAIRABLE) for start, stop in unsafe_s]
     return state.finish("repair", settings, result)
-
-
-def _save_artifact(state: State, names: list[str], artifact: np.ndarray) -> None:
-    """Keep the repaired time of the artifact, so that a review can have it put back."""
-    path = scratch_file("repair.npz")
-    is_repaired = intervals.to_mask(state.repaired_spans(), state.n_times)
-    np.savez(path, channels=names, artifact=artifact[:, is_repaired])
-    state.files["repair"] = str(path)
 
 
 def _load_artifact(state: State) -> tuple[list[str], np.ndarray]:
@@ -69,7 +62,7 @@ def _load_artifact(state: State) -> tuple[list[str], np.ndarray]:
     with np.load(state.files["repair"]) as saved:
         names = saved["channels"].tolist()
         artifact = np.zeros((len(names), state.n_times), np.float32)
-        artifact[:, intervals.to_mask(state.repaired_spans(), state.n_times)] = saved["artifact"]
+        artifact[:, intervals.to_mask(saved["spans"], state.n_times)] = saved["artifact"]
     return names, artifact
 
 
@@ -139,19 +132,23 @@ def _long_failure_notes(state: State) -> list[Note]:
     return [Note("adapted", text)]
 
 
-def _subtract_artifact(state: State, names: list[str], artifact: np.ndarray, threads: int) -> None:
-    """Subtract these channels' artifact from each cleaned stream, filtered as that stream is."""
-    indices = {name: k for k, name in enumerate(names)}
+def _subtract_artifact(state: State, names: list[str], artifact: np.ndarray, threads: int) -> str:
+    """Subtract these channels' artifact from each cleaned stream, filtered as that stream is.
+
+    Returns the file in which the unfiltered artifact is saved.
+    """
+    unfiltered = recipes.save_bursts("artifact.npz", names, artifact)
     is_filtered = state.streams["data"] != state.streams["broadband"]
-    for group in state.group_by_file(CLEANED):
-        part = artifact
-        if is_filtered and "data" in group:
-            part = _band_pass_artifact(state, names, artifact, threads)
-        rows = (
-            row - part[indices[channel.name]] if channel.name in indices else row
-            for channel, row in zip(state.channels, state.iter_rows(group[0]), strict=True)
-        )
-        state.store_rows(rows, state.n_times, group)
+
+    def subtraction(stream: str) -> Recipe:
+        file = unfiltered
+        if is_filtered and stream == "data":
+            filtered = _band_pass_artifact(state, names, artifact, threads)
+            file = recipes.save_bursts("filtered.npz", names, filtered)
+        return Recipe.of(recipes.without_bursts, file=file)
+
+    state.clean(subtraction)
+    return unfiltered
 
 
 def _band_pass_artifact(

@@ -1,6 +1,5 @@
 """The stage that changes a recording's sampling rate."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from eegprep.cleaning import resample as resampling  # The stage has this module's name.
@@ -11,6 +10,8 @@ from eegprep.notes import Note
 from eegprep.readers.events import crop_events
 from eegprep.stages.stage import stage
 from eegprep.stages.state import STREAMS, State
+from eegprep.stages.streams import recipes
+from eegprep.stages.streams.stream import Recipe
 
 
 @stage("state_file", copies=4)
@@ -23,10 +24,12 @@ def resample(state_file: Path, settings: ResampleSettings, threads: int) -> Path
     old_hz = state.sfreq
     if new_hz := rate_to_reach(old_hz, settings, result.notes):
         result.notes += _drop_trigger_channels(state)
-        before = replace(state, streams=dict(state.streams))
-        for group in state.group_by_file(STREAMS):
-            data, state.sfreq = resampling.resample(before.open(group[0]), new_hz, threads)
-            state.store(data, group)
+        description = recipes.save_description(state)
+        recipe = Recipe.of(recipes.resampled, is_slow=True, description=description, sfreq=new_hz)
+        state.change(STREAMS, recipe, resampling.resampled_length(state.n_times, old_hz, new_hz))
+        up, down = resampling.rate_ratio(old_hz, new_hz).as_integer_ratio()
+        state.sfreq = old_hz * up / down
+        state.streams["broadband"].write()
         state.events = resampling.breaks_on_grid(state.events, old_hz, state.sfreq)
         state.events = crop_events(state.events, state.n_times / state.sfreq, state.sfreq)
         result.details = resampling.resampling_details(old_hz, state.sfreq)

@@ -1,6 +1,5 @@
 """Stages that export the segments of a routine recording, and go on with the good ones."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,8 @@ from eegprep.stages.continuous_sidecars import draft_from_raw
 from eegprep.stages.stage import stage
 from eegprep.stages.state import STREAMS, State
 from eegprep.stages.steps.segment_files import write_segments
+from eegprep.stages.streams import recipes
+from eegprep.stages.streams.stream import Recipe
 
 
 @stage("state_file", "files", copies=2.5)
@@ -51,7 +52,7 @@ def export_segments(
     return state.finish("segments", settings, result), draft.publish("segments")
 
 
-@stage("state_file", copies=1.5)
+@stage("state_file")
 def keep_segments(state_file: Path) -> Path:
     """Lay the good segments end to end, with a break between each and the next."""
     state = State.read(state_file)
@@ -60,10 +61,9 @@ def keep_segments(state_file: Path) -> Path:
         return state.save()
     if "why_none" in details:
         raise UnsuitableError(details["why_none"])
-    good, before = details["good"], replace(state, streams=dict(state.streams))
-    for group in state.group_by_file(STREAMS):
-        array, rows = before.memory_map(group[0])
-        state.store(np.hstack([array[rows, start:stop] for start, stop in good]), group)
+    good = details["good"]
+    recipe = Recipe.of(recipes.joined, is_slow=True, spans=good)
+    state.change(STREAMS, recipe, int(np.diff(good).sum()))
     state.pieces = [(start / state.sfreq, stop / state.sfreq) for start, stop in good]
     joins_s = np.cumsum(np.diff(state.pieces))[:-1].tolist()
     breaks = [make_event(time_s, 0.0, BOUNDARY) for time_s in joins_s]

@@ -19,7 +19,8 @@ from eegprep.readers.channels import describe_contacts, find_names
 from eegprep.readers.event_gathering import gather_events
 from eegprep.readers.opened import OpenedFile, run_reader
 from eegprep.readers.provenance import describe_input, fingerprints, input_files
-from eegprep.stages.state import State, Stream
+from eegprep.stages.state import State
+from eegprep.stages.streams.stream import Stream
 
 
 @dataclass

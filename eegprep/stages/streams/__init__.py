@@ -1,0 +1,5 @@
+"""The samples of a recording between cleaning steps, kept without a copy for each step.
+
+- `stream` says where samples lie, or by which recipe they can be made.
+- `recipes` has the changes that the cleaning steps make to samples.
+"""
