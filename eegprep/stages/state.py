@@ -235,6 +235,13 @@ class State(Description):
             changed = Stream(str(path), names, 0, n_times, recipe, self.streams[group[0]])
             self.streams |= dict.fromkeys(group, changed)
 
+    @property
+    def band_pass_of_broadband(self) -> Recipe | None:
+        """The recipe of the stream ``data``, if that is just ``broadband`` filtered."""
+        data = self.streams["data"]
+        is_filtered = data.recipe and data.recipe.name == recipes.band_passed.__name__
+        return data.recipe if is_filtered and data.source == self.streams["broadband"] else None
+
     def clean(self, recipe_for: Callable[[str], Recipe]) -> None:
         """Apply a step that may be exchanged with the band-pass to the cleaned streams.
 
@@ -242,9 +249,7 @@ class State(Description):
         ``broadband`` filtered, only that is cleaned, and is then filtered anew. That is half the
         work, and the result is the same whether the band-pass comes before the step or after it.
         """
-        data, broadband = self.streams["data"], self.streams["broadband"]
-        band_pass = data.recipe if data.source == broadband else None
-        if band_pass and band_pass.name == recipes.band_passed.__name__:
+        if band_pass := self.band_pass_of_broadband:
             self.change(["broadband"], recipe_for("broadband"))
             self.streams["data"] = self.streams["broadband"]
             self.change(["data"], band_pass)
@@ -281,7 +286,7 @@ def make_self_contained(state_file: Path) -> None:
     state, folder = State.read(state_file), state_file.parent
     for stream in state.streams.values():
         stream.write()  # Its recipe will be of no use without those folders.
-    new_paths = {}
+    new_paths, band_pass = {}, state.band_pass_of_broadband
     in_use = {*(stream.file for stream in state.streams.values()), *state.files.values()}
     for number, file in enumerate(sorted(in_use)):
         original = Path(file)
@@ -300,5 +305,8 @@ def make_self_contained(state_file: Path) -> None:
         name: replace(stream, file=new_paths[stream.file], recipe=None, source=None)
         for name, stream in state.streams.items()
     }
+    if band_pass:  # `State.clean` must still recognise it.
+        data, broadband = state.streams["data"], state.streams["broadband"]
+        state.streams["data"] = replace(data, recipe=band_pass, source=broadband)
     state.files = {kind: new_paths[file] for kind, file in state.files.items()}
     state.save(state_file)

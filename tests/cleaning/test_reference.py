@@ -1,3 +1,4 @@
+import mne
 import numpy as np
 import pytest
 from support import CLINICAL, as_raw, noise, said

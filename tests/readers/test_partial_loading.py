@@ -181,7 +181,7 @@ def test_slower_channels_keep_their_times(tmp_path, monkeypatch):
     assert_same_as_whole([file], tmp_path / "large", CUTS)
     monkeypatch.setattr("eegprep.stages.steps.load_part._MAX_UPSAMPLED_WHOLE", 0)
     assert_same_as_whole([file], tmp_path / "picked", {"pick": CUTS["pick"]})
-    *_, resp = run_steps([file], tmp_path / "trimmed", CUTS).iter_rows("data")
+    *_, resp = run_steps([file], tmp_path / "trimmed", CUTS).samples()
     np.testing.assert_allclose(resp, breath(200)[2401:6200], atol=0.01)
 
 

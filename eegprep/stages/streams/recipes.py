@@ -86,7 +86,7 @@ def with_row_of_zeros(data: np.ndarray, names: list[str], threads: int) -> np.nd
 
 def save_bursts(file_name: str, channels: Sequence[str], artifact: np.ndarray) -> str:
     """Save the time in which an artifact of channels × samples is not zero; return the path."""
-    is_active, path = artifact.any(axis=0), scratch_file(file_name)
+    is_active, path = np.asarray(artifact.any(axis=0)), scratch_file(file_name)
     spans = intervals.runs(is_active)
     np.savez(path, channels=channels, spans=spans, artifact=artifact.compress(is_active, axis=1))
     return str(path)
