@@ -26,7 +26,7 @@ from eegprep.stages.scratch import scratch_file
 from eegprep.stages.stage import stage
 from eegprep.stages.state import State
 from eegprep.stages.steps import ica_review
-from eegprep.stages.streams import recipes
+from eegprep.stages.streams import artifacts
 from eegprep.stages.streams.stream import Recipe
 
 _FIT_KEYS = (
@@ -168,8 +168,8 @@ def remove_components(
             threads,
             settings.blink_remainder,
         )
-        file = recipes.save_sources(f"{stream}.npz", decomposition.channels, *artifact)
-        return Recipe.of(recipes.without_sources, file=file)
+        file = artifacts.save_sources(f"{stream}.npz", decomposition.channels, *artifact)
+        return Recipe.of(artifacts.without_sources, file=file)
 
     if removed:
         state.clean(subtraction)

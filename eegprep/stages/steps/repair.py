@@ -26,7 +26,7 @@ from eegprep.stages.state import State
 from eegprep.stages.steps.channels import many_bad_channels_notes
 from eegprep.stages.steps.custom import call_function
 from eegprep.stages.steps.review import check_clock
-from eegprep.stages.streams import recipes
+from eegprep.stages.streams import artifacts
 from eegprep.stages.streams.stream import Recipe
 
 _LASTING_FAULTS = {"nan", "flat", "faint"}
@@ -137,15 +137,15 @@ def _subtract_artifact(state: State, names: list[str], artifact: np.ndarray, thr
 
     Returns the file in which the unfiltered artifact is saved.
     """
-    unfiltered = recipes.save_bursts("artifact.npz", names, artifact)
+    unfiltered = artifacts.save_bursts("artifact.npz", names, artifact)
     is_filtered = state.streams["data"] != state.streams["broadband"]
 
     def subtraction(stream: str) -> Recipe:
         file = unfiltered
         if is_filtered and stream == "data":
             filtered = _band_pass_artifact(state, names, artifact, threads)
-            file = recipes.save_bursts("filtered.npz", names, filtered)
-        return Recipe.of(recipes.without_bursts, file=file)
+            file = artifacts.save_bursts("filtered.npz", names, filtered)
+        return Recipe.of(artifacts.without_bursts, file=file)
 
     state.clean(subtraction)
     return unfiltered

@@ -2,4 +2,5 @@
 
 - `stream` says where samples lie, or by which recipe they can be made.
 - `recipes` has the changes that the cleaning steps make to samples.
+- `artifacts` has those that subtract what repair and the ICA found.
 """
