@@ -1,5 +1,6 @@
 """Zero-phase filters that stop at breaks."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from typing import Any
@@ -9,14 +10,16 @@ import numpy as np
 from scipy import fft, signal
 
 from eegprep.cleaning.layout import good_spans, unbroken_pieces
-from eegprep.cleaning.numerics import parallel_map
+from eegprep.cleaning.numerics import as_slice, parallel_map
 from eegprep.cleaning.result import StepResult
 from eegprep.config.filter import FilterSettings
 from eegprep.errors import RecordingError
 from eegprep.notes import Note
 from eegprep.readers.recording import data_view, set_band
 
-_BATCH_SAMPLES = 2**18
+_BATCH_SAMPLES = 2**16
+_LANES = 4
+"""SciPy transforms this many rows at once, in under half the time that they take one by one."""
 PowerGain = Callable[[np.ndarray], np.ndarray]
 """Gives the share of the power that a filter has left at each frequency in Hz."""
 Transitions = tuple[float | None, float | None]
@@ -38,16 +41,13 @@ def _designed_kernel(
 class Fir:
     """A symmetric kernel, applied without delay and with MNE's padding.
 
-    MNE's own routine gives the same numbers, but cannot share the work between threads.
+    MNE's own routine gives the same numbers, but cannot share the work between threads. A float32
+    signal is filtered as float32, which is twice as fast, and any other as float64.
     """
 
-    def __init__(self, kernel: np.ndarray, max_samples: int | None = None) -> None:
-        """``max_samples`` saves time if no signal is longer, and changes only the rounding."""
-        self.kernel, size = kernel, max(4096, 6 * len(kernel))
-        if max_samples is not None:
-            size = min(size, max_samples + len(kernel))
-        self._fft_size = fft.next_fast_len(size, real=True)
-        self._spectrum = fft.rfft(kernel, self._fft_size)
+    def __init__(self, kernel: np.ndarray) -> None:
+        self.kernel = kernel
+        self._spectra: dict[int, np.ndarray] = {}
 
     @classmethod
     def band(
@@ -74,29 +74,49 @@ class Fir:
         self, row: np.ndarray, pieces: np.ndarray | None = None, out: np.ndarray | None = None
     ) -> np.ndarray:
         """Filter a signal, each piece on its own. ``out`` may be the signal itself."""
-        result = np.empty(len(row)) if out is None else out
+        dtype = np.float32 if row.dtype == np.float32 else np.float64
+        result = np.empty(len(row), dtype) if out is None else out
         for start, stop in [(0, len(row))] if pieces is None else pieces:
-            self._filter_piece(row[start:stop], result[start:stop])
+            self._filter_piece(row[start:stop].astype(dtype, copy=False), result[start:stop])
         return result
 
     def _filter_piece(self, row: np.ndarray, result: np.ndarray) -> None:
         """Convolve an unbroken signal with the kernel by overlap-save, into ``result``."""
         taps, length = len(self.kernel), len(row)
-        # Without the mean, the zeros beyond the mirror image of a short piece make no step.
-        offset = row.mean(dtype=float)
-        half, hop = taps // 2, self._fft_size - taps + 1
-        edge = min(half, length - 1)
-        padded = np.zeros(-(-length // hop) * hop + taps - 1)
-        end = half + length
+        n_blocks, fft_size = _overlapping_blocks(length, taps)
+        if fft_size not in self._spectra:
+            self._spectra[fft_size] = fft.rfft(self.kernel, fft_size)
+        spectrum = self._spectra[fft_size].astype(np.result_type(row, np.complex64), copy=False)
+        # Without the mean, the zeros beyond the mirror image of a short piece make no step, and
+        # float32 spends no digits on an offset. For that, a long piece needs only a rough mean.
+        offset = float(row[:: max(1, length // taps)].mean(dtype=float).astype(row.dtype))
+        half, hop = taps // 2, fft_size - taps + 1
+        edge, end = min(half, length - 1), half + length
+        padded = np.empty(n_blocks * hop + taps - 1, row.dtype)
+        padded[:half] = padded[end:] = 0
         np.subtract(row, offset, out=padded[half:end])
         padded[half - edge : half] = 2 * padded[half] - padded[half + 1 : half + 1 + edge][::-1]
         padded[end : end + edge] = 2 * padded[end - 1] - padded[end - 1 - edge : end - 1][::-1]
-        blocks = np.lib.stride_tricks.sliding_window_view(padded, self._fft_size)[::hop]
-        batch = max(1, _BATCH_SAMPLES // self._fft_size)
-        for k in range(0, len(blocks), batch):
-            filtered = fft.irfft(fft.rfft(blocks[k : k + batch]) * self._spectrum, self._fft_size)
+        blocks = np.lib.stride_tricks.sliding_window_view(padded, fft_size)[::hop]
+        batch = _LANES * max(1, _BATCH_SAMPLES // (_LANES * fft_size))
+        level = offset * float(self.kernel.sum())
+        for k in range(0, n_blocks, batch):
+            spectra = fft.rfft(blocks[k : k + batch])
+            spectra *= spectrum
+            filtered = fft.irfft(spectra, fft_size)[:, taps - 1 :].ravel()
             part = result[k * hop : (k + batch) * hop]
-            part[:] = filtered[:, taps - 1 :].ravel()[: len(part)] + offset * self.kernel.sum()
+            np.add(filtered[: len(part)], level, out=part)
+
+
+def _overlapping_blocks(length: int, taps: int) -> tuple[int, int]:
+    """Choose the number and the size of the FFTs that filter a signal of this length fastest."""
+    longest_hop = max(2048, 7 * taps)
+    n_blocks = 1 if length < 2 * taps else _LANES * math.ceil(length / (_LANES * longest_hop))
+    needed = math.ceil(length / n_blocks) + taps - 1
+    fft_size = 64 * fft.next_fast_len(math.ceil(needed / 64), real=True)
+    if n_blocks > 1:  # The size was rounded up, so fewer blocks may do.
+        n_blocks = _LANES * math.ceil(length / (_LANES * (fft_size - taps + 1)))
+    return n_blocks, fft_size
 
 
 def filtered_copy(
@@ -105,9 +125,10 @@ def filtered_copy(
     """Copy the picked channels in µV as float32: filtered whole, then cut to ``keep``."""
     data, pieces = data_view(raw), unbroken_pieces(raw)
     copy = np.empty((len(picks), len(keep)), dtype=np.float32)
+    kept = as_slice(keep)
 
     def fill(index: int) -> None:
-        copy[index] = 1e6 * fir(data[picks[index]], pieces)[keep]
+        np.multiply(fir(data[picks[index]], pieces)[kept], 1e6, out=copy[index])
 
     parallel_map(fill, range(len(picks)), threads)
     return copy
@@ -122,9 +143,7 @@ def filter_raw(
     """
     result = design_filter(raw, settings, is_excerpt=is_excerpt)
     if details := result.details:
-        band_pass = rebuild_filter(
-            details, unbroken_pieces(raw), raw.n_times if is_excerpt else None
-        )
+        band_pass = rebuild_filter(details, unbroken_pieces(raw))
         rows = zip(data_view(raw), raw.get_channel_types(), strict=True)
         chosen = [row for row, kind in rows if kind in details["channel_types"]]
         parallel_map(lambda row: np.copyto(row, band_pass(row)), chosen, threads)
@@ -289,15 +308,12 @@ def _half_amplitude_hz(details: dict[str, Any]) -> list[float]:
 
 
 def rebuild_filter(
-    details: dict[str, Any], pieces: np.ndarray, max_samples: int | None = None
+    details: dict[str, Any], pieces: np.ndarray
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """Build a filter from the details of `design_filter`, as a function of one signal.
-
-    ``max_samples`` is as for `Fir`.
-    """
+    """Build a filter from the details of `design_filter`, as a function of one signal."""
     sfreq, edges = details["sfreq_hz"], (details["highpass_hz"], details["lowpass_hz"])
     if "order" not in details:
-        return partial(Fir(Fir.from_details(details).kernel, max_samples), pieces=pieces)
+        return partial(Fir.from_details(details), pieces=pieces)
     sos = _butterworth(details["order"], *edges, sfreq)
 
     def band_pass(row: np.ndarray) -> np.ndarray:

@@ -26,13 +26,28 @@ def parallel_map(
         return list(pool.map(work, items))
 
 
+def as_slice(indices: np.ndarray) -> np.ndarray | slice:
+    """Return evenly rising indices as a slice, which copies nothing, and any others as they are."""
+    steps = np.diff(indices)
+    if not len(steps) or steps[0] < 1 or (steps != steps[0]).any():
+        return indices
+    return slice(indices[0], indices[-1] + 1, steps[0])
+
+
 def median(values: np.ndarray) -> np.ndarray:
-    """Return the median along the last axis. For short rows, sorting beats NumPy's `median`."""
+    """Return the median along the last axis, several times as fast as NumPy's `median`.
+
+    NaN counts as the largest value in rows of up to 256 values, and makes any longer row's NaN.
+    """
     count = values.shape[-1]
-    if count > 256:
-        return np.median(values, axis=-1)
-    ordered = np.sort(values)
-    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+    if count <= 256:
+        ordered = np.sort(values)
+        return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+    # NumPy has fast code for one pivot, but its median asks for two or three.
+    split = np.partition(values, count // 2)
+    below = split[..., : (count + 1) // 2].max(axis=-1)
+    above = split[..., count // 2 :].min(axis=-1)
+    return (below + above) / 2
 
 
 def robust_sd(values: np.ndarray) -> np.ndarray:

@@ -4,8 +4,9 @@ import pytest
 from scipy import signal
 from support import as_raw, error_db, noise, said
 
-from eegprep.cleaning.filters import filter_raw
+from eegprep.cleaning.filters import Fir, filter_raw
 from eegprep.cleaning.line_noise import remove_line_noise
+from eegprep.cleaning.numerics import median
 from eegprep.cleaning.resample import resample
 from eegprep.config import load_config
 from eegprep.config.filter import FilterSettings
@@ -33,6 +34,27 @@ def test_fir_equals_mne(band):
     )
     if band == (0.1, 40):
         assert details["half_amplitude_hz"] == pytest.approx([0.05, 45], rel=0.01)
+
+
+@pytest.mark.parametrize("length", [1, 2, 300, 1321, 1322, 9000, 150_001])
+@pytest.mark.parametrize("band", [(1, 40), (None, 30), (None, None)])
+def test_fir_is_a_convolution_also_as_float32_beside_a_large_offset(length, band):
+    fir = Fir.band(200, *band)
+    row = (noise(1, 751)[0, :length] + np.linspace(0.05, 0.051, length)).astype(np.float32)
+    half, exact = len(fir.kernel) // 2, row.astype(float)
+    edge = min(half, length - 1)
+    padded = np.pad(exact, edge, "reflect", reflect_type="odd")
+    padded = np.pad(padded, half - edge, constant_values=exact.mean())
+    expected = signal.fftconvolve(padded, fir.kernel, "valid")
+    np.testing.assert_allclose(fir(exact), expected, rtol=0, atol=1e-15)
+    np.testing.assert_allclose(fir(row, out=row), expected, rtol=2e-7, atol=5e-10)
+
+
+@pytest.mark.parametrize("count", [1, 256, 257, 1000])
+def test_the_median_equals_numpys(count):
+    values = noise(3)[:, :count].copy()
+    values[0, -1] = np.nan if count > 256 else 0
+    np.testing.assert_array_equal(median(values), np.median(values, axis=1))
 
 
 def test_iir_has_the_butterworth_gain_and_no_delay():
