@@ -11,7 +11,6 @@ from eegprep.config.model import Config
 from eegprep.dataset.stamps import content_stamp, stamp
 from eegprep.errors import EegprepError, SettingsError
 from eegprep.stages.stage import Stage, exceptions_of_stages, find
-from eegprep.stages.state import make_self_contained
 from eegprep.stages.streams.stream import TEMPORARY_ENDING, remove_temporary_files
 from eegprep.stages.summary import gather
 from eegprep.workflows import receipt
@@ -86,11 +85,14 @@ class StageNode(Node):
         return self.was_cached, self.was_cached
 
     @property
+    def output_files(self) -> list[Path]:
+        """The paths in the node's result."""
+        return _output_files(self.result)
+
+    @property
     def published_parts(self) -> tuple[str, ...]:
         """The parts of the derivatives that the node's result holds."""
-        return tuple(
-            path.stem for path in _output_files(self.result) if path.parent.parent.name == "log"
-        )
+        return tuple(path.stem for path in self.output_files if path.parent.parent.name == "log")
 
     def run(self, updatehash: bool = False) -> Any:
         """Run the node unless its receipt holds. An `EegprepError` is raised as it is."""
@@ -115,6 +117,8 @@ class StageNode(Node):
         result = super().run(updatehash)
         if not self.was_cached:
             if "state_file" in self.stage.outputs and removes_folders(self.config):
+                from eegprep.stages.state import make_self_contained  # Validation need not load it.
+
                 make_self_contained(Path(result.outputs.state_file))
             in_folder = [
                 path

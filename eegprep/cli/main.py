@@ -4,6 +4,7 @@ import signal
 import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import nullcontext
 from io import TextIOWrapper
 from typing import Any
 
@@ -84,9 +85,15 @@ def _dispatch(arguments: list[str]) -> int:
 
 
 def _run_level(options: dict[str, Any]) -> int:
-    from eegprep.cli.api import run
+    from eegprep import machine
+    from eegprep.engine.process import standby_worker
 
-    return run(**options).exit_code
+    has_spare_core = machine.cores() > 1 and options.get("nprocs") != 1
+    needs_worker = options["level"] == "participant" and not options.get("dry_run")
+    with standby_worker() if has_spare_core and needs_worker else nullcontext():
+        from eegprep.cli.api import run
+
+        return run(**options).exit_code
 
 
 def _print_config(options: dict[str, Any]) -> int:

@@ -9,7 +9,7 @@ from typing import Any
 
 from eegprep.dataset.names import DATA_EXTENSIONS, entities, recording_name, suffix
 from eegprep.dataset.sidecars import read_json
-from eegprep.dataset.view import find_participants
+from eegprep.dataset.view import find_participants, participant_view
 from eegprep.errors import (
     DatasetError,
     RecordingError,
@@ -34,7 +34,11 @@ class Selection:
 
 
 def find_recordings(
-    root: Path, view: Path, selection: Selection, shard: bool = False
+    root: Path,
+    participants: Sequence[str],
+    selection: Selection,
+    shard: bool = False,
+    is_known: bool = False,
 ) -> list[Path]:
     """Index a dataset with pybids, and return the data files that match a selection.
 
@@ -42,20 +46,26 @@ def find_recordings(
     ----------
     root
         The raw dataset.
-    view
-        The links to the selected participants that `participant_view` made. Only they are indexed.
+    participants
+        The labels of the selected participants. Only they are indexed.
     selection
         The wanted sessions, tasks and runs.
     shard
         Whether these participants are one share of a larger run. A shard may lack what the
         selection names, as long as the whole dataset has it.
+    is_known
+        Whether pybids has indexed these same files before. Their names then suffice.
 
     Returns
     -------
     list of Path
         The sorted data files, as paths under ``root``.
     """
-    files = _data_files(_index_with_pybids(root, view))
+    if is_known:
+        files = _files_by_name(root, participants)
+    else:
+        with participant_view(root, participants) as view:
+            files = _data_files(_index_with_pybids(root, view))
     try:
         return _select_and_check(root, files, selection)
     except SelectionError:
@@ -71,8 +81,11 @@ def list_recordings(root: Path, participants: Sequence[str], selection: Selectio
     This gives the result of `find_recordings` without pybids, which would take many minutes on a
     large dataset.
     """
-    files = sorted(file for label in participants for file in recording_files(root, label))
-    return _select_and_check(root, files, selection)
+    return _select_and_check(root, _files_by_name(root, participants), selection)
+
+
+def _files_by_name(root: Path, participants: Sequence[str]) -> list[Path]:
+    return sorted(file for label in participants for file in recording_files(root, label))
 
 
 def recording_files(root: Path, participant: str) -> list[Path]:

@@ -17,6 +17,7 @@ from eegprep.errors import listed
 
 NOT_CHECKED = "NOT_CHECKED"
 """The code of a finding that says what the validator had to leave out."""
+VALIDATOR_FAILED = "VALIDATOR_FAILED"
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def validate(root: Path) -> list[Finding]:
 
 def validator_failed(message: str) -> Finding:
     """Make the finding that says why the validator gave no result."""
-    return Finding("error", "VALIDATOR_FAILED", message, ())
+    return Finding("error", VALIDATOR_FAILED, message, ())
 
 
 def write_findings(path: Path, participants: Sequence[str], findings: Sequence[Finding]) -> None:

@@ -3,7 +3,11 @@
 import shutil
 from pathlib import Path
 
-_OUR_WORK_FOLDERS = ("preproc_wf", "analysis_wf", "report_wf", "crashes")
+# All that is ours in a job's part of the work folder.
+WORKFLOW_FOLDERS = ("preproc_wf", "analysis_wf", "report_wf")
+CRASH_FOLDER = "crashes"
+ARCHIVE = "nodes.zip"
+JOB_RECEIPT = "receipt.json"
 
 
 def remove_partial_files(output_dir: Path, participant: str) -> None:
@@ -17,8 +21,11 @@ def remove_partial_files(output_dir: Path, participant: str) -> None:
 def remove_work_folder(work_dir: Path, job_name: str) -> None:
     """Remove a job's cache, and nothing else: the work folder may be any folder of the user's."""
     folder = work_dir / job_name
-    for name in _OUR_WORK_FOLDERS:
+    for name in (*WORKFLOW_FOLDERS, CRASH_FOLDER):
         if (folder / name).is_dir():
             shutil.rmtree(folder / name)
+    for name in (ARCHIVE, JOB_RECEIPT):
+        if (folder / name).is_file():
+            (folder / name).unlink()
     if folder.is_dir() and not any(folder.iterdir()):
         folder.rmdir()

@@ -55,6 +55,16 @@ class InputsRead:
 
 
 @dataclass(frozen=True)
+class FilesUsed:
+    """The workflow has succeeded, and need not run again while these files keep their stamps."""
+
+    watched: dict[str, Any]
+    """The content stamps of all that its nodes watch."""
+    made: dict[str, Any]
+    """The stamps of all that they published, and of the cache's archive."""
+
+
+@dataclass(frozen=True)
 class ClusterJobSubmitted:
     """A stage is with the cluster's scheduler."""
 
@@ -79,6 +89,12 @@ class ValidationFinished:
 
 
 ProgressMessage = (
-    WorkflowBuilt | NodeStarted | NodeProgressed | NodeFinished | InputsRead | ClusterJobSubmitted
+    WorkflowBuilt
+    | NodeStarted
+    | NodeProgressed
+    | NodeFinished
+    | InputsRead
+    | FilesUsed
+    | ClusterJobSubmitted
 )
 Send = Callable[[ProgressMessage], None]

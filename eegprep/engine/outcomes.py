@@ -86,7 +86,7 @@ class OutcomeRecorder:
             recording=outputs.name,
             preset=progress.workflow.preset if progress.workflow else "",
             duration_s=time.monotonic() - progress.started,
-            was_up_to_date=not progress.n_stages_computed,
+            was_up_to_date=all(node.was_cached for node in progress.nodes),
             files=tuple(files),
         )
 

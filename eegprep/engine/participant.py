@@ -11,11 +11,13 @@ from eegprep.dataset.catalogue import Catalogue, UnusedInput
 from eegprep.dataset.index import find_recordings
 from eegprep.dataset.names import entities, recording_name
 from eegprep.dataset.outputs import Outputs
-from eegprep.dataset.validation import check_names
-from eegprep.dataset.view import find_participants, participant_view, shard_of
+from eegprep.dataset.stamps import DatasetStamps
+from eegprep.dataset.view import find_participants, shard_of
 from eegprep.engine import budget, events
 from eegprep.engine.completion import CompletionRecords
+from eegprep.engine.dataset_check import DatasetCheck
 from eegprep.engine.folders import Folders
+from eegprep.engine.job_receipts import JobReceipts
 from eegprep.engine.jobs import RecordingJob, ReportJob
 from eegprep.engine.options import parse_shard
 from eegprep.engine.outcomes import OutcomeRecorder
@@ -29,7 +31,6 @@ from eegprep.engine.selection import SelectedRecordings, select_recordings
 from eegprep.engine.tracker import JobTracker
 from eegprep.engine.unused import find_decisions_on_other_joins
 from eegprep.engine.upkeep import ParticipantUpkeep
-from eegprep.engine.validation import BackgroundValidation, refuse_errors
 from eegprep.errors import SelectionError, listed
 from eegprep.readers.input_audit import InputAudit
 
@@ -42,7 +43,7 @@ class _Plan:
     reports: Sequence[ReportJob]
     budget: budget.Budget
     plugin: Plugin | None = None
-    validation: events.DatasetValidated | None = None
+    check: DatasetCheck | None = None
     unused: Sequence[UnusedInput] = ()
 
 
@@ -58,22 +59,25 @@ class _ParticipantRun:
         self.request, self.options, self.folders = request, request.options, folders
         self.emit = emit
         self.completion = CompletionRecords(folders.bids_dir, folders.output_dir)
+        self.stamps = DatasetStamps(folders.bids_dir)
         self.audit = InputAudit(folders.bids_dir)
         self.outcomes = OutcomeRecorder(folders, self.completion, self.options.clean_workdir, emit)
         self.limits, self.plugin = _read_limits_and_plugin(request, folders)
 
     def run(self) -> RunResult:
         started, result = time.monotonic(), self.outcomes.result
-        with Pool() as pool:
+        with Pool() as pool, ExitStack() as stack:
             if self.options.reports_only:
                 plan = self._plan_reports()
                 self.folders.prepare_for_reports()
-            elif processing_plan := self._plan_processing(pool):
+            elif processing_plan := self._plan_processing(pool, stack):
                 plan = processing_plan
                 self.folders.prepare_for_processing()
             else:
                 return result
             self._run_jobs(plan, pool)
+            if plan.check:
+                plan.check.remember()
         self.emit(
             events.WorkFinished(
                 finished=tuple(result.written),
@@ -98,21 +102,22 @@ class _ParticipantRun:
         limits = replace(self.limits, threads=1)
         return _Plan([], reports, budget.share_out([0.0] * len(reports), limits))
 
-    def _plan_processing(self, pool: Pool) -> _Plan | None:
-        """Select and validate. There is no plan for a dry run, or for an empty shard."""
+    def _plan_processing(self, pool: Pool, stack: ExitStack) -> _Plan | None:
+        """Select, and begin to validate. There is no plan for a dry run, or for an empty shard."""
         options, bids_dir = self.options, self.folders.bids_dir
         everyone = find_participants(bids_dir, options.participants)
         participants = shard_of(everyone, *parse_shard(options.shard))
-        if not options.dry_run:
+        check = DatasetCheck(options, self.folders, participants, self.stamps, self.emit)
+        stack.enter_context(check)
+        if not options.dry_run and not check.is_known:
             pool.start_worker()
-        with ExitStack() as stack:
-            validator = None
-            if participants and not options.skip_bids_validation:
-                validator = stack.enter_context(BackgroundValidation(bids_dir, participants))
-            selected = self._select(participants)
-            if not selected.recordings:
-                return None
-            validation = self._validate(selected, validator)
+        selected = self._select(participants, check.is_known)
+        if not selected.recordings:
+            return None
+        check.start([file for recording in selected.recordings for file in recording])
+        if options.strict_bids or options.dry_run:  # Otherwise only the reports wait for it.
+            check.result()
+        check.report_if_ended()
         if options.dry_run:
             preview_recordings(self.request, bids_dir, selected.recordings, self.emit)
             return None
@@ -124,12 +129,12 @@ class _ParticipantRun:
             ReportJob(self.folders, label, use_cache=True, figures=options.figures, plugin=plugin)
             for label in sorted({*selected.participants, *emptied})
         ]
-        return _Plan(jobs, reports, shares, plugin, validation, selected.unused)
+        return _Plan(jobs, reports, shares, plugin, check, selected.unused)
 
-    def _select(self, participants: list[str]) -> SelectedRecordings:
+    def _select(self, participants: list[str], is_known: bool) -> SelectedRecordings:
         options, bids_dir = self.options, self.folders.bids_dir
-        with participant_view(bids_dir, participants) as view:
-            files = find_recordings(bids_dir, view, options.selection, shard=bool(options.shard))
+        is_shard = bool(options.shard)
+        files = find_recordings(bids_dir, participants, options.selection, is_shard, is_known)
         selected = select_recordings(self.request, self.folders, files, self.emit)
         unused = find_decisions_on_other_joins(self.request.decisions, selected.recordings)
         selected.add_unused(unused, self.emit)
@@ -140,20 +145,6 @@ class _ParticipantRun:
         for name, reason in selected.skipped.items():
             self.outcomes.record_not_started(name, reason)
         return selected
-
-    def _validate(
-        self, selected: SelectedRecordings, validator: BackgroundValidation | None
-    ) -> events.DatasetValidated:
-        if validator is None:
-            files = [file for recording in selected.recordings for file in recording]
-            findings = check_names(self.folders.bids_dir, files)
-        else:
-            findings = validator.wait_for_findings()
-        if self.options.strict_bids:
-            refuse_errors(findings)
-        validation = events.DatasetValidated(tuple(findings), names_only=validator is None)
-        self.emit(validation)
-        return validation
 
     def _share_out(self, sizes_gb: list[float]) -> tuple[budget.Budget, Plugin | None]:
         """Return the budget, and the cluster plugin as each worker is to use it."""
@@ -216,13 +207,16 @@ class _ParticipantRun:
             folders=self.folders,
             completion=self.completion,
             audit=self.audit,
-            validation=plan.validation,
+            check=plan.check,
             unused=plan.unused,
             clean_workdir=self.options.clean_workdir and not self.options.reports_only,
             emit=self.emit,
         )
         tracker = JobTracker(self.folders, self.emit)
-        scheduler = Scheduler(pool, plan.budget, tracker, self.outcomes, upkeep, self.emit)
+        receipts = None if upkeep.clean_workdir else JobReceipts(self.stamps, plan.unused)
+        scheduler = Scheduler(
+            pool, plan.budget, tracker, self.outcomes, upkeep, receipts, self.emit
+        )
         scheduler.run(plan.recordings, plan.reports)
 
 

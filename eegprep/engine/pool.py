@@ -4,76 +4,21 @@ Nipype's MultiProc plugin waits for ever when a worker is killed, and its cost p
 the size of the graph. So each recording is a workflow of its own, in a process that is watched.
 """
 
-import os
-import subprocess
-import sys
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from multiprocessing import Pipe
+from collections.abc import Iterator
 from multiprocessing.connection import wait
 from typing import Self
-
-import psutil
 
 from eegprep.engine.faults import describe_worker_death
 from eegprep.engine.jobs import Job
 from eegprep.engine.messages import JobFinished, ProgressMessage
-from eegprep.engine.scratch import NO_HDF5_LOCKS
-
-_ONE_THREAD = {
-    "OMP_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-    "MKL_NUM_THREADS": "1",
-    "VECLIB_MAXIMUM_THREADS": "1",
-    "NUMEXPR_NUM_THREADS": "1",
-}
-_NO_VERSION_CHECK = {"NIPYPE_NO_ET": "1"}
-# glibc would hand each large temporary array back to the system, and fault its pages in again.
-_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
-
-
-class Worker:
-    """A process that runs `eegprep.engine.worker`, and the connection to it."""
-
-    def __init__(self, runner: str, variables: Mapping[str, str] | None = None) -> None:
-        """``runner`` is the module that does the jobs, and ``variables`` add to the environment."""
-        self.job: Job | None = None
-        self.connection, workers_end = Pipe()
-        environment = _KEEP_MEMORY | dict(os.environ) | dict(variables or {})
-        environment |= NO_HDF5_LOCKS | _ONE_THREAD | _NO_VERSION_CHECK
-        # -P keeps a folder called eegprep in the current one from hiding the installed package.
-        command = [sys.executable, "-P", "-m", "eegprep.engine.worker"]
-        with workers_end:
-            self.process = subprocess.Popen(
-                [*command, str(workers_end.fileno()), str(os.getpid()), runner],
-                pass_fds=[workers_end.fileno()],
-                env=environment,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-            )
-
-    def stop(self) -> None:
-        """Kill the process, and wait until it is gone."""
-        self.process.kill()
-        self.connection.close()
-        self.process.wait()
-
-    def stop_with_children(self) -> None:
-        """Kill the process and the programs that it has started."""
-        if self.process.poll() is None:
-            with suppress(psutil.Error):
-                process = psutil.Process(self.process.pid)
-                process.suspend()  # So that it starts no other in the meantime.
-                for child in process.children(recursive=True):
-                    child.kill()
-        self.stop()
+from eegprep.engine.process import Worker, workflow_worker
 
 
 class Pool:
     """Starts workers as they are needed, and ends them all on leaving a ``with`` block."""
 
     def __init__(self) -> None:
-        self._workers: list[Worker] = []
+        self._jobs: dict[Worker, Job | None] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -83,24 +28,24 @@ class Pool:
 
     def close(self) -> None:
         """End every worker at once."""
-        for worker in self._workers:
+        for worker in self._jobs:
             worker.process.kill()
-        while self._workers:
-            self._workers.pop().stop()
+        while self._jobs:
+            self._jobs.popitem()[0].stop()
 
     @property
     def running_jobs(self) -> list[Job]:
         """The jobs that workers have now."""
-        return [worker.job for worker in self._workers if worker.job is not None]
+        return [job for job in self._jobs.values() if job is not None]
 
     def start_worker(self) -> None:
         """Add an idle worker. Starting one early hides the seconds that its imports take."""
-        self._workers.append(Worker("eegprep.engine.workflow_runner"))
+        self._jobs[workflow_worker()] = None
 
     def submit(self, job: Job) -> None:
         """Give a job to an idle worker, or to a new one."""
         while True:
-            worker = next((each for each in self._workers if each.job is None), None)
+            worker = next((each for each, its_job in self._jobs.items() if its_job is None), None)
             if worker is None:
                 self.start_worker()
                 continue
@@ -109,12 +54,12 @@ class Pool:
             except OSError:  # It died while it was idle, which costs nothing but a new one.
                 self._discard(worker)
                 continue
-            worker.job = job
+            self._jobs[worker] = job
             return
 
     def receive(self, timeout_s: float) -> Iterator[tuple[Job, ProgressMessage | JobFinished]]:
         """Wait for messages from the busy workers. A dead one's job finishes with a fault."""
-        busy = {worker.connection: (worker, worker.job) for worker in self._workers if worker.job}
+        busy = {worker.connection: (worker, job) for worker, job in self._jobs.items() if job}
         ready = wait(list(busy), timeout_s)
         for connection, (worker, job) in busy.items():
             if connection not in ready:
@@ -126,10 +71,10 @@ class Pool:
                 # that moment would hide the cause.
                 message = JobFinished((describe_worker_death(job, worker.process.wait()),))
                 self._discard(worker)
-            if isinstance(message, JobFinished):
-                worker.job = None
+            if isinstance(message, JobFinished) and worker in self._jobs:
+                self._jobs[worker] = None
             yield job, message
 
     def _discard(self, worker: Worker) -> None:
         worker.stop()
-        self._workers.remove(worker)
+        del self._jobs[worker]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from eegprep.dataset.locks import Lock
 from eegprep.engine.budget import IDLE_WORKER_GB, Budget, needed_memory_gb
 from eegprep.engine.events import Listener, ParticipantBusy, RecordingQueued, RecordingStarted
+from eegprep.engine.job_receipts import JobReceipts
 from eegprep.engine.jobs import Job, RecordingJob, ReportJob
 from eegprep.engine.messages import JobFinished
 from eegprep.engine.outcomes import OutcomeRecorder
@@ -70,6 +71,8 @@ class Scheduler:
     tracker: JobTracker
     outcomes: OutcomeRecorder
     upkeep: ParticipantUpkeep
+    receipts: JobReceipts | None
+    """None if no job may be spared."""
     emit: Listener
     _unfinished: dict[str, _Participant] = field(default_factory=dict, init=False)
 
@@ -85,8 +88,9 @@ class Scheduler:
             self.emit(RecordingQueued(recording.name, recording.participant, files))
         try:
             while self._unfinished:
+                self.upkeep.meanwhile()
                 self._start_jobs()
-                for job, message in self.pool.receive(_POLL_S):
+                for job, message in self.pool.receive(_POLL_S if self._unfinished else 0):
                     if isinstance(message, JobFinished):
                         self._finish_job(job, message)
                     else:
@@ -97,7 +101,7 @@ class Scheduler:
     def _start_jobs(self) -> None:
         """Start jobs in order, until one does not fit the budget."""
         for participant in list(self._unfinished.values()):
-            while job := participant.next_job():
+            while participant.label in self._unfinished and (job := participant.next_job()):
                 if not self._fits_budget(job):
                     return
                 if not participant.is_locked and not self._try_to_begin(participant):
@@ -133,12 +137,19 @@ class Scheduler:
             participant.waiting.pop(0)
             self.emit(RecordingStarted(job.name))
         participant.n_running += 1
-        self.pool.submit(job)
+        if self.receipts and (messages := self.receipts.replay(job)):
+            for message in messages:
+                self.tracker.update(job, message)
+            self._finish_job(job, JobFinished())
+        else:
+            self.pool.submit(job)
 
     def _finish_job(self, job: Job, message: JobFinished) -> None:
         progress = self.tracker.finish(job, message.faults)
         participant = self._unfinished[job.participant]
         participant.n_running -= 1
+        if self.receipts and not message.faults:
+            self.receipts.write(job, progress)
         if isinstance(job, RecordingJob):
             self.outcomes.record_recording(job, message, progress)
             if message.faults and job.stop_on_first_crash:

@@ -21,9 +21,8 @@ class JobProgress:
     started: float = field(default_factory=time.monotonic)
     """The time of its first message, so that starting the worker does not count."""
     workflow: messages.WorkflowBuilt | None = None
-    n_stages_done: int = 0
-    n_stages_computed: int = 0
-    """How many of those that are done did not come from the cache."""
+    nodes: list[messages.NodeFinished] = field(default_factory=list)
+    files_used: messages.FilesUsed | None = None
     current_parts: set[str] = field(default_factory=set)
     """The parts of the derivatives that this run has published or builds on."""
     input_stamps: dict[str, Any] = field(default_factory=dict)
@@ -48,20 +47,20 @@ class JobTracker:
                 self._save_settings_and_graph(message)
                 self._emit(events.RecordingPlanned(job.name, message.preset, message.n_stages))
             case messages.NodeStarted():
-                n_done = progress.n_stages_done
+                n_done = len(progress.nodes)
                 n_stages = progress.workflow.n_stages if progress.workflow else 1
                 self._emit(events.StageStarted(job.name, message.stage, n_done, n_stages))
             case messages.NodeProgressed():
                 done, total = message.done, message.total
                 self._emit(events.StageProgressed(job.name, message.stage, done, total))
             case messages.NodeFinished():
-                progress.n_stages_done += 1
-                if not message.was_cached:
-                    progress.n_stages_computed += 1
+                progress.nodes.append(message)
                 progress.current_parts.update(message.parts)
                 self._emit(events.StageFinished(job.name, message.stage, message.was_cached))
             case messages.InputsRead():
                 progress.input_stamps |= message.stamps
+            case messages.FilesUsed():
+                progress.files_used = message
             case messages.ClusterJobSubmitted():
                 progress.cluster_job_ids.append(message.job_id)
 

@@ -10,6 +10,7 @@ from eegprep.dataset.validation import write_participant_record
 from eegprep.engine import events
 from eegprep.engine.cleanup import remove_partial_files, remove_work_folder
 from eegprep.engine.completion import CompletionRecords
+from eegprep.engine.dataset_check import DatasetCheck
 from eegprep.engine.folders import Folders
 from eegprep.engine.jobs import RecordingJob
 from eegprep.errors import listed
@@ -27,14 +28,19 @@ class ParticipantUpkeep:
     folders: Folders
     completion: CompletionRecords
     audit: InputAudit
-    validation: events.DatasetValidated | None
+    check: DatasetCheck | None
     """None if only reports are made."""
     unused: Sequence[UnusedInput]
     clean_workdir: bool
     emit: events.Listener
 
+    def meanwhile(self) -> None:
+        """Pass on the validator's findings as soon as they are there."""
+        if self.check is not None:
+            self.check.report_if_ended()
+
     def before_recordings(self, participant: str, jobs: Sequence[RecordingJob]) -> None:
-        """Take back what earlier runs said of these recordings, and record the validation."""
+        """Take back what earlier runs said of these recordings."""
         output_dir = self.folders.output_dir
         for job in jobs:
             outputs = Outputs(output_dir, job.name)
@@ -42,15 +48,15 @@ class ParticipantUpkeep:
             keep_provenance(outputs)  # It may need the completion record, which goes next.
         remove_partial_files(output_dir, participant)
         self.completion.remove(participant, [job.name for job in jobs])
-        if self.validation is not None:
-            findings, names_only = self.validation.findings, self.validation.names_only
-            write_participant_record(output_dir, participant, findings, names_only=names_only)
         if self.clean_workdir:
             for job in jobs:
                 remove_work_folder(self.folders.work_dir, job.name)
 
     def before_report(self, participant: str, finished: Collection[str]) -> None:
         """Record what the report must say of the input. ``finished`` names this run's successes."""
+        if self.check is not None:
+            found, root = self.check.result(), self.folders.output_dir
+            write_participant_record(root, participant, found.findings, names_only=found.names_only)
         self._remove_superseded_recordings(participant, finished)
         recordings = Outputs.of_participant(self.folders.output_dir, participant)
         for outputs in recordings:

@@ -1,4 +1,4 @@
-"""Running the validation workflow while the engine selects the recordings.
+"""Running the validation workflow while the engine selects and processes the recordings.
 
 It has a process of its own. Nipype changes the current folder, prints and swallows Ctrl-C, none of
 which the engine's caller should suffer, and the other workers are still importing the science.
@@ -14,7 +14,7 @@ from eegprep.dataset.validation import Finding, validator_failed
 from eegprep.engine.faults import describe_return_code
 from eegprep.engine.jobs import ValidationJob
 from eegprep.engine.messages import ValidationFinished
-from eegprep.engine.pool import Worker
+from eegprep.engine.process import Worker
 from eegprep.errors import DatasetError
 
 
@@ -40,6 +40,11 @@ class BackgroundValidation:
 
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether `wait_for_findings` would return at once."""
+        return self._worker.connection.poll()
 
     def wait_for_findings(self) -> list[Finding]:
         """Return what the validator found. If it was killed, that is the finding."""

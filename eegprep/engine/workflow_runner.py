@@ -9,18 +9,38 @@ from eegprep import progress
 from eegprep.config.load import pack, unpack, variants
 from eegprep.config.render import render_toml
 from eegprep.dataset.outputs import Outputs
+from eegprep.dataset.stamps import stamp
 from eegprep.engine import messages
+from eegprep.engine.cleanup import ARCHIVE, CRASH_FOLDER, WORKFLOW_FOLDERS
 from eegprep.engine.faults import Fault, as_skip_reason, describe_lost_cluster_job, explain_failure
 from eegprep.engine.jobs import Job, RecordingJob, ReportJob
 from eegprep.engine.messages import JobFinished, Send
+from eegprep.engine.packing import pack_cache, remove_unused_arrays, unpack_cache
 from eegprep.engine.request import task_and_datatype
 from eegprep.report.page import write_report
 from eegprep.stages.choose import settings_for
+from eegprep.stages.report import report
 from eegprep.stages.resume import resume
+from eegprep.stages.selection import watched_drop_log
+from eegprep.stages.steps.load import load
+from eegprep.stages.steps.marks import marks
+from eegprep.stages.streams.stream import remove_temporary_files
+from eegprep.stages.summary import summarise
 from eegprep.workflows import Resources, Workflow, init_preproc_wf, init_report_wf
 from eegprep.workflows.cluster import watched_plugin
 from eegprep.workflows.failure import Failure
 from eegprep.workflows.preproc import init_reanalysis_wf
+
+# Which files these watch follows from what the key of a job's receipt holds. Other stages search,
+# for example for an anatomy or a video, and may find a file that was not there before.
+_PREDICTABLE_WATCHES = (
+    None,
+    load.watch,
+    marks.watch,
+    summarise.watch,
+    report.watch,
+    watched_drop_log,
+)
 
 
 def run_job(job: Job, send: Send) -> JobFinished:
@@ -101,10 +121,11 @@ def _run_workflow(workflow: Workflow, job: Job, send: Send) -> list[Fault]:
     workflow.base_dir = str(folder)
     workflow.config["execution"] |= {
         "create_report": False,
-        "crashdump_dir": str(folder / "crashes"),
+        "crashdump_dir": str(folder / CRASH_FOLDER),
         "crashfile_format": "txt",
         "job_finished_timeout": 30,  # A network file system may be slow to show a job's result.
     }
+    unpack_cache(folder)
     observer = _NodeObserver(job, send)
     plugin_args = {"status_callback": observer.on_status}
     try:
@@ -117,7 +138,15 @@ def _run_workflow(workflow: Workflow, job: Job, send: Send) -> list[Fault]:
     except Exception:
         if not observer.failed_nodes:  # Otherwise Nipype only repeats what the nodes have reported.
             raise
-    return [_fault_of(node, job) for node in observer.failed_nodes]
+    if observer.failed_nodes:
+        remove_temporary_files(folder / workflow.name)
+        return [_fault_of(node, job) for node in observer.failed_nodes]
+    remove_unused_arrays(folder / workflow.name, observer.finished_folders)
+    pack_cache(folder)
+    if observer.knows_all_files:
+        archive = folder / ARCHIVE
+        send(messages.FilesUsed(observer.watched, observer.made | {str(archive): stamp(archive)}))
+    return []
 
 
 def _fault_of(node: Any, job: Job) -> Fault:
@@ -134,8 +163,13 @@ class _NodeObserver:
     def __init__(self, job: Job, send: Send) -> None:
         self._send = send
         self._own_folders = (job.folders.output_dir, job.folders.work_dir)
+        self._cache = (job.folders.work_dir / job.name).resolve()
         self.running_folders: set[str] = set()
+        self.finished_folders: list[Path] = []
         self.failed_nodes: list[Any] = []
+        self.watched: dict[str, Any] = {}
+        self.made: dict[str, Any] = {}
+        self.knows_all_files = True
 
     def on_status(self, node: Any, status: str) -> None:
         if status == "start":
@@ -149,6 +183,7 @@ class _NodeObserver:
         stamps = {path: stamp for path, stamp in node.watched.items() if not self._is_ours(path)}
         self._send(messages.InputsRead(stamps))
         if status == "end":
+            self._note_files(node)
             self._send(messages.NodeFinished(node.name, node.was_cached, node.published_parts))
         else:
             self.failed_nodes.append(node)
@@ -158,6 +193,17 @@ class _NodeObserver:
 
     def on_submission(self, job_id: str) -> None:
         self._send(messages.ClusterJobSubmitted(job_id))
+
+    def _note_files(self, node: Any) -> None:
+        """Keep the folder of a node that has succeeded, and the stamps for the job's receipt."""
+        self.finished_folders.append(Path(node.output_dir()))
+        self.watched |= node.watched
+        published = (path for path in node.output_files if not self._is_in_cache(path))
+        self.made |= {str(path): stamp(path) for path in published}
+        self.knows_all_files &= node.stage.watch in _PREDICTABLE_WATCHES
+
+    def _is_in_cache(self, path: Path) -> bool:
+        return any(path.resolve().is_relative_to(self._cache / name) for name in WORKFLOW_FOLDERS)
 
     def _is_ours(self, path: str) -> bool:
         return any(Path(path).is_relative_to(folder) for folder in self._own_folders)

@@ -27,11 +27,8 @@ def root(tmp_path):
 
 
 def select(root, participants=(), **selection):
-    with participant_view(root, find_participants(root, participants)) as view:
-        return [
-            FILES.index(str(file.relative_to(root)))
-            for file in find_recordings(root, view, Selection(**selection))
-        ]
+    files = find_recordings(root, find_participants(root, participants), Selection(**selection))
+    return [FILES.index(str(file.relative_to(root))) for file in files]
 
 
 @pytest.mark.parametrize(

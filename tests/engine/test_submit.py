@@ -15,7 +15,7 @@ from eegprep.cli import parser
 from eegprep.cli.main import main
 from eegprep.dataset.index import Selection, find_recordings, list_recordings
 from eegprep.dataset.stamps import code_version
-from eegprep.dataset.view import find_participants, participant_view
+from eegprep.dataset.view import find_participants
 from eegprep.engine.budget import Limits
 from eegprep.engine.plugin import read_plugin
 from eegprep.errors import SettingsError
@@ -71,10 +71,9 @@ def test_shards_cover_each_recording_once_and_may_be_empty(tmp_path, capsys):
 def test_the_quick_listing_equals_that_of_pybids(real_data):
     for root in sorted(real_data.glob("layouts/*/")) + sorted(real_data.glob("bids/*/")):
         labels = find_participants(root, [])[:3]
-        with participant_view(root, labels) as view:
-            assert list_recordings(root, labels, Selection()) == find_recordings(
-                root, view, Selection()
-            )
+        indexed = find_recordings(root, labels, Selection())
+        assert list_recordings(root, labels, Selection()) == indexed
+        assert find_recordings(root, labels, Selection(), is_known=True) == indexed
 
 
 def test_the_array_fits_the_site_and_the_recordings(tmp_path, capsys, programs):

@@ -57,12 +57,18 @@ def test_what_makes_a_node_run_again(tmp_path):
     everything, source, out = run(folder), folder / SOURCE, folder / "out"
     first = digests(out, "sub-*/eeg/*")
     assert {"load", "bad_channels", "fit_ica", "erp"} <= everything
+    assert not {"trim", "pick", "resample", "keep_segments", "spans", "undo_repairs"} & everything
     assert run(folder, threads=2) == set()
 
     after_epochs = {"epochs", "erp", "precision", "spectra", "summarise"}
     assert run(folder, {"epochs.tmax": 0.5}) == after_epochs
     assert mne.read_epochs(derivative(out, "desc-preproc_epo.fif")).tmax == 0.5
     assert not {"bad_channels", "fit_ica"} & run(folder, {"ica.probability": 0.9})
+    run(folder)
+    published = {"write_preproc", "quality", *after_epochs}
+    assert run(folder, {"filter.lowpass": 30}) == {"late_band_pass", *published}
+    assert cleaned_raw(folder).info["lowpass"] == 30
+    assert not list((folder / "work").rglob("*.npy"))
     run(folder)
     derivative(out, "desc-welch_psd.tsv").unlink()
     assert run(folder) == {"spectra", "summarise"}
@@ -126,12 +132,13 @@ def test_only_our_outdated_outputs_are_removed(tmp_path):
 @pytest.mark.parametrize("spoil", [lambda p: p.write_bytes(p.read_bytes()[:20]), Path.unlink])
 def test_a_damaged_work_folder_is_recovered_from(tmp_path, spoil):
     write_dataset(tmp_path / "bids")
-    run(tmp_path, QUICK)
+    run(tmp_path, quick := QUICK | {"ica.enabled": True})
     first = digests(tmp_path / "out", "sub-*/eeg/*")
-    for pattern in ("*.npy", "*.pklz", "*.json"):
-        for path in list((tmp_path / "work").rglob(pattern)):
+    for pattern in ("*.npz", "*.pklz", "*.json"):
+        assert (paths := list((tmp_path / "work").rglob(pattern)))
+        for path in paths:
             spoil(path)
-        run(tmp_path, QUICK)
+        run(tmp_path, quick)
         assert digests(tmp_path / "out", "sub-*/eeg/*") == first
 
 
