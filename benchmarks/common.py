@@ -14,7 +14,7 @@ from eegprep.config import load_config
 from eegprep.dataset.outputs import Outputs
 from eegprep.readers.bids import read_recording
 from eegprep.report.results import Results
-from eegprep.simulate import write_recording
+from eegprep.simulate import simulate_recording, write_recording
 from eegprep.workflows import init_preproc_wf
 
 NO_REPAIR = {"repair.enabled": False}
@@ -29,6 +29,12 @@ def table(title, columns, rows):
         sep="\n",
         flush=True,
     )
+
+
+def simulate(folder, montage="biosemi64", minutes=10, seed=100):
+    """Write the dataset on which speed is measured; return its simulation and its header file."""
+    simulation = simulate_recording(seed, montage=montage, duration_s=60 * minutes, sfreq=512)
+    return simulation, write_recording(simulation.raw, folder / "bids", "01", "bench")
 
 
 def true_signal(simulation):

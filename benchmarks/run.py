@@ -9,6 +9,7 @@ import mne
 from aperiodic import aperiodic
 from comparisons import cluster_test, error_rates
 from decoding import decoding
+from first_release import first_release, scale
 from gaze import gaze
 from group import group
 from hfo import hfo, hour, marks
@@ -20,7 +21,7 @@ from many import many
 from pursuit import night, pursuit, spindles
 from real import channels, real, response
 from sources import sources
-from speed import ffr, repair_cost, scale, speed
+from speed import ffr, speed
 from truth import harm, passing, truth
 from ui import ui
 from untouched import untouched
@@ -29,8 +30,8 @@ from weibull import weibull
 BENCHMARKS = {
     f.__name__: f
     for f in (
+        first_release,
         speed,
-        repair_cost,
         scale,
         large_files,
         many,

@@ -1,4 +1,4 @@
-"""Time and memory beside the peers, and how they grow."""
+"""Time and memory beside the peers."""
 
 import os
 import pickle
@@ -8,16 +8,13 @@ from pathlib import Path
 
 import mne
 import mne_bids
-import numpy as np
 import peers
-from common import AS_FIRST_RELEASE, cleaned, error_db, table, true_signal
+from common import cleaned, error_db, simulate, table, true_signal
 from measure import measure
 
 from eegprep.analyses.ffr.demo import simulate_ffr, write_ffr
-from eegprep.simulate import simulate_recording, write_recording
-from eegprep.simulate.recording import ARTIFACTS
-from eegprep.simulate.transients import TRANSIENT_ARTIFACTS
 
+SEEDS = (100, 131, 132)
 _PIPELINE_CONFIG = """
 bids_root, deriv_root = {bids!r}, {out!r}
 task, ch_types, conditions = "bench", ["eeg"], ["standard", "target"]
@@ -28,13 +25,6 @@ ica_use_ecg_detection = ica_use_eog_detection = False
 """
 
 
-def _simulate(folder, montage="biosemi64", minutes=10, artifacts=ARTIFACTS):
-    simulation = simulate_recording(
-        100, montage=montage, duration_s=60 * minutes, sfreq=512, artifacts=artifacts
-    )
-    return simulation, write_recording(simulation.raw, folder / "bids", "01", "bench")
-
-
 def _command(folder, *options):
     shutil.rmtree(folder / "out", ignore_errors=True)
     return measure(
@@ -43,45 +33,35 @@ def _command(folder, *options):
 
 
 def speed(folder):
-    simulation, header = _simulate(folder)
-    truth = true_signal(simulation)
-    rows = {}
-    for name, options in (("eegprep, one core", ["--nprocs", "1"]), ("eegprep", [])):
-        cost = sorted((_command(folder, *options) for _ in range(3)), key=lambda c: c.seconds)[1]
-        rows[name] = (cost.seconds, cost.peak_gb, cleaned(folder / "out" / "sub-01" / "eeg"))
+    """Stock's time depends on how soon its ICA converges, so there are several simulations."""
+    rows = []
+    for seed in SEEDS:
+        place = folder / str(seed)
+        costs = _compare(place, seed, with_pipeline=seed == SEEDS[0])
+        shutil.rmtree(place)
+        ours_s = costs["eegprep"][0]
+        rows += [
+            (seed, name, f"{s:.1f}", f"{s / ours_s:.1f}", f"{gb:.2f}", f"{error:.1f}")
+            for name, (s, gb, error) in costs.items()
+        ]
+    columns = ["Seed", "Chain", "Seconds", "Over eegprep's", "Peak memory (GB)", "Error (dB)"]
+    table("Speed", columns, rows)
+
+
+def _compare(folder, seed, with_pipeline):
+    """The seconds, the peak memory and the error of each chain on one simulation."""
+    simulation, header = simulate(folder, seed=seed)
+    cost = sorted((_command(folder) for _ in range(3)), key=lambda each: each.seconds)[1]
+    rows = {"eegprep": (cost.seconds, cost.peak_gb, cleaned(folder / "out" / "sub-01" / "eeg"))}
     for chain in ("filter", "stock"):
         cost = measure([sys.executable, peers.__file__, chain, header, folder])
-        for name, (data, seconds) in pickle.loads(
-            (folder / f"{chain}.pickle").read_bytes()
-        ).items():
-            rows[name] = (seconds, cost.peak_gb, data)
-    rows["MNE-BIDS-Pipeline, told the bad channels"] = _pipeline(folder, header, simulation.broken)
-    stock_s = rows[peers.STOCK][0]
-    table(
-        "Speed",
-        ["Chain", "Seconds", "Stock's time over this", "Peak memory (GB)", "Error (dB)"],
-        [
-            (name, f"{s:.1f}", f"{stock_s / s:.1f}", f"{gb:.2f}", f"{error_db(data, truth):.1f}")
-            for name, (s, gb, data) in rows.items()
-        ],
-    )
-
-
-def repair_cost(folder):
-    """The default run beside one with the cleaning of 0.1.0, in turns."""
-    rows, earlier = [], [f"--set={key}=false" for key in AS_FIRST_RELEASE]
-    for name, artifacts in (
-        ("The usual", ARTIFACTS),
-        ("Also passing", (*ARTIFACTS, *TRANSIENT_ARTIFACTS)),
-    ):
-        _simulate(folder, artifacts=artifacts)
-        costs = [[_command(folder, *options) for options in (earlier, [])] for _ in range(3)]
-        old, new = np.median([[(c.seconds, c.peak_gb) for c in pair] for pair in costs], axis=0)
-        rows.append(
-            (name, f"{old[0]:.1f}", f"{new[0]:.1f}", f"{new[0] / old[0]:.2f}", f"{new[1]:.2f}")
-        )
-    columns = ["Artifacts", "Seconds as 0.1.0 cleans", "Seconds", "Ratio", "Peak memory (GB)"]
-    table("The cost of repair", columns, rows)
+        results = pickle.loads((folder / f"{chain}.pickle").read_bytes())
+        rows |= {name: (seconds, cost.peak_gb, data) for name, (data, seconds) in results.items()}
+    if with_pipeline:
+        name = "MNE-BIDS-Pipeline, told the bad channels"
+        rows[name] = _pipeline(folder, header, simulation.broken)
+    truth = true_signal(simulation)
+    return {name: (s, gb, error_db(data, truth)) for name, (s, gb, data) in rows.items()}
 
 
 def _pipeline(folder, header, broken):
@@ -114,25 +94,3 @@ def ffr(folder):
     cost = _command(folder, "--preset", "ffr")
     row = (3000, f"{raw.times[-1] / 60:.0f}", f"{cost.seconds:.0f}", f"{cost.peak_gb:.2f}")
     table("FFR", ["Trials at 16 kHz", "Minutes", "Seconds", "Peak memory (GB)"], [row])
-
-
-def scale(folder):
-    rows, first_s = [], None
-    for montage, minutes in (("biosemi64", 10), ("biosemi64", 100), ("GSN-HydroCel-256", 10)):
-        place = folder / f"{montage}-{minutes}"
-        count = len(_simulate(place, montage, minutes)[0].brain)
-        cost = _command(place)
-        shutil.rmtree(place)
-        first_s = first_s or cost.seconds
-        size_gb = 4 * count * minutes * 60 * 512 / 1e9
-        times = (f"{cost.seconds:.0f}", f"{cost.seconds / first_s:.1f}")
-        rows.append((count, minutes, *times, f"{cost.peak_gb:.2f}", f"{4 * size_gb + 1:.2f}"))
-    columns = [
-        "Channels",
-        "Minutes",
-        "Seconds",
-        "Over the first",
-        "Peak memory (GB)",
-        "4 × float32 + 1 GB",
-    ]
-    table("Scale", columns, rows)

@@ -135,7 +135,8 @@ def test_a_damaged_work_folder_is_recovered_from(tmp_path, spoil):
     run(tmp_path, quick := QUICK | {"ica.enabled": True})
     first = digests(tmp_path / "out", "sub-*/eeg/*")
     for pattern in ("*.npz", "*.pklz", "*.json"):
-        assert (paths := list((tmp_path / "work").rglob(pattern)))
+        paths = list((tmp_path / "work").rglob(pattern))
+        assert paths
         for path in paths:
             spoil(path)
         run(tmp_path, quick)
