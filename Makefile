@@ -7,7 +7,7 @@ PACKAGING := pyproject.toml setup.cfg constraints.txt
 JOBS ?= 2
 PYTEST := $(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile --ignore tests/cluster
 
-.PHONY: demo test test-long test-cluster test-container gaze-models lint docs site bench
+.PHONY: demo test test-long test-cluster test-container gaze-models lint docs figures site bench
 
 demo: $(VENV)/.installed
 	$(BIN)/eegprep demo
@@ -42,6 +42,9 @@ docs: $(VENV)/.installed
 	$(BIN)/python docs/generate.py
 	$(BIN)/python docs/graphs.py
 	$(BIN)/python containers/describe.py > containers/boutiques.json
+
+figures: $(VENV)/.installed
+	$(BIN)/python docs/figures.py $(ARGS)
 
 site: $(VENV)/.installed-site
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/site

@@ -68,7 +68,7 @@ def _session(environment, folder, truth):
         "First run (s)": first.seconds,
         "The same on one thread (s)": one_core.seconds,
         "Again, with nothing to do (s)": _run(environment, folder).seconds,
-        "Again, with another low-pass (s)": _run(environment, folder, "--lowpass=30").seconds,
+        "Again, with another low-pass (s)": _run(environment, folder, "--low-pass=30").seconds,
         "Peak memory (GB)": first.peak_gb,
         "Left on disk, over the input": size,
         "Files in the work folder": n_files,
