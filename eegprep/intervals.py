@@ -125,5 +125,5 @@ def inside(spans: np.ndarray, containers: np.ndarray) -> np.ndarray:
     The containers are spans too. They must be sorted and must not overlap.
     """
     n_started = np.searchsorted(containers[:, 0], spans[:, 0], side="right")
-    container_stop = np.r_[0, containers[:, 1]][n_started]
+    container_stop = np.concatenate([[0], containers[:, 1]])[n_started]
     return (n_started > 0) & (spans[:, 1] <= container_stop)

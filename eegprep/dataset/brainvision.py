@@ -46,7 +46,7 @@ def write_samples(binary: Path, blocks: Iterable[np.ndarray], units: Sequence[st
     scale = np.array([1 / si_factor(unit) for unit in units])
     with binary.open("wb") as file:
         for block in blocks:
-            file.write((block.T * scale).astype("<f4", order="C").data)
+            file.write(np.multiply(block.T, scale, out=np.empty(block.T.shape, "<f4")).data)
 
 
 def write_markers(marker_file: Path, markers: Sequence[Marker]) -> None:

@@ -179,7 +179,9 @@ def _read(path: Path, expected: str, is_header: _HeaderTest, text: str | None = 
         cells, next_line = _split_row(lines, next_line, delimiter, len(columns))
         cells = [cell.strip() for cell in cells]
         has_line_breaks |= next_line > line_number
-        repeats_header = [column_name(cell) for cell in cells] == columns
+        repeats_header = len(cells) == len(columns) and all(
+            column_name(cell) == name for cell, name in zip(cells, columns, strict=True)
+        )
         if not any(cells) or repeats_header:
             has_blank_rows |= line_number < len(lines)
             continue
