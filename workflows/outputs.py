@@ -36,13 +36,17 @@ def init_derivatives_wf(
     return stage_workflow(name, [continuous.write_preproc], None, resources)
 
 
-def init_report_wf(*, figures: str | None = None, name: str = "report_wf") -> Workflow:
+def init_report_wf(
+    *, figures: str | None = None, resources: Resources | None = None, name: str = "report_wf"
+) -> Workflow:
     """Write a participant's HTML report and methods text from their derivatives.
 
     Parameters
     ----------
     figures
         With ``svg``, ``pdf`` or ``png``, each figure is also written as a file.
+    resources
+        Its threads are how many cores may draw the figures.
     name
         Name of the workflow.
 
@@ -63,7 +67,7 @@ def init_report_wf(*, figures: str | None = None, name: str = "report_wf") -> Wo
         The figures and the table of their captions, if ``figures`` is given.
     """
     ports = ("participant_dir", "bids_dir", "report_file", "methods_files", "figure_files")
-    workflow = stage_workflow(name, [report.report], None, None, ports)
+    workflow = stage_workflow(name, [report.report], None, resources, ports)
     return _with_figure_format(workflow, report.report.name, figures)
 
 

@@ -1,12 +1,11 @@
 """Small pictures that a page has dozens of, for which a matplotlib figure each is too slow."""
 
 from base64 import b64encode
-from io import BytesIO
 
 import matplotlib
 import numpy as np
-from matplotlib.image import imsave
 
+from eegprep.figures.png import encode_png
 from eegprep.figures.scalp import MARGIN_PX, interpolate_maps
 
 
@@ -22,9 +21,7 @@ def map_images(points: np.ndarray, patterns: np.ndarray) -> list[str]:
     images = []
     for values in interpolate_maps(points, scaled)[:, head, head]:
         pixels = colour_map((np.nan_to_num(values) + 1) / 2, bytes=True)
-        buffer = BytesIO()
-        imsave(buffer, pixels, format="png", metadata={"Software": ""})
-        images.append("data:image/png;base64," + b64encode(buffer.getvalue()).decode())
+        images.append("data:image/png;base64," + b64encode(encode_png(pixels)).decode())
     return images
 
 

@@ -14,7 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import Collection, QuadMesh
 from matplotlib.figure import Figure
-from PIL import Image
+
+from eegprep.figures.png import encode_png
 
 # From Okabe and Ito's palette, which stays distinct for colour-blind readers.
 BEFORE = "#999999"
@@ -70,12 +71,13 @@ def styled(draw: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
 @styled
 def to_png(figure: Figure) -> bytes:
     """Render a figure as the bytes of a PNG file."""
-    canvas, buffer = FigureCanvasAgg(figure), BytesIO()
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if not axis.get_label_text():
+            axis.set_label_coords(0, 0)  # Or matplotlib measures every tick to find it a place.
+    canvas = FigureCanvasAgg(figure)
     canvas.draw()
     # Six bits a colour cannot be told from eight, and make the file much smaller.
-    pixels = np.asarray(canvas.buffer_rgba())[..., :3] | 3
-    Image.fromarray(pixels).save(buffer, "png", compress_level=4)
-    return buffer.getvalue()
+    return encode_png(np.asarray(canvas.buffer_rgba()) | 3)
 
 
 @styled

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, mkdtemp
 
 from eegprep.dataset.figure_folder import FigureFolder, check_figure_format
 from eegprep.dataset.outputs import digest
@@ -80,22 +80,31 @@ class FigureFiles:
     folder: FigureFolder
     figure_format: str | None
     scratch: Path
-    _rendered: list[_Rendered] = field(default_factory=list)
+    rendered: list[_Rendered] = field(default_factory=list)
 
     def add(self, prefix: str, heading: str, drawing: Drawing) -> None:
         """Render a figure of the section ``heading`` of the recording or design ``prefix``."""
         if self.figure_format is None:
             return
-        file = self.scratch / str(len(self._rendered))
+        file = self.scratch / str(len(self.rendered))
         file.write_bytes(drawing.render(self.figure_format))
         name = figure_name(prefix, heading, drawing.plot, drawing.about)
-        self._rendered.append(_Rendered(name, heading, drawing.caption, file))
+        self.rendered.append(_Rendered(name, heading, drawing.caption, file))
 
     def take(self, prefix: str, heading: str, block: Block) -> Block:
         """Add the figures of a block, and return it without them, which frees their memory."""
         for drawing in block.drawings if isinstance(block, Pictorial) else ():
             self.add(prefix, heading, drawing)
         return without_drawings(block)
+
+    def branch(self) -> "FigureFiles":
+        """Start a collection of its own, which another process can fill, for `join`."""
+        scratch = Path(mkdtemp(dir=self.scratch)) if self.figure_format else self.scratch
+        return FigureFiles(self.folder, self.figure_format, scratch)
+
+    def join(self, branch: "FigureFiles") -> None:
+        """Add the figures of a `branch` after those so far."""
+        self.rendered += branch.rendered
 
     def publish(self, page: str) -> list[Path]:
         """Put the files in place with a table of their captions, and return their paths.
@@ -107,7 +116,7 @@ class FigureFiles:
             self.folder.withdraw_unless_of(page)
             return []
         names = [f"{name}_figure.{self.figure_format}" for name in self._distinct_names()]
-        figures = dict(zip(names, self._rendered, strict=True))
+        figures = dict(zip(names, self.rendered, strict=True))
         table = self.scratch / "captions.tsv"
         rows = (
             {"filename": name, "section": figure.heading, "caption": figure.caption}
@@ -120,7 +129,7 @@ class FigureFiles:
     def _distinct_names(self) -> Iterator[str]:
         """Yield the names, numbering any repeats that `Picture.of` got no ``about`` to tell."""
         counts = Counter[str]()
-        for figure in self._rendered:
+        for figure in self.rendered:
             counts[figure.name] += 1
             count = counts[figure.name]
             yield figure.name if count == 1 else f"{figure.name}_repeat-{count}"

@@ -2,15 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from functools import partial
 from pathlib import Path
 
 from eegprep import registry
 from eegprep.dataset.outputs import Outputs, read_stamped, update_text, validation_record
 from eegprep.report import cleaning, epochs, gaze, methods, repairs, review, steps
 from eegprep.report.additions import added_blocks
-from eegprep.report.blocks import Block, Sections, fill_sections
+from eegprep.report.blocks import Block, Sections
 from eegprep.report.figure_files import FigureFiles, figure_files
+from eegprep.report.processes import map_in_processes
 from eegprep.report.references import bibtex
 from eegprep.report.rendering import render
 from eegprep.report.results import Results
@@ -36,19 +36,35 @@ SECTIONS: dict[str, list[Callable[[Results], Iterable[Block]]]] = {
 }
 
 
-def _sections(results: Results, figures: FigureFiles) -> Sections:
-    """Return a recording's sections with what other code has added, leaving out empty ones."""
-    # A section keeps its place in the page even if it has nothing but additions.
-    sections: dict[str, list[Block]] = {heading: [] for heading in SECTIONS}
-    sections |= fill_sections([SECTIONS], results, take=partial(figures.take, results.name))
-    for heading, block in added_blocks(results.outputs):
-        # The user's heading stays out of the file's name, which the addition's own name decides.
-        sections.setdefault(heading, []).append(figures.take(results.name, "Added", block))
-    return {heading: blocks for heading, blocks in sections.items() if blocks}
+def _sections(
+    recordings: list[Results], figures: FigureFiles, processes: int
+) -> dict[str, Sections]:
+    """Return each recording's sections with what other code has added, leaving out empty ones."""
+
+    def fill(part: tuple[Results, str]) -> tuple[list[Block], FigureFiles]:
+        (results, heading), own = part, figures.branch()
+        blocks = (block for function in SECTIONS[heading] for block in function(results))
+        return [own.take(results.name, heading, block) for block in blocks], own
+
+    # The analyses come last and draw most. Starting with them leaves no process idle for long.
+    parts = [(results, heading) for results in recordings for heading in reversed(SECTIONS)]
+    filled = dict(zip(parts, map_in_processes(fill, parts, processes), strict=True))
+    by_recording: dict[str, Sections] = {}
+    for results in recordings:
+        # A section keeps its place in the page even if it has nothing but additions.
+        sections = {}
+        for heading in SECTIONS:
+            sections[heading], own = filled[results, heading]
+            figures.join(own)
+        for heading, block in added_blocks(results.outputs):
+            # The user's heading stays out of the file's name, which the addition's name decides.
+            sections.setdefault(heading, []).append(figures.take(results.name, "Added", block))
+        by_recording[results.name] = {key: blocks for key, blocks in sections.items() if blocks}
+    return by_recording
 
 
 def write_report(
-    output_dir: Path, participant: str, figure_format: str | None = None
+    output_dir: Path, participant: str, figure_format: str | None = None, *, threads: int = 1
 ) -> list[Path]:
     """Write a participant's page and methods text from the derivatives.
 
@@ -60,6 +76,8 @@ def write_report(
         The participant's label, without ``sub-``.
     figure_format
         With ``svg``, ``pdf`` or ``png``, each figure is also written as a file.
+    threads
+        How many cores may draw the figures. The files are the same for any number.
 
     Returns
     -------
@@ -68,7 +86,7 @@ def write_report(
         of the figures.
     """
     with figure_files(output_dir, f"sub-{participant}", figure_format) as figures:
-        contents = _contents(output_dir, participant, figures)
+        contents = _contents(output_dir, participant, figures, threads)
         # The page comes last, so that it is never newer than figures that it contradicts.
         published = figures.publish(contents[f"sub-{participant}.html"])
     for name, content in contents.items():
@@ -76,7 +94,9 @@ def write_report(
     return [*(output_dir / name for name in contents), *published]
 
 
-def _contents(output_dir: Path, participant: str, figures: FigureFiles) -> dict[str, str]:
+def _contents(
+    output_dir: Path, participant: str, figures: FigureFiles, threads: int
+) -> dict[str, str]:
     """Return the page, the methods text and the references, by the paths of their files."""
     recordings = [Results(outputs) for outputs in Outputs.of_participant(output_dir, participant)]
     validation_file = validation_record(output_dir, participant)
@@ -94,7 +114,7 @@ def _contents(output_dir: Path, participant: str, figures: FigureFiles) -> dict[
         participant=participant,
         recordings=recordings,
         recordings_by_reason=recordings_by_reason,
-        sections={results.name: _sections(results, figures) for results in recordings},
+        sections=_sections(recordings, figures, threads),
         review_states={results.name: review.review_state(results) for results in recordings},
         validation=read_stamped(validation_file) if validation_file.exists() else None,
         references=references,

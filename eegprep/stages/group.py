@@ -7,7 +7,6 @@ from eegprep.config.group import GroupTestSettings
 from eegprep.config.model import Config
 from eegprep.dataset.outputs import Outputs
 from eegprep.errors import SelectionError
-from eegprep.group.summary import summarise_group
 from eegprep.readers.input_audit import InputAudit
 from eegprep.stages.stage import stage
 
@@ -32,6 +31,8 @@ def group(
 
     ``given`` has the format of the figures' files under ``figures``, or None.
     """
+    from eegprep.group.summary import summarise_group  # The participant level never needs it.
+
     recordings = Outputs.of_participant(output_dir, "*")
     if not recordings:
         raise SelectionError(f"{output_dir} holds no derivatives. Run the participant level first.")

@@ -24,7 +24,7 @@ def _watched_files(participant_dir: Path, bids_dir: Path | None, **_: Any) -> li
 
 @stage("report_file", "methods_files", "figure_files", watch=_watched_files)
 def report(
-    participant_dir: Path, bids_dir: Path | None, given: dict[str, Any]
+    participant_dir: Path, bids_dir: Path | None, given: dict[str, Any], threads: int
 ) -> tuple[Path, list[Path], list[Path]]:
     """Write the report from a participant's folder of derivatives.
 
@@ -34,5 +34,7 @@ def report(
     if bids_dir is not None:
         InputAudit(bids_dir).record(_recordings(participant_dir))
     label = participant_dir.name.removeprefix("sub-")
-    page, text, references, *figures = write_report(participant_dir.parent, label, given["figures"])
+    page, text, references, *figures = write_report(
+        participant_dir.parent, label, given["figures"], threads=threads
+    )
     return page, [text, references], figures

@@ -25,6 +25,7 @@ from eegprep.figures.style import styled, to_file
 from eegprep.report.additions import add_to_report, added_blocks
 from eegprep.report.blocks import Picture
 from eegprep.report.figure_files import figure_files, figure_name
+from eegprep.report.page import write_report
 from eegprep.simulate import simulate_recording, write_recording
 from eegprep.workflows import init_group_wf, init_report_wf
 
@@ -102,6 +103,15 @@ def test_the_flag_adds_each_figure_of_the_report_and_redoes_nothing(study):
     for row in tsv(derivative(out, "desc-ica_components.tsv")).itertuples():
         assert f"{row.variance:.1%} of the variance" in texts["components"]
     assert validator_errors(out) == []
+
+
+def test_two_cores_write_the_same_page_and_figures(study, tmp_path):
+    found = []
+    for threads in (1, 2):
+        out = shutil.copytree(study[1], tmp_path / str(threads))
+        files = write_report(out, "01", "svg", threads=threads)
+        found.append([(file.name, file.read_bytes()) for file in files])
+    assert found[0] == found[1]
 
 
 def test_submitting_asks_only_for_figures_that_are_missing(study, capsys):
