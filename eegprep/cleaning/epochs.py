@@ -1,7 +1,8 @@
 """Cutting a recording into epochs, and dropping the bad ones by the rules of `rejection`."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import mne
@@ -20,6 +21,7 @@ from eegprep.cleaning.rejection import (
     drop_by_time,
 )
 from eegprep.cleaning.trials import Trial, select_trials
+from eegprep.cleaning.windows import nearby_batches, read_windows
 from eegprep.config.conditions import EpochWindow
 from eegprep.config.decisions import Choices
 from eegprep.config.epochs import EpochSettings
@@ -38,6 +40,59 @@ class EpochExtent(NamedTuple):
     baseline: tuple[float, float] | None = None
 
 
+@dataclass(frozen=True)
+class CutEpochs:
+    """Epochs of one extent, whose samples stay in the recording until they are asked for."""
+
+    raw: mne.io.BaseRaw
+    starts: np.ndarray
+    """The first sample of each epoch in the recording."""
+    extent: EpochExtent
+    corrected_picks: np.ndarray
+    """The channels from which the baseline is subtracted."""
+    outline: mne.EpochsArray
+    """The channels, events, metadata, baseline and drop log, with one zero for each epoch."""
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def times(self) -> np.ndarray:
+        """The time of each sample in seconds from the event."""
+        return (self.extent.first + np.arange(self.extent.size)) / self.raw.info["sfreq"]
+
+    @property
+    def limits_s(self) -> list[float]:
+        """The times of the first and the last sample."""
+        return self.times[[0, -1]].tolist()
+
+    def batches(self) -> list[slice]:
+        """Divide the epochs into parts that `get_data` reads quickly and in little memory."""
+        return nearby_batches(self.starts, self.extent.size, len(self.raw.ch_names))
+
+    def get_data(self, batch: slice = slice(None)) -> np.ndarray:
+        """Read epochs × channels × samples in volts, less any baseline."""
+        data = read_windows(self.raw, slice(None), self.starts[batch], self.extent.size)
+        if self.extent.baseline is not None:
+            first = np.searchsorted(self.times, self.extent.baseline[0])
+            stop = np.searchsorted(self.times, self.extent.baseline[1], side="right")
+            means = np.zeros((*data.shape[:2], 1))
+            means[:, self.corrected_picks, 0] = data[:, self.corrected_picks, first:stop].mean(2)
+            data -= means
+        return data
+
+    def subset(self, rows: np.ndarray) -> "CutEpochs":
+        """Keep the epochs at these ascending indices."""
+        if len(rows) == len(self):
+            return self
+        return replace(self, starts=self.starts[rows], outline=self.outline[rows])
+
+    def by_condition(self) -> Iterator[tuple[str, "CutEpochs"]]:
+        """Yield the name and the epochs of each condition."""
+        for name, code in self.outline.event_id.items():
+            yield name, self.subset(np.flatnonzero(self.outline.events[:, 2] == code))
+
+
 def make_epochs(
     raw: mne.io.BaseRaw,
     events: Sequence[Event],
@@ -45,7 +100,8 @@ def make_epochs(
     settings: EpochSettings,
     plausible_scale: bool = True,
     choices: Choices | None = None,
-) -> tuple[list[mne.EpochsArray], list[Trial], list[Note]]:
+    threads: int = 1,
+) -> tuple[list[CutEpochs], list[Trial], list[Note]]:
     """Cut epochs around events or as fixed windows, and drop the bad ones.
 
     Parameters
@@ -85,7 +141,9 @@ def make_epochs(
     epoch_sets = []
     for extent, own in trials_by_extent.items():
         onsets = np.array([round(trial.event.onset * sfreq) for trial in own])
-        epochs = cut_trials(raw, own, onsets, extent, marks, settings, plausible_scale, notes)
+        epochs = cut_trials(
+            raw, own, onsets, extent, marks, settings, plausible_scale, notes, threads
+        )
         if epochs is not None:
             epoch_sets.append(epochs)
     notes += check_losses(trials)
@@ -120,7 +178,8 @@ def cut_trials(
     settings: EpochSettings,
     plausible_scale: bool,
     notes: list[Note],
-) -> mne.EpochsArray | None:
+    threads: int = 1,
+) -> CutEpochs | None:
     """Apply every rejection rule to the trials, and cut the epochs that are left.
 
     Parameters
@@ -149,9 +208,8 @@ def cut_trials(
     in_baseline = None
     if baseline is not None:
         in_baseline = (times >= baseline[0] - 1e-9) & (times <= baseline[1] + 1e-9)
-    data = _read_epochs(raw, trials, onsets + first, size)
     if plausible_scale:
-        data = drop_by_amplitude(raw, trials, data, in_baseline, settings, notes)
+        drop_by_amplitude(raw, trials, onsets + first, size, in_baseline, settings, notes, threads)
     elif keys := tuple(key for key in ("reject_p2p_uv", "reject_abs_uv") if getattr(settings, key)):
         notes.append(
             settings.adapt(keys, "The unit is in doubt", "no epoch was dropped by amplitude")
@@ -165,18 +223,23 @@ def cut_trials(
     order = np.arange(len(kept))
     event_samples = np.maximum.accumulate(onsets[kept] - order) + order
     event_codes = [codes[trials[k].condition] for k in kept]
-    return mne.EpochsArray(
-        data,
+    outline = mne.EpochsArray(
+        np.zeros((len(kept), len(raw.ch_names), 1)),
         raw.info,
         np.column_stack([event_samples, np.zeros_like(order), event_codes]),
         times[0],
         codes,
-        baseline=baseline,
         metadata=_metadata_table([trials[k] for k in kept]),
         selection=kept,
         drop_log=tuple((t.reason, *t.channels) if t.reason else () for t in trials),
         verbose="error",
     )
+    # MNE corrects only some types of channel. An epoch of ones shows which.
+    ones = np.ones((1, len(raw.ch_names), size))
+    probe = mne.EpochsArray(ones, raw.info, tmin=times[0], baseline=baseline, verbose="error")
+    outline.baseline = probe.baseline
+    corrected_picks = np.flatnonzero(probe.get_data(copy=False)[0, :, 0] == 0)
+    return CutEpochs(raw, onsets[kept] + first, span, corrected_picks, outline)
 
 
 def _fit_to_stored_epochs(
@@ -256,17 +319,6 @@ def _baseline_interval(
         )
     )
     return None
-
-
-def _read_epochs(
-    raw: mne.io.BaseRaw, trials: list[Trial], starts: np.ndarray, size: int
-) -> np.ndarray:
-    """Read the trials that have not been dropped, as epochs × channels × samples."""
-    left = [start for trial, start in zip(trials, starts.tolist(), strict=True) if not trial.reason]
-    data = np.empty((len(left), len(raw.ch_names), size))
-    for epoch, start in zip(data, left, strict=True):
-        epoch[:] = raw[:, start : start + size][0]
-    return data
 
 
 def _metadata_table(trials: list[Trial]) -> pd.DataFrame:

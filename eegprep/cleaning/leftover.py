@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from eegprep import intervals
+from eegprep.cleaning.windows import MappedRows, batches, map_lazily
 
 _EDGES_HZ = (7.0, 16.0)
 _MIN_SECONDS = 10
@@ -35,7 +36,7 @@ class PowerBySecond:
 
     @classmethod
     def measure(
-        cls, data: np.ndarray, rows: list[int], spans: np.ndarray, sfreq: float
+        cls, data: np.ndarray, rows: list[int], spans: np.ndarray, sfreq: float, threads: int = 1
     ) -> "PowerBySecond":
         """Measure these rows of channels × samples in volts, inside the sample intervals."""
         size = round(sfreq)
@@ -46,11 +47,16 @@ class PowerBySecond:
         basis = taper[:, None] * np.hstack([np.cos(phases), np.sin(phases)])
         basis = (1e6 * signal.detrend(basis, axis=0)).astype(np.float32)
         band_of_bin = np.tile(np.digitize(hz, _EDGES_HZ), 2)[:, None] == [0, 1, 2]
-        power = np.zeros((len(starts), 3))
-        for k, start in enumerate(starts):
-            second = data[rows, start : start + size]
-            bins = (second - second[:, :1]) @ basis
-            power[k] = (bins.var(axis=0) if len(rows) > 1 else bins[0] ** 2) @ band_of_bin
+        channels = MappedRows(data, rows)
+
+        def band_power(batch: slice) -> np.ndarray:
+            seconds = channels.windows(starts[batch], size)
+            seconds -= seconds[..., :1].copy()
+            bins = (seconds.reshape(-1, size) @ basis).reshape(len(seconds), len(rows), -1)
+            return (bins.var(axis=1) if len(rows) > 1 else bins[:, 0] ** 2) @ band_of_bin
+
+        parts = map_lazily(band_power, batches(len(starts), len(rows) * size), threads)
+        power = np.vstack([np.zeros((0, 3)), *parts])
         return cls(starts, size, *(2 * power / (size * (taper**2).sum())).T)
 
     def within(self, spans: np.ndarray) -> np.ndarray:

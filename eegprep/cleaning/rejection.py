@@ -12,6 +12,7 @@ import numpy as np
 from eegprep import intervals
 from eegprep.cleaning.layout import OVERLOAD, bad_intervals, eeg_picks, is_break
 from eegprep.cleaning.trials import Trial
+from eegprep.cleaning.windows import map_lazily, nearby_batches, read_windows
 from eegprep.config.decisions import Choices
 from eegprep.config.epochs import EpochSettings
 from eegprep.errors import RecordingError, listed
@@ -86,34 +87,38 @@ def drop_by_marks(
 def drop_by_amplitude(
     raw: mne.io.BaseRaw,
     trials: list[Trial],
-    data: np.ndarray,
+    starts: np.ndarray,
+    size: int,
     in_baseline: np.ndarray | None,
     settings: EpochSettings,
     notes: list[Note],
-) -> np.ndarray:
+    threads: int = 1,
+) -> None:
     """Drop the trials in which a good EEG channel exceeds a limit in µV.
 
     Parameters
     ----------
-    data
-        Epochs × channels × samples in volts, of the trials that have not been dropped yet.
+    starts, size
+        The first sample of each trial, and their length in samples.
     in_baseline
         Mask of the samples from whose mean the absolute amplitude is measured; None for zero.
     notes
         Gets a note if a default limit is raised for some channels.
-
-    Returns
-    -------
-    data
-        The epochs that are kept, moved to the front of the given array.
     """
     eeg, remaining = eeg_picks(raw), [trial for trial in trials if not trial.reason]
-    if not remaining:
-        return data
-    max_uv, min_uv = 1e6 * data.max(axis=2)[:, eeg], 1e6 * data.min(axis=2)[:, eeg]
-    baseline_uv: np.ndarray | int = 0
-    if in_baseline is not None:
-        baseline_uv = np.array([1e6 * epoch[eeg][:, in_baseline].mean(axis=1) for epoch in data])
+    if not remaining or (settings.reject_p2p_uv is None and settings.reject_abs_uv is None):
+        return
+    starts = starts[[not trial.reason for trial in trials]]
+
+    def measure(batch: slice) -> np.ndarray:
+        data = read_windows(raw, slice(None), starts[batch], size)
+        baseline = np.zeros(data.shape[:2])
+        if in_baseline is not None and settings.reject_abs_uv is not None:
+            baseline = data[..., in_baseline].mean(axis=2)
+        return 1e6 * np.array([data.max(axis=2), data.min(axis=2), baseline])[..., eeg]
+
+    measured = map_lazily(measure, nearby_batches(starts, size, len(raw.ch_names)), threads)
+    max_uv, min_uv, baseline_uv = np.concatenate(list(measured), axis=1)
     for name, amplitudes_uv in (
         ("p2p", max_uv - min_uv),
         ("abs", np.maximum(max_uv - baseline_uv, baseline_uv - min_uv)),
@@ -134,10 +139,6 @@ def drop_by_amplitude(
             if over.any() and not trial.reason and not trial.spared:
                 trial.reason = f"{name} over the limit"
                 trial.channels = [raw.ch_names[eeg[k]] for k in np.flatnonzero(over)]
-    kept = [k for k, trial in enumerate(remaining) if not trial.reason]
-    for row, k in enumerate(kept):
-        data[row] = data[k]
-    return data[: len(kept)]
 
 
 def _all_dropped_message(trials: list[Trial]) -> str:

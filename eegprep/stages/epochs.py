@@ -5,12 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import mne
-
 from eegprep import registry
 from eegprep.cleaning.behaviour import behaviour_rows, doubtful_time_notes, response_conditions
-from eegprep.cleaning.conditions import by_condition
-from eegprep.cleaning.epochs import make_epochs
+from eegprep.cleaning.epochs import CutEpochs, make_epochs
 from eegprep.cleaning.trials import Trial, list_candidates
 from eegprep.config.decisions import Choices
 from eegprep.config.epochs import EpochSettings
@@ -21,12 +18,11 @@ from eegprep.dataset.tables import MISSING
 from eegprep.errors import listed
 from eegprep.notes import Note
 from eegprep.readers.channels import find_names
+from eegprep.stages.epoch_files import save_epochs
 from eegprep.stages.publishing import Draft, notes_as_dicts
 from eegprep.stages.selection import DROP_LOG, CleanedData, fif_condition_name
 from eegprep.stages.stage import stage
 
-# MNE copies what goes into one file several times, so this bounds the memory for saving.
-_SPLIT_BYTES = 200 * 2**20
 _LOG_COLUMNS = {
     "onset": "Time of the event, or start of the window, in seconds of the cleaned recording.",
     "condition": "The condition of the epoch.",
@@ -60,12 +56,15 @@ def _settings_for_cutting(config: Config) -> dict[str, Any]:
 @stage(
     "epochs_file",
     "files",
-    copies=3,
     decisions=lambda decisions: decisions.epochs.model_dump(mode="json"),
     select=_settings_for_cutting,
 )
 def epochs(
-    preproc_file: Path, settings: EpochSettings, decisions: dict[str, Any], selected: dict[str, Any]
+    preproc_file: Path,
+    settings: EpochSettings,
+    decisions: dict[str, Any],
+    selected: dict[str, Any],
+    threads: int,
 ) -> tuple[list[Path], list[Path]]:
     """Publish the kept epochs, and a drop log with the fate of every trial."""
     cleaned, choices = CleanedData(preproc_file, None), Choices(**decisions)
@@ -74,7 +73,7 @@ def epochs(
         cleaned.raw.pick(list(dict.fromkeys(names)))
     draft = Draft.after(preproc_file)
 
-    epoch_sets, trials, notes = _cut(cleaned, settings, choices, selected)
+    epoch_sets, trials, notes = _cut(cleaned, settings, choices, selected, threads)
     epoching = _epoching_digest(cleaned, settings, trials)
     choices.check(epoching, len(trials), "epochs")
     if lost := [number for number in choices.keep if trials[number].reason]:
@@ -93,16 +92,16 @@ def epochs(
         "Units": "V",
         "Settings": settings.model_dump(mode="json"),
         "EpochTimes": [
-            min(each.tmin for each in epoch_sets),
-            max(each.tmax for each in epoch_sets),
+            min(each.limits_s[0] for each in epoch_sets),
+            max(each.limits_s[1] for each in epoch_sets),
         ],
-        "Baseline": epoch_sets[0].baseline,
+        "Baseline": epoch_sets[0].outline.baseline,
         "Notes": notes_as_dicts(notes),
         "Conditions": _counts_by_condition(trials, settings),
     }
     if settings.kind == "events":
         sidecar |= _design_entries(epoch_sets, trials)
-    file_names = _write_epochs(draft, epoch_sets, settings, sidecar)
+    file_names = _write_epochs(draft, epoch_sets, settings, sidecar, threads)
     rows = (_log_row(trial, cleaned.description.sfreq) for trial in trials)
     draft.table(DROP_LOG, _LOG_COLUMNS, rows, **sidecar, KeptInReview=list(choices.keep))
     n_all, n_kept = len(trials), sum(map(len, epoch_sets))
@@ -112,8 +111,12 @@ def epochs(
 
 
 def _cut(
-    cleaned: CleanedData, settings: EpochSettings, choices: Choices, selected: dict[str, Any]
-) -> tuple[list[mne.BaseEpochs], list[Trial], list[Note]]:
+    cleaned: CleanedData,
+    settings: EpochSettings,
+    choices: Choices,
+    selected: dict[str, Any],
+    threads: int,
+) -> tuple[list[CutEpochs], list[Trial], list[Note]]:
     """Cut the epochs, or have them cut by the analysis to which their kind belongs.
 
     Returns the kept epochs in one or more sets, every trial with its fate, and notes.
@@ -122,7 +125,7 @@ def _cut(
     plausible_scale = cleaned.description.plausible_scale
     analysis = registry.analysis_that_cuts(settings.kind)
     if analysis is None:
-        return make_epochs(*arguments, plausible_scale, choices)
+        return make_epochs(*arguments, plausible_scale, choices, threads)
     section = type(Config.model_fields[analysis.name].default).from_packed(selected)
     return analysis.module("epochs").cut_epochs(*arguments, section, plausible_scale, choices)
 
@@ -136,14 +139,14 @@ def _write_behaviour(draft: Draft, cleaned: CleanedData, settings: EpochSettings
     return doubtful_time_notes(rows)
 
 
-def _design_entries(epoch_sets: list[mne.BaseEpochs], trials: list[Trial]) -> dict[str, Any]:
+def _design_entries(epoch_sets: list[CutEpochs], trials: list[Trial]) -> dict[str, Any]:
     """The sidecar's list of the conditions that are responses, and any windows of their own."""
     entries: dict[str, Any] = {"Responses": response_conditions(trials)}
     if len(epoch_sets) > 1:
         entries["Windows"] = {
-            name: {"EpochTimes": [each.tmin, each.tmax], "Baseline": each.baseline}
+            name: {"EpochTimes": each.limits_s, "Baseline": each.outline.baseline}
             for each in epoch_sets
-            for name in each.event_id
+            for name in each.outline.event_id
         }
     return entries
 
@@ -158,32 +161,35 @@ def _epoching_digest(cleaned: CleanedData, settings: EpochSettings, trials: list
 
 
 def _write_epochs(
-    draft: Draft, epoch_sets: list[mne.BaseEpochs], settings: EpochSettings, sidecar: dict[str, Any]
+    draft: Draft,
+    epoch_sets: list[CutEpochs],
+    settings: EpochSettings,
+    sidecar: dict[str, Any],
+    threads: int,
 ) -> list[str]:
     """Save the epochs in one file, or in one for each condition; return the files' names."""
     counts = sidecar["Conditions"]
     labels = camel_labels(counts)
-    parts: Iterable[tuple[str | None, mne.BaseEpochs]] = [(None, epoch_sets[0])]
+    parts: Iterable[tuple[str | None, CutEpochs]] = [(None, epoch_sets[0])]
     # Where an analysis cuts the epochs, the conditions may differ in length.
     if settings.split or len(epoch_sets) > 1 or registry.analysis_that_cuts(settings.kind):
-        parts = (part for each in epoch_sets for part in by_condition(each))
+        parts = (part for each in epoch_sets for part in each.by_condition())
     file_names = []
     for condition, part in parts:
-        part_sidecar = sidecar | {"EpochTimes": [part.tmin, part.tmax], "Baseline": part.baseline}
+        outline = part.outline
+        part_sidecar = sidecar | {"EpochTimes": part.limits_s, "Baseline": outline.baseline}
         if condition is not None:
             part_sidecar |= {"Condition": condition, "Conditions": {condition: counts[condition]}}
         part_sidecar |= _describe_epochs(part, part_sidecar) | origin_entries(draft.outputs)
         path = draft.file(f"desc-preproc{labels.get(condition or '', '')}_epo.fif", **part_sidecar)
-        part.event_id = {fif_condition_name(name): code for name, code in part.event_id.items()}
-        saved = part.save(path, split_size=_SPLIT_BYTES, verbose="error")
-        # MNE may split the file. The first piece leads to the others, so it is published last.
-        draft.files[-1:] = map(Path, reversed(saved))
+        outline.event_id = {fif_condition_name(k): code for k, code in outline.event_id.items()}
+        # The file may be split. The first piece leads to the others, so it is published last.
+        draft.files[-1:] = reversed(save_epochs(path, part, threads))
         file_names.append(path.name)
-        del part
     return file_names
 
 
-def _describe_epochs(part: mne.BaseEpochs, sidecar: dict[str, Any]) -> dict[str, Any]:
+def _describe_epochs(part: CutEpochs, sidecar: dict[str, Any]) -> dict[str, Any]:
     """The entries about one file of epochs, under the names that ffrprep gives them."""
     n_total = sum(counts["Total"] for counts in sidecar["Conditions"].values())
     entries = {
@@ -191,13 +197,13 @@ def _describe_epochs(part: mne.BaseEpochs, sidecar: dict[str, Any]) -> dict[str,
         "EpochCountTotal": n_total,
         "EpochCountRejected": n_total - len(part),
         "Filtering": {
-            "HighpassFilterFrequency": part.info["highpass"],
-            "LowpassFilterFrequency": part.info["lowpass"],
+            "HighpassFilterFrequency": part.outline.info["highpass"],
+            "LowpassFilterFrequency": part.outline.info["lowpass"],
         },
-        "SamplingFrequency": part.info["sfreq"],
-        "EpochTmin": part.tmin,
-        "EpochTmax": part.tmax,
-        "Channels": part.ch_names,
+        "SamplingFrequency": part.outline.info["sfreq"],
+        "EpochTmin": part.limits_s[0],
+        "EpochTmax": part.limits_s[1],
+        "Channels": part.outline.ch_names,
     }
     if limit_uv := sidecar["Limits"].get("reject_p2p_uv"):
         entries["RejectionThresholds"] = {"eeg": limit_uv / 1e6}  # Peak to peak, in volts.

@@ -4,12 +4,14 @@ import pytest
 from scipy import signal, stats
 from support import CLINICAL, as_raw, noise
 
+from eegprep.cleaning import windows
 from eegprep.cleaning.epochs import make_epochs
 from eegprep.cleaning.marks import mark_artifacts
 from eegprep.config.epochs import EpochSettings
 from eegprep.config.marks import MarkSettings
 from eegprep.errors import RecordingError
 from eegprep.readers.events import Event
+from eegprep.stages import epoch_files
 
 FS = 500
 
@@ -100,8 +102,8 @@ def test_epochs_equal_mne(data):
         raw, [[500, 0, 1], [1250, 0, 2], [4500, 0, 1]], tmin=-0.2, tmax=0.8, preload=True
     )
     np.testing.assert_allclose(epochs.get_data(), expected.get_data(), atol=1e-18)
-    np.testing.assert_array_equal(epochs.events, expected.events)
-    assert epochs.metadata.rt.tolist() == pytest.approx([0.1, 0.2501, 0.9])
+    np.testing.assert_array_equal(epochs.outline.events, expected.events)
+    assert epochs.outline.metadata.rt.tolist() == pytest.approx([0.1, 0.2501, 0.9])
 
 
 def test_every_rule_drops_with_its_reason(data):
@@ -133,7 +135,7 @@ def test_every_rule_drops_with_its_reason(data):
         outside,
     ]
     assert trials[2].channels == ["Fp1"]
-    assert epochs.selection.tolist() == [1, 8, 9]
+    assert epochs.outline.selection.tolist() == [1, 8, 9]
     np.testing.assert_allclose(
         np.diff(epochs.get_data()[1, 0]), np.diff(data[0, 19900:20401]), atol=1e-18
     )
@@ -156,18 +158,55 @@ def test_selection_and_groups(data):
 
 
 def test_simultaneous_events_each_keep_their_epoch(data, tmp_path):
-    make_epochs(as_raw(data, FS), events((5, "a"), (5, "b"), (5, "a")), {}, around())[0][0].save(
-        tmp_path / "x-epo.fif"
-    )
+    (cut,) = make_epochs(as_raw(data, FS), events((5, "a"), (5, "b"), (5, "a")), {}, around())[0]
+    epoch_files.save_epochs(tmp_path / "x-epo.fif", cut)
     epochs = mne.read_epochs(tmp_path / "x-epo.fif")
     assert epochs.metadata.condition.tolist() == ["a", "b"]
     np.testing.assert_array_equal(*epochs.get_data())
 
 
+@pytest.mark.parametrize(("split_bytes", "n_files"), [(2**30, 1), (80_000, 3)])
+def test_saved_epochs_are_those_that_mne_saves(tmp_path, monkeypatch, split_bytes, n_files):
+    monkeypatch.setattr(epoch_files, "_SPLIT_BYTES", split_bytes)
+    monkeypatch.setattr(windows, "_VALUES_PER_BATCH", 7000)
+    types = ["eeg", "eeg", "eog", "misc"]  # The last gets no baseline.
+    raw = as_raw(noise(4, 60, FS) + 0.03, FS, list("abcd"), types)
+    raw.info["chs"][1]["cal"] = 0.1
+    onsets = [0.1, *np.arange(1, 15, 0.7), 30, 40, 40.5, 41]
+    listed = events(*((onset, "a" if onset < 10 else "b") for onset in onsets))
+    (cut,) = make_epochs(raw, listed, {}, around(), threads=2)[0]
+    paths = epoch_files.save_epochs(tmp_path / "ours_epo.fif", cut, threads=2)
+    assert len(paths) == n_files
+
+    outline = cut.outline
+    samples = np.array([raw.get_data()[:, k - 100 : k + 401] for k in outline.events[:, 0]])
+    plain = mne.EpochsArray(
+        samples,
+        raw.info,
+        outline.events,
+        -0.2,
+        outline.event_id,
+        baseline=(-0.2, 0),
+        metadata=outline.metadata,
+        selection=outline.selection,
+        drop_log=outline.drop_log,
+    )
+    plain.save(tmp_path / "mne_epo.fif")
+    expected = mne.read_epochs(tmp_path / "mne_epo.fif")
+    for preload in (True, False):
+        found = mne.read_epochs(paths[0], preload=preload)
+        np.testing.assert_allclose(found.get_data(), expected.get_data(), rtol=1e-6, atol=1e-15)
+        np.testing.assert_array_equal(found.events, expected.events)
+        np.testing.assert_array_equal(found.times, expected.times)
+        assert found.metadata.equals(expected.metadata)
+        for name in ("baseline", "drop_log", "event_id"):
+            assert getattr(found, name) == getattr(expected, name)
+
+
 def test_fixed_windows_stop_at_breaks(data):
     raw = as_raw(data, FS).set_annotations(mne.Annotations([25], [0], ["BAD_boundary"]))
     assert (
-        make_epochs(raw, [], {}, EpochSettings(window=10))[0][0].events[:, 0] / FS
+        make_epochs(raw, [], {}, EpochSettings(window=10))[0][0].outline.events[:, 0] / FS
     ).tolist() == [
         0,
         10,

@@ -86,7 +86,7 @@ def test_a_default_window_is_narrowed_to_the_stored_epochs():
     raw = as_raw(noise(4), 200).set_annotations(mne.Annotations(range(1, 10), 0, "BAD_boundary"))
     events = [make_event(k + 0.2, 0, "a") for k in range(10)]
     (epochs,), _, notes = make_epochs(raw, events, {}, EpochSettings(kind="events"))
-    assert (len(epochs), epochs.tmin, epochs.tmax) == (10, -0.2, 0.795)
+    assert (len(epochs), *epochs.limits_s) == (10, -0.2, 0.795)
     assert [note.kind for note in notes] == ["adapted"]
     with pytest.raises(RecordingError, match=r"0\.795 s, so epochs\.tmax = 0\.8 cannot"):
         make_epochs(raw, events, {}, EpochSettings(kind="events", tmax=0.8))

@@ -136,7 +136,9 @@ def _has_blink_shape(smooth: np.ndarray, sharp: np.ndarray, peak: int, sfreq: fl
 
 def _has_blink_topography(channels: np.ndarray, wave: np.ndarray, zones: Zones) -> bool:
     """Whether a wave is spread over the channels (channels × samples) as a blink is."""
-    gains = channels @ signal.detrend(wave)
+    ramp = np.arange(len(wave)) - (len(wave) - 1) / 2
+    detrended = wave - wave.mean(dtype=float) - ramp * (ramp @ wave) / (ramp @ ramp)
+    gains = channels @ detrended
     gains = gains - np.median(gains[zones.far])
     height = gains[zones.forehead].mean()
     sides = [gains[side].mean() for side in (zones.left, zones.right) if side.any()]

@@ -7,31 +7,42 @@ import numpy as np
 
 from eegprep import intervals
 from eegprep.cleaning.numerics import numerical_rank, power_densities
+from eegprep.cleaning.windows import MappedRows, batches, map_lazily
 
 _MAX_WINDOWS = 150
 _BLOCK_SAMPLES = 2**15
 
 
-@dataclass(frozen=True)
-class Signals:
+@dataclass
+class Signals(MappedRows):
     """Some rows of an array, which may be on disk, read in µV against a reference."""
 
-    data: np.ndarray
-    rows: Sequence[int]
     reference: np.ndarray
     """A weight for each row; zeros leave the reference as it is."""
 
     def piece(self, start: int, stop: int, step: int = 1) -> np.ndarray:
         """Read channels × samples in µV, against the reference."""
-        block = 1e6 * self.data[self.rows, start:stop:step].astype(float)
+        block = 1e6 * self.columns(start, stop, step)[list(self.rows)].astype(float)
         return block - self.reference @ block
+
+    def centred_windows(self, starts: np.ndarray, size: int) -> np.ndarray:
+        """Read windows × channels × samples in µV, against the reference, each without its mean.
+
+        They have the precision of the array. Offsets go first, so that they cost none of it.
+        """
+        windows = self.windows(starts, size)
+        windows -= windows[..., :1].copy()
+        windows -= windows.mean(axis=2, keepdims=True)
+        windows -= (self.reference.astype(windows.dtype) @ windows)[:, None]
+        windows *= 1e6
+        return windows
 
     def mixed(self, weights: np.ndarray) -> np.ndarray:
         """Return a weighted sum of the referenced channels in µV, over the whole time."""
         combined = np.zeros(len(self.data), dtype=self.data.dtype)
         combined[list(self.rows)] = 1e6 * (weights - weights.sum() * self.reference)
         starts = range(0, self.data.shape[1], _BLOCK_SAMPLES)
-        return np.concatenate([combined @ self.data[:, k : k + _BLOCK_SAMPLES] for k in starts])
+        return np.concatenate([combined @ self.columns(k, k + _BLOCK_SAMPLES) for k in starts])
 
 
 def comparison_windows(good: np.ndarray, sfreq: float) -> tuple[np.ndarray, int]:
@@ -40,11 +51,17 @@ def comparison_windows(good: np.ndarray, sfreq: float) -> tuple[np.ndarray, int]
     return intervals.evenly_spaced(intervals.window_starts(good, size), _MAX_WINDOWS), size
 
 
-def mean_spectrum(signals: Signals, starts: np.ndarray, size: int, sfreq: float) -> np.ndarray:
+def mean_spectrum(
+    signals: Signals, starts: np.ndarray, size: int, sfreq: float, threads: int = 1
+) -> np.ndarray:
     """Average the windows' power density in µV²/Hz: channels × frequencies, NaN if none."""
+
+    def summed_power(batch: slice) -> np.ndarray:
+        return power_densities(signals.centred_windows(starts[batch], size), sfreq).sum(axis=0)
+
     total = np.zeros((len(signals.rows), size // 2 + 1))
-    for start in starts:
-        total += power_densities(signals.piece(start, start + size), sfreq)
+    for power in map_lazily(summed_power, batches(len(starts), len(signals.rows) * size), threads):
+        total += power
     return total / len(starts) if len(starts) else total + np.nan
 
 
@@ -90,6 +107,20 @@ def band_power(
     return float(power[:, band].sum(axis=1).mean() * frequencies[1])
 
 
+def variance_removed(
+    before: Signals, after: Signals, starts: np.ndarray, size: int, threads: int = 1
+) -> float | None:
+    """Return Σ var(before - after) / Σ var(before) over channels and windows; None for 0 / 0."""
+
+    def sums_of_squares(batch: slice) -> np.ndarray:
+        old, new = (each.centred_windows(starts[batch], size) for each in (before, after))
+        return np.array([np.square(old - new).sum(), np.square(old).sum()], float)
+
+    parts = map_lazily(sums_of_squares, batches(len(starts), len(before.rows) * size), threads)
+    removed, total = sum(parts, np.zeros(2))
+    return removed / total if total else None
+
+
 def representative_excerpt(before: Signals, after: Signals, size: int) -> int:
     """Return the first sample of a window in which cleaning did much, though not the most.
 
@@ -97,8 +128,8 @@ def representative_excerpt(before: Signals, after: Signals, size: int) -> int:
     """
     starts = intervals.evenly_spaced(np.arange(0, before.data.shape[1] - size + 1, size), 12)
     changes = [
-        np.mean(np.var(before.piece(s, s + size) - after.piece(s, s + size), axis=1))
-        for s in starts
+        np.mean(np.square(before.centred_windows(s, size) - after.centred_windows(s, size)))
+        for s in starts[:, None]
     ]
     return int(starts[np.argsort(changes)[3 * len(starts) // 4]])
 
@@ -108,15 +139,18 @@ def window_means(
 ) -> np.ndarray:
     """Return each channel's mean in consecutive windows of about 100 ms after the event.
 
-    ``epoch`` is channels × ``times``. Its mean in the ``baseline``, in seconds, is subtracted
-    first.
+    ``epoch`` is channels × ``times``, or several such. Its mean in the ``baseline``, in seconds, is
+    subtracted.
     """
+    after = np.flatnonzero(times > 0) if times[-1] > 0 else np.arange(len(times))
+    count = int(np.clip(len(after) * (times[1] - times[0]) / 0.1 + 0.5, 1, len(after)))
+    lengths = np.full(count, len(after) // count) + (np.arange(count) < len(after) % count)
+    firsts = after[0] + np.cumsum(lengths) - lengths
+    means = np.add.reduceat(epoch, firsts, axis=-1) / lengths
     if baseline is not None:
         in_baseline = (times >= baseline[0] - 1e-9) & (times <= baseline[1] + 1e-9)
-        epoch = epoch - epoch[:, in_baseline].mean(axis=1, keepdims=True)
-    after = epoch[:, times > 0] if times[-1] > 0 else epoch
-    count = max(1, int(after.shape[1] * (times[1] - times[0]) / 0.1 + 0.5))
-    return np.column_stack([part.mean(axis=1) for part in np.array_split(after, count, axis=1)])
+        means -= epoch.compress(in_baseline, axis=-1).mean(axis=-1, keepdims=True)
+    return means
 
 
 def measurement_error(means: np.ndarray, conditions: Sequence[str]) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from eegprep import intervals
+from eegprep.cleaning.numerics import parallel_map
 from eegprep.cleaning.quality.measures import Signals
 
 PAGE_S = 10.0
@@ -13,7 +14,7 @@ _RATES_HZ = (50, 128)
 
 
 def thin_traces(
-    before: Signals, after: Signals, sfreq: float
+    before: Signals, after: Signals, sfreq: float, threads: int = 1
 ) -> tuple[np.ndarray, np.ndarray, int, float]:
     """Thin and round the signals before and after cleaning to about what a screen can show.
 
@@ -41,15 +42,19 @@ def thin_traces(
 
     def page(signals: Signals, start: int) -> np.ndarray:
         piece = signals.piece(start, start + size * step, step)
-        return piece - np.median(piece, axis=1, keepdims=True)
+        ordered, n = np.sort(piece), piece.shape[1]  # Sorting is quicker than NumPy's median.
+        return piece - (ordered[:, [(n - 1) // 2]] + ordered[:, [n // 2]]) / 2
 
     usual = np.median(
         [page(after, start).std(axis=1) for start in intervals.evenly_spaced(starts, 9)]
     )
     gap_uv = float(f"{6 * usual:.1g}") or 1.0
     levels = np.zeros((2, len(starts), count, size), dtype=np.int8)
-    for pages, signals in zip(levels, (before, after), strict=True):
-        for stored, start in zip(pages, starts, strict=True):
-            values = np.clip(np.round(page(signals, start) * (LEVELS_PER_GAP / gap_uv)), -127, 127)
-            stored[:, : values.shape[1]] = values
+
+    def store_page(number: int) -> None:
+        for stored, signals in zip(levels[:, number], (before, after), strict=True):
+            values = np.round(page(signals, starts[number]) * (LEVELS_PER_GAP / gap_uv))
+            stored[:, : values.shape[1]] = np.clip(values, -127, 127)
+
+    parallel_map(store_page, range(len(starts)), threads)
     return levels, starts, step, gap_uv

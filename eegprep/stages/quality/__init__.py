@@ -27,18 +27,22 @@ _TRACES_DESCRIPTION = (
 )
 
 
-@stage("files", copies=2)
-def quality(state_file: Path, preproc_file: Path, settings: QualitySettings) -> list[Path]:
+@stage("files", copies=1)
+def quality(
+    state_file: Path, preproc_file: Path, settings: QualitySettings, threads: int
+) -> list[Path]:
     """Measure what cleaning did, and publish the excerpts and spectra that the report shows."""
     state, draft = State.read(state_file), Draft.after(preproc_file)
-    assessment = assess(state, settings)
+    assessment = assess(state, settings, threads)
     draft.arrays("desc-qc_views.h5", assessment.views, Description=_VIEWS_DESCRIPTION)
-    draft.arrays("desc-traces_views.h5", trace_views(state), Description=_TRACES_DESCRIPTION)
+    draft.arrays(
+        "desc-traces_views.h5", trace_views(state, threads), Description=_TRACES_DESCRIPTION
+    )
     return draft.publish("quality", assessment.notes, Metrics=assessment.metrics)
 
 
-@stage("files", copies=2)
-def precision(state_file: Path, epochs_file: list[Path]) -> list[Path]:
+@stage("files", copies=1)
+def precision(state_file: Path, epochs_file: list[Path], threads: int) -> list[Path]:
     """Record how precise the averages of epochs are, after cleaning and after filtering alone.
 
     Only epochs around events are measured.
@@ -47,4 +51,6 @@ def precision(state_file: Path, epochs_file: list[Path]) -> list[Path]:
     epoched = Epoched(epochs_file)
     if epoched.log["Settings"]["kind"] != "events":
         return outputs.publish("precision", [])
-    return outputs.publish("precision", [], Metrics=measurement_error_metrics(state, epoched))
+    return outputs.publish(
+        "precision", [], Metrics=measurement_error_metrics(state, epoched, threads)
+    )

@@ -29,7 +29,7 @@ class Assessment:
     """An excerpt and the spectra before and after cleaning, and the ICA's components."""
 
 
-def assess(state: State, settings: QualitySettings) -> Assessment:
+def assess(state: State, settings: QualitySettings, threads: int = 1) -> Assessment:
     """Compare a cleaned recording with the same data before cleaning.
 
     Parameters
@@ -44,11 +44,11 @@ def assess(state: State, settings: QualitySettings) -> Assessment:
     Assessment
         The measures, the warnings that follow from them, and the arrays that the report draws.
     """
-    spectra = window_spectra(state)
-    metrics = recording_metrics(state, spectra)
+    spectra = window_spectra(state, threads)
+    metrics = recording_metrics(state, spectra, threads)
     views = excerpt_and_spectrum_views(state, spectra)
     if "components" in state.files:
         decomposition = read_decomposition(state)
         add_component_views(views, decomposition)
-        metrics |= component_metrics(state, spectra, len(decomposition.variance))
+        metrics |= component_metrics(state, spectra, len(decomposition.variance), threads)
     return Assessment(metrics, quality_notes(state, metrics, settings), views)

@@ -1,6 +1,7 @@
 """What makes before and after comparable: the same channels, reference and windows of time."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,15 +29,24 @@ class WindowSpectra:
     """For each stream, the mean power density in µV²/Hz, of shape (EEG channels, frequencies)."""
 
 
-def window_spectra(state: State) -> WindowSpectra:
+def window_spectra(state: State, threads: int = 1) -> WindowSpectra:
     """Choose windows from across the good time, and average each stream's spectrum over them."""
     sfreq, eeg = state.sfreq, state.eeg_channels
-    starts, size = measures.comparison_windows(good_spans(state.header()), sfreq)
+    starts, size = measures.comparison_windows(good_time(state), sfreq)
     power = {
-        stream: measures.mean_spectrum(stream_signals(state, stream, eeg), starts, size, sfreq)
+        stream: measures.mean_spectrum(
+            stream_signals(state, stream, eeg), starts, size, sfreq, threads
+        )
         for stream in STREAMS
     }
     return WindowSpectra(starts, size, np.fft.rfftfreq(size, 1 / sfreq), power)
+
+
+def good_time(state: State, ignored_types: Collection[str] = ()) -> np.ndarray:
+    """The sample intervals outside the bad spans, not counting spans of the ignored types."""
+    events = [event for event in state.events if event.type not in ignored_types]
+    # A header takes time for each channel, and one has the same spans as all.
+    return good_spans(replace(state, channels=state.channels[:1], events=events).header())
 
 
 def intact_mask(channels: list[Channel]) -> np.ndarray:

@@ -5,15 +5,12 @@ time outside every bad span. P(c, f) is the power density of channel c at freque
 averaged over up to 150 windows of 2 s from across the good time.
 """
 
-from collections.abc import Collection
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from eegprep import intervals
 from eegprep.cleaning.ica.detectors import FRONTAL
-from eegprep.cleaning.layout import good_spans
 from eegprep.cleaning.leftover import PowerBySecond, artifact_db
 from eegprep.cleaning.quality import blinks, measures
 from eegprep.readers.channel import Channel
@@ -21,6 +18,7 @@ from eegprep.readers.names import bipolar_pair
 from eegprep.stages.quality.comparison import (
     WindowSpectra,
     before_and_after,
+    good_time,
     intact_mask,
     stream_signals,
 )
@@ -39,7 +37,7 @@ _EEG_CORE_HZ = (2.0, 15.0)
 _DETECTORS_OF_BLINKS = ("p2p", "slope")
 
 
-def recording_metrics(state: State, spectra: WindowSpectra) -> dict[str, Any]:
+def recording_metrics(state: State, spectra: WindowSpectra, threads: int) -> dict[str, Any]:
     """All measures of the continuous data but those of the ICA, by their column names."""
     return {
         **_time_metrics(state),
@@ -49,12 +47,14 @@ def recording_metrics(state: State, spectra: WindowSpectra) -> dict[str, Any]:
         **_line_noise_and_muscle_metrics(state, spectra),
         **_blink_metrics(state),
         **_repair_metrics(state),
-        **_artifact_metrics(state),
+        **_artifact_metrics(state, threads),
         "time_not_looking": state.details("gaze").get("time_not_looking"),
     }
 
 
-def component_metrics(state: State, spectra: WindowSpectra, n_components: int) -> dict[str, Any]:
+def component_metrics(
+    state: State, spectra: WindowSpectra, n_components: int, threads: int
+) -> dict[str, Any]:
     """The numbers of fitted and removed components, and the variance that their removal took.
 
         variance_removed = Σ var(x - y) / Σ var(x)
@@ -65,15 +65,11 @@ def component_metrics(state: State, spectra: WindowSpectra, n_components: int) -
     signals = before_and_after(state, state.intact_eeg_channels)
     unrepaired = intervals.complement(state.repaired_spans(), state.n_times)
     windows = spectra.starts[:, None] + np.array([0, spectra.size])
-    total_uv2 = removed_uv2 = 0.0
-    for start in spectra.starts[intervals.inside(windows, unrepaired)]:
-        before, after = (each.piece(start, start + spectra.size) for each in signals)
-        total_uv2 += before.var(axis=1).sum()
-        removed_uv2 += (before - after).var(axis=1).sum()
+    starts = spectra.starts[intervals.inside(windows, unrepaired)]
     return {
         "n_components": n_components,
         "n_components_removed": len(state.details("ica")["removed"]),
-        "variance_removed": removed_uv2 / total_uv2 if total_uv2 else None,
+        "variance_removed": measures.variance_removed(*signals, starts, spectra.size, threads),
     }
 
 
@@ -81,7 +77,7 @@ def _time_metrics(state: State) -> dict[str, float]:
     """The length in seconds, and time_kept = samples in good time / all samples."""
     return {
         "duration_s": state.n_times / state.sfreq,
-        "time_kept": np.diff(good_spans(state.header())).sum() / state.n_times,
+        "time_kept": np.diff(good_time(state)).sum() / state.n_times,
     }
 
 
@@ -167,7 +163,7 @@ def _blink_metrics(state: State) -> dict[str, float]:
     # A blink that cleaning left may have been marked for its size, and must still count.
     detectors = state.details("marks").get("detectors", ())
     ignored = {detector_span_type(name) for name in _DETECTORS_OF_BLINKS if name in detectors}
-    spans = _good_spans_ignoring(state, ignored)
+    spans = good_time(state, ignored)
     before, after = before_and_after(state, eeg)
     peaks = blinks.detect_blinks(before, zones, state.sfreq, spans)
     forehead = zones.forehead & np.isin([channel.name for channel in eeg], FRONTAL)
@@ -193,7 +189,7 @@ def _repair_metrics(state: State) -> dict[str, float]:
     }
 
 
-def _artifact_metrics(state: State) -> dict[str, float | None]:
+def _artifact_metrics(state: State, threads: int) -> dict[str, float | None]:
     """The power of the artifact over that of the EEG, before and after cleaning.
 
         artifact_db = 10 log10(max(A / E, 0.01))
@@ -207,15 +203,17 @@ def _artifact_metrics(state: State) -> dict[str, float | None]:
     if not channels or not _filter_passes(state, _EEG_CORE_HZ):
         return {}
     # Time that the source or a person has given up is no failure of the cleaning.
-    spans = _good_spans_ignoring(state, automatic_span_types(state.details("marks")))
+    spans = good_time(state, automatic_span_types(state.details("marks")))
     names = [channel.name for channel in channels]
     intact_names = [channel.name for channel in state.intact_eeg_channels] or names
-    before = PowerBySecond.measure(*state.memory_map("uncleaned", intact_names), spans, state.sfreq)
-    after = PowerBySecond.measure(*state.memory_map("data", names), spans, state.sfreq)
+    before = PowerBySecond.measure(
+        *state.memory_map("uncleaned", intact_names), spans, state.sfreq, threads
+    )
+    after = PowerBySecond.measure(*state.memory_map("data", names), spans, state.sfreq, threads)
     return {
         "artifact_before_db": artifact_db(before),
         "artifact_after_db": artifact_db(after),
-        "artifact_good_time_db": artifact_db(after, after.within(good_spans(state.header()))),
+        "artifact_good_time_db": artifact_db(after, after.within(good_time(state))),
     }
 
 
@@ -223,12 +221,6 @@ def _filter_passes(state: State, band_hz: tuple[float, float]) -> bool:
     """Whether the band-pass has left the whole of a band in the EEG."""
     highpass_hz, lowpass_hz = state.passband("eeg")
     return (highpass_hz or 0.0) <= band_hz[0] and band_hz[1] <= (lowpass_hz or np.inf)
-
-
-def _good_spans_ignoring(state: State, span_types: Collection[str]) -> np.ndarray:
-    """The sample intervals that would be good time without the bad spans of these types."""
-    events = [event for event in state.events if event.type not in span_types]
-    return good_spans(replace(state, events=events).header())
 
 
 def _intact_positions_m(channels: list[Channel]) -> np.ndarray:

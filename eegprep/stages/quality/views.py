@@ -57,10 +57,10 @@ def add_component_views(views: xr.Dataset, decomposition: Decomposition) -> None
     views.coords.update({"source_hz": frequencies_hz, "source_time": times_s})
 
 
-def trace_views(state: State) -> xr.Dataset:
+def trace_views(state: State, threads: int = 1) -> xr.Dataset:
     """The EEG before and after cleaning, thinned and rounded, in the report viewer's pages."""
     eeg, sfreq = state.eeg_channels, state.sfreq
-    levels, page_starts, step, gap_uv = thin_traces(*before_and_after(state, eeg), sfreq)
+    levels, page_starts, step, gap_uv = thin_traces(*before_and_after(state, eeg), sfreq, threads)
     units = f"{gap_uv / LEVELS_PER_GAP:g} uV"
     return xr.Dataset(
         {"level": (("when", "page", "channel", "sample"), levels, {"units": units})},

@@ -276,7 +276,8 @@ def blocks(rows, bad=(), **overrides):
     events = [Event(onset, duration, {"trial_type": kind}) for onset, duration, kind in rows]
     sets, trials, notes = make_blocks(raw, events, {}, config.epochs, config.fpvs)
     found = {
-        next(iter(e.event_id)): (e.get_data()[:, 0, 0].tolist(), len(e.times) / 256) for e in sets
+        next(iter(e.outline.event_id)): (e.get_data()[:, 0, 0].tolist(), len(e.times) / 256)
+        for e in sets
     }
     return found, " ".join([note.text for note in notes] + [trial.reason or "" for trial in trials])
 

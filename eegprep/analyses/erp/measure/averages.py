@@ -1,6 +1,6 @@
 """The average of one condition's trials, with what its errors are estimated from."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import mne
@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from eegprep.analyses.erp.measure.sites import Sites
 from eegprep.cleaning.conditions import good_eeg, time_slice
 from eegprep.cleaning.layout import voltage_picks
+from eegprep.cleaning.windows import batches
 from eegprep.config.erp import Window
 
 _MAX_IMAGE_ROWS = 300
@@ -33,8 +34,6 @@ class Average:
     """For each window, the mean amplitude of single trials, as signals × trials."""
     halves: np.ndarray
     """The averages of the odd and of the even trials, as 2 × channels × times."""
-    image: np.ndarray
-    """Sites × trials × times, with neighbours averaged where there are too many to draw."""
 
 
 def average_condition(
@@ -49,7 +48,7 @@ def average_condition(
     Parameters
     ----------
     name, epochs
-        The name of the condition, and its epochs in volts.
+        The name of the condition, and its epochs in volts. They need not be loaded.
     trials
         The sample of each epoch's time zero.
     sites
@@ -57,30 +56,65 @@ def average_condition(
     windows
         The measurement windows, with times in seconds.
     """
-    evoked = epochs.average(voltage_picks(epochs))
-    evoked.comment = name
-    data, picks = epochs.get_data(copy=False), np.array(good_eeg(epochs.info)[0])
-    spans = [time_slice(epochs.times, start_s, end_s) for start_s, end_s, _ in windows.values()]
-    means, sems, amplitudes, images = [], [], [], list[np.ndarray]()
-    for weights in sites.weights:
-        used = np.flatnonzero(weights)
-        signal = 1e6 * weights[used] @ data[:, picks[used]]
-        means.append(signal.mean(axis=0))
-        sems.append(_standard_error(signal))
-        amplitudes.append([signal[:, span].mean(axis=1) for span in spans])
-        if len(images) < len(sites.names):
-            image = _bin_rows(_bin_rows(signal, _MAX_IMAGE_ROWS).T, _MAX_IMAGE_COLUMNS).T
-            images.append(image.astype(np.float32))
-    halves = [data[k::2].sum(axis=0)[picks] / max(1, len(data[k::2])) for k in (0, 1)]
+    picks, n_trials = good_eeg(epochs.info)[0], len(epochs)
+    spans = {
+        key: time_slice(epochs.times, start_s, end_s)
+        for key, (start_s, end_s, _) in windows.items()
+    }
+    mixtures = sites.weights[len(picks) :]
+
+    def signals(data: np.ndarray) -> np.ndarray:
+        """Turn (trials ×) channels × times into (trials ×) signals × times, in volts."""
+        channels = data.take(picks, axis=-2)
+        if not len(mixtures):
+            return channels
+        return np.concatenate([channels, mixtures @ channels], axis=-2)
+
+    # Squares are taken about the first trial, since a large offset would round the variance away.
+    first_trial = signals(epochs.get_data(item=0)[0])
+    sums = np.zeros((2, len(epochs.ch_names), len(epochs.times)))  # Of odd and of even trials.
+    deviations, squares = np.zeros((2, *first_trial.shape))
+    amplitudes = {key: np.empty((len(first_trial), n_trials)) for key in windows}
+    for batch, data in _read_batches(epochs):
+        for number, trial in enumerate(data, batch.start):
+            sums[number % 2] += trial
+        values = signals(data)
+        for key, span in spans.items():
+            amplitudes[key][:, batch] = 1e6 * values[..., span].mean(axis=2).T
+        values -= first_trial
+        deviations += values.sum(axis=0)
+        squares += np.einsum("nst,nst->st", values, values)
+
+    mean = sums.sum(axis=0) / n_trials
+    variance = np.maximum(squares - deviations**2 / n_trials, 0) / (n_trials - 1 or np.nan)
+    evoked = epochs[0].average(voltage_picks(epochs))
+    evoked.data, evoked.nave, evoked.comment = mean[voltage_picks(epochs)], n_trials, name
+    halves = [sums[k, picks] / max(1, len(trials[k::2])) for k in (0, 1)]
     return Average(
         evoked,
-        mean=np.array(means),
-        sem=np.array(sems),
+        mean=1e6 * signals(mean),
+        sem=1e6 * np.sqrt(variance / n_trials),
         trials=trials,
-        amplitudes={key: np.array([a[k] for a in amplitudes]) for k, key in enumerate(windows)},
+        amplitudes=amplitudes,
         halves=(1e6 * np.array(halves)).astype(np.float32),
-        image=np.array(images),
     )
+
+
+def trial_image(epochs: mne.BaseEpochs, weights: np.ndarray) -> np.ndarray:
+    """The single trials of a weighted sum of the good EEG channels, as trials × times in µV.
+
+    Neighbours are averaged where there are too many to draw.
+    """
+    used = np.flatnonzero(weights)
+    picks = np.array(good_eeg(epochs.info)[0])[used]
+    signal = np.vstack([1e6 * weights[used] @ data[:, picks] for _, data in _read_batches(epochs)])
+    return _bin_rows(_bin_rows(signal, _MAX_IMAGE_ROWS).T, _MAX_IMAGE_COLUMNS).T.astype(np.float32)
+
+
+def _read_batches(epochs: mne.BaseEpochs) -> Iterator[tuple[slice, np.ndarray]]:
+    """Yield a few epochs at a time: their indices, and trials × channels × times."""
+    for batch in batches(len(epochs), len(epochs.ch_names) * len(epochs.times)):
+        yield batch, epochs.get_data(item=batch, copy=False)
 
 
 def largest_deflections(waves: np.ndarray, sfreq: float) -> np.ndarray:
@@ -89,13 +123,6 @@ def largest_deflections(waves: np.ndarray, sfreq: float) -> np.ndarray:
     The waves are smoothed over 100 ms first, so that leftover alpha does not decide.
     """
     return np.abs(uniform_filter1d(waves, max(1, round(_SMOOTHING_S * sfreq)))).max(axis=1)
-
-
-def _standard_error(trials: np.ndarray) -> np.ndarray:
-    """The standard error of the mean along the first axis; NaN for a single trial."""
-    if len(trials) < 2:
-        return np.full(trials.shape[1:], np.nan)
-    return trials.std(axis=0, ddof=1) / np.sqrt(len(trials))
 
 
 def _bin_rows(rows: np.ndarray, max_rows: int) -> np.ndarray:

@@ -49,7 +49,7 @@ COLUMNS = {
 }
 
 
-@stage("files", copies=4)
+@stage("files")
 def erp(epochs_file: list[Path], settings: ErpSettings) -> list[Path]:
     """Publish the average of each condition and the waves made of them, and their measures."""
     draft, epoched = Draft.after(*epochs_file), Epoched(epochs_file)
@@ -61,7 +61,7 @@ def erp(epochs_file: list[Path], settings: ErpSettings) -> list[Path]:
     sites = _find_sites(epoched.info(), settings, notes)
     averages = _average_conditions(epoched, sites, settings, notes)
     interpolated = Interpolated(read_interpolated(draft.outputs), sites.members)
-    recording = Averaged(averages, sites, interpolated)
+    recording = Averaged(averages, epoched, sites, interpolated)
     extents = {name: str(epoched.window(name)) for name in averages}
     counts = {name: epoched.kept[name] for name in averages}
     waves = list_waves(counts, extents, epoched.responses, sites, settings, notes)
@@ -106,11 +106,10 @@ def _average_conditions(
 ) -> dict[str, Average]:
     """Average each condition, and note the measurement windows that none of them covers."""
     averages = {}
-    for name, epochs in epoched.conditions():
+    for name, epochs in epoched.conditions(preload=False):
         trials = np.round(np.array(epoched.kept_onsets(name)) * epochs.info["sfreq"])
         windows = windows_within(settings.windows, epochs.times)
         averages[name] = average_condition(name, epochs, trials, sites, windows)
-        del epochs
     covered = {window for average in averages.values() for window in average.amplitudes}
     if outside := [name for name in settings.windows if name not in covered]:
         cause = f"The epochs do not cover the window {listed(outside)}"

@@ -49,10 +49,8 @@ def _write_window_views(draft: Draft, ending: str, waves: list[Wave], recording:
         sizes = largest_deflections(recording.mean(overall), 1 / (times[1] - times[0]))
         site, caveat = recording.interpolated.strongest(sites.channels, sizes)
 
-    images, unit = (
-        [recording.averages[wave.name].image[site] for wave in conditions],
-        {"units": "uV"},
-    )
+    by_condition = recording.images([wave.name for wave in conditions], site)
+    images, unit = [by_condition[wave.name] for wave in conditions], {"units": "uV"}
     means = np.array([recording.mean(wave) for wave in shown])
     sems = [wave.sem(recording.averages, sites)[site] for wave in shown]
     variables = {

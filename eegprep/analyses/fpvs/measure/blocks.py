@@ -13,7 +13,7 @@ from eegprep.analyses.fpvs.measure.extents import (
     find_marker_types,
     locate_blocks,
 )
-from eegprep.cleaning.epochs import EpochExtent, cut_trials
+from eegprep.cleaning.epochs import CutEpochs, EpochExtent, cut_trials
 from eegprep.cleaning.matching import MISSING
 from eegprep.cleaning.rejection import apply_trial_choices, check_losses
 from eegprep.cleaning.trials import Trial, select_trials
@@ -32,7 +32,7 @@ def make_blocks(
     fpvs: FpvsSettings,
     plausible_scale: bool = True,
     choices: Choices | None = None,
-) -> tuple[list[mne.EpochsArray], list[Trial], list[Note]]:
+) -> tuple[list[CutEpochs], list[Trial], list[Note]]:
     """Cut the blocks of each condition to one length that holds whole cycles of its rate.
 
     Parameters
@@ -76,7 +76,7 @@ def make_blocks(
 
     def cut(
         repetitions: list[Trial], starts: np.ndarray, size: int, cut_notes: list[Note]
-    ) -> mne.EpochsArray | None:
+    ) -> CutEpochs | None:
         return cut_trials(
             raw,
             repetitions,
@@ -148,9 +148,9 @@ def _cut_to_common_length(
     extents: Sequence[Extent],
     rate_hz: Fraction,
     sfreq: float,
-    cut: Callable[[list[Trial], np.ndarray, int, list[Note]], mne.EpochsArray | None],
+    cut: Callable[[list[Trial], np.ndarray, int, list[Note]], CutEpochs | None],
     notes: list[Note],
-) -> mne.EpochsArray | None:
+) -> CutEpochs | None:
     """Cut one condition's blocks to a common length that does not depend on any dropped block.
 
     ``cut`` applies the rules for marks and amplitudes. These rules need a length, so the length is

@@ -52,6 +52,7 @@ def condition_spectra(
     settings: SpectraSettings,
     filter_gain: PowerGain | None,
     notes: list[Note],
+    threads: int = 1,
 ) -> dict[str, Spectrum]:
     """Compute Welch's spectrum of each condition, in windows of ``size`` samples within its spans.
 
@@ -60,7 +61,7 @@ def condition_spectra(
     """
     own_marks = replace(selection, excluded=intervals.as_intervals(()))
     spectra = {
-        name: power_spectrum(raw, settings, False, own_marks, filter_gain, (each, size))
+        name: power_spectrum(raw, settings, False, own_marks, filter_gain, (each, size), threads)
         for name, each in spans.items()
     }
     if empty := [name for name, spectrum in spectra.items() if not spectrum.n_windows.any()]:

@@ -15,12 +15,12 @@ from eegprep.cleaning.filters import PowerGain
 from eegprep.cleaning.layout import eeg_picks
 from eegprep.cleaning.numerics import bin_widths, power_densities
 from eegprep.cleaning.selection import Selection, select
+from eegprep.cleaning.windows import map_lazily, nearby_batches, read_windows
 from eegprep.config.spectra import SpectraSettings
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 from eegprep.readers.channel import BRAIN_TYPES
 
-_VALUES_PER_BATCH = 2**21
 _VALUES_FOR_MEDIANS = 2**25
 _MAX_SPECTROGRAM_TIMES = 600
 
@@ -64,6 +64,7 @@ def power_spectrum(
     selection: Selection | None = None,
     filter_gain: PowerGain | None = None,
     part: tuple[np.ndarray, int] | None = None,
+    threads: int = 1,
 ) -> Spectrum:
     """Average the power density of overlapping windows that lie wholly in good time.
 
@@ -104,25 +105,33 @@ def power_spectrum(
     hz, names = np.arange(size // 2 + 1) * sfreq / size, [raw.ch_names[k] for k in picks]
     good_by_channel = [selection.good([name]) for name in names]
     is_bad = np.isin(names, raw.info["bads"])
-    total, n_windows = np.zeros((len(picks), len(hz))), np.zeros(len(picks), dtype=int)
-    # Each time of the spectrogram averages the windows whose middle lies in one slot.
-    slot_size = max(size, math.ceil(raw.n_times / _MAX_SPECTROGRAM_TIMES))
-    n_slots = math.ceil(raw.n_times / slot_size)
-    spectrogram, n_in_slot = np.zeros((n_slots, len(hz))), np.zeros(n_slots)
-    for starts, windows in _read_windows(raw, picks, size, stretches, settings.overlap):
+    starts = intervals.window_starts(stretches, size, hop_size(size, settings.overlap))
+    used = _good_windows(starts, size, good_by_channel) & ~is_bad[:, None]
+
+    def summed_power(batch: slice) -> tuple[np.ndarray, np.ndarray]:
+        """The power of a batch's used windows, summed over windows and over channels."""
+        windows = read_windows(raw, picks, starts[batch], size)
         if multitaper:
             power = mne.time_frequency.psd_array_multitaper(
                 windows, sfreq, bandwidth=settings.bandwidth, normalization="full", verbose="error"
             )[0]
         else:
             power = power_densities(windows, sfreq, settings.taper)
-        used = _good_windows(starts, size, good_by_channel) & ~is_bad[:, None]
-        power[~used] = 0
-        total += power.sum(axis=1)
-        n_windows += used.sum(axis=1)
-        slots = (starts + size // 2) // slot_size
-        np.add.at(spectrogram, slots, power.sum(axis=0))
-        np.add.at(n_in_slot, slots, used.sum(axis=0))
+        power[~used[:, batch].T] = 0
+        return power.sum(axis=0), power.sum(axis=1)
+
+    # Each time of the spectrogram averages the windows whose middle lies in one slot.
+    slot_size = max(size, math.ceil(raw.n_times / _MAX_SPECTROGRAM_TIMES))
+    n_slots, slots = math.ceil(raw.n_times / slot_size), (starts + size // 2) // slot_size
+    n_windows, n_in_slot = used.sum(axis=1), np.bincount(slots, used.sum(axis=0), n_slots)
+    total, spectrogram = np.zeros((len(picks), len(hz))), np.zeros((n_slots, len(hz)))
+    batches = nearby_batches(starts, size, len(picks))
+    # MNE's multitapers set its log level, which all threads share.
+    sums = map_lazily(summed_power, batches, 1 if multitaper else threads)
+    for batch, (by_channel, by_window) in zip(batches, sums, strict=True):
+        total += by_channel
+        for slot, power in zip(slots[batch], by_window, strict=True):
+            spectrogram[slot] += power
     if not n_windows.any() and part is None:
         raise RecordingError(f"{no_window_text(size / sfreq)} Raise spectra.resolution.")
     gain = filter_gain(hz) if filter_gain else 1.0
@@ -315,13 +324,9 @@ def _read_windows(
 
     A batch is its windows' first samples, and their data as channels × windows × samples.
     """
-    hop, batch_size = hop_size(size, overlap), max(1, _VALUES_PER_BATCH // (len(picks) * size))
-    for span in good:
-        all_starts = intervals.window_starts(span, size, hop)
-        for k in range(0, len(all_starts), batch_size):
-            starts = all_starts[k : k + batch_size]
-            block = raw[picks, int(starts[0]) : int(starts[-1]) + size][0]
-            yield starts, np.lib.stride_tricks.sliding_window_view(block, size, axis=1)[:, ::hop]
+    starts = intervals.window_starts(good, size, hop_size(size, overlap))
+    for batch in nearby_batches(starts, size, len(picks)):
+        yield starts[batch], read_windows(raw, picks, starts[batch], size).swapaxes(0, 1)
 
 
 def _integrate(hz: np.ndarray, power: np.ndarray, low: float, high: float) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What the taper, the overlap and the average of Welch's method do to its estimate."""
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy import fft, signal
@@ -48,6 +49,7 @@ def bin_correlations(taper: str) -> np.ndarray:
     return correlations[correlations > _MIN_BIN_CORRELATION]
 
 
+@cache
 def _redundancy(taper: str, overlap: float) -> float:
     """How many overlapping windows are worth one independent window, for the power in a band."""
     energy = signal.get_window(taper, _REFERENCE_SIZE) ** 2

@@ -53,7 +53,11 @@ _ALPHA_PEAK_COLUMN = (
 
 @stage("files", watch=watched_drop_log)
 def spectra(
-    preproc_file: Path, epochs_file: list[Path] | None, settings: SpectraSettings, steps: list[str]
+    preproc_file: Path,
+    epochs_file: list[Path] | None,
+    settings: SpectraSettings,
+    steps: list[str],
+    threads: int,
 ) -> list[Path]:
     """Publish each EEG or iEEG channel's spectrum, band power and peak alpha frequency."""
     draft = Draft.after(preproc_file)
@@ -70,8 +74,10 @@ def spectra(
     used = cleaned.data_used_entry("the spectra", channels, "own")
     found = find_regions(settings.regions, channels, True, notes)
     regions = {name: [channels[k] for k in members] for name, members in found.items()}
-    welch = write_spectra(draft, cleaned, raw, selection, CHANNELS, settings, used, notes, regions)
-    write_condition_spectra(draft, cleaned, epochs_file, settings, regions, notes)
+    welch = write_spectra(
+        draft, cleaned, raw, selection, CHANNELS, settings, used, notes, regions, threads
+    )
+    write_condition_spectra(draft, cleaned, epochs_file, settings, regions, notes, threads)
     _write_spectrogram(draft, welch, settings)
 
     bands = bands_within(cleaned.passband, settings)
@@ -115,6 +121,7 @@ def write_spectra(
     used: dict[str, Any],
     notes: list[Note],
     regions: Regions | None = None,
+    threads: int = 1,
 ) -> Spectrum:
     """Compute the spectra of some signals, and write the tables of density, band power and alpha.
 
@@ -145,7 +152,9 @@ def write_spectra(
         The Welch spectrum at all frequencies.
     """
     gain = cleaned.filter_gain
-    welch = power_spectrum(signals, settings, selection=selection, filter_gain=gain)
+    welch = power_spectrum(
+        signals, settings, selection=selection, filter_gain=gain, threads=threads
+    )
     densities = {"welch": select_frequencies(welch.frequencies, welch.power, settings, notes)}
     if settings.multitaper:
         smooth = power_spectrum(

@@ -47,6 +47,7 @@ def spectra_of_conditions(
     epochs_file: list[Path] | None,
     settings: SpectraSettings,
     notes: list[Note],
+    threads: int = 1,
 ) -> tuple[dict[str, Spectrum], str]:
     """Compute the spectrum of each condition, and say if they come from "epochs" or "blocks".
 
@@ -76,7 +77,7 @@ def spectra_of_conditions(
         notes.append(settings.skip(cause, _STEP))
         return {}, ""
     spectra = condition_spectra(
-        cleaned.raw, spans, size, cleaned.selection, settings, cleaned.filter_gain, notes
+        cleaned.raw, spans, size, cleaned.selection, settings, cleaned.filter_gain, notes, threads
     )
     return spectra, source
 
@@ -88,9 +89,10 @@ def write_condition_spectra(
     settings: SpectraSettings,
     regions: Regions,
     notes: list[Note],
+    threads: int = 1,
 ) -> None:
     """Write the spectra and band power of the conditions, if the recording has any."""
-    spectra, source = spectra_of_conditions(cleaned, epochs_file, settings, notes)
+    spectra, source = spectra_of_conditions(cleaned, epochs_file, settings, notes, threads)
     if not spectra:
         return
     step_hz = float(next(iter(spectra.values())).frequencies[1])
