@@ -54,13 +54,14 @@ def _spread(places: np.ndarray) -> np.ndarray:
     # The head gets a little more room than its squares need. The tiny slope parts equal places.
     places = places * 0.68 * math.sqrt(n_places) + 1e-6 * np.arange(n_places)[:, None]
     for _ in range(_MAX_PUSHES):
-        offsets = places[:, None] - places
-        distances = np.abs(offsets).max(axis=2)
+        # As x and y × from × to. NumPy is ten times as slow along a last axis of two.
+        offsets = np.array([values - values[:, None] for values in places.T])
+        distances = np.maximum(*np.abs(offsets))
         np.fill_diagonal(distances, np.inf)
         if distances.min() > 0.98:
             break
-        overlaps = np.clip(1 - distances, 0, None)
-        places = places + 0.4 * (offsets * (overlaps / distances)[..., None]).sum(axis=1)
+        offsets *= np.maximum(1 - distances, 0) / distances
+        places = places + 0.4 * offsets.sum(axis=1).T
     else:
         distances = np.abs(places[:, None] - places).max(axis=2) + np.eye(n_places)
     return places / min(distances.min(), 1.0)
