@@ -316,7 +316,7 @@ def test_the_workflow_runs_just_the_tests_that_are_asked_for(study, tmp_path):
 def test_the_worked_example_equals_a_plain_script(real_data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("eegmat").symlink_to(real_data / "loose" / "arithmetic")
-    Path("arithmetic.toml").write_text(*blocks("example.md", "toml"))
+    Path("study.toml").write_text(*blocks("example.md", "toml"))
     commands = [shlex.split(line.replace("\\\n", ""))[1:] for line in blocks("example.md", "sh")]
     assert [main(command) for command in commands] == [0, 0, 0]
     ours = tsv("out/group/desc-alphaTest_metrics.tsv").iloc[0]
