@@ -15,8 +15,9 @@ from typing import Any, TypeVar
 import mne
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, signal
 
-_VALUES_PER_BATCH = 2**18
+_VALUES_PER_BATCH = 2**20
 _VALUES_MAPPED = 2**24
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -68,6 +69,38 @@ def read_windows(
     first = int(starts.min())
     block = raw[picks, first : int(starts.max()) + size][0]
     return np.stack([block[:, start : start + size] for start in starts - first])
+
+
+def summed_densities(
+    windows: np.ndarray, sfreq: float, taper_name: str = "hann", used: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Sum the windows' `numerics.power_densities`, with half the passes over the samples.
+
+    Parameters
+    ----------
+    windows
+        Windows × channels × samples. They are overwritten.
+    used
+        Mask of windows × channels to count, if not all.
+
+    Returns
+    -------
+    by_channel, by_window
+        The sums over windows and over channels, each with the frequencies along its last axis.
+    """
+    size = windows.shape[-1]
+    taper = signal.get_window(taper_name, size)
+    windows -= windows.mean(axis=-1, keepdims=True)
+    windows *= taper.astype(windows.dtype)
+    squares = fft.rfft(windows).view(windows.dtype)  # Real and imaginary parts, in turn.
+    squares *= squares
+    if used is not None:
+        squares[~used] = 0
+    scale = np.full(size // 2 + 1, 1 / (sfreq * (taper**2).sum()))
+    scale[1 : (size + 1) // 2] *= 2
+    sums = squares.sum(axis=0), squares.sum(axis=1)
+    by_channel, by_window = (scale * (each[:, ::2] + each[:, 1::2]) for each in sums)
+    return by_channel, by_window
 
 
 @dataclass

@@ -33,6 +33,15 @@ def test_batches_hold_every_window_once_and_no_long_gap():
     assert windows.nearby_batches(starts[:0], 200, 2) == []
 
 
+@pytest.mark.parametrize("size", [200, 201])
+def test_summed_densities_are_those_of_scipy(size):
+    data, used = noise(6)[:, :size].reshape(2, 3, size) + 0.05, np.array([[1, 0, 1], [1, 1, 0]]) > 0
+    expected = signal.periodogram(data, 200, "hamming")[1] * used[..., None]
+    data[~used] = np.nan
+    for axis, found in enumerate(windows.summed_densities(data, 200, "hamming", used)):
+        np.testing.assert_allclose(found, expected.sum(axis=axis), rtol=1e-6)
+
+
 def test_an_error_in_a_thread_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         list(windows.map_lazily(lambda k: 1 / (k - 7), range(20), 2))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegprep import intervals
-from eegprep.cleaning.numerics import numerical_rank, power_densities
-from eegprep.cleaning.windows import MappedRows, batches, map_lazily
+from eegprep.cleaning.numerics import numerical_rank
+from eegprep.cleaning.windows import MappedRows, batches, map_lazily, summed_densities
 
 _MAX_WINDOWS = 150
 _BLOCK_SAMPLES = 2**15
@@ -57,7 +57,7 @@ def mean_spectrum(
     """Average the windows' power density in µV²/Hz: channels × frequencies, NaN if none."""
 
     def summed_power(batch: slice) -> np.ndarray:
-        return power_densities(signals.centred_windows(starts[batch], size), sfreq).sum(axis=0)
+        return summed_densities(signals.centred_windows(starts[batch], size), sfreq)[0]
 
     total = np.zeros((len(signals.rows), size // 2 + 1))
     for power in map_lazily(summed_power, batches(len(starts), len(signals.rows) * size), threads):

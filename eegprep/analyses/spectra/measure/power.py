@@ -15,7 +15,7 @@ from eegprep.cleaning.filters import PowerGain
 from eegprep.cleaning.layout import eeg_picks
 from eegprep.cleaning.numerics import bin_widths, power_densities
 from eegprep.cleaning.selection import Selection, select
-from eegprep.cleaning.windows import map_lazily, nearby_batches, read_windows
+from eegprep.cleaning.windows import map_lazily, nearby_batches, read_windows, summed_densities
 from eegprep.config.spectra import SpectraSettings
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
@@ -111,12 +111,11 @@ def power_spectrum(
     def summed_power(batch: slice) -> tuple[np.ndarray, np.ndarray]:
         """The power of a batch's used windows, summed over windows and over channels."""
         windows = read_windows(raw, picks, starts[batch], size)
-        if multitaper:
-            power = mne.time_frequency.psd_array_multitaper(
-                windows, sfreq, bandwidth=settings.bandwidth, normalization="full", verbose="error"
-            )[0]
-        else:
-            power = power_densities(windows, sfreq, settings.taper)
+        if not multitaper:
+            return summed_densities(windows, sfreq, settings.taper, used[:, batch].T)
+        power = mne.time_frequency.psd_array_multitaper(
+            windows, sfreq, bandwidth=settings.bandwidth, normalization="full", verbose="error"
+        )[0]
         power[~used[:, batch].T] = 0
         return power.sum(axis=0), power.sum(axis=1)
 
