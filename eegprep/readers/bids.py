@@ -104,7 +104,9 @@ def read_recording(file: Path, settings: InputSettings | None = None) -> Recordi
 
 
 @contextmanager
-def open_recordings(files: Sequence[Path], settings: InputSettings) -> Iterator[Unloaded]:
+def open_recordings(
+    files: Sequence[Path], settings: InputSettings, threads: int = 1, *, check_samples: bool = True
+) -> Iterator[Unloaded]:
     """Check a recording as `read_recording` does, but leave its samples on disk.
 
     Each file is read through in blocks, so the description is that of the whole recording.
@@ -115,6 +117,11 @@ def open_recordings(files: Sequence[Path], settings: InputSettings) -> Iterator[
         The data file, or the runs to join.
     settings
         How names, types, positions and events are read.
+    threads
+        How many blocks are read at once.
+    check_samples
+        False skips all that depends on the samples. The description is then incomplete, but the
+        samples are right if an earlier check left no run with ``is_amended``.
 
     Yields
     ------
@@ -122,7 +129,10 @@ def open_recordings(files: Sequence[Path], settings: InputSettings) -> Iterator[
         The recording. Its samples can be read only inside the ``with`` block.
     """
     with ExitStack() as stack:
-        runs = [_open_run(Path(file).absolute(), settings, stack) for file in files]
+        runs = [
+            _open_run(Path(file).absolute(), settings, stack, threads, check_samples)
+            for file in files
+        ]
         joined = runs[0]
         if len(runs) > 1:
             joined = join_descriptions(runs, [run.n_times for run in runs], files)
@@ -130,7 +140,9 @@ def open_recordings(files: Sequence[Path], settings: InputSettings) -> Iterator[
         yield joined
 
 
-def _open_run(file: Path, settings: InputSettings, stack: ExitStack) -> Unloaded:
+def _open_run(
+    file: Path, settings: InputSettings, stack: ExitStack, threads: int, check_samples: bool
+) -> Unloaded:
     """Check one data file without loading it. It stays open as long as the ``stack``."""
     sidecar, settings, import_notes = _before_opening(file, settings)
     opened = stack.enter_context(open_without_loading(file))
@@ -139,9 +151,10 @@ def _open_run(file: Path, settings: InputSettings, stack: ExitStack) -> Unloaded
         run_reader(file, lambda: opened.load(file))
     recording, template = run_reader(file, lambda: _describe(file, opened, sidecars, settings))
     samples = RunSamples(file, opened, recording.channels, settings.scale)
-    # The lowest and the highest value are all that the remaining checks need of a whole channel.
-    recording.data = samples.read_through(recording)
-    _finish(recording, samples, opened, sidecars, template, settings)
+    if check_samples:
+        # The lowest and the highest value are all that the other checks need of a whole channel.
+        recording.data = samples.read_through(recording, threads)
+        _finish(recording, samples, opened, sidecars, template, settings)
     recording.notes = import_notes + recording.notes
     return Unloaded(**recording.description_fields(), runs=[samples])
 

@@ -5,32 +5,32 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-
 from eegprep.dataset.names import entities
 from eegprep.dataset.tables import MISSING
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
 from eegprep.readers import units
 from eegprep.readers.events import BOUNDARY, make_event
-from eegprep.readers.recording import Description, Recording
+from eegprep.readers.recording import Description
 
 Described = TypeVar("Described", bound=Description)
 
 
-def join_recordings(parts: list[Recording], files: Sequence[Path]) -> Recording:
-    """Lay runs end to end, with a break between each run and the next.
+def join_descriptions(
+    parts: Sequence[Described], lengths: Sequence[int], files: Sequence[Path]
+) -> Described:
+    """Describe runs as laid end to end, with a break between each run and the next.
 
     Parameters
     ----------
     parts
-        The runs in order. The list is emptied as they are copied, so that their memory is freed.
-    files
-        The data file of each run.
+        The runs in order.
+    lengths, files
+        The number of samples and the data file of each run.
 
     Returns
     -------
-    Recording
+    Description
         It has the channel order of the first run, and a channel is bad if it is bad in any run.
         Each event names its run in the column ``source_run``.
 
@@ -39,23 +39,6 @@ def join_recordings(parts: list[Recording], files: Sequence[Path]) -> Recording:
     RecordingError
         If the runs differ in their sampling rate, channels or units.
     """
-    lengths = [part.data.shape[1] for part in parts]
-    joined = join_descriptions(parts, lengths, files)
-    order = [channel.name for channel in joined.channels]
-    joined.data = np.empty((len(order), sum(lengths)))
-    start = 0
-    while parts:
-        part = parts.pop(0)
-        for row, channel in zip(part.data, part.channels, strict=True):
-            joined.data[order.index(channel.name), start : start + len(row)] = row
-        start += part.data.shape[1]
-    return joined
-
-
-def join_descriptions(
-    parts: Sequence[Described], lengths: Sequence[int], files: Sequence[Path]
-) -> Described:
-    """Do what `join_recordings` does to all but the samples, of which the runs have ``lengths``."""
     first = parts[0]
     order = [channel.name for channel in first.channels]
     for part, file in zip(parts, files, strict=True):

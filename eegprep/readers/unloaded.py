@@ -4,20 +4,34 @@ A stretch has the values that it has in `eegprep.readers.bids.read_recording`. W
 from all samples is decided here from all samples too, which are read through in blocks.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
+import mne
 import numpy as np
 
 from eegprep import intervals
 from eegprep.readers import checks
 from eegprep.readers.channel import VOLTAGE_TYPES, Channel
-from eegprep.readers.opened import BLOCK_VALUES, OpenedFile, run_reader
+from eegprep.readers.opened import OpenedFile, run_reader
 from eegprep.readers.recording import Description
 
 _MAX_MIXED_RATE_VALUES = 2**24
+BLOCK_VALUES = 2**19
+"""The number of channels times samples that a thread reads at once, which stay in the cache."""
+_MIXED_RATE_BLOCKS = 8
+"""So many blocks are read as one if they have channels to upsample, which need wide margins."""
+Result = TypeVar("Result")
+
+
+def map_blocks(read: Callable[[int], Result], starts: Iterable[int], threads: int) -> list[Result]:
+    """Call a function that reads a file for the start of each block, in threads and in order."""
+    # Each read sets MNE's log level and puts it back, which threads would do out of turn.
+    with mne.use_log_level("error"), ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(read, starts))
 
 
 def is_better_loaded(opened: OpenedFile) -> bool:
@@ -39,6 +53,17 @@ def scale_voltages(data: np.ndarray, channels: Sequence[Channel], scale: float) 
             row *= scale
 
 
+class _BlockSurvey(NamedTuple):
+    """What the checks need of one block. Samples count from the start of the file."""
+
+    lowest: np.ndarray
+    highest: np.ndarray
+    unchanged: np.ndarray
+    """The intervals of the steps in which no EEG channel changes."""
+    gaps: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]]
+    """For each row with gaps: their intervals, the samples beside them, and the values there."""
+
+
 class RunSamples:
     """The `Samples` of one data file: scaled, without gaps, and with the added channels."""
 
@@ -49,6 +74,17 @@ class RunSamples:
         self.file, self.opened, self.channels, self.scale = file, opened, channels, scale
         self.n_times, self.n_stored = int(opened.raw.n_times), len(opened.raw.ch_names)
         self._gap_edges: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    @property
+    def block_samples(self) -> int:
+        """How many samples to read at once: whole records, since a reader decodes no less."""
+        record = self.opened.record_samples
+        return -(-BLOCK_VALUES // (self.n_stored * record)) * record
+
+    @property
+    def is_amended(self) -> bool:
+        """Whether the checks have filled gaps or added channels."""
+        return bool(self._gap_edges) or len(self.channels) > self.n_stored
 
     def __getitem__(self, key: tuple[list[int], slice], /) -> np.ndarray:
         """Read a stretch of some rows."""
@@ -74,15 +110,15 @@ class RunSamples:
                 checks.fill_gaps(values, edges - start, edge_values)
         return data
 
-    def read_through(self, recording: Description) -> np.ndarray:
+    def read_through(self, recording: Description, threads: int = 1) -> np.ndarray:
         """Do what `mark_spans_without_signal` does, and fill the gaps of all that is read later.
 
         Returns the lowest and the highest value of each channel, as channels × 2.
         """
         eeg_rows = [row for row, channel in enumerate(self.channels) if channel.type == "eeg"]
-        gaps, unchanged, extremes = self._survey(eeg_rows)
+        gaps, unchanged, extremes = self._survey(eeg_rows, threads)
         if gaps:  # A gap can be filled only once its end is known, and may then be constant.
-            _, unchanged, extremes = self._survey(eeg_rows)
+            _, unchanged, extremes = self._survey(eeg_rows, threads)
         sfreq, events = recording.sfreq, recording.events
         missing, missing_notes = checks.judge_gaps(gaps, recording.channels, sfreq, self.n_times)
         checks.require_change(unchanged, self.n_times)
@@ -93,35 +129,41 @@ class RunSamples:
         recording.notes += missing_notes + constant_notes
         return extremes
 
-    def _survey(self, eeg_rows: list[int]) -> tuple[dict[int, np.ndarray], np.ndarray, np.ndarray]:
+    def _survey(
+        self, eeg_rows: list[int], threads: int
+    ) -> tuple[dict[int, np.ndarray], np.ndarray, np.ndarray]:
         """Find each row's gaps, the steps in which no EEG changes, and each row's extremes."""
-        gaps, edges, edge_values = defaultdict(list), defaultdict(list), defaultdict(list)
-        unchanged, lowest, highest = [], [], []
-        for start, block in self._overlapping_blocks():
-            lowest.append(block.min(axis=1))
-            highest.append(block.max(axis=1))
-            is_unchanged = (block[:, 1:] == block[:, :-1])[eeg_rows].all(axis=0)
-            unchanged.append(start + intervals.runs(is_unchanged))
-            is_finite = np.isfinite(lowest[-1]) & np.isfinite(highest[-1])
-            for row in np.flatnonzero(~is_finite).tolist():
-                gaps[row].append(start + intervals.runs(~np.isfinite(block[row])))
-                present = checks.gap_edges(block[row])
-                edges[row].append(start + present)
-                edge_values[row].append(block[row, present])
-        for row in gaps:
-            samples, first = np.unique(np.concatenate(edges[row]), return_index=True)
-            self._gap_edges[row] = samples, np.concatenate(edge_values[row])[first]
-        return (
-            {row: intervals.merge(np.vstack(gaps[row])) for row in sorted(gaps)},
-            intervals.merge(np.vstack(unchanged)),
-            np.column_stack([np.min(lowest, axis=0), np.max(highest, axis=0)]),
+        size = self.block_samples * (_MIXED_RATE_BLOCKS if self.opened.upsampled_from_hz else 1)
+        # Any two neighbouring samples share a block.
+        blocks = map_blocks(
+            lambda start: self._survey_block(eeg_rows, start, start + size + 1),
+            range(0, self.n_times - 1, size),
+            threads,
         )
+        gaps = {}
+        for row in sorted({row for block in blocks for row in block.gaps}):
+            parts = zip(*(block.gaps[row] for block in blocks if row in block.gaps), strict=True)
+            spans, edges, edge_values = map(np.concatenate, parts)
+            samples, first = np.unique(edges, return_index=True)
+            gaps[row], self._gap_edges[row] = intervals.merge(spans), (samples, edge_values[first])
+        lowest = np.min([block.lowest for block in blocks], axis=0)
+        highest = np.max([block.highest for block in blocks], axis=0)
+        unchanged = intervals.merge(np.vstack([block.unchanged for block in blocks]))
+        return gaps, unchanged, np.column_stack([lowest, highest])
 
-    def _overlapping_blocks(self) -> Iterator[tuple[int, np.ndarray]]:
-        """Yield each block with its start. Any two neighbouring samples share a block."""
-        size, rows = max(BLOCK_VALUES // self.n_stored, 1), list(range(self.n_stored))
-        for start in range(0, self.n_times - 1, size):
-            yield start, self[rows, start : start + size + 1]
+    def _survey_block(self, eeg_rows: list[int], start: int, stop: int) -> _BlockSurvey:
+        block = self[list(range(self.n_stored)), start:stop]
+        lowest, highest = block.min(axis=1), block.max(axis=1)
+        is_unchanged = np.ones(block.shape[1] - 1, dtype=bool)
+        for row in eeg_rows:
+            is_unchanged &= block[row, 1:] == block[row, :-1]
+            if not is_unchanged.any():
+                break
+        gaps = {}
+        for row in np.flatnonzero(~(np.isfinite(lowest) & np.isfinite(highest))).tolist():
+            spans, edges = intervals.runs(~np.isfinite(block[row])), checks.gap_edges(block[row])
+            gaps[row] = start + spans, start + edges, block[row, edges]
+        return _BlockSurvey(lowest, highest, start + intervals.runs(is_unchanged), gaps)
 
 
 @dataclass(kw_only=True)

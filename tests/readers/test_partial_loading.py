@@ -16,12 +16,13 @@ from eegprep.config import load_config
 from eegprep.engine.kept_size import kept_size_gb
 from eegprep.errors import RecordingError
 from eegprep.readers import checks
-from eegprep.readers.bids import read_event_list
+from eegprep.readers.bids import read_event_list, read_recording
 from eegprep.readers.channel import Channel
 from eegprep.readers.formats import open_without_loading
 from eegprep.stages.plan import STAGES_OF_STEP
 from eegprep.stages.scratch import writing_into
 from eegprep.stages.state import State
+from eegprep.stages.steps.load import first_state
 from eegprep.stages.streams.stream import remove_temporary_files
 
 SFREQ, NAMES = 200, [*CLINICAL[:7], "LOC"]
@@ -34,8 +35,7 @@ EVENTS = (
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    for module in ("readers.unloaded", "stages.steps.load_part"):
-        monkeypatch.setattr(f"eegprep.{module}.BLOCK_VALUES", len(NAMES) * 700)
+    monkeypatch.setattr("eegprep.readers.unloaded.BLOCK_VALUES", len(NAMES) * 700)
 
 
 def run_steps(files, folder, values, *, is_whole=False, steps=("load", "trim", "pick")):
@@ -43,7 +43,7 @@ def run_steps(files, folder, values, *, is_whole=False, steps=("load", "trim", "
     for step in steps:
         (stage,) = STAGES_OF_STEP[step]
         arguments = stage.arguments(
-            stage.settings(config), 1, {"eeg_file": files, "state_file": state_file}
+            stage.settings(config), 1 + is_whole, {"eeg_file": files, "state_file": state_file}
         )
         if is_whole and step == "load":
             arguments["selected"] = {}
@@ -126,6 +126,31 @@ def test_a_part_equals_the_same_part_of_the_whole(tmp_path, kind):
     assert (state.line_freq, state.details("pulses")["pulses"]) == (50, 4)
     veog = state.open().get_data("VEOG")[0, 700:1200]
     np.testing.assert_allclose(veog, 1.1 * (data[7] - data[0])[3101:3601], atol=1e-8)
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.parametrize(
+    "more", [{}, {"pulses.events": "tms"}, {"input.bipolar": {"VEOG": ["LOC", NAMES[0]]}}]
+)
+def test_blocks_give_what_reading_at_once_gives(tmp_path, kind, more):
+    data = troubled()
+    if kind == "brainvision":
+        data[1, 2050:2450] = data[:6, 4190:4250] = np.nan
+    file = WRITERS[kind](tmp_path / "bids", data)
+    sidecar(file, "events.tsv", EVENTS)
+    values = {"input.scale": 1.1} | more
+    state = run_steps([file], tmp_path, values, is_whole=True, steps=["load"])
+    config = load_config("rest", overrides=values)
+    with writing_into(tmp_path):
+        origin = {"name": state.name, "root": state.root, "sources": state.sources}
+        recording = read_recording(file, config.input)
+        expected = first_state(recording, config.input, config.pulses, **origin)
+    expected = State.read(expected.save(tmp_path / "state.json"))
+    assert replace(state, streams={}, steps=[]) == replace(expected, streams={}, steps=[])
+    assert state.step_notes == expected.step_notes
+    np.testing.assert_array_equal(state.samples(), expected.samples())
+    remove_temporary_files(tmp_path)
+    np.testing.assert_array_equal(state.samples(), expected.samples())
 
 
 def test_joined_runs_are_trimmed_across_their_join(tmp_path):

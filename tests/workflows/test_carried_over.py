@@ -26,11 +26,11 @@ from support import (
 )
 
 from eegprep.cli.main import main
+from eegprep.config.input import InputSettings
 from eegprep.dataset.brainvision import write_markers
 from eegprep.dataset.description import describe_dataset
 from eegprep.errors import RecordingError
-from eegprep.readers.bids import read_recording
-from eegprep.readers.concatenation import join_recordings
+from eegprep.readers.bids import open_recordings, read_recording
 from eegprep.readers.derivative import read_cleaned
 from eegprep.readers.events import Event, make_event
 from eegprep.readers.loose import read_loose
@@ -168,11 +168,12 @@ def test_a_table_that_disagrees_with_the_header(tmp_path):
 
 def test_joined_runs_have_one_unit(tmp_path):
     files = [write_with_sensors(tmp_path / kind, kind) for kind in ("vhdr", "bdf")]
-    joined = join_recordings([read_recording(file) for file in files], files)
-    np.testing.assert_allclose(joined.data[:9], np.tile(STORED * MNE_SCALES, 2), rtol=1e-5)
+    with open_recordings(files, InputSettings()) as joined:
+        samples = joined[list(range(9)), :]
+    np.testing.assert_allclose(samples, np.tile(STORED * MNE_SCALES, 2), rtol=1e-5)
     files[0].write_text(files[0].read_text().replace(",°C", ",°F"))
-    with pytest.raises(RecordingError, match="Skin in °C"):
-        join_recordings([read_recording(file) for file in files], files)
+    with pytest.raises(RecordingError, match="Skin in °C"), open_recordings(files, InputSettings()):
+        pass
 
 
 @pytest.mark.long

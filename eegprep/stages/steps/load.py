@@ -19,8 +19,7 @@ from eegprep.dataset.sidecars import source_files
 from eegprep.dataset.stamps import content_stamp
 from eegprep.errors import RecordingError
 from eegprep.readers import provenance
-from eegprep.readers.bids import events_table, open_recordings, read_recording
-from eegprep.readers.concatenation import join_recordings
+from eegprep.readers.bids import events_table, open_recordings
 from eegprep.readers.import_settings import trigger_channels_of_import
 from eegprep.readers.opened import require_file
 from eegprep.readers.recording import Description, Recording, Samples
@@ -40,9 +39,13 @@ def _packed_cuts(config: Config) -> dict[str, Any]:
     return {step: cut.packed() for step, cut in cuts_before_loading(config).items()}
 
 
-@stage("state_file", copies=3, watch=watched_raw_files, select=_packed_cuts)
+@stage("state_file", copies=1.5, watch=watched_raw_files, select=_packed_cuts)
 def load(
-    eeg_file: list[Path], settings: InputSettings, pulses: PulseSettings, selected: dict[str, Any]
+    eeg_file: list[Path],
+    settings: InputSettings,
+    pulses: PulseSettings,
+    selected: dict[str, Any],
+    threads: int,
 ) -> Path:
     """Read a recording, or join several runs, and cut out any stimulation pulses.
 
@@ -53,30 +56,27 @@ def load(
         require_file(file)
     root = dataset_root(eeg_file[0])
     sources = [file.relative_to(root).as_posix() for file in eeg_file]
-    origin: dict[str, Any] = {"name": recording_name(eeg_file), "root": root, "sources": sources}
     # Taken first, so that a file edited meanwhile counts as changed.
     fingerprints = provenance.fingerprints(provenance.input_files(eeg_file))
-    recipe = Recipe.of(
-        read_again,
-        is_slow=True,
-        files=list(map(str, eeg_file)),
-        stamps=_stamps(eeg_file),
-        settings=settings.packed(),
-        pulses=pulses.packed(),
-    )
-    if selected:
-        with open_recordings(eeg_file, settings) as source:
-            lengths_s = [run.n_times / source.sfreq for run in source.runs]
-            samples = BridgedSamples.of(source, pulses)
-            state = _new_state(source, lengths_s, **origin)
-            kept = store_part(state, samples, selected, recipe)
-            _record_load(state, settings, lengths_s, fingerprints, samples, kept)
-            if samples.bridges:
-                state.record("pulses", pulses, samples.bridges.result(source, samples))
-    else:
-        recording, lengths_s = _read_whole(eeg_file, settings)
-        origin |= {"lengths_s": lengths_s, "fingerprints": fingerprints}
-        state = first_state(recording, settings, pulses, **origin, recipe=recipe)
+    stamps = _stamps(eeg_file)
+    with open_recordings(eeg_file, settings, threads) as source:
+        recipe = Recipe.of(
+            read_again,
+            is_slow=True,
+            files=list(map(str, eeg_file)),
+            stamps=stamps,
+            settings=settings.packed(),
+            pulses=pulses.packed(),
+            # The bridges over pulses stop at breaks, some of which only the checks find.
+            check_samples=bool(pulses.events) or any(run.is_amended for run in source.runs),
+        )
+        lengths_s = [run.n_times / source.sfreq for run in source.runs]
+        bridged = BridgedSamples.of(source, pulses)
+        state = _new_state(source, lengths_s, recording_name(eeg_file), root, sources)
+        samples, kept = store_part(state, bridged, selected, recipe, threads)
+        _record_load(state, settings, lengths_s, fingerprints, samples, kept)
+        if bridged.bridges:
+            state.record("pulses", pulses, bridged.bridges.result(source, samples))
     if names := _named_trigger_channels(eeg_file, state, settings):
         state.details("load")["trigger_channels"] = names
     return state.save()
@@ -94,32 +94,22 @@ def read_again(
     stamps: list[Any],
     settings: dict[str, Any],
     pulses: dict[str, Any],
-    part: tuple[int, int] | None = None,
+    check_samples: bool,
+    part: tuple[int, int],
 ) -> np.ndarray:
-    """The recipe for the samples that `load` stored: all, or the named channels in a ``part``."""
+    """The recipe for the samples that `load` stored: the named channels, in a ``part``."""
     paths, pulse_settings = list(map(Path, files)), PulseSettings.from_packed(pulses)
     if _stamps(paths) != stamps:
         raise RecordingError(
             f"{paths[0]} has changed since it was loaded. Run again from the start."
         )
-    if part is not None:
-        with open_recordings(paths, InputSettings.from_packed(settings)) as source:
-            return read_part(BridgedSamples.of(source, pulse_settings), names, *part)
-    recording, _lengths_s = _read_whole(paths, InputSettings.from_packed(settings))
-    if pulse_settings.events:
-        bridge_pulses(recording, pulse_settings)
-    return recording.data.astype(np.float32)
+    unpacked = InputSettings.from_packed(settings)
+    with open_recordings(paths, unpacked, threads, check_samples=check_samples) as source:
+        return read_part(BridgedSamples.of(source, pulse_settings), names, *part, threads)
 
 
 def _stamps(files: list[Path]) -> list[Any]:
     return [content_stamp(path) for path in watched_raw_files(files)]
-
-
-def _read_whole(files: list[Path], settings: InputSettings) -> tuple[Recording, list[float]]:
-    """Read and join the data files, and give the length of each in seconds."""
-    runs = [read_recording(file, settings) for file in files]
-    lengths_s = [run.data.shape[1] / run.sfreq for run in runs]
-    return (join_recordings(runs, files) if len(runs) > 1 else runs[0]), lengths_s
 
 
 def _named_trigger_channels(files: list[Path], state: State, settings: InputSettings) -> list[str]:
@@ -137,9 +127,6 @@ def first_state(
     name: str,
     root: Path,
     sources: list[str],
-    lengths_s: Sequence[float] = (),
-    fingerprints: dict[str, Fingerprint] | None = None,
-    recipe: Recipe | None = None,
 ) -> State:
     """Cut any stimulation pulses out of a recording, and store it for the steps that follow.
 
@@ -153,23 +140,17 @@ def first_state(
         The BIDS entities that its derivatives start with.
     root, sources
         The dataset, and the paths of the recording's data files from there.
-    lengths_s
-        The length of each data file in seconds, if there are several.
-    fingerprints
-        The fingerprints of all files that were read, by their paths from the root.
-    recipe
-        How to read the samples again, if that can be done.
 
     Returns
     -------
     State
         The state after the step ``load``. Its samples are in the stage's folder; it is not saved.
     """
-    lengths_s = lengths_s or [recording.data.shape[1] / recording.sfreq]
+    lengths_s = [recording.data.shape[1] / recording.sfreq]
     bridged = bridge_pulses(recording, pulses) if pulses.events else None
     state = _new_state(recording, lengths_s, name, root, sources)
-    state.store(recording.data, STREAMS, recipe)
-    _record_load(state, settings, lengths_s, fingerprints or {}, state.memory_map("data")[0])
+    state.store(recording.data, STREAMS)
+    _record_load(state, settings, lengths_s, {}, state.memory_map("data")[0])
     if bridged:
         state.record("pulses", pulses, bridged)
     return state

@@ -1,4 +1,4 @@
-"""Loading only the samples that the steps ``trim`` and ``pick`` are going to keep.
+"""Loading samples in blocks, and only those that the steps ``trim`` and ``pick`` will keep.
 
 The state still describes the whole recording, with all its channels and events. Those steps then
 narrow it as always, and find the samples that they keep in the file.
@@ -15,8 +15,8 @@ from eegprep.config.pick import PickSettings
 from eegprep.config.pulses import PulseSettings
 from eegprep.config.trim import TrimSettings
 from eegprep.readers.limits import check_memory
-from eegprep.readers.opened import BLOCK_VALUES
-from eegprep.readers.unloaded import Unloaded
+from eegprep.readers.recording import Samples
+from eegprep.readers.unloaded import Unloaded, map_blocks
 from eegprep.stages.state import STREAMS, State
 from eegprep.stages.steps.pick import pick_state
 from eegprep.stages.steps.trim import trim_state
@@ -42,18 +42,22 @@ class BridgedSamples:
 
     def __getitem__(self, key: tuple[list[int], slice], /) -> np.ndarray:
         """Read a stretch of some rows."""
+        return self.as_float64(key).astype(np.float32)
+
+    def as_float64(self, key: tuple[list[int], slice]) -> np.ndarray:
+        """Read a stretch of some rows, without rounding it."""
         if self.bridges is None:
-            return self.source[key].astype(np.float32)
+            return self.source[key]
         rows, (start, stop, _) = key[0], key[1].indices(self.source.n_times)
         first, last = self.bridges.widened(start, stop)
         data = self.source[rows, first:last]
         self.bridges.apply(data, [self.source.channels[row] for row in rows], first)
-        return data[:, start - first : stop - first].astype(np.float32)
+        return data[:, start - first : stop - first]
 
 
 def store_part(
-    state: State, samples: BridgedSamples, cuts: dict[str, Any], recipe: Recipe
-) -> tuple[int, int]:
+    state: State, samples: BridgedSamples, cuts: dict[str, Any], recipe: Recipe, threads: int
+) -> tuple[Samples, tuple[int, int] | None]:
     """Store the samples that the steps will keep, and point the state's streams to them.
 
     Parameters
@@ -63,14 +67,16 @@ def store_part(
     samples
         Its samples, which are on disk.
     cuts
-        The packed settings of ``trim``, of ``pick`` or of both, by the name of the step.
+        The packed settings of ``trim`` and of ``pick``, by the name of the step. It may be empty.
     recipe
         How to read the samples again. It gets the ``part`` as a further argument.
 
     Returns
     -------
-    tuple of int
-        The first sample that is kept, and the one after the last.
+    samples
+        All samples: in memory if all were stored, and else on disk.
+    kept
+        The first sample that is kept and the one after the last, or None if there are no cuts.
 
     Raises
     ------
@@ -88,28 +94,39 @@ def store_part(
     names = [channel.name for channel in kept.channels]
     check_memory(source.runs[0].file, len(names), stop - start)
     recipe = replace(recipe, arguments=recipe.arguments | {"part": (start, stop)})
-    kept.store(read_part(samples, names, start, stop), STREAMS, recipe)
+    data = read_part(samples, names, start, stop, threads)
+    kept.store(data, STREAMS, recipe)
     place = replace(kept.streams["data"], start=-start, stop=source.n_times - start)
     state.streams = dict.fromkeys(STREAMS, place)
-    return start, stop
+    return (samples, (start, stop)) if cuts else (data, None)
 
 
-def read_part(samples: BridgedSamples, names: list[str], start: int, stop: int) -> np.ndarray:
+def read_part(
+    samples: BridgedSamples, names: list[str], start: int, stop: int, threads: int
+) -> np.ndarray:
     """Read a stretch of the named channels in blocks, since a reader may decode all channels."""
     source = samples.source
     row_of = {channel.name: row for row, channel in enumerate(source.channels)}
-    upsampled = source.upsampled
-    # Upsampling has edges, so each slower channel is read on its own, in one piece if it can be.
-    groups = [([k], _UPSAMPLED_BLOCK_VALUES) for k, name in enumerate(names) if name in upsampled]
-    if others := [k for k, name in enumerate(names) if name not in upsampled]:
-        groups.append((others, BLOCK_VALUES))
-    data = np.empty((len(names), stop - start), np.float32)
-    for indices, n_values in groups:
-        rows, size = [row_of[names[k]] for k in indices], max(n_values // len(row_of), 1)
-        if names[indices[0]] in upsampled and source.n_times <= min(size, _MAX_UPSAMPLED_WHOLE):
-            data[indices] = samples[rows, :][:, start:stop]
-            continue
-        for first in range(start, stop, size):
+    data, upsampled = np.empty((len(names), stop - start), np.float32), source.upsampled
+
+    def fill(indices: list[int], size: int, threads: int) -> None:
+        rows = [row_of[names[k]] for k in indices]
+
+        def fill_block(first: int) -> None:
             last = min(first + size, stop)
-            data[indices, first - start : last - start] = samples[rows, first:last]
+            block = samples.as_float64((rows, slice(first, last)))
+            data[indices, first - start : last - start] = block
+
+        map_blocks(fill_block, range(start, stop, size), threads)
+
+    if others := [k for k, name in enumerate(names) if name not in upsampled]:
+        fill(others, source.runs[0].block_samples, threads)
+    # Upsampling has edges, so each slower channel is read on its own, in one piece if it can be.
+    size = max(_UPSAMPLED_BLOCK_VALUES // len(row_of), 1)
+    for k in (k for k, name in enumerate(names) if name in upsampled):
+        is_whole = (start, stop) == (0, source.n_times)
+        if is_whole or source.n_times <= min(size, _MAX_UPSAMPLED_WHOLE):
+            data[k] = samples[[row_of[names[k]]], :][0, start:stop]
+        else:
+            fill([k], size, 1)
     return data
