@@ -120,18 +120,31 @@ def _overlapping_blocks(length: int, taps: int) -> tuple[int, int]:
 
 
 def filtered_copy(
-    raw: mne.io.BaseRaw, picks: Sequence[int], fir: Fir, keep: np.ndarray, threads: int
+    raw: mne.io.BaseRaw,
+    picks: Sequence[int],
+    fir: Fir,
+    keep: np.ndarray,
+    threads: int,
+    *,
+    overwrite: bool = False,
 ) -> np.ndarray:
-    """Copy the picked channels in µV as float32: filtered whole, then cut to ``keep``."""
-    data, pieces = data_view(raw), unbroken_pieces(raw)
-    copy = np.empty((len(picks), len(keep)), dtype=np.float32)
-    kept = as_slice(keep)
+    """Copy the picked channels in µV as float32: filtered whole, then cut to ``keep``.
+
+    With ``overwrite``, the copy may take the place of the recording's samples, which are then lost.
+    """
+    data, pieces, kept = data_view(raw), unbroken_pieces(raw), as_slice(keep)
+    in_place = overwrite and data.dtype == np.float32 and bool((np.diff(picks) > 0).all())
+    copy = data[:, : len(keep)] if in_place else np.empty((len(picks), len(keep)), np.float32)
+    places = picks if in_place else range(len(picks))
 
     def fill(index: int) -> None:
-        np.multiply(fir(data[picks[index]], pieces)[kept], 1e6, out=copy[index])
+        np.multiply(fir(data[picks[index]], pieces)[kept], 1e6, out=copy[places[index]])
 
     parallel_map(fill, range(len(picks)), threads)
-    return copy
+    for index, place in enumerate(places):  # No thread reads the rows above any longer.
+        if index != place:
+            copy[index] = copy[place]
+    return copy[: len(picks)]
 
 
 def filter_raw(

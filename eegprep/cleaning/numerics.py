@@ -50,6 +50,14 @@ def median(values: np.ndarray) -> np.ndarray:
     return (below + above) / 2
 
 
+def median_of_rows(data: np.ndarray, rows: np.ndarray, threads: int) -> np.ndarray:
+    """Return the median over some rows of channels × samples, at each sample."""
+    starts = range(0, data.shape[1], size := 2000)
+    return np.concatenate(
+        parallel_map(lambda k: median(data[rows, k : k + size].T.copy()), starts, threads)
+    )
+
+
 def robust_sd(values: np.ndarray) -> np.ndarray:
     """Estimate the SD along the last axis as 1.4826 times the median absolute deviation."""
     return MAD_TO_SD * median(np.abs(values - median(values)[..., None]))

@@ -10,6 +10,7 @@ import numpy as np
 
 from eegprep.cleaning.channels import criteria
 from eegprep.cleaning.channels.findings import Findings
+from eegprep.cleaning.numerics import parallel_map
 from eegprep.cleaning.spline import Spline
 
 _NEIGHBOURS = 6
@@ -57,6 +58,7 @@ def confirm_suspects(
     correlations: np.ndarray,
     sfreq: float,
     spline: Spline | None,
+    threads: int = 1,
 ) -> Findings:
     """Clear, in place, the flags of the suspects that turn out sound, and return the findings.
 
@@ -74,14 +76,15 @@ def confirm_suspects(
         return findings
     count, size = len(correlations), int(sfreq)
 
-    def sd_per_second(row: np.ndarray) -> np.ndarray:
-        return row[: count * size].reshape(count, size).std(axis=1)
+    def sd(windows: np.ndarray) -> np.ndarray:
+        return np.sqrt(np.vecdot(windows, windows) / size)
 
-    amplitude = np.array([sd_per_second(row) for row in lowpassed])
+    def hf_amplitude_of(k: int) -> float:
+        above = (data[k] - lowpassed[k])[None]
+        return float(np.median(criteria.map_windows(sd, above, size, count, 1)))
+
+    amplitude = criteria.map_windows(sd, lowpassed, size, count, threads).T
     typical = np.median(amplitude)
-    hf_amplitude = np.array(
-        [np.median(sd_per_second(a - b)) for a, b in zip(data, lowpassed, strict=True)]
-    )
     # Gross faults need no comparison with the neighbours.
     bad = (correlations < 0.4).mean(axis=0) > _MOSTLY
     bad |= np.median(amplitude, axis=1) > 2 * _GROSS_RATIO * typical
@@ -90,12 +93,22 @@ def confirm_suspects(
     if trusted.sum() < 4:
         return findings
 
-    residuals, nearness = _residual_weights(lowpassed, trusted, spline)
-    blocks = (residuals @ lowpassed[:, k * size : (k + 1) * size] for k in range(count))
-    error = np.column_stack([block.std(axis=1) for block in blocks])
-    np.fill_diagonal(nearness, -np.inf)
-    for k in np.flatnonzero(suspects):
-        near = np.argsort(-nearness[k])[:_NEIGHBOURS]
+    nearness, has_spline = _nearness(lowpassed, trusted, spline)
+    neighbours = {k: np.argsort(-nearness[k])[:_NEIGHBOURS] for k in np.flatnonzero(suspects)}
+    # Only the suspects and their neighbours are measured.
+    needed = np.union1d(list(neighbours), list(neighbours.values()))
+    residuals = np.array(
+        [
+            _residual_weights(k, nearness[k], trusted, spline if has_spline[k] else None)
+            for k in needed
+        ]
+    )
+    error, hf_amplitude = np.zeros_like(amplitude), np.zeros(len(data))
+    error[needed] = criteria.map_windows(
+        lambda windows: sd(residuals @ windows), lowpassed, size, count, threads
+    ).T
+    hf_amplitude[needed] = parallel_map(hf_amplitude_of, needed, threads)
+    for k, near in neighbours.items():
         wrong = (error[k] > typical) & (error[k] > _CONTRAST * np.median(error[near], axis=0))
         alone = wrong & (error[k] > 2 * typical) & (correlations[:, k] < _CHANCE_R_1_S)
         # Blinks too are unlike their prediction at the edge, but they show in other channels.
@@ -111,24 +124,36 @@ def confirm_suspects(
     return findings
 
 
-def _residual_weights(
+def _nearness(
     lowpassed: np.ndarray, trusted: np.ndarray, spline: Spline | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the matrix that gives each channel less its prediction from other trusted ones.
+    """Return how near each channel is to each other one, and which ones a spline can predict.
 
-    Also returns how near the channels are to each other. Where there are no positions, the channels
-    that a channel correlates with best stand in for its surroundings.
+    For the rest, the channels that a channel correlates with best stand in for its surroundings.
     """
     count = len(lowpassed)
-    nearness = np.nan_to_num(np.corrcoef(lowpassed[:, :: max(1, lowpassed.shape[1] // 20_000)]))
-    residuals = np.eye(count)
-    for k in range(count):
-        others = np.flatnonzero(trusted & (np.arange(count) != k))
-        if spline is not None and spline.placed[k] and spline.placed[others].sum() >= 4:
-            nearness[k] = np.nan_to_num(spline.cosines[k], nan=-1.0)
-            others = others[spline.placed[others]]
-            others = others[np.argsort(-nearness[k, others])[:32]]
-            residuals[k, others] -= spline.matrix(others, np.array([k]))[0]
-        else:
-            residuals[k, others[np.argsort(-nearness[k, others])[:3]]] -= 1 / 3
-    return residuals.astype(np.float32), nearness
+    nearness, has_spline = np.zeros((count, count)), np.zeros(count, dtype=bool)
+    if spline is not None:
+        is_source = trusted & spline.placed
+        has_spline = spline.placed & (is_source.sum() - is_source >= 4)
+        nearness = np.nan_to_num(spline.cosines, nan=-1.0)
+    if not has_spline.all():
+        thinned = lowpassed[:, :: max(1, lowpassed.shape[1] // 20_000)]
+        nearness[~has_spline] = np.nan_to_num(np.corrcoef(thinned))[~has_spline]
+    np.fill_diagonal(nearness, -np.inf)
+    return nearness, has_spline
+
+
+def _residual_weights(
+    k: int, nearness: np.ndarray, trusted: np.ndarray, spline: Spline | None
+) -> np.ndarray:
+    """Return the weights that give channel ``k`` less its prediction from other trusted ones."""
+    is_own = np.arange(len(trusted)) == k
+    weights, others = is_own.astype(np.float32), np.flatnonzero(trusted & ~is_own)
+    if spline is None:
+        weights[others[np.argsort(-nearness[others])[:3]]] -= 1 / 3
+    else:
+        others = others[spline.placed[others]]
+        others = others[np.argsort(-nearness[others])[:32]]
+        weights[others] -= spline.matrix(others, np.array([k]))[0]
+    return weights

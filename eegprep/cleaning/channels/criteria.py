@@ -3,6 +3,8 @@
 They match pyprep's, but work on whole blocks and by sorting, which makes them many times faster.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import fft, signal
 
@@ -14,6 +16,8 @@ from eegprep.cleaning.spline import Spline
 RANSAC_MIN_CHANNELS = 16
 RANSAC_WINDOW_S = 5.0
 _RANSAC_DRAWS = 50
+_BATCH_VALUES = 2**18
+_ALL = slice(None)
 
 
 def thin_samples(data: np.ndarray) -> np.ndarray:
@@ -45,7 +49,8 @@ def _matlab_quantile(ordered: np.ndarray, q: float) -> np.ndarray:
 
 
 def _iqr_sd(values: np.ndarray) -> float:
-    return IQR_TO_SD * float(np.ptp(np.quantile(values, (0.25, 0.75), method="hazen")))
+    ordered = np.sort(values)
+    return IQR_TO_SD * float(_matlab_quantile(ordered, 0.75) - _matlab_quantile(ordered, 0.25))
 
 
 def robust_amplitudes(data: np.ndarray, threads: int) -> np.ndarray:
@@ -58,38 +63,67 @@ def deviation_z(amplitudes: np.ndarray) -> np.ndarray:
     return (amplitudes - np.median(amplitudes)) / max(_iqr_sd(amplitudes), 1e-30)
 
 
-def noise_ratios(data: np.ndarray, lowpassed: np.ndarray, threads: int) -> np.ndarray:
-    """Score each channel by PREP's noisiness: MAD(above 50 Hz) / MAD(below 50 Hz).
+def noise_ratio(row: np.ndarray, lowpassed: np.ndarray) -> float:
+    """Score a channel by PREP's noisiness: MAD(above 50 Hz) / MAD(below 50 Hz).
 
     MAD is the median absolute deviation over time.
     """
+    return float(robust_sd(row - lowpassed) / max(robust_sd(lowpassed), 1e-30))
 
-    def ratio(k: int) -> float:
-        return float(robust_sd(data[k] - lowpassed[k]) / max(robust_sd(lowpassed[k]), 1e-30))
 
-    return np.array(parallel_map(ratio, range(len(data)), threads))
+def noise_ratios(data: np.ndarray, lowpassed: np.ndarray, threads: int) -> np.ndarray:
+    """Return the `noise_ratio` of each channel."""
+    rows = zip(data, lowpassed, strict=True)
+    return np.array(parallel_map(lambda pair: noise_ratio(*pair), rows, threads))
+
+
+def map_windows(
+    measure: Callable[[np.ndarray], np.ndarray],
+    data: np.ndarray,
+    size: int,
+    count: int,
+    threads: int,
+    rows: np.ndarray | slice = _ALL,
+) -> np.ndarray:
+    """Measure the first ``count`` windows of ``size`` samples, a few at a time.
+
+    ``measure`` gets windows × ``rows`` × samples without their means, and its results are joined.
+    """
+    step = max(_BATCH_VALUES // (len(data) * size), 1)
+    averaging = np.full(size, 1 / size, data.dtype)  # A product is faster than `mean`.
+
+    def measure_batch(first: int) -> np.ndarray:
+        batch = data[rows, first * size : min(first + step, count) * size]
+        windows = batch.reshape(len(batch), -1, size).swapaxes(0, 1)
+        return measure(windows - (windows @ averaging)[..., None])
+
+    return np.concatenate(parallel_map(measure_batch, range(0, count, step), threads))
 
 
 def best_correlations(
-    lowpassed: np.ndarray, window_samples: float, threads: int, quantile: float = 0.98
+    lowpassed: np.ndarray,
+    window_samples: float,
+    threads: int,
+    quantile: float = 0.98,
+    rows: np.ndarray | slice = _ALL,
 ) -> np.ndarray:
-    """Score how well each channel correlates with the others, as windows × channels.
+    """Score how well each of the ``rows`` correlates with the others, as windows × rows.
 
     The score is a quantile of the channel's absolute correlations with all channels, its own
     counted as 0. PREP's windows last one second.
     """
     size = int(window_samples)
-    count = (lowpassed.shape[1] - 2) // size
-    windows = lowpassed[:, : count * size].reshape(len(lowpassed), count, size).swapaxes(0, 1)
-    diagonal = np.arange(len(lowpassed))
 
-    def best(start: int) -> np.ndarray:
-        block = standardised(windows[start : start + 8])
-        matrices = np.abs(block @ block.swapaxes(1, 2))
+    def best(windows: np.ndarray) -> np.ndarray:
+        matrices, diagonal = windows @ windows.swapaxes(1, 2), np.arange(windows.shape[1])
+        scales = 1 / np.sqrt(np.maximum(matrices[:, diagonal, diagonal], 1e-30))
         matrices[:, diagonal, diagonal] = 0
-        return _matlab_quantile(np.sort(matrices), quantile)
+        np.abs(matrices, out=matrices)
+        matrices *= scales[:, None, :]
+        matrices.sort()
+        return _matlab_quantile(matrices, quantile) * scales
 
-    return np.concatenate(parallel_map(best, range(0, count, 8), threads))
+    return map_windows(best, lowpassed, size, (lowpassed.shape[1] - 2) // size, threads, rows)
 
 
 def spectral_outliers(lowpassed: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
@@ -125,28 +159,28 @@ def ransac_correlations(
     """
     rng = np.random.default_rng(seed)
     count = len(good)
-    draws = np.zeros((count, count, _RANSAC_DRAWS), dtype=np.float32)
-    for draw in range(_RANSAC_DRAWS):
-        subset = rng.choice(count, ransac_subset_size(spline), replace=False)
-        draws[subset, :, draw] = spline.matrix(good[subset], good).T
-    weights = draws.reshape(count, -1)
+    n_sources = ransac_subset_size(spline)
+    subsets = np.array([rng.choice(count, n_sources, replace=False) for _ in range(_RANSAC_DRAWS)])
+    weights = np.array([spline.matrix(good[each], good) for each in subsets], dtype=np.float32)
     size = int(RANSAC_WINDOW_S * sfreq)
     starts = np.arange(0, lowpassed.shape[1] - size, size)
     # The band ends at 50 Hz, so 100 samples a second say all there is.
     step = max(1, int(sfreq / 100))
-    block_samples = max(16, 4096 // count)
+    block_samples = max(16, 8192 // count)
 
     def correlate(start: int) -> np.ndarray:
-        actual = np.ascontiguousarray(lowpassed[good, start : start + size : step].T)
+        actual = lowpassed[good, start : start + size : step]
         predicted = np.empty_like(actual)
-        for first in range(0, len(actual), block_samples):
+        for first in range(0, actual.shape[1], block_samples):
             block = slice(first, first + block_samples)
-            predictions = (actual[block] @ weights).reshape(-1, count, _RANSAC_DRAWS)
+            by_draw = weights @ actual[subsets, block]
+            predictions = by_draw.reshape(_RANSAC_DRAWS, -1).T.copy()
             predictions.sort()
             middle = _RANSAC_DRAWS // 2
             # This is twice the median, which is as good for a correlation.
-            predicted[block] = predictions[..., middle - 1] + predictions[..., middle]
-        return (standardised(actual.T) * standardised(predicted.T)).sum(axis=1)
+            medians = predictions[:, middle - 1] + predictions[:, middle]
+            predicted[:, block] = medians.reshape(count, -1)
+        return (standardised(actual) * standardised(predicted)).sum(axis=1)
 
     return np.array(
         parallel_map(

@@ -16,7 +16,7 @@ from scipy import fft
 from eegprep.cleaning.channels import criteria
 from eegprep.cleaning.channels.findings import Findings
 from eegprep.cleaning.layout import MIN_SCALP_CHANNELS
-from eegprep.cleaning.numerics import median, parallel_map, robust_sd
+from eegprep.cleaning.numerics import median, median_of_rows, parallel_map, robust_sd
 
 _BROADBAND_END_HZ = 100.0
 _HUM_START_HZ = 45.0
@@ -62,10 +62,7 @@ def confirm_faults(findings: Findings, data: np.ndarray, sfreq: float, threads: 
     data
         Channels × samples in µV, high-passed at 1 Hz.
     """
-    starts = range(0, data.shape[1], _BLOCK_SAMPLES)
-    median_channel = np.concatenate(
-        [median(data[:, k : k + _BLOCK_SAMPLES].T.copy()) for k in starts]
-    )
+    median_channel = median_of_rows(data, np.arange(len(data)), threads)
     weights = _unpredicted_weights(data)
 
     def measure(k: int) -> tuple[float, ...]:
@@ -131,7 +128,7 @@ def _broadband_and_hum_rms(signal: np.ndarray, sfreq: float) -> tuple[float, flo
     end_hz = min(_BROADBAND_END_HZ, hz[-1])
     bands = np.array_split(power[hz <= end_hz], max(1, int(end_hz / _BAND_HZ)))
     # The median power of Gaussian noise is ln 2 times its mean.
-    broadband = sum(len(band) * np.median(band) for band in bands) / np.log(2)
+    broadband = sum(len(band) * median(band) for band in bands) / np.log(2)
     return float(np.sqrt(broadband)), float(np.sqrt(power[hz > _HUM_START_HZ].sum()))
 
 

@@ -45,8 +45,10 @@ def find_bad_channels(
     seed: int = 42,
     threads: int = 1,
     exempt: Collection[str] = (),
+    *,
+    overwrite: bool = False,
 ) -> BadChannels:
-    """Test the EEG channels that are not bad already. The recording is not changed.
+    """Test the EEG channels that are not bad already.
 
     Parameters
     ----------
@@ -56,6 +58,8 @@ def find_bad_channels(
         The seed of RANSAC's random subsets.
     exempt
         Channels not to test, such as a reference of zeros.
+    overwrite
+        Whether the samples may be destroyed to save memory. Otherwise they are not changed.
 
     Returns
     -------
@@ -88,7 +92,7 @@ def find_bad_channels(
         result.notes.append(Note("warning", text))
     picks = np.compress(~(dead.flagged() | is_flat), picks).tolist()
     if picks:
-        findings = _compare_channels(raw, picks, settings, seed, threads, result)
+        findings = _compare_channels(raw, picks, settings, seed, threads, result, overwrite)
         if findings.flagged().all():
             failed = listed(name for name, flags in findings.flags.items() if flags.any())
             text = (
@@ -125,13 +129,15 @@ def _compare_channels(
     seed: int,
     threads: int,
     result: BadChannels,
+    overwrite: bool,
 ) -> Findings:
     """Judge the channels against each other, and add details and notes to ``result``."""
     sfreq, names = raw.info["sfreq"], [raw.ch_names[k] for k in picks]
     is_prep = settings.method in ("prep", "pyprep")
     excerpt = settings.method == "prep" and "excerpt" in settings.departures
     keep = good_samples(raw, EXCERPT_S if excerpt else None)
-    data = filtered_copy(raw, picks, Fir.band(sfreq, 1.0, None), keep, threads)
+    overwrite &= settings.method != "pyprep"  # It starts from the recording again.
+    data = filtered_copy(raw, picks, Fir.band(sfreq, 1.0, None), keep, threads, overwrite=overwrite)
     result.details["seconds_tested"] = round(len(keep) / sfreq, 1)
     if len(picks) >= 4:
         _report_bridges(data, sfreq, names, result)

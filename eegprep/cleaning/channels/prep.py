@@ -1,5 +1,6 @@
 """PREP's criteria inside its robust-reference loop."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from eegprep.cleaning.channels import criteria
 from eegprep.cleaning.channels.confirm import confirm_suspects, find_unconnected
 from eegprep.cleaning.channels.findings import Findings
-from eegprep.cleaning.numerics import median, parallel_map, robust_z
+from eegprep.cleaning.numerics import median_of_rows, parallel_map, robust_z
 from eegprep.cleaning.spline import Spline
 from eegprep.config.channels import ChannelSettings
 
@@ -31,10 +32,7 @@ class Prep:
     def __post_init__(self) -> None:
         self.fir = criteria.prep_lowpass(self.sfreq)
         self.lowpassed = np.empty_like(self.data)
-        rows = range(len(self.data))
-        parallel_map(
-            lambda k: np.copyto(self.lowpassed[k], self.fir(self.data[k])), rows, self.threads
-        )
+        self._for_each_row(lambda row, lowpassed: self.fir(row, out=lowpassed))
 
     def run(self) -> Findings:
         """Alternate between finding bad channels and making a reference without them."""
@@ -47,9 +45,7 @@ class Prep:
         unusable = initial.flagged()
         if unusable.all():  # Some channels must make the first reference.
             unusable[:] = False
-        blocks = range(0, self.data.shape[1], 8192)
-        medians = [median(self.data[~unusable, k : k + 8192].T.copy()) for k in blocks]
-        self._subtract_reference(np.concatenate(medians))
+        self._subtract_reference(median_of_rows(self.data, ~unusable, self.threads))
         left_out = unusable
         for n_passes in range(_MAX_PASSES):
             # The first pass only has to get gross channels out of the reference.
@@ -86,7 +82,7 @@ class Prep:
             self._add_ransac(findings, self.spline)
         if "confirm" in self.settings.departures:
             return confirm_suspects(
-                findings, self.data, self.lowpassed, best, self.sfreq, self.spline
+                findings, self.data, self.lowpassed, best, self.sfreq, self.spline, self.threads
             )
         return findings
 
@@ -113,5 +109,15 @@ class Prep:
         return weights / weights.sum()
 
     def _subtract_reference(self, reference: np.ndarray) -> None:
-        self.data -= reference
-        self.lowpassed -= self.fir(reference).astype(np.float32)
+        lowpassed_reference = self.fir(reference)
+
+        def subtract(row: np.ndarray, lowpassed: np.ndarray) -> None:
+            row -= reference
+            lowpassed -= lowpassed_reference
+
+        self._for_each_row(subtract)
+
+    def _for_each_row(self, work: Callable[[np.ndarray, np.ndarray], object]) -> None:
+        """Call a function with each channel of the data and of their low-passed copy."""
+        rows = zip(self.data, self.lowpassed, strict=True)
+        parallel_map(lambda pair: work(*pair), rows, self.threads)

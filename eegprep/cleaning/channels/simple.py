@@ -7,7 +7,7 @@ from eegprep import intervals
 from eegprep.cleaning.channels import criteria
 from eegprep.cleaning.channels.findings import Findings
 from eegprep.cleaning.filters import Fir
-from eegprep.cleaning.numerics import median, parallel_map, robust_sd, robust_z
+from eegprep.cleaning.numerics import as_slice, median, parallel_map, robust_sd, robust_z
 from eegprep.config.channels import ChannelSettings, RobustTests
 from eegprep.errors import RecordingError
 
@@ -31,12 +31,15 @@ def dead_channels(
     size, tests = int(sfreq), tests or RobustTests()
     flat_v = tests.flat_uv / 1e6 if tests.flat_uv else _FLAT_V
 
+    kept = as_slice(keep)
+
     def measure(row: np.ndarray) -> tuple[float, float, float]:
-        values = row[keep]
+        values = row[kept]
         windows = values[: len(values) // size * size].reshape(-1, size)
         is_constant = np.abs(np.diff(values)) < _FLAT_V / 100
         longest_s = np.diff(intervals.runs(is_constant)).max(initial=0) / sfreq
-        return np.isnan(values).mean(), np.mean(np.ptp(windows, axis=1) < flat_v), longest_s
+        nan_share = np.count_nonzero(np.isnan(values)) / len(values)
+        return nan_share, np.mean(np.ptp(windows, axis=1) < flat_v), longest_s
 
     nan_share, flat_share, longest_s = np.array(parallel_map(measure, rows, threads)).T
     findings = Findings(len(rows))
@@ -54,7 +57,7 @@ def robust_outliers(
     """Flag outliers in amplitude and high-frequency noise, and then again without those.
 
     The scores are robust z-scores across channels, (x - median) / (1.4826 MAD), of each channel's
-    robust SD and of its `criteria.noise_ratios`. ``data`` is channels × samples in µV.
+    robust SD and of its `criteria.noise_ratio`. ``data`` is channels × samples in µV.
 
     Raises RecordingError if the user set a threshold for noise that the sampling rate cannot hold.
     """
@@ -69,9 +72,14 @@ def robust_outliers(
                 f"A sampling rate of {sfreq:g} Hz holds too little above 50 Hz for "
                 "channels.robust.hf_noise_z. Remove that setting."
             )
-    lowpassed = np.array(parallel_map(lambda row: fir(row).astype(np.float32), data, threads))
     amplitudes = np.array(parallel_map(robust_sd, data, threads))
-    ratios = criteria.noise_ratios(data, lowpassed, threads)
+    lowpassed = np.empty_like(data) if settings.correlation else None
+
+    def noise_ratio(k: int) -> float:
+        out = None if lowpassed is None else lowpassed[k]
+        return criteria.noise_ratio(data[k], fir(data[k], out=out))
+
+    ratios = np.array(parallel_map(noise_ratio, range(len(data)), threads))
     findings = Findings(len(data))
     for _ in range(2):
         unflagged = ~findings.flagged()
@@ -83,8 +91,8 @@ def robust_outliers(
         if noise_z:
             z = robust_z(ratios[unflagged])
             findings.add("hf_noise", z, z > noise_z, unflagged)
-        if settings.correlation:
-            best = criteria.best_correlations(lowpassed[unflagged], sfreq, threads, 1.0)
+        if lowpassed is not None:
+            best = criteria.best_correlations(lowpassed, sfreq, threads, 1.0, unflagged)
             share = (best < tests.min_correlation).mean(axis=0)
             findings.add("correlation", share, share > tests.uncorrelated_share, unflagged)
     return findings

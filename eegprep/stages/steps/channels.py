@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from eegprep.cleaning.channels import find_bad_channels
 from eegprep.cleaning.interpolate import find_interpolation
 from eegprep.cleaning.result import StepResult
@@ -18,7 +20,7 @@ from eegprep.stages.streams.stream import Recipe
 _SEARCH_KEYS = ("method", "bad", "ransac", "departures", "confirm", "correlation", "z", "robust")
 
 
-@stage("state_file", copies=4, keys=_SEARCH_KEYS)
+@stage("state_file", copies=2.3, keys=_SEARCH_KEYS)
 def bad_channels(state_file: Path, settings: ChannelSettings, seed: int, threads: int) -> Path:
     """Mark bad channels, each with its reasons and scores."""
     state = State.read(state_file)
@@ -34,7 +36,8 @@ def bad_channels(state_file: Path, settings: ChannelSettings, seed: int, threads
             "unit with input.scale, or remove that setting."
         )
     exempt = [state.reference_channel] if state.reference_channel else []
-    result = find_bad_channels(state.open("broadband"), settings, seed, threads, exempt)
+    raw = state.open("broadband", np.float64 if settings.method == "pyprep" else np.float32)
+    result = find_bad_channels(raw, settings, seed, threads, exempt, overwrite=True)
     for channel in state.channels:
         channel.reasons += result.reasons.get(channel.name, [])
         channel.scores = result.scores.get(channel.name, {})
