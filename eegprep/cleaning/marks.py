@@ -9,7 +9,7 @@ from scipy import fft
 
 from eegprep import intervals
 from eegprep.cleaning.layout import eeg_picks, good_spans, unbroken_pieces
-from eegprep.cleaning.numerics import median, parallel_map, robust_sd
+from eegprep.cleaning.numerics import as_slice, median, parallel_map, robust_sd
 from eegprep.cleaning.result import StepResult
 from eegprep.config.marks import Flat, MarkSettings, Muscle, PeakToPeak, Slope
 from eegprep.errors import RecordingError
@@ -18,6 +18,7 @@ from eegprep.readers.recording import data_view
 DETECTORS = ("p2p", "slope", "muscle", "flat")
 _P2P_WINDOWS_S = (0.05, 0.1, 0.2, 0.3)
 _MAX_SAMPLES = 10_000  # Enough for a median and a MAD.
+_BATCH_WINDOWS = 256
 
 
 @dataclass
@@ -181,7 +182,8 @@ class _ChannelDetectors:
         row = row - row.mean()
         for start, stop in pieces[1:]:  # The jump at a break is no artifact.
             row[start:stop] += row[start - 1] - row[start]
-        self.signal = (1e6 * row).astype(np.float32)
+        row *= 1e6
+        self.signal = row.astype(np.float32, copy=False)
         self.probe_samples, self.sfreq = probe_samples, sfreq
         self.running_p2p = dict(zip(_P2P_WINDOWS_S, self._running_p2p(_P2P_WINDOWS_S), strict=True))
         self.usual_p2p = median(self.running_p2p[0.3][probe_samples])
@@ -208,16 +210,21 @@ class _ChannelDetectors:
         # Sums of x and of (t - middle) x over a window follow from those over its halves.
         total, moment, size = self.signal, np.zeros_like(self.signal), 1
         while size == 1 or 2 * size <= 0.05 * self.sfreq:
-            moment = moment[:-size] + moment[size:] + size / 2 * (total[size:] - total[:-size])
-            total, size = total[:-size] + total[size:], 2 * size
-            height = self._pad_to_length(moment * (12 / (size * (size + 1))))
+            step = total[size:] - total[:-size]
+            step *= size / 2
+            if size > 1:
+                step += moment[:-size]
+                step += moment[size:]
+            moment, total, size = step, total[:-size] + total[size:], 2 * size
+            height = self._centred(np.multiply, moment, 12 / (size * (size + 1)))
             usual = height[self.probe_samples]
-            feature = _Feature(np.abs(height - median(usual)), 0.0, robust_sd(usual))
+            height -= median(usual)
+            feature = _Feature(np.abs(height, out=height), 0.0, robust_sd(usual))
             self._features["slope"].append(feature)
-            steep = intervals.runs(
-                feature.values > max(feature.limit(rule.z), self._floor_uv(rule))
-            )
-            mask |= intervals.to_mask(steep + np.array([-(size // 2), size // 2]), len(mask))
+            is_steep = feature.values > max(feature.limit(rule.z), self._floor_uv(rule))
+            if is_steep.any():
+                steep = intervals.runs(is_steep) + np.array([-(size // 2), size // 2])
+                mask |= intervals.to_mask(steep, len(mask))
         return mask
 
     def muscle(self, rule: Muscle) -> np.ndarray:
@@ -228,9 +235,15 @@ class _ChannelDetectors:
         windows = np.lib.stride_tricks.sliding_window_view(self.signal, size)[::hop]
         frequencies = fft.rfftfreq(size, 1 / self.sfreq)
         low_hz, high_hz = _muscle_band_hz(rule, self.sfreq)
-        band = (frequencies >= low_hz) & (frequencies <= high_hz)
-        spectra = fft.rfft((windows - windows.mean(axis=1, keepdims=True)) * taper)[:, band]
-        rms = np.sqrt(2 * (np.abs(spectra) ** 2).sum(axis=1) / (size * (taper**2).sum()))
+        band = as_slice(np.flatnonzero((frequencies >= low_hz) & (frequencies <= high_hz)))
+        averaging, power = np.full(size, 1 / size, np.float32), np.empty(len(windows), np.float32)
+        for first in range(0, len(windows), _BATCH_WINDOWS):
+            batch = windows[first : first + _BATCH_WINDOWS]
+            centred = batch - np.vecdot(batch, averaging)[:, None]
+            centred *= taper
+            spectra = fft.rfft(centred)[:, band]
+            power[first : first + _BATCH_WINDOWS] = np.vecdot(spectra, spectra).real
+        rms = np.sqrt(2 * power / (size * (taper**2).sum()))
         usual = rms[np.minimum(self.probe_samples // hop, len(rms) - 1)]
         limit = max(
             self._add_feature("muscle", rms, usual, hop).limit(rule.z), self._floor_uv(rule)
@@ -259,11 +272,17 @@ class _ChannelDetectors:
                 high = np.maximum(high[:-growth], high[growth:])
                 low = np.minimum(low[:-growth], low[growth:])
                 size += growth
-            yield self._pad_to_length(high - low)
+            yield self._centred(np.subtract, high, low)
 
-    def _pad_to_length(self, values: np.ndarray) -> np.ndarray:
-        n_missing = len(self.signal) - len(values)
-        return np.pad(values, (n_missing // 2, n_missing - n_missing // 2), "edge")
+    def _centred(
+        self, operation: np.ufunc, first: np.ndarray, second: np.ndarray | float
+    ) -> np.ndarray:
+        """Compute a value for each window at its middle, and hold the outermost to both ends."""
+        result = np.empty_like(self.signal)
+        start = (len(result) - len(first)) // 2
+        values = operation(first, second, out=result[start : start + len(first)])
+        result[:start], result[start + len(first) :] = values[0], values[-1]
+        return result
 
     def _add_feature(
         self, detector: str, values: np.ndarray, usual: np.ndarray, hop: int = 1

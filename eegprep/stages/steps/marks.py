@@ -4,7 +4,10 @@ from math import isnan
 from pathlib import Path
 from typing import Any
 
-from eegprep.cleaning.layout import UNREPAIRABLE, good_spans
+import mne
+import numpy as np
+
+from eegprep.cleaning.layout import UNREPAIRABLE, eeg_picks, good_spans
 from eegprep.cleaning.leftover import PowerBySecond, still_disturbed
 from eegprep.cleaning.marks import mark_artifacts
 from eegprep.config.marks import MarkSettings
@@ -13,6 +16,7 @@ from eegprep.notes import Note
 from eegprep.readers.events import Event, crop_events, make_event
 from eegprep.readers.marks_file import read_spans, select_spans
 from eegprep.readers.provenance import span_rows
+from eegprep.readers.recording import data_view
 from eegprep.stages.spans import detector_span_type
 from eegprep.stages.stage import stage
 from eegprep.stages.state import State
@@ -22,7 +26,7 @@ def _marks_file(settings: MarkSettings, **_: Any) -> list[Path]:
     return [settings.file] if settings.file else []
 
 
-@stage("state_file", copies=3, watch=_marks_file)
+@stage("state_file", copies=1.6, watch=_marks_file)
 def marks(state_file: Path, settings: MarkSettings, threads: int) -> Path:
     """Add the user's bad spans, and mark the artifacts that are left."""
     state, notes = State.read(state_file), list[Note]()
@@ -30,9 +34,11 @@ def marks(state_file: Path, settings: MarkSettings, threads: int) -> Path:
     user_spans = read_user_spans(state, settings.file, notes) if settings.file else []
     events = state.events + state.place_in_kept_segments(user_spans)
     state.events = crop_events(events, state.n_times / sfreq, sfreq)
-    result = mark_artifacts(state.open("broadband"), settings, threads, state.plausible_scale)
+    state.streams["broadband"].write()  # Later stages need it too.
+    raw = state.open("broadband", np.float32)
+    result = mark_artifacts(raw, settings, threads, state.plausible_scale)
     if settings.enabled:
-        state.events += _incompletely_repaired_spans(state)
+        state.events += _incompletely_repaired_spans(state, raw)
     state.events += [
         make_event(start / sfreq, (stop - start) / sfreq, detector_span_type(detector))
         for start, stop, detector in result.spans
@@ -53,14 +59,12 @@ def marks(state_file: Path, settings: MarkSettings, threads: int) -> Path:
     return state.finish("marks", settings, result)
 
 
-def _incompletely_repaired_spans(state: State) -> list[Event]:
+def _incompletely_repaired_spans(state: State, raw: mne.io.BaseRaw) -> list[Event]:
     """Bad spans over the repaired movements of which too much is left."""
     movements = state.repaired_spans("movement")
     if not len(movements):
         return []
-    names = [channel.name for channel in state.eeg_channels if not channel.bad]
-    good = good_spans(state.header())
-    seconds = PowerBySecond.measure(*state.memory_map("broadband", names), good, state.sfreq)
+    seconds = PowerBySecond.measure(data_view(raw), eeg_picks(raw), good_spans(raw), state.sfreq)
     spans = still_disturbed(seconds, movements) / state.sfreq
     return [make_event(start, stop - start, UNREPAIRABLE) for start, stop in spans.tolist()]
 
