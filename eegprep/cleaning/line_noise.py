@@ -13,7 +13,7 @@ from scipy import fft, ndimage, signal
 
 from eegprep.cleaning.filters import PowerGain, filter_both_ways
 from eegprep.cleaning.layout import eeg_picks, unbroken_pieces, voltage_picks
-from eegprep.cleaning.numerics import median, parallel_map
+from eegprep.cleaning.numerics import as_slice, median, parallel_map
 from eegprep.cleaning.result import StepResult
 from eegprep.config.line_noise import LineNoiseSettings
 from eegprep.readers.recording import data_view
@@ -22,6 +22,7 @@ _BLOCK_S = 0.5
 _MAX_HARMONICS = 20
 _MAX_OFFSET_HZ = 0.4
 _CHANCE_BLOCKS = 3
+_BATCH_VALUES = 2**19
 # SDs of the smoothing kernels that compete, in blocks.
 _KERNEL_SDS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0)
 
@@ -118,63 +119,103 @@ def _regress_piece(
     centres = (np.arange(count) + 0.5) * size - 0.5
     phase = 2 * np.pi * mains_hz / sfreq * np.arange(length)
     if count >= 8:
-        nominal = _BlockRegression(phase, harmonics[:1], size)
-        fundamentals = parallel_map(lambda k: nominal.fit(data[k])[0][0], phase_picks, threads)
-        drift = _track_phase(np.array(fundamentals))
+        fitted = _BlockRegression(phase, harmonics[:1], size).fit(data, phase_picks, threads)[0]
+        drift = _track_phase((fitted[:, 0] + 1j * fitted[:, 1]).astype(complex))
         # The drift is known at the blocks' centres, and is extrapolated to both ends.
         at_start = 1.5 * drift[0] - 0.5 * drift[1]
         at_end = 1.5 * drift[-1] - 0.5 * drift[-2]
         at_end += (drift[-1] - drift[-2]) * (length / size - count)
         phase += np.interp(np.arange(length), [0, *centres, length], [at_start, *drift, at_end])
-    blocks = _BlockRegression(phase, harmonics, size)
+    blocks, kernels = _BlockRegression(phase, harmonics, size), _kernel_spectra(count)
+    amplitudes, noise = blocks.fit(data, picks, threads)
+    is_live = noise > 0  # A constant stretch has no mains, and must stay constant.
 
-    def clean(k: int) -> None:
-        amplitudes, weights = blocks.fit(data[k])
-        if weights.any():
-            smoothed = _smooth_by_cross_validation(amplitudes, weights)
-            data[k] -= blocks.wave(smoothed, weights > 0)[:length]
+    def smooth(k: int) -> None:
+        if (live := is_live[k]).any():
+            weights = np.zeros(count)
+            weights[live] = np.minimum(1, median(noise[k, live]) / noise[k, live])
+            amplitudes[k] = _smooth_by_cross_validation(amplitudes[k], weights, kernels)
 
-    parallel_map(clean, picks, threads)
+    parallel_map(smooth, range(len(picks)), threads)
+    blocks.subtract(data, picks, amplitudes, is_live, threads)
 
 
 class _BlockRegression:
-    """Least-squares amplitudes of the harmonics in consecutive blocks."""
+    """Least-squares amplitudes of the harmonics in consecutive blocks.
+
+    Amplitudes are channels × terms × blocks. The terms are the real and the imaginary part of each
+    harmonic in turn. All channels share the waves, so a few blocks of all are done at a time.
+    """
 
     def __init__(self, phase: np.ndarray, harmonics: np.ndarray, size: int) -> None:
-        self.count = len(phase) // size
-        # One more block takes what is left at the end.
-        padded = np.resize(phase, (self.count + 1, size))
-        self.waves = np.empty((self.count + 1, 2 * len(harmonics), size), dtype=np.float32)
-        for k, harmonic in enumerate(harmonics):
-            self.waves[:, 2 * k] = np.cos(harmonic * padded)
-            self.waves[:, 2 * k + 1] = -np.sin(harmonic * padded)
-        # Fitting differences keeps offsets, drift and alpha from leaking into the amplitudes.
-        self.design = np.diff(self.waves[:-1])
-        self.inverse = np.linalg.pinv(self.design @ self.design.swapaxes(1, 2), 1e-4)
-        self.ramp = ((np.arange(size) + 0.5) / size - 0.5).astype(np.float32)
+        self.size, self.count, self.harmonics = size, len(phase) // size, harmonics
+        # One more block takes what is left at the end. Within one turn, float32 is exact enough.
+        turns = phase / (2 * np.pi)
+        within_turn = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+        self.phase = np.resize(within_turn, (self.count + 1, size))
 
-    def fit(self, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return complex amplitudes (harmonics × blocks), and each block's weight up to 1."""
-        differences = np.diff(row[: self.count * len(self.ramp)].reshape(self.count, -1))
-        differences = (1e6 * differences).astype(np.float32)
-        products = self.design @ differences[:, :, None]
-        fitted = (self.inverse @ products)[:, :, 0]
-        total = np.einsum("bs,bs->b", differences, differences)
-        noise = np.maximum(total - (fitted * products[:, :, 0]).sum(axis=1), 1e-6 * total)
-        live = total > 0  # A constant stretch has no mains, and must stay constant.
-        weights = np.zeros(self.count)
-        if live.any():
-            weights[live] = np.minimum(1, median(noise[live]) / noise[live])
-        return 1e-6 * (fitted[:, ::2] + 1j * fitted[:, 1::2]).T.astype(complex), weights
+    def fit(
+        self, data: np.ndarray, picks: list[int], threads: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the amplitudes of the picked rows, and the power that each block has besides."""
+        rows = as_slice(np.array(picks))
+        amplitudes = np.empty((len(picks), 2 * len(self.harmonics), self.count), np.float32)
+        noise = np.empty((len(picks), self.count), np.float32)
 
-    def wave(self, amplitudes: np.ndarray, live: np.ndarray) -> np.ndarray:
-        """Synthesise the interference, with amplitudes that change linearly within each block."""
-        levels = np.stack([amplitudes.real, amplitudes.imag], axis=1).reshape(-1, self.count).T
-        levels = np.vstack([levels, levels[-1]])
-        levels_and_slopes = np.stack([levels, np.gradient(levels, axis=0)], axis=1)
-        levels_and_slopes *= np.append(live, live[-1])[:, None, None]
-        parts = levels_and_slopes.astype(np.float32) @ self.waves
-        return (parts[:, 0] + parts[:, 1] * self.ramp).ravel()
+        def fit_batch(batch: slice) -> None:
+            samples = data[rows, batch.start * self.size : batch.stop * self.size]
+            # Fitting differences keeps offsets, drift and alpha from leaking into the amplitudes.
+            differences = np.diff(samples.reshape(len(picks), -1, self.size))
+            differences = differences.astype(np.float32, copy=False).swapaxes(0, 1)
+            design = np.diff(self._waves(batch))
+            inverse = np.linalg.pinv(design @ design.swapaxes(1, 2), 1e-4, hermitian=True)
+            products = differences @ design.swapaxes(1, 2)
+            fitted, total = products @ inverse, np.vecdot(differences, differences)
+            amplitudes[:, :, batch] = fitted.transpose(1, 2, 0)
+            noise[:, batch] = np.maximum(total - (fitted * products).sum(axis=2), 1e-6 * total).T
+
+        parallel_map(fit_batch, self._batches(self.count, len(picks)), threads)
+        return amplitudes, noise
+
+    def subtract(
+        self,
+        data: np.ndarray,
+        picks: list[int],
+        amplitudes: np.ndarray,
+        is_live: np.ndarray,
+        threads: int,
+    ) -> None:
+        """Subtract waves from the live blocks, with amplitudes that change linearly within each."""
+        rows = as_slice(np.array(picks))
+        ramp = ((np.arange(self.size) + 0.5) / self.size - 0.5).astype(np.float32)
+
+        def subtract_batch(batch: slice) -> None:
+            blocks = np.arange(batch.start, batch.stop)
+            before, own, after = (np.clip(blocks + k, 0, self.count - 1) for k in (-1, 0, 1))
+            slopes = (amplitudes[..., after] - amplitudes[..., before]) / 2
+            slopes[..., blocks == 0] *= 2  # The first block has only one neighbour.
+            factors = np.concatenate([amplitudes[..., own], slopes], axis=1) * is_live[:, None, own]
+            waves = self._waves(batch)
+            mains = np.empty((len(picks), len(blocks), self.size), np.float32)
+            np.matmul(
+                np.ascontiguousarray(factors.transpose(2, 0, 1)),
+                np.concatenate([waves, waves * ramp], axis=1),
+                out=mains.swapaxes(0, 1),
+            )
+            start, stop = batch.start * self.size, min(batch.stop * self.size, data.shape[1])
+            data[rows, start:stop] -= mains.reshape(len(picks), -1)[:, : stop - start]
+
+        parallel_map(subtract_batch, self._batches(self.count + 1, len(picks)), threads)
+
+    def _batches(self, n_blocks: int, n_channels: int) -> list[slice]:
+        step = max(_BATCH_VALUES // (self.size * (n_channels + 4 * len(self.harmonics))), 1)
+        return [slice(k, min(k + step, n_blocks)) for k in range(0, n_blocks, step)]
+
+    def _waves(self, batch: slice) -> np.ndarray:
+        """Return the wave of each term, as blocks × terms × samples."""
+        angles = self.harmonics.astype(np.float32)[:, None] * self.phase[batch, None]
+        waves = np.stack([np.cos(angles), -np.sin(angles)], axis=2)
+        return waves.reshape(len(angles), -1, self.size)
 
 
 def _track_phase(amplitudes: np.ndarray) -> np.ndarray:
@@ -198,36 +239,45 @@ def _track_phase(amplitudes: np.ndarray) -> np.ndarray:
         return np.zeros(count)
     steady = 2 * np.pi * offsets[near][power[near].argmax()] * _BLOCK_S * np.arange(count)
     # Only the phase is smoothed: a change of amplitude would call for a narrow, noisy kernel.
-    drift = steady
+    drift, weights, kernels = steady, (common != 0).astype(float), _kernel_spectra(count)
     for _ in range(2):  # The second pass takes up the lag of the first, above all at the ends.
-        phasors = np.exp(1j * (np.angle(common) - drift))
-        smoothed = _smooth_by_cross_validation(phasors[None], (common != 0).astype(float))
-        drift = drift + np.unwrap(np.angle(smoothed[0]))
+        lag = np.angle(common) - drift
+        phasors = np.array([np.cos(lag), np.sin(lag)])
+        real, imaginary = _smooth_by_cross_validation(phasors, weights, kernels)
+        drift = drift + np.unwrap(np.arctan2(imaginary, real))
     return drift
 
 
-def _smooth_by_cross_validation(series: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Smooth each row with the kernel that best predicts each block from the others.
+def _kernel_spectra(count: int) -> np.ndarray:
+    """Return the whole spectra of the smoothing kernels, widest first, padded for ``count``."""
+    size = fft.next_fast_len(count + int(5 * _KERNEL_SDS[-1]), real=True)
+    return np.array([ndimage.fourier_gaussian(np.ones(size), sd) for sd in _KERNEL_SDS[::-1]])
 
-    A row that is best predicted by zero holds no line, and comes back as zero.
+
+def _smooth_by_cross_validation(
+    series: np.ndarray, weights: np.ndarray, kernels: np.ndarray
+) -> np.ndarray:
+    """Smooth complex amplitudes with the kernel that best predicts each block from the others.
+
+    ``series`` has two rows for each amplitude, its real and its imaginary part, and ``kernels``
+    come from `_kernel_spectra`. One that is best predicted by zero holds no line, and becomes zero.
     """
-    count = series.shape[1]
+    count, size = series.shape[1], kernels.shape[1]
     if count < 4:
         return np.broadcast_to(np.average(series, 1, weights, keepdims=True), series.shape)
-    size = fft.next_fast_len(count + int(5 * _KERNEL_SDS[-1]))
-    sums, totals = fft.fft(series * weights, size), fft.fft(weights, size)
+    series = series.astype(float)
+    spectra = fft.rfft(np.vstack([series * weights, weights]), size)
+    smoothed = fft.irfft(spectra * kernels[:, None, : size // 2 + 1], size)[..., :count]
+    sums, totals = smoothed[:, :-1], np.maximum(smoothed[:, -1:], 1e-9)
+    # Each block is predicted without its own contribution.
+    own = kernels.mean(axis=1)[:, None, None] * weights
+    misses = sums - own * series
+    misses *= 1 / np.maximum(totals - own, 1e-9)
+    misses -= series
+    errors = (np.square(misses, out=misses) @ weights).reshape(len(kernels), -1, 2).sum(axis=2)
     # Zero gets a head start of what chance alone would let a kernel gain.
-    best, min_error = np.zeros_like(series), (weights * np.abs(series) ** 2).sum(axis=1)
-    min_error *= 1 - min(_CHANCE_BLOCKS / count, 0.5)
-    for width in reversed(_KERNEL_SDS):
-        kernel = ndimage.fourier_gaussian(np.ones(size), width)
-        centre_weight = kernel.mean()
-        numerator = fft.ifft(sums * kernel)[:, :count]
-        denominator = np.maximum(fft.ifft(totals * kernel).real[:count], 1e-9)
-        # Each block is predicted without its own contribution.
-        others = numerator - centre_weight * weights * series
-        predicted = others / np.maximum(denominator - centre_weight * weights, 1e-9)
-        error = (weights * np.abs(series - predicted) ** 2).sum(axis=1)
-        better = error < min_error
-        best[better], min_error[better] = (numerator / denominator)[better], error[better]
-    return best
+    zero_errors = (series**2 @ weights).reshape(-1, 2).sum(axis=1)
+    has_line = errors.min(axis=0) < zero_errors * (1 - min(_CHANCE_BLOCKS / count, 0.5))
+    best = errors.argmin(axis=0).repeat(2)
+    chosen = sums[best, np.arange(len(series))] / totals[best, 0]
+    return np.where(has_line.repeat(2)[:, None], chosen, 0.0)

@@ -1,13 +1,13 @@
 """Changing the sampling rate without moving anything in time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import mne
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from eegprep.cleaning.layout import is_break, unbroken_pieces
@@ -16,9 +16,10 @@ from eegprep.errors import RecordingError
 from eegprep.readers.events import Event
 from eegprep.readers.recording import data_view
 
-_MIN_DECIMATION = 3
-"""From this whole factor on, `_decimate` is faster than SciPy."""
-_BLOCK_FRAMES = 1024
+_MAX_MATRIX_FACTORS = 2**18
+"""Up to this product of the two factors, matrix products are faster than SciPy's filter."""
+_FRAME_OUTPUTS = 32
+_BLOCK_VALUES = 2**17
 
 
 def rate_ratio(old_hz: float, sfreq: float) -> Fraction:
@@ -67,17 +68,15 @@ def resample(raw: mne.io.BaseRaw, sfreq: float, threads: int = 1) -> tuple[np.nd
     reach = taps // (2 * up) + 1
     data, pieces = data_view(raw), unbroken_pieces(raw)
     result = np.empty((len(data), resampled_length(raw.n_times, old_hz, sfreq)), data.dtype)
+    polyphase = _polyphase_filter(kernel.astype(data.dtype), up, down)
 
     def convert(k: int) -> None:
         for start, stop in pieces:
             # Padded back to a sample that lies on both grids.
             origin = (start - reach) // down * down
-            offset = data[k, start:stop].mean(dtype=np.float64)
+            offset = data[k, start:stop].mean(dtype=np.float64).astype(data.dtype)
             padded = np.pad(data[k, start:stop] - offset, (start - origin, reach + down), "reflect")
-            if up == 1 and down >= _MIN_DECIMATION:
-                converted = _decimate(padded, kernel, down)
-            else:
-                converted = signal.resample_poly(padded, up, down, window=kernel)
+            converted = polyphase(padded)
             first, last = -(-start * up // down), -(-stop * up // down)  # Both are rounded up.
             new_origin = origin * up // down
             result[k, first:last] = converted[first - new_origin : last - new_origin] + offset
@@ -105,15 +104,33 @@ def breaks_on_grid(events: Sequence[Event], old_hz: float, new_hz: float) -> lis
     return moved
 
 
-def _decimate(values: np.ndarray, kernel: np.ndarray, down: int) -> np.ndarray:
-    """Decimate as `resample_poly` does, but by matrix products, which are several times as fast."""
-    phases = np.pad(kernel, (0, -len(kernel) % down)).reshape(-1, down)
-    count, lead = -(-len(values) // down), len(kernel) // 2
-    frames = np.pad(values, (lead, (count + len(phases)) * down - lead - len(values)))
-    frames, result = frames.reshape(-1, down), np.empty(count)
-    for start in range(0, count, _BLOCK_FRAMES):
-        size = min(_BLOCK_FRAMES, count - start)
-        products = phases @ frames[start : start + size + len(phases)].T
-        diagonals = sliding_window_view(products.ravel(), size)[:: products.shape[1] + 1]
-        diagonals.sum(axis=0, out=result[start : start + size])
-    return result
+def _polyphase_filter(kernel: np.ndarray, up: int, down: int) -> Callable[[np.ndarray], np.ndarray]:
+    """Make a function that does what `resample_poly` does with this kernel, but faster.
+
+    The signal is cut into frames that hold a whole number of samples at both rates. Each new frame
+    is then the same weighted sum of a few old ones, which matrix products can compute.
+    """
+    if up * down > _MAX_MATRIX_FACTORS:
+        return partial(signal.resample_poly, up=up, down=down, window=kernel)
+    repeats, half = max(_FRAME_OUTPUTS // up, 1), len(kernel) // 2
+    old_size, new_size, lead = repeats * down, repeats * up, half // up
+    n_matrices = math.ceil((old_size + 2 * lead + 1) / old_size)
+    old_times = up * (np.arange(n_matrices * old_size) - lead)
+    weights = np.empty((len(old_times), new_size), kernel.dtype)
+    padded_kernel = up * np.pad(kernel, 1)  # Any tap beyond the kernel is clipped to these zeros.
+    for k in range(new_size):
+        weights[:, k] = padded_kernel.take(1 + half + k * down - old_times, mode="clip")
+    matrices, step = weights.reshape(-1, old_size, new_size), max(_BLOCK_VALUES // old_size, 16)
+
+    def apply(values: np.ndarray) -> np.ndarray:
+        count = math.ceil(len(values) / old_size)
+        after = (count + n_matrices) * old_size - lead - len(values)
+        frames = np.pad(values, (lead, after)).reshape(-1, old_size)
+        result = np.zeros((count, new_size), values.dtype)
+        for start in range(0, count, step):
+            block = result[start : start + step]
+            for shift, matrix in enumerate(matrices, start):
+                block += frames[shift : shift + len(block)] @ matrix
+        return result.ravel()
+
+    return apply

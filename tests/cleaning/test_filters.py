@@ -4,7 +4,7 @@ import pytest
 from scipy import signal
 from support import as_raw, error_db, noise, said
 
-from eegprep.cleaning.filters import Fir, filter_raw
+from eegprep.cleaning.filters import Fir, filter_raw, filtered_copy
 from eegprep.cleaning.line_noise import remove_line_noise
 from eegprep.cleaning.numerics import median
 from eegprep.cleaning.resample import resample
@@ -103,6 +103,21 @@ def test_resampling_keeps_time_and_stops_aliases(old, new):
     np.testing.assert_allclose(result[0], expected, atol=3e-5)
 
 
+@pytest.mark.parametrize(
+    ("old", "new"), [(512, 256), (512, 250), (200, 300), (100, 400), (4000, 100), (1024, 999)]
+)
+def test_resampling_equals_scipy_also_as_float32_beside_a_large_offset(old, new, monkeypatch):
+    monkeypatch.setattr("eegprep.cleaning.resample._BLOCK_VALUES", 1)
+    data = (noise(2, 11, old)[:, 3:] + 0.05).astype(np.float32)
+    raw = as_raw(data.astype(float), old)
+    exact = resample(raw, new)[0]
+    raw._data = data
+    np.testing.assert_allclose(resample(raw, new, threads=2)[0], exact, rtol=0, atol=4e-9)
+    monkeypatch.setattr("eegprep.cleaning.resample._MAX_MATRIX_FACTORS", 0)
+    expected = resample(as_raw(data.astype(float), old), new)[0]
+    np.testing.assert_allclose(exact, expected, rtol=0, atol=1e-16)
+
+
 def mains(seconds, sfreq, channels):
     rng, times = np.random.default_rng(1), np.arange(seconds * sfreq) / sfreq
     phase = 2 * np.pi * np.cumsum(50.06 + 0.03 * np.sin(times / 7)) / sfreq
@@ -131,6 +146,29 @@ def test_regression_leaves_neither_peak_nor_hole():
     assert error_db(raw.get_data(), background) < -25
     remove_line_noise(notched, LineNoiseSettings(frequency=50, method="notch"))
     assert level_db(notched.get_data(), background, 50) < -15
+
+
+def test_regression_depends_on_neither_batches_nor_offsets(monkeypatch):
+    data = (noise(6, 31, 500) + mains(31, 500, 6))[:, :-77]
+    raws = [as_raw(data.copy(), 500) for _ in range(2)]
+    for raw in raws:
+        raw.set_channel_types({raw.ch_names[2]: "misc"}, on_unit_change="ignore")
+    remove_line_noise(raws[0], LineNoiseSettings(frequency=50))
+    np.testing.assert_array_equal(raws[0].get_data()[2], data[2])
+    monkeypatch.setattr("eegprep.cleaning.line_noise._BATCH_VALUES", 1)
+    raws[1]._data = (data + 0.05).astype(np.float32)
+    remove_line_noise(raws[1], LineNoiseSettings(frequency=50), threads=2)
+    np.testing.assert_allclose(raws[1]._data.astype(float) - 0.05, raws[0].get_data(), atol=1e-8)
+
+
+def test_a_filtered_copy_may_take_the_place_of_the_samples():
+    raw = as_raw(noise(5), 200)
+    raw._data = raw._data.astype(np.float32)
+    arguments = [1, 2, 4], Fir.band(200, 1, None), np.r_[10:500, 700:900], 2
+    expected = filtered_copy(raw, *arguments)
+    copy = filtered_copy(raw, *arguments, overwrite=True)
+    assert np.shares_memory(copy, raw._data)
+    np.testing.assert_array_equal(copy, expected)
 
 
 def test_regression_harms_nothing_without_mains():

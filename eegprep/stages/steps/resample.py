@@ -14,7 +14,7 @@ from eegprep.stages.streams import recipes
 from eegprep.stages.streams.stream import Recipe
 
 
-@stage("state_file", copies=4)
+@stage("state_file", copies=2.2)
 def resample(state_file: Path, settings: ResampleSettings, threads: int) -> Path:
     """Change the sampling rate of every stream. Events keep their times.
 
