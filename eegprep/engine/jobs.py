@@ -45,6 +45,8 @@ class ReportJob:
     """Whether it runs as a workflow in the work folder, which ``--reports-only`` does without."""
     figures: str | None
     """The value of ``--figures``."""
+    threads: int = 1
+    """How many cores may draw the figures."""
     plugin: Plugin | None = None
 
     @property

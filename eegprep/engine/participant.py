@@ -99,7 +99,7 @@ class _ParticipantRun:
             ReportJob(self.folders, label, use_cache=False, figures=self.options.figures)
             for label in participants
         ]
-        limits = replace(self.limits, threads=1)
+        limits = replace(self.limits, threads=None)
         return _Plan([], reports, budget.share_out([0.0] * len(reports), limits))
 
     def _plan_processing(self, pool: Pool, stack: ExitStack) -> _Plan | None:

@@ -1,7 +1,7 @@
 """Handing out jobs within the budget, under a lock for each participant."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from eegprep.dataset.locks import Lock
 from eegprep.engine.budget import IDLE_WORKER_GB, Budget, needed_memory_gb
@@ -133,6 +133,9 @@ class Scheduler:
     def _start_job(self, participant: _Participant, job: Job) -> None:
         if isinstance(job, ReportJob):
             self.upkeep.before_report(participant.label, self.outcomes.result.written.keys())
+            if job.plugin is None:  # The last participants also get the cores of idle workers.
+                n_shares = max(1, self.budget.workers // len(self._unfinished))
+                job = replace(job, threads=n_shares * self.budget.threads)
         else:
             participant.waiting.pop(0)
             self.emit(RecordingStarted(job.name))

@@ -71,9 +71,9 @@ def _is_to_be_skipped(job: RecordingJob, faults: list[Fault]) -> bool:
 
 def _write_report(job: ReportJob, send: Send) -> list[Fault]:
     if not job.use_cache:
-        write_report(job.folders.output_dir, job.participant, job.figures)
+        write_report(job.folders.output_dir, job.participant, job.figures, threads=job.threads)
         return []
-    workflow = init_report_wf(figures=job.figures)
+    workflow = init_report_wf(figures=job.figures, resources=Resources(job.threads))
     workflow.inputs.inputnode.participant_dir = str(job.folders.output_dir / job.name)
     return _run_workflow(workflow, job, send)
 
