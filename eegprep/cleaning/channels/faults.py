@@ -22,6 +22,7 @@ _BROADBAND_END_HZ = 100.0
 _HUM_START_HZ = 45.0
 _BAND_HZ = 3.0
 _BLOCK_SAMPLES = 8192
+_BATCH_CHANNELS = 8
 _GAIN_RATIO = 4.0
 _POP_UNPREDICTED_SHARE = 0.75
 # These are multiples of the amplitude of the typical channel's EEG.
@@ -65,13 +66,19 @@ def confirm_faults(findings: Findings, data: np.ndarray, sfreq: float, threads: 
     median_channel = median_of_rows(data, np.arange(len(data)), threads)
     weights = _unpredicted_weights(data)
 
-    def measure(k: int) -> tuple[float, ...]:
+    def measure(k: int, unpredicted_row: np.ndarray) -> tuple[float, ...]:
         recorded, _ = _broadband_and_hum_rms(data[k], sfreq)
-        unpredicted, _ = _broadband_and_hum_rms(weights[k] @ data, sfreq)
+        unpredicted, _ = _broadband_and_hum_rms(unpredicted_row, sfreq)
         eeg, hum = _broadband_and_hum_rms(data[k] - median_channel, sfreq)
         return recorded, eeg, hum, unpredicted
 
-    rms = _Amplitudes(*np.array(parallel_map(measure, range(len(data)), threads)).T)
+    def measure_batch(first: int) -> list[tuple[float, ...]]:
+        # A product reads all the data, whether it is for one channel or for several.
+        rows = weights[first : first + _BATCH_CHANNELS] @ data
+        return [measure(k, row) for k, row in enumerate(rows, first)]
+
+    batches = parallel_map(measure_batch, range(0, len(data), _BATCH_CHANNELS), threads)
+    rms = _Amplitudes(*np.vstack(batches).T)
     typical = max(float(np.median(rms.eeg)), 1e-30)
     gain = rms.recorded / max(float(np.median(rms.recorded)), 1e-30)
     faulty = (gain > _GAIN_RATIO) | (gain < 1 / _GAIN_RATIO)
