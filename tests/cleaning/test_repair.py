@@ -14,6 +14,7 @@ from eegprep.cleaning.leftover import PowerBySecond, artifact_db, still_disturbe
 from eegprep.cleaning.repair.artifact import fade_gain
 from eegprep.cleaning.repair.bands import Bands
 from eegprep.cleaning.repair.find import find_repairs
+from eegprep.cleaning.repair.picked import PickedSamples
 from eegprep.config.repair import RepairSettings
 from eegprep.errors import RecordingError
 from eegprep.simulate import simulate_recording
@@ -60,13 +61,13 @@ def band(data, low=1.0, sfreq=SFREQ):
 def test_the_bands_hold_a_sine_s_power_and_add_up_to_it(sfreq):
     times = np.arange(40 * sfreq) / sfreq
     rows = [1e-5 * np.sin(2 * np.pi * hz * times) for hz in (3, 7, 20, 26)]
-    split = Bands(rows, sfreq, np.array([[0, len(times)]]))
+    split = Bands(
+        PickedSamples(np.array(rows), range(4), len(times)), sfreq, np.array([[0, len(times)]])
+    )
     power = sum(each.frame_power(160) for each in split.bands)[:, 20:-20]
     np.testing.assert_allclose(power, 50, rtol=0.02)
-    for k, row in enumerate(rows):
-        np.testing.assert_allclose(
-            split.synthesise(k)[8 * sfreq : -8 * sfreq], row[8 * sfreq : -8 * sfreq], atol=5e-8
-        )
+    inner = np.s_[:, 8 * sfreq : -8 * sfreq]
+    np.testing.assert_allclose(split.synthesise(range(4))[inner], np.array(rows)[inner], atol=5e-8)
 
 
 @pytest.mark.parametrize("montage", ["clinical", "biosemi64"])

@@ -9,11 +9,10 @@ from eegprep.cleaning.numerics import numerical_rank, parallel_map
 from eegprep.cleaning.repair import electrodes
 from eegprep.cleaning.repair.bands import Bands
 from eegprep.cleaning.repair.frames import FRAME_S
+from eegprep.cleaning.repair.picked import BLOCK_SAMPLES, PickedSamples
 from eegprep.cleaning.repair.spans import Artifact
 from eegprep.cleaning.repair.wiener import MUSCLE_HZ
 from eegprep.cleaning.spline import Spline
-
-_BLOCK_SAMPLES = 8192
 
 
 def fade_gain(spans: np.ndarray, n_times: int, sfreq: float) -> np.ndarray:
@@ -34,11 +33,13 @@ def sum_bands(
 ) -> np.ndarray:
     """Add up the artifact that the bands hold, as channels × samples in volts.
 
+    It takes the memory of the bands, which are of no use afterwards.
+
     It is zero outside the unbroken ``pieces`` and outside ``spans``, which are the sample intervals
     of the ``artifacts``. Each kind changes only what it must: a failing electrode its own channel,
     and a movement the frequencies below those of muscle.
     """
-    count, unbroken = len(bands.bands[0].signal), intervals.to_mask(pieces, bands.n_times)
+    unbroken = intervals.to_mask(pieces, bands.n_times)
     is_burst = np.array([one.kind != "electrode" for one in artifacts])
     burst_gain = fade_gain(spans[is_burst], bands.n_times, sfreq) * unbroken
     frames = intervals.as_intervals([(one.start, one.stop) for one in artifacts])
@@ -47,25 +48,38 @@ def sum_bands(
     band_frames = [
         np.clip(band.frames_at(np.arange(band.signal.shape[1])), 0, n_frames - 1) for band in fast
     ]
-    artifact = np.empty((count, bands.n_times), np.float32)
+    artifact = bands.spare_memory()
 
-    def add_up_channel(k: int) -> None:
-        is_own_fault = ~is_burst & [k in one.channels for one in artifacts]
-        allowed = intervals.to_mask(frames[is_muscle | is_own_fault], n_frames)
-        for band, frame_of_sample in zip(fast, band_frames, strict=True):
-            band.signal[k] *= allowed[frame_of_sample]
-        gain = burst_gain
-        if is_own_fault.any():
-            gain = fade_gain(spans[is_burst | is_own_fault], bands.n_times, sfreq) * unbroken
-        artifact[k] = bands.synthesise(k) * gain if gain.any() else 0
+    def allowed_samples(is_allowed: np.ndarray) -> list[np.ndarray]:
+        allowed = intervals.to_mask(frames[is_allowed], n_frames)
+        return [allowed[frame_of_sample] for frame_of_sample in band_frames]
 
-    parallel_map(add_up_channel, range(count), threads)
+    muscle_samples = allowed_samples(is_muscle)
+
+    def add_up(group: range) -> None:
+        gains = []
+        for k in group:
+            is_own_fault = ~is_burst & [k in one.channels for one in artifacts]
+            gain, allowed = burst_gain, muscle_samples
+            if is_own_fault.any():
+                gain = fade_gain(spans[is_burst | is_own_fault], bands.n_times, sfreq) * unbroken
+                allowed = allowed_samples(is_muscle | is_own_fault)
+            gains.append(gain)
+            for band, mask in zip(fast, allowed, strict=True):
+                np.copyto(band.signal[k], 0, where=~mask)
+        if not any(gain.any() for gain in gains):
+            artifact[group.start : group.stop] = 0
+            return
+        for k, total, gain in zip(group, bands.synthesise(group), gains, strict=True):
+            np.multiply(total, gain, out=artifact[k])
+
+    parallel_map(add_up, bands.groups, threads)
     return artifact
 
 
 def add_drift(
     artifact: np.ndarray,
-    rows: list[np.ndarray],
+    rows: PickedSamples,
     artifacts: list[Artifact],
     spans: np.ndarray,
     pieces: np.ndarray,
@@ -90,9 +104,9 @@ def add_drift(
         weights = spline.residual(channel, sound)
         for piece_start, piece_stop in pieces[(pieces[:, 0] < stop) & (pieces[:, 1] > start)]:
             first, last = max(start, piece_start), min(stop, piece_stop)
-            residual = np.zeros(last - first)
+            residual = rows.weighted_sums(weights[None], first, last)[0].astype(float)
             for k in np.flatnonzero(weights):
-                residual += weights[k] * (rows[k][first:last] - artifact[k, first:last])
+                residual -= weights[k] * artifact[k, first:last]
             free_ends = (first == piece_start, last == piece_stop)
             drift, shift = electrodes.estimate_drift(residual, sfreq, free_ends)
             artifact[channel, first:last] += drift
@@ -101,7 +115,7 @@ def add_drift(
 
 
 def keep_rank(
-    artifact: np.ndarray, rows: list[np.ndarray], good: np.ndarray, window_size: int
+    artifact: np.ndarray, rows: PickedSamples, good: np.ndarray, window_size: int, threads: int
 ) -> None:
     """Confine the artifact in place to the subspace that the data span.
 
@@ -109,13 +123,18 @@ def keep_rank(
     dimensions. Subtracting a repair would put a trace of signal there, which a beamformer or an ICA
     would take for a source.
     """
-    covariance = np.zeros((len(rows), len(rows)))
-    for start in intervals.window_starts(intervals.merge(good), window_size):
+    starts = intervals.window_starts(intervals.merge(good), window_size)
+    offsets = np.arange(0, window_size, max(1, window_size // 32))
+
+    def sum_products(block: int) -> np.ndarray:
+        chosen = starts[starts // BLOCK_SAMPLES == block]
+        stretch = rows.read(chosen[0], chosen[-1] + window_size)
         # Differences, so that drift does not dwarf the directions that are small but real.
-        changes = np.diff(
-            [row[start : start + window_size : max(1, window_size // 32)] for row in rows]
-        )
-        covariance += changes @ changes.T
+        changes = np.diff(stretch[:, chosen[:, None] - chosen[0] + offsets].astype(float))
+        changes = changes.reshape(len(rows), -1)
+        return changes @ changes.T
+
+    covariance = sum(parallel_map(sum_products, np.unique(starts // BLOCK_SAMPLES), threads))
     variances, axes = np.linalg.eigh(covariance)
     null_space = axes[:, : len(rows) - numerical_rank(variances)]
     if not null_space.size:
@@ -125,6 +144,10 @@ def keep_rank(
     if common_mode @ common_mode > 0.1:
         projector -= null_space @ common_mode / (common_mode @ common_mode)
     projector -= null_space @ (null_space.T @ projector)
-    for start in range(0, artifact.shape[1], _BLOCK_SAMPLES):
-        block = slice(start, start + _BLOCK_SAMPLES)
-        artifact[:, block] = projector @ artifact[:, block]
+
+    def project(start: int) -> None:
+        block = artifact[:, start : start + BLOCK_SAMPLES]
+        if block.any():
+            block[:] = projector @ block
+
+    parallel_map(project, range(0, artifact.shape[1], BLOCK_SAMPLES), threads)

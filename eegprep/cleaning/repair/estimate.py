@@ -13,12 +13,12 @@ from eegprep.cleaning.repair import electrodes
 from eegprep.cleaning.repair.artifact import add_drift, keep_rank, sum_bands
 from eegprep.cleaning.repair.bands import Bands
 from eegprep.cleaning.repair.frames import FRAME_S, frame_intervals, to_samples, usable_duration_s
+from eegprep.cleaning.repair.picked import PickedSamples
 from eegprep.cleaning.repair.spans import Artifact, large_artifacts, overloaded_frames
 from eegprep.cleaning.repair.wiener import MUSCLE_HZ, BandFilter
 from eegprep.cleaning.result import StepResult
 from eegprep.cleaning.spline import Spline
 from eegprep.config.repair import RepairSettings
-from eegprep.readers.recording import data_view
 from eegprep.readers.repairs import Repair
 
 _MIN_DURATION_S = 20.0
@@ -66,7 +66,7 @@ def too_short_cause(good: np.ndarray) -> str:
 
 def estimate_repairs(
     raw: mne.io.BaseRaw,
-    picks: list[int],
+    rows: PickedSamples,
     recovered: dict[int, np.ndarray],
     good: np.ndarray,
     settings: RepairSettings,
@@ -77,15 +77,15 @@ def estimate_repairs(
     ``good`` masks the frames outside bad spans. ``recovered`` has, for the index of each picked
     channel that was flagged as bad, the mask of the frames in which it fails.
     """
-    sfreq, names = raw.info["sfreq"], [raw.ch_names[k] for k in picks]
-    rows, spline = [data_view(raw)[k] for k in picks], Spline(positions(raw.info, picks))
-    overloaded, pieces = _cut_at_overloads(raw, rows, good)
+    sfreq, picks = raw.info["sfreq"], list(rows.picks)
+    names, spline = [raw.ch_names[k] for k in picks], Spline(positions(raw.info, picks))
+    overloaded, pieces = _cut_at_overloads(raw, rows, good, threads)
     unsafe, good = good & overloaded, good & ~overloaded
     if cause := too_short_cause(good):
         return Repairs.skipped(settings, cause)
     bands = Bands(rows, sfreq, pieces, threads)
 
-    failing = _flat_frames(bands, good)
+    failing = _flat_frames(bands, good, threads)
     for k, mask in recovered.items():
         failing[picks.index(k)] |= mask & good
     calm = good & ~failing.any(axis=0)
@@ -96,13 +96,13 @@ def estimate_repairs(
     unsafe |= many_failing & failing[np.isin(picks, list(recovered))].any(axis=0)
     failing[:, many_failing] = False
 
-    usual_power = _usual_power(bands, calm)
+    usual_power = _usual_power(bands, calm, threads)
     n_sources = _replace_bands_by_artifact(bands, spline, calm, failing, threads)
     if n_sources is None:
         cause = "Neighbouring channels are too unlike each other, by noise or by wrong positions"
         return Repairs.skipped(settings, cause)
     artifacts = _artifacts_to_subtract(
-        bands, failing, ~many_failing, usual_power, settings.min_size
+        bands, failing, ~many_failing, usual_power, settings.min_size, threads
     )
 
     usual_uv, frame_spans = usual_power**0.5, [(one.start, one.stop) for one in artifacts]
@@ -110,10 +110,9 @@ def estimate_repairs(
     if artifacts:
         spans = to_samples(frame_spans, raw)
         result.artifact = signal = sum_bands(bands, artifacts, spans, pieces, sfreq, threads)
-        del bands
         shifts = add_drift(signal, rows, artifacts, spans, pieces, spline, sfreq)
         unsafe |= good & _steep_shift_frames(shifts, usual_uv, len(good))
-        keep_rank(signal, rows, good_spans(raw), round(sfreq))
+        keep_rank(signal, rows, good_spans(raw), round(sfreq), threads)
         result.repairs = _describe_repairs(artifacts, spans, signal, names, sfreq)
     repaired = good & intervals.to_mask(frame_spans, len(good))
     many_sources = n_sources + failing.sum(axis=0) > _MAX_SOURCE_SHARE * len(picks)
@@ -123,27 +122,30 @@ def estimate_repairs(
 
 
 def _cut_at_overloads(
-    raw: mne.io.BaseRaw, rows: list[np.ndarray], good: np.ndarray
+    raw: mne.io.BaseRaw, rows: PickedSamples, good: np.ndarray, threads: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Mask the overloaded frames, and return the sample intervals free of them and of breaks."""
     frames = frame_intervals(raw)
     unbroken = intervals.inside(frames, intervals.complement(breaks(raw), raw.n_times))
-    overloaded = overloaded_frames(rows, frames[:, 0], good, unbroken)
+    overloaded = overloaded_frames(rows, frames, good, unbroken, threads)
     gaps = np.vstack([breaks(raw), to_samples(intervals.runs(overloaded), raw)])
     return overloaded, intervals.complement(gaps, raw.n_times)
 
 
-def _flat_frames(bands: Bands, good: np.ndarray) -> np.ndarray:
+def _flat_frames(bands: Bands, good: np.ndarray, threads: int) -> np.ndarray:
     """Mask the channels × frames without signal, in bands that neither drift nor hum reach."""
     middle = [band for band in bands.bands[1:] if band.low_hz < _BELOW_MAINS_HZ]
-    power = np.sum([band.frame_power(len(good)) for band in middle], axis=0)
+    power = np.sum([band.frame_power(len(good), threads=threads) for band in middle], axis=0)
     return good & electrodes.flat_frames(power, good)
 
 
-def _usual_power(bands: Bands, calm: np.ndarray) -> float:
+def _usual_power(bands: Bands, calm: np.ndarray, threads: int) -> float:
     """Return the median channel's power in µV² without artifacts, from 1 Hz to below the mains."""
     below_mains = [band for band in bands.bands if band.low_hz < _BELOW_MAINS_HZ]
-    power = sum(band.frame_power(len(calm), _DRIFT_HZ, centred=True) for band in below_mains)
+    power = sum(
+        band.frame_power(len(calm), _DRIFT_HZ, centred=True, threads=threads)
+        for band in below_mains
+    )
     smoothed = ndimage.uniform_filter1d(power, round(2 / FRAME_S), axis=1)[:, calm]
     # The lower quartile, as artifacts may fill more than half of the time.
     return _MEDIAN_OVER_QUARTILE * max(float(np.median(np.quantile(smoothed, 0.25, axis=1))), 0.0)
@@ -168,15 +170,20 @@ def _replace_bands_by_artifact(
 
 
 def _artifacts_to_subtract(
-    bands: Bands, failing: np.ndarray, counted: np.ndarray, usual_power: float, min_size: float
+    bands: Bands,
+    failing: np.ndarray,
+    counted: np.ndarray,
+    usual_power: float,
+    min_size: float,
+    threads: int,
 ) -> list[Artifact]:
     """List the large artifacts in the ``counted`` frames, once the bands hold their estimate."""
     n_frames, fast = failing.shape[1], np.zeros(failing.shape)
     for band in bands.bands:
         if band.low_hz >= MUSCLE_HZ:
-            fast += band.frame_power(n_frames)
-    slow = bands.bands[0].frame_power(n_frames)
-    slow_without_drift = bands.bands[0].frame_power(n_frames, _DRIFT_HZ)
+            fast += band.frame_power(n_frames, threads=threads)
+    slow = bands.bands[0].frame_power(n_frames, threads=threads)
+    slow_without_drift = bands.bands[0].frame_power(n_frames, _DRIFT_HZ, threads=threads)
     return large_artifacts(
         slow * counted, slow_without_drift * counted, fast * counted, failing, usual_power, min_size
     )

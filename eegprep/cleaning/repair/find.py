@@ -9,10 +9,12 @@ from eegprep.cleaning.layout import eeg_picks, positions
 from eegprep.cleaning.repair import recovery
 from eegprep.cleaning.repair.estimate import Repairs, estimate_repairs, too_short_cause
 from eegprep.cleaning.repair.frames import good_frames
+from eegprep.cleaning.repair.picked import PickedSamples
 from eegprep.cleaning.spline import Spline
 from eegprep.config.repair import RepairSettings
 from eegprep.errors import listed
 from eegprep.notes import Note
+from eegprep.readers.recording import Samples, data_view
 from eegprep.readers.repairs import repaired_time_shares
 
 MIN_CHANNELS = 16
@@ -25,6 +27,7 @@ def find_repairs(
     settings: RepairSettings,
     suspects: Collection[str] = (),
     threads: int = 1,
+    samples: Samples | None = None,
 ) -> Repairs:
     """Estimate the artifacts that come and go in the good EEG channels. Nothing is changed.
 
@@ -34,6 +37,9 @@ def find_repairs(
         Data in volts without line noise, in any reference, and best not yet band-passed.
     suspects
         Bad channels that may be taken back, if they fail only for a while.
+    samples
+        If given, the samples are read from this in parts, and ``raw`` only describes them. That
+        nearly halves the memory.
 
     Returns
     -------
@@ -54,16 +60,18 @@ def find_repairs(
         return Repairs.skipped(settings, cause)
     if cause := too_short_cause(good):
         return Repairs.skipped(settings, cause)
-    recovered = recovery.failing_frames(raw, trusted, suspect_picks, len(good))
+    samples = data_view(raw) if samples is None else samples
+    recovered = recovery.failing_frames(raw, samples, trusted, suspect_picks, len(good), threads)
     while True:
         picks = sorted([*trusted, *recovered])
         if len(picks) < _MIN_GOOD_CHANNELS:
             cause = f"Repair needs {_MIN_GOOD_CHANNELS} good channels, but has {len(picks)}"
             return Repairs.skipped(settings, cause)
-        result = estimate_repairs(raw, picks, recovered, good, settings, threads)
+        rows = PickedSamples(samples, picks, raw.n_times)
+        result = estimate_repairs(raw, rows, recovered, good, settings, threads)
         if not result.details:
             return result
-        still_bad = [k for k in recovered if not _is_repaired(raw, k, picks, trusted, result)]
+        still_bad = [k for k in recovered if not _is_repaired(raw, k, rows, trusted, result)]
         if not still_bad:
             result.recovered = [raw.ch_names[k] for k in recovered]
             result.notes += _left_out_notes(raw, picks)
@@ -74,22 +82,22 @@ def find_repairs(
 
 
 def _is_repaired(
-    raw: mne.io.BaseRaw, channel: int, picks: list[int], trusted: list[int], result: Repairs
+    raw: mne.io.BaseRaw, channel: int, rows: PickedSamples, trusted: list[int], result: Repairs
 ) -> bool:
     """Whether the repairs explain why a channel was flagged, and leave it sound."""
+    picks = list(rows.picks)
     name, row = raw.ch_names[channel], picks.index(channel)
     if result.artifact is None or not any(name in repair.channels for repair in result.repairs):
         return False
-    if (
-        repaired_time_shares(result.repairs, raw.times[-1]).get(name, 0)
-        > recovery.MAX_REPAIRED_SHARE
-    ):
+    shares = repaired_time_shares(result.repairs, (raw.n_times - 1) / raw.info["sfreq"])
+    if shares.get(name, 0) > recovery.MAX_REPAIRED_SHARE:
         return False
     spline = Spline(positions(raw.info, picks))
     weights = recovery.probe_weights(spline, row, np.flatnonzero(np.isin(picks, trusted)))[1:]
-    in_artifact = weights.astype(np.float32) @ result.artifact
-    errors = recovery.weighted_sums(raw, picks, weights) - in_artifact
-    return recovery.is_sound(errors / weights[0, row], raw, 1e-6 * result.details["usual_uv"])
+    weights /= weights[0, row]
+    errors = rows.weighted_sums(weights)
+    errors -= weights.astype(np.float32) @ result.artifact
+    return recovery.is_sound(errors, raw, 1e-6 * result.details["usual_uv"])
 
 
 def _with_position(raw: mne.io.BaseRaw, picks: list[int]) -> list[int]:

@@ -7,11 +7,12 @@ from scipy import ndimage
 from eegprep import intervals
 from eegprep.cleaning.filters import Fir
 from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, good_spans, positions, unbroken_pieces
-from eegprep.cleaning.numerics import power_densities
+from eegprep.cleaning.numerics import parallel_map, power_densities
 from eegprep.cleaning.repair.electrodes import FLAT_POWER_RATIO
 from eegprep.cleaning.repair.frames import FRAME_S
+from eegprep.cleaning.repair.picked import PickedSamples
 from eegprep.cleaning.spline import Spline
-from eegprep.readers.recording import data_view
+from eegprep.readers.recording import Samples
 
 MAX_REPAIRED_SHARE = 0.5
 """A channel whose repairs, with their margins, fill more of the time than this stays bad."""
@@ -37,7 +38,12 @@ _MAX_NOISE, _MAX_DRIFT = 0.2, 4.0
 
 
 def failing_frames(
-    raw: mne.io.BaseRaw, trusted: list[int], suspects: list[int], n_frames: int
+    raw: mne.io.BaseRaw,
+    samples: Samples,
+    trusted: list[int],
+    suspects: list[int],
+    n_frames: int,
+    threads: int,
 ) -> dict[int, np.ndarray]:
     """Mask, for each suspect that is sound for most of the time, the frames where it is not.
 
@@ -47,10 +53,16 @@ def failing_frames(
     starts = intervals.window_starts(good_spans(raw), size)
     if not suspects or len(trusted) < MIN_SCALP_CHANNELS or len(starts) < _MIN_SECONDS:
         return {}
-    spline, failing_by_channel = Spline(positions(raw.info, picks)), {}
-    for index, k in enumerate(suspects, len(trusted)):
-        signals = weighted_sums(raw, picks, probe_weights(spline, index, np.arange(len(trusted))))
-        if (failing := _failing_seconds(_spectra(signals, starts, size))) is not None:
+    spline, rows = Spline(positions(raw.info, picks)), PickedSamples(samples, picks, raw.n_times)
+
+    def judge(index: int) -> np.ndarray | None:
+        signals = rows.weighted_sums(probe_weights(spline, index, np.arange(len(trusted))))
+        return _failing_seconds(_spectra(signals, starts, size))
+
+    failing_by_channel = {}
+    verdicts = parallel_map(judge, range(len(trusted), len(picks)), threads)
+    for k, failing in zip(suspects, verdicts, strict=True):
+        if failing is not None:
             frames = (starts[failing, None] + [0, size]) / raw.info["sfreq"] / FRAME_S
             failing_by_channel[k] = intervals.to_mask(np.round(frames), n_frames)
     return failing_by_channel
@@ -76,18 +88,10 @@ def is_sound(errors: np.ndarray, raw: mne.io.BaseRaw, usual_rms: float) -> bool:
     return bool(own <= max(_DRIFT_CONTRAST**2 * np.median(others), (_MAX_DRIFT * usual_rms) ** 2))
 
 
-def weighted_sums(raw: mne.io.BaseRaw, picks: list[int], weights: np.ndarray) -> np.ndarray:
-    """Combine the picked channels by weights (sums × picks), giving sums × samples."""
-    of_all = np.zeros((len(weights), len(raw.ch_names)))
-    of_all[:, picks] = weights
-    return of_all @ data_view(raw)
-
-
 def _spectra(signals: np.ndarray, starts: np.ndarray, size: int) -> np.ndarray:
     """Return the power of signals × seconds × frequencies, in steps of 1 Hz."""
-    return np.array(
-        [power_densities(row[starts[:, None] + np.arange(size)], size) for row in signals]
-    )
+    windows = np.lib.stride_tricks.sliding_window_view(signals, size, axis=1)
+    return np.array([power_densities(of_row[starts], size) for of_row in windows])
 
 
 def probe_weights(spline: Spline, suspect: int, trusted: np.ndarray) -> np.ndarray:

@@ -1,14 +1,14 @@
 """Which of the estimated artifacts are large enough to subtract, and what kind each is."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from eegprep import intervals
-from eegprep.cleaning.numerics import median
+from eegprep.cleaning.numerics import parallel_map
 from eegprep.cleaning.repair.frames import FRAME_S
+from eegprep.cleaning.repair.picked import PickedSamples
 from eegprep.readers.repairs import Kind
 
 _END_POWER_RATIO = 0.05
@@ -18,6 +18,7 @@ _SINGLE_CHANNEL_RATIO = 10.0
 _ELECTRODE_GAP_S = 2.0
 _OVERLOAD_RATIO, _IN_RANGE_RATIO = 50.0, 4.0
 """The peak-to-peak that a quarter of the channels exceed, over its usual value."""
+_FRAMES_AT_ONCE = 128
 
 
 @dataclass(frozen=True)
@@ -31,24 +32,29 @@ class Artifact:
 
 
 def overloaded_frames(
-    rows: Sequence[np.ndarray], starts: np.ndarray, good: np.ndarray, unbroken: np.ndarray
+    rows: PickedSamples, frames: np.ndarray, good: np.ndarray, unbroken: np.ndarray, threads: int
 ) -> np.ndarray:
     """Mask the frames in which many channels are far out of range.
 
     Splitting such an artifact into bands would spread it over many seconds of sound data.
-    ``starts`` holds each frame's first sample. The usual range is that of the ``good`` frames, and
+    ``frames`` holds their sample intervals. The usual range is that of the ``good`` frames, and
     only the ``unbroken`` ones are judged.
     """
-    common = median(
-        np.column_stack([rows[k] for k in intervals.evenly_spaced(np.arange(len(rows)), 5)])
-    )
-    starts, p2p = np.minimum(starts, len(common) - 1), []
-    for row in rows:
-        referenced = row - common
-        p2p.append(
-            np.maximum.reduceat(referenced, starts) - np.minimum.reduceat(referenced, starts)
+    five = intervals.evenly_spaced(np.arange(len(rows)), 5)
+
+    def upper_quartile_of_p2p(first: int) -> np.ndarray:
+        chosen = frames[first : first + _FRAMES_AT_ONCE]
+        starts = np.minimum(chosen[:, 0], rows.n_times - 1)
+        block = rows.read(starts[0], chosen[-1, 1])
+        block -= _median_of_five(*block[five])
+        highest, lowest = (
+            extreme.reduceat(block, starts - starts[0], axis=1)
+            for extreme in (np.maximum, np.minimum)
         )
-    upper_quartile = np.quantile(p2p, 0.75, axis=0)
+        return np.quantile(highest - lowest, 0.75, axis=0)
+
+    firsts = range(0, len(frames), _FRAMES_AT_ONCE)
+    upper_quartile = np.hstack(parallel_map(upper_quartile_of_p2p, firsts, threads), dtype=float)
     ratios = unbroken * upper_quartile / max(float(np.median(upper_quartile[good])), 1e-30)
     # An overload lasts until the channels are nearly back in range.
     runs = [
@@ -57,6 +63,15 @@ def overloaded_frames(
         if ratios[a:b].max() > _OVERLOAD_RATIO
     ]
     return intervals.to_mask(intervals.as_intervals(runs) + np.array([-1, 1]), len(good))
+
+
+def _median_of_five(*rows: np.ndarray) -> np.ndarray:
+    """Return the median of five signals at each sample, far faster than sorting would."""
+    a, b, c, d, last = rows
+    # These are the middle two of the first four, in either order.
+    one = np.maximum(np.minimum(a, b), np.minimum(c, d))
+    other = np.minimum(np.maximum(a, b), np.maximum(c, d))
+    return np.clip(last, np.minimum(one, other), np.maximum(one, other))
 
 
 def large_artifacts(

@@ -13,6 +13,7 @@ large for an artifact. Here a pattern that is smooth over the scalp goes into B,
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg
 
 from eegprep import intervals
@@ -65,9 +66,14 @@ class BandFilter:
             window_s, self.overlap = 2.0, 2
         else:
             window_s, self.overlap = 1.0, 2
-        hop = max(1, round(window_s * band.rate / self.overlap))
+        self.hop = hop = max(1, round(window_s * band.rate / self.overlap))
         size = self.overlap * hop
         self.taper = (np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2).astype(np.float32)
+        self.weights = np.repeat(self.taper / self.taper.sum(), 2)
+        """Of a window's numbers, which are the real and the imaginary part of each sample in turn.
+
+        Scaled by their roots, y yᵀ is the window's covariance.
+        """
         self.starts = np.arange(0, band.signal.shape[1] - size + 1, hop)
         first, last = (band.frames_at(self.starts + offset) for offset in (0, size - 1))
         self.frames = np.column_stack([first, last + 1])
@@ -76,10 +82,10 @@ class BandFilter:
         self.channel_limit = 1 + 16 / np.sqrt(self.degrees_of_freedom)
         calm = np.flatnonzero(intervals.inside(self.frames, intervals.runs(usable)))
         max_windows = _MAX_QUIET_WINDOWS // (3 if band.low_hz > _GAMMA_HZ else 1)
-        self.quiet = _learn_quiet(
-            self._windows(intervals.evenly_spaced(calm, max_windows)), self.degrees_of_freedom
-        )
+        windows = self._centred_windows(intervals.evenly_spaced(calm, max_windows))
+        self.quiet = _learn_quiet(windows, self.degrees_of_freedom)
         self.axes = self.quiet.channel_axes
+        self._channel_filters = (self.axes.T @ self.quiet.whitener).astype(np.float32)
         self.eigenvalue_limit = (2.0 if self.is_fast else 3.0) * self.quiet.largest_eigenvalue
 
     @property
@@ -98,46 +104,71 @@ class BandFilter:
         artifact's sources, without those that are single electrodes.
         """
         signal, size = self.band.signal, len(self.taper)
-        artifact, n_sources = np.zeros_like(signal), np.zeros(failing.shape[1])
-        whitener, axes = self.quiet.whitener.astype(np.float32), self.axes.astype(np.float32)
-        frames, fade = np.clip(self.frames, 0, len(n_sources)), 2 / self.overlap * self.taper
+        n_sources = np.zeros(failing.shape[1])
+        frames = np.clip(self.frames, 0, len(n_sources))
+        fade = np.repeat(2 / self.overlap * self.taper, 2)
 
-        def estimate(batch: np.ndarray) -> list[tuple[int, np.ndarray, int]]:
-            """Give each window that stands out its index, artifact and number of sources."""
-            white, found = whitener @ self._windows(batch), []
+        def estimate(batch: np.ndarray) -> tuple[np.ndarray, dict[int, int]]:
+            """Return the artifact of consecutive windows, and the sources in those with any."""
+            start, stop = self.starts[batch[0]], self.starts[batch[-1]] + size
+            stretch = signal[:, start:stop].view(np.float32)
+            artifact, counts = np.zeros(stretch.shape, np.float32), {}
             known_failing = np.array([failing[:, a:b].any(axis=1) for a, b in frames[batch]])
-            excess = _power_along(axes, white) / self.quiet.channel_power
-            suspect = known_failing.any(axis=1) | (excess.max(axis=1) > self.channel_limit)
-            suspect[~suspect] = _eigenvalue_bounds(white[~suspect]) > self.eigenvalue_limit
+            white = self._whitened_windows(stretch)
+            suspect = known_failing.any(axis=1) | self._has_loud_channel(stretch)
+            suspect |= _eigenvalue_bounds(white) > self.eigenvalue_limit
             for k in np.flatnonzero(suspect):
                 has_muscle = bool(muscle[slice(*frames[batch[k]])].any())
-                patterns, filters, count = self._model_window(
+                patterns, filters, counts[batch[k]] = self._model_window(
                     white[k].astype(float), np.flatnonzero(known_failing[k]), has_muscle
                 )
-                sources = filters @ signal[:, self.starts[batch[k]] :][:, :size] * fade
-                found.append((batch[k], patterns @ sources, count))
-            return found
+                window = slice(2 * k * self.hop, 2 * (k * self.hop + size))
+                artifact[:, window] += patterns @ (filters @ stretch[:, window] * fade)
+            return artifact.view(np.complex64), counts
 
-        batches = np.array_split(
-            np.arange(len(self.starts)), len(self.starts) // _BATCH_WINDOWS + 1
-        )
-        for first in range(0, len(batches), _BATCHES_AT_ONCE):
-            for found in parallel_map(estimate, batches[first : first + _BATCHES_AT_ONCE], threads):
-                for window, part, count in found:
-                    artifact[:, self.starts[window] :][:, :size] += part
+        n_batches = len(self.starts) // _BATCH_WINDOWS + 1
+        batches = np.array_split(np.arange(len(self.starts)), n_batches)
+        # The end of a batch's artifact waits, as the next batch still needs the signal there.
+        position, waiting = 0, np.zeros((len(signal), size - self.hop), np.complex64)
+        for first in range(0, n_batches, _BATCHES_AT_ONCE):
+            chosen = batches[first : first + _BATCHES_AT_ONCE]
+            for artifact, counts in parallel_map(estimate, chosen, threads):
+                artifact[:, : waiting.shape[1]] += waiting
+                finished, waiting = np.split(artifact, [-waiting.shape[1]], axis=1)
+                signal[:, position : position + finished.shape[1]] = finished
+                position += finished.shape[1]
+                for window, count in counts.items():
                     during = slice(*frames[window])
                     n_sources[during] = np.maximum(n_sources[during], count)
-        self.band.signal = artifact
+        signal[:, position:] = 0
+        signal[:, position : position + waiting.shape[1]] = waiting
         return n_sources
 
-    def _windows(self, indices: np.ndarray) -> np.ndarray:
-        """Cut windows × channels × samples, scaled so that y yᵀ is a window's covariance."""
-        samples = self.starts[indices, None] + np.arange(len(self.taper))
-        windows = self.band.signal[:, samples].transpose(1, 0, 2)
-        windows = (windows - windows.mean(axis=1, keepdims=True)) * np.sqrt(
-            self.taper / self.taper.sum()
+    def _centred_windows(self, indices: np.ndarray) -> np.ndarray:
+        """Cut channels × windows × numbers in the average reference, scaled by the `weights`."""
+        numbers = self.band.signal.view(np.float32)
+        windows = np.stack(
+            [numbers[:, 2 * start :][:, : len(self.weights)] for start in self.starts[indices]], 1
         )
-        return np.concatenate([windows.real, windows.imag], axis=2)
+        windows -= windows.mean(axis=0)
+        windows *= np.sqrt(self.weights)
+        return windows
+
+    def _whitened_windows(self, stretch: np.ndarray) -> np.ndarray:
+        """Cut channels × numbers into whitened windows × axes × numbers, scaled by `weights`."""
+        white = self.quiet.whitener.astype(np.float32) @ stretch
+        windows = sliding_window_view(white, len(self.weights), axis=1)[:, :: 2 * self.hop]
+        return np.multiply(windows.transpose(1, 0, 2), np.sqrt(self.weights), order="C")
+
+    def _has_loud_channel(self, stretch: np.ndarray) -> np.ndarray:
+        """Mask the windows of channels × numbers in which a channel's own axis stands out."""
+        along = self._channel_filters @ stretch
+        by_hop = np.square(along, out=along).reshape(len(along), -1, 2 * self.hop)
+        # A window's power is the sum over its hops, each with its own part of the weights.
+        parts = by_hop @ self.weights.reshape(self.overlap, -1).T
+        count = parts.shape[1] - self.overlap + 1
+        power = np.sum([parts[:, k : k + count, k] for k in range(self.overlap)], axis=0)
+        return (power > self.channel_limit * self.quiet.channel_power[:, None]).any(axis=0)
 
     def _model_window(
         self, white: np.ndarray, known_failing: np.ndarray, has_muscle: bool
@@ -167,25 +198,28 @@ class BandFilter:
         Their patterns need no estimate, so they take nothing from the other channels.
         """
         usual, axes, patterns = self.quiet.channel_power, self.axes, []
+        along = axes.T @ white
         for count in range(max(len(known_failing), len(usual) // 4)):
-            lengths = np.maximum(np.linalg.norm(axes, axis=0), 0.2)
-            sources = (axes / lengths).T @ white
-            power = (sources**2).sum(axis=1)
+            lengths = np.maximum(np.sqrt(_power(axes.T)), 0.2)
+            power = _power(along) / lengths**2
             is_known = count < len(known_failing)
             k = known_failing[count] if is_known else np.argmax(power / usual)
-            axis = axes[:, k] / lengths[k]
+            axis, source = axes[:, k] / lengths[k], along[k] / lengths[k]
             if not is_known:
                 if power[k] < self.channel_limit * usual[k]:
                     break
                 # What other channels share of the fault, against what chance and a little
                 # spread would give.
-                shared = np.sum((white @ sources[k] / power[k] - axis) ** 2) * power[k]
+                shared = np.sum((white @ source / power[k] - axis) ** 2) * power[k]
                 if shared > 0.15 * power[k] + 2 * len(usual) / self.degrees_of_freedom:
                     break
             variance = 1e3 * (power[k] + usual[k]) if is_known else power[k] - usual[k]
             patterns.append(self.axes[:, k] * np.sqrt(variance) / lengths[k])
-            white = white - np.outer(axis, sources[k])
-            axes = axes - np.outer(axis, axis @ axes)
+            overlaps = axis @ axes
+            white = white - np.outer(axis, source)
+            axes = axes - np.outer(axis, overlaps)
+            # This keeps it equal to axesᵀ white, at a small part of the cost of that product.
+            along -= np.outer((2 - axis @ axis) * overlaps, source)
         return np.reshape(patterns, (-1, len(white))).T, white
 
     def _burst_patterns(self, white: np.ndarray, has_muscle: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -235,20 +269,23 @@ class BandFilter:
 
 
 def _learn_quiet(windows: np.ndarray, degrees_of_freedom: float) -> QuietModel:
-    """Model the quiet time: start from the calmer half of the windows, and add all like them."""
-    power = (windows**2).sum(axis=2)
-    level = (power / np.maximum(np.median(power, axis=0), 1e-12)).max(axis=1)
+    """Model the quiet time: start from the calmer half of the windows, and add all like them.
+
+    ``windows`` is channels × windows × numbers.
+    """
+    power = _power(windows)
+    level = (power / np.maximum(np.median(power, axis=1, keepdims=True), 1e-12)).max(axis=0)
     for _ in range(3):
         calm = level <= np.median(level)
-        whitener = _principal_axes(windows[calm])[1]
-        level = ((whitener.astype(np.float32) @ windows) ** 2).sum(axis=(1, 2))
+        whitener = _principal_axes(windows.compress(calm, axis=1))[1]
+        level = _power(_mixed(whitener, windows)).sum(axis=0)
     calm = level <= 1.5 * np.median(level[calm]) * (1 + 2 / np.sqrt(degrees_of_freedom))
-    variances, whitener, dewhitener = _principal_axes(windows[calm])
-    white = whitener.astype(np.float32) @ windows[calm]
-    along = _power_along(whitener / np.linalg.norm(whitener, axis=0), white).mean(axis=0)
-    largest_eigenvalue = float(
-        np.median(np.linalg.eigvalsh(_gram(intervals.evenly_spaced(white, 80)))[:, -1])
-    )
+    windows = windows.compress(calm, axis=1)
+    variances, whitener, dewhitener = _principal_axes(windows)
+    white = _mixed(whitener, windows)
+    along = _power(_mixed((whitener / np.linalg.norm(whitener, axis=0)).T, white)).mean(axis=1)
+    examples = intervals.evenly_spaced(white.transpose(1, 0, 2), 80)
+    largest_eigenvalue = float(np.median(np.linalg.eigvalsh(_gram(examples))[:, -1]))
     return QuietModel(
         variances, whitener, dewhitener, max(largest_eigenvalue, 1.0), np.maximum(along, 0.5)
     )
@@ -256,19 +293,25 @@ def _learn_quiet(windows: np.ndarray, degrees_of_freedom: float) -> QuietModel:
 
 def _principal_axes(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the variances, whitener and dewhitener of `QuietModel` from its windows."""
-    joined = np.hstack(list(windows)).astype(float)
-    count = len(joined)
+    count = len(windows)
+    joined = windows.reshape(count, -1)
+    covariance = (joined @ joined.T).astype(float) / windows.shape[1]
     # The shift sorts the average of the channels first, however many other axes are empty.
-    covariance = joined @ joined.T / len(windows)
     variances, axes = np.linalg.eigh(covariance - (np.trace(covariance) + 1) / count)
     variances, axes = variances[1:], axes[:, 1:]
     variances = variances + _RIDGE * variances.mean() + 1e-12
     return variances, (axes / np.sqrt(variances)).T, axes * np.sqrt(variances)
 
 
-def _power_along(axes: np.ndarray, white: np.ndarray) -> np.ndarray:
-    """Return the power of whitened windows along each column of ``axes``."""
-    return ((axes.T @ white) ** 2).sum(axis=-1)
+def _mixed(weights: np.ndarray, windows: np.ndarray) -> np.ndarray:
+    """Apply weights (sums × channels) to channels × windows × numbers."""
+    sums = weights.astype(np.float32) @ windows.reshape(len(windows), -1)
+    return sums.reshape(len(weights), *windows.shape[1:])
+
+
+def _power(windows: np.ndarray) -> np.ndarray:
+    """Return the sum of squares along the last axis."""
+    return np.einsum("...t,...t->...", windows, windows)
 
 
 def _gram(white: np.ndarray) -> np.ndarray:
@@ -284,7 +327,7 @@ def _eigenvalue_bounds(white: np.ndarray) -> np.ndarray:
     traces = np.trace(gram, axis1=1, axis2=2) + np.float32(1e-12)
     gram /= traces[:, None, None]
     squared = gram @ gram
-    return traces * np.linalg.norm(squared @ squared, axis=(1, 2)) ** 0.25
+    return traces * _power(np.matmul(squared, squared, out=gram).reshape(len(gram), -1)) ** 0.125
 
 
 def _principal_patterns(white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

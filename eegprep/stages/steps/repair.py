@@ -1,7 +1,7 @@
 """Stages that repair the artifacts that come and go, and undo that where a review says so."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,12 +27,26 @@ from eegprep.stages.steps.channels import many_bad_channels_notes
 from eegprep.stages.steps.custom import call_function
 from eegprep.stages.steps.review import check_clock
 from eegprep.stages.streams import artifacts
-from eegprep.stages.streams.stream import Recipe
+from eegprep.stages.streams.stream import Recipe, Stream
 
 _LASTING_FAULTS = {"nan", "flat", "faint"}
 """A channel that is bad for one of these reasons is never recovered."""
 _MAX_FAILING_SHARE = 0.25
 """An electrode that failed for more of the time than this gets a note."""
+
+
+@dataclass(frozen=True)
+class _StoredSamples:
+    """The samples of a stream whose file exists, which are read as they are asked for."""
+
+    stream: Stream
+    names: list[str]
+
+    def __getitem__(self, key: tuple[list[int], slice], /) -> np.ndarray:
+        rows, times = key
+        columns = range(self.stream.start, self.stream.stop)[times]
+        part = replace(self.stream, start=columns.start, stop=columns.stop)
+        return part.read([self.names[row] for row in rows])
 
 
 @stage("state_file", copies=4)
@@ -43,7 +57,10 @@ def repair(state_file: Path, settings: RepairSettings, threads: int) -> Path:
         return state.finish("repair", settings, StepResult())
     may_recover = _may_recover_channels(state)
     recoverable = _recoverable_channels(state) if may_recover else []
-    result = find_repairs(state.open("broadband"), settings, recoverable, threads)
+    header, broadband = state.header(), state.streams["broadband"]
+    broadband.write()
+    samples = _StoredSamples(broadband, header.ch_names)
+    result = find_repairs(header, settings, recoverable, threads, samples)
     if result.recovered:
         _mark_recovered_as_good(state, result.recovered)
     if result.details:
@@ -59,11 +76,11 @@ def repair(state_file: Path, settings: RepairSettings, threads: int) -> Path:
 
 def _load_artifact(state: State) -> tuple[list[str], np.ndarray]:
     """The names of the repaired channels, and their artifact as channels × all samples."""
-    with np.load(state.files["repair"]) as saved:
-        names = saved["channels"].tolist()
-        artifact = np.zeros((len(names), state.n_times), np.float32)
-        artifact[:, intervals.to_mask(saved["spans"], state.n_times)] = saved["artifact"]
-    return names, artifact
+    names, artifact = [], np.zeros((len(state.channels) + len(state.dropped), state.n_times), "f4")
+    for name, spans, values in artifacts.read_bursts(state.files["repair"]):
+        artifact[len(names), intervals.to_mask(spans, state.n_times)] = values
+        names.append(name)
+    return names, artifact[: len(names)]
 
 
 def _may_recover_channels(state: State) -> bool:
@@ -135,16 +152,16 @@ def _long_failure_notes(state: State) -> list[Note]:
 def _subtract_artifact(state: State, names: list[str], artifact: np.ndarray, threads: int) -> str:
     """Subtract these channels' artifact from each cleaned stream, filtered as that stream is.
 
-    Returns the file in which the unfiltered artifact is saved.
+    The array may be overwritten. Returns the file in which the unfiltered artifact is saved.
     """
-    unfiltered = artifacts.save_bursts("artifact.npz", names, artifact)
+    unfiltered = artifacts.save_bursts("artifact.arrays", names, artifact)
     is_filtered = state.streams["data"] != state.streams["broadband"]
 
     def subtraction(stream: str) -> Recipe:
         file = unfiltered
         if is_filtered and stream == "data":
             filtered = _band_pass_artifact(state, names, artifact, threads)
-            file = artifacts.save_bursts("filtered.npz", names, filtered)
+            file = artifacts.save_bursts("filtered.arrays", names, filtered)
         return Recipe.of(artifacts.without_bursts, file=file)
 
     state.clean(subtraction)
@@ -166,14 +183,9 @@ def _band_pass_artifact(
         design["lowpass_hz"] = None
     if not (design.get("highpass_hz") or design.get("lowpass_hz")):
         return artifact
-    band_pass, filtered = (
-        rebuild_filter(design, unbroken_pieces(state.header())),
-        np.empty_like(artifact),
-    )
-    parallel_map(
-        lambda k: np.copyto(filtered[k], band_pass(artifact[k])), range(len(names)), threads
-    )
-    return filtered
+    band_pass = rebuild_filter(design, unbroken_pieces(state.header()))
+    parallel_map(lambda row: np.copyto(row, band_pass(row)), artifact, threads)
+    return artifact
 
 
 @stage(
