@@ -7,7 +7,7 @@ from scipy import ndimage
 from eegprep import intervals
 from eegprep.cleaning.ica.decomposition import BAND_HZ
 from eegprep.cleaning.layout import good_spans
-from eegprep.cleaning.numerics import power_densities
+from eegprep.cleaning.numerics import median, power_densities
 from eegprep.notes import Note
 from eegprep.readers.recording import data_view
 
@@ -38,10 +38,8 @@ def available_band(raw: mne.io.BaseRaw, channels: list[str]) -> tuple[float, flo
     hz = np.fft.rfftfreq(size, 1 / sfreq)
     in_range = (hz > 0.75 * BAND_HZ[0]) & (hz < min(1.5 * BAND_HZ[1], 0.49 * sfreq))
     windows = (data[rows, start : start + size] for start in starts)
-    power = [
-        power_densities(window - window.mean(axis=0), sfreq)[:, in_range] for window in windows
-    ]
-    decibels = 10 * np.log10(np.median(np.median(power, axis=0), axis=0) + 1e-300)
+    power = [_referenced_power(window, sfreq)[:, in_range].T for window in windows]
+    decibels = 10 * np.log10(median(median(np.stack(power, axis=-1))).astype(float) + 1e-300)
     measured_low_hz = _highpass_hz(hz[in_range], decibels)
     measured_high_hz = _lowpass_hz(hz[in_range], decibels)
     # An edge that is read off the spectrum is imprecise, so a stated one near it is preferred.
@@ -50,6 +48,12 @@ def available_band(raw: mne.io.BaseRaw, channels: list[str]) -> tuple[float, flo
     if measured_high_hz < 0.9 * high_hz:
         high_hz = 5.0 * round(measured_high_hz / 5)
     return float(low_hz), float(high_hz)
+
+
+def _referenced_power(window: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return the spectra of channels × samples in the average reference."""
+    window = window - window[:, :1]  # In float32, offsets would add their rounding to a stop band.
+    return power_densities(window - window.mean(axis=0), sfreq)
 
 
 def _highpass_hz(hz: np.ndarray, decibels: np.ndarray) -> float:

@@ -15,7 +15,7 @@ from eegprep import intervals
 from eegprep.cleaning.filters import Fir
 from eegprep.cleaning.ica.decomposition import Decomposition
 from eegprep.cleaning.layout import good_samples, good_spans, unbroken_pieces
-from eegprep.cleaning.numerics import robust_sd
+from eegprep.cleaning.numerics import parallel_map, robust_sd
 
 _WINDOW_S = (-0.3, 0.6)
 _MIN_BLINKS = 5
@@ -39,9 +39,9 @@ class Blinks:
 
     def gate(self, n_times: int) -> np.ndarray:
         """Return a signal that is the `taper` at every blink, and zero between blinks."""
-        gate = np.zeros(n_times)
+        gate, taper = np.zeros(n_times, np.float32), self.taper
         for window in self.windows:
-            gate[window] = np.maximum(gate[window], self.taper)
+            gate[window] = np.maximum(gate[window], taper)
         return gate
 
     @cached_property
@@ -52,24 +52,21 @@ class Blinks:
 
     def regressors(self, n_times: int) -> np.ndarray:
         """Return the blinks' waves and their slopes as two signals."""
-        courses = np.zeros((2, n_times))
+        courses = np.zeros((2, n_times), np.float32)
         for course, shape in zip(courses, self._regression[0], strict=True):
-            np.add.at(course, self.windows, shape)
+            np.add.at(course, self.windows.ravel(), shape.ravel().astype(np.float32))
         return courses
 
-    def regress_out(self, row: np.ndarray) -> np.ndarray:
-        """Regress the `regressors` out of a channel, in place, and return their weights.
+    def regression_weights(self, row: np.ndarray) -> np.ndarray:
+        """Return the weights of the `regressors` in a channel.
 
         Two numbers per channel are fitted to all blinks, so next to no brain signal goes with them.
         """
-        shapes, inverse = self._regression
-        weights = inverse @ row[self.windows].ravel()
-        np.subtract.at(row, self.windows, np.tensordot(weights, shapes, 1))
-        return weights
+        return self._regression[1] @ row[self.windows].ravel()
 
 
 def find_blinks(
-    raw: mne.io.BaseRaw, decomposition: Decomposition, eyes: list[int]
+    raw: mne.io.BaseRaw, decomposition: Decomposition, eyes: list[int], threads: int = 1
 ) -> Blinks | None:
     """Find the blinks in the good time, or return None if there are fewer than five.
 
@@ -79,14 +76,17 @@ def find_blinks(
     sfreq, pieces, good = raw.info["sfreq"], unbroken_pieces(raw), good_samples(raw)
     fir = Fir.band(sfreq, 1.0, 10.0)
     patterns = decomposition.patterns - decomposition.patterns.mean(axis=0)
-    sources = {k: decomposition.source(raw, k) for k in eyes[:6]}
-    filtered = {k: fir(source, pieces) for k, source in sources.items()}
+    eyes = eyes[:6]
+    sources = parallel_map(lambda k: decomposition.source(raw, k), eyes, threads)
+    filtered = parallel_map(lambda source: fir(source, pieces), sources, threads)
     # Blinks go one way, unlike gaze, so they give the largest third moment.
-    sizes = np.abs(patterns).max(axis=0)
-    main_component = max(filtered, key=lambda k: abs(np.mean((filtered[k][good] * sizes[k]) ** 3)))
-    gains = patterns[np.abs(patterns[:, main_component]).argmax()]
-    summed = np.sum([gains[k] * course for k, course in filtered.items()], axis=0)
-    summed *= np.sign(np.sum(summed[good] ** 3))
+    moments = np.abs([_third_moment(course[good]) for course in filtered])
+    main_component = eyes[np.argmax(moments * np.abs(patterns[:, eyes]).max(axis=0) ** 3)]
+    gains = patterns[np.abs(patterns[:, main_component]).argmax(), eyes]
+    summed = np.zeros(raw.n_times)
+    for gain in gains:
+        summed += gain * filtered.pop(0)
+    summed *= np.sign(_third_moment(summed[good]))
     tallest = float(np.quantile(summed[good], 0.998))
     min_height = max(4 * float(robust_sd(summed[good])), 0.25 * tallest)
     peaks = signal.find_peaks(summed, min_height, distance=max(1, round(0.4 * sfreq)))[0]
@@ -94,9 +94,11 @@ def find_blinks(
     windows = windows[intervals.inside(windows[:, [0, -1]] + [0, 1], good_spans(raw))]
     if len(windows) < _MIN_BLINKS:
         return None
-    mean = np.sum(
-        [gains[k] * course[windows].mean(axis=0) for k, course in sources.items()], axis=0
-    )
+    mean = gains @ [source[windows].mean(axis=0, dtype=float) for source in sources]
     mean = mean - np.linspace(mean[0], mean[-1], len(mean))
     heights = summed[windows].max(axis=1) / min_height
     return Blinks(main_component, windows, np.outer(heights, mean / min_height))
+
+
+def _third_moment(values: np.ndarray) -> float:
+    return float(np.mean(values * values * values))

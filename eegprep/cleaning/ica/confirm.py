@@ -16,7 +16,7 @@ from eegprep.cleaning.filters import Fir
 from eegprep.cleaning.ica.decomposition import Component, Decomposition
 from eegprep.cleaning.ica.evidence import may_be_artifact
 from eegprep.cleaning.layout import good_spans, unbroken_pieces
-from eegprep.cleaning.numerics import power_densities
+from eegprep.cleaning.numerics import parallel_map, power_densities
 
 _EYE_HZ = (1.0, 8.0)
 _STRONGEST_SHARE = 0.02
@@ -60,29 +60,32 @@ def select_by_blinks(
 
 
 def keep_unconfirmed(
-    raw: mne.io.BaseRaw, decomposition: Decomposition, components: list[Component]
+    raw: mne.io.BaseRaw, decomposition: Decomposition, components: list[Component], threads: int = 1
 ) -> None:
     """Keep, in place, each chosen eye or muscle component whose time course has no such bursts."""
     tests = {"eye": _has_eye_movements, "muscle": _has_muscle_bursts}
-    for k, component in enumerate(components):
-        if component.removed_as not in tests:
-            continue
-        if not tests[component.removed_as](_at_scalp_uv(raw, decomposition, k), raw):
+
+    def check(k: int) -> None:
+        component = components[k]
+        test = tests.get(component.removed_as or "")
+        if test and not test(_at_scalp_uv(raw, decomposition, k), raw):
             component.removed_as = None
             component.reason = f"{component.reason}; kept, as its time course has no such bursts"
+
+    parallel_map(check, range(len(components)), threads)
 
 
 def _at_scalp_uv(raw: mne.io.BaseRaw, decomposition: Decomposition, index: int) -> np.ndarray:
     """A component's time course at the channel where it is largest, in the average reference."""
     pattern = decomposition.patterns[:, index] - decomposition.patterns[:, index].mean()
-    return 1e6 * np.abs(pattern).max() * decomposition.source(raw, index)
+    return 1e6 * float(np.abs(pattern).max()) * decomposition.source(raw, index)
 
 
 def _good_windows(source: np.ndarray, raw: mne.io.BaseRaw, length_s: float) -> np.ndarray:
     """Cut up to 2400 windows from across the good time of a source: windows × samples."""
     size = round(length_s * raw.info["sfreq"])
     starts = intervals.evenly_spaced(intervals.window_starts(good_spans(raw), size), 2400)
-    return source[starts[:, None] + np.arange(size)]
+    return np.lib.stride_tricks.sliding_window_view(source, size)[starts]
 
 
 def _slow_waves(source_uv: np.ndarray, raw: mne.io.BaseRaw) -> _SlowWaves | None:

@@ -40,10 +40,11 @@ class Decomposition:
     """This decomposition as an MNE object, to be used on average-referenced data."""
 
     def source(self, raw: mne.io.BaseRaw, component: int) -> np.ndarray:
-        """Return the time course of a component in a recording."""
-        weights = np.zeros(len(raw.ch_names))
+        """Return the time course of a component in a recording, in the precision of that."""
+        data = data_view(raw)
+        weights = np.zeros(len(data), data.dtype)
         weights[[raw.ch_names.index(name) for name in self.channels]] = self.unmixing[component]
-        return weights @ data_view(raw)
+        return weights @ data
 
     def make_info(self, sfreq: float, names: Sequence[str], types: Sequence[str]) -> mne.Info:
         """Make an Info for these channels, with the positions that the decomposition knows."""

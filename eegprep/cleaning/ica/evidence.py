@@ -12,10 +12,11 @@ from eegprep import intervals
 from eegprep.cleaning.ica.decomposition import EVOKED_SHARE_LIMIT, Component, Decomposition
 from eegprep.cleaning.ica.iclabel import CLASSES
 from eegprep.cleaning.layout import good_spans
-from eegprep.cleaning.numerics import power_densities
+from eegprep.cleaning.numerics import parallel_map, power_densities
 from eegprep.readers.recording import data_view
 
-_MAX_WINDOWS = 300
+_MAX_WINDOWS, _WINDOWS_AT_ONCE = 300, 10
+_HIGHEST_HZ = 45
 
 
 def may_be_artifact(component: Component) -> bool:
@@ -28,6 +29,7 @@ def select_by_spectrum(
     decomposition: Decomposition,
     components: list[Component],
     classes: Collection[str],
+    threads: int = 1,
 ) -> None:
     """Mark further components for removal in place, among those that are probably not brain."""
     sfreq, size = raw.info["sfreq"], round(raw.info["sfreq"])
@@ -35,9 +37,15 @@ def select_by_spectrum(
     if not len(starts):
         return
     data, rows = data_view(raw), [raw.ch_names.index(name) for name in decomposition.channels]
-    sources = (decomposition.unmixing @ data[rows, start : start + size] for start in starts)
-    power = np.array([power_densities(window, sfreq) for window in sources])
-    has_slow_waves, is_flat = _judge_spectra(power, np.fft.rfftfreq(size, 1 / sfreq), sfreq)
+    unmixing, hz = decomposition.unmixing.astype(data.dtype), np.fft.rfftfreq(size, 1 / sfreq)
+    hz = hz[hz < _HIGHEST_HZ + 1]
+
+    def spectra(first: int) -> np.ndarray:
+        windows = np.array([data[rows, k : k + size] for k in starts[first:][:_WINDOWS_AT_ONCE]])
+        return power_densities(unmixing @ windows, sfreq)[..., : len(hz)].astype(float)
+
+    power = np.vstack(parallel_map(spectra, range(0, len(starts), _WINDOWS_AT_ONCE), threads))
+    has_slow_waves, is_flat = _judge_spectra(power, hz, sfreq)
     for k, component in enumerate(components):
         if component.removed_as or not may_be_artifact(component):
             continue
@@ -72,5 +80,5 @@ def _judge_spectra(
     has_slow_waves |= band(1, 5).mean(axis=0) > 3 * np.median(band(1, 5), axis=0)
     is_flat = np.zeros(power.shape[1], dtype=bool)
     if sfreq >= 100:
-        is_flat = band(25, 45).mean(axis=0) > 0.5 * band(3, 13).mean(axis=0)
+        is_flat = band(25, _HIGHEST_HZ).mean(axis=0) > 0.5 * band(3, 13).mean(axis=0)
     return has_slow_waves, is_flat

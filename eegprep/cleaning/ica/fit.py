@@ -11,8 +11,9 @@ from eegprep.cleaning.ica import solve
 from eegprep.cleaning.ica.decomposition import BAND_HZ, Decomposition, fitting_copy
 from eegprep.cleaning.ica.evoked import without_evoked
 from eegprep.cleaning.ica.iclabel import class_probabilities
+from eegprep.cleaning.ica.mixing import mixed
 from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, eeg_picks, good_samples, positions
-from eegprep.cleaning.numerics import numerical_rank, power_densities
+from eegprep.cleaning.numerics import numerical_rank, parallel_map, power_densities
 from eegprep.cleaning.result import StepResult
 from eegprep.config.ica import IcaSettings
 from eegprep.errors import RecordingError
@@ -70,11 +71,11 @@ def fit_ica(
     residual, chance_share = without_evoked(data[:, calm], times[calm], sfreq, events)
     max_samples = round(settings.max_samples * max(1, len(picks) / 64))
     chosen = intervals.evenly_spaced(np.arange(len(calm)), max_samples)
-    fitted = residual[:, chosen].astype(float)
+    fitted = residual[:, chosen] if len(chosen) < len(calm) else residual
     del residual
 
     average = fitted.mean(axis=0)
-    pca = solve.centre_and_find_axes(fitted, average)
+    pca = solve.centre_and_find_axes(fitted, average, threads)
     rank = numerical_rank(pca.variances)
     if rank < 2:
         note = settings.skip(f"The data have rank {rank}", "ICA", "enabled")
@@ -82,7 +83,9 @@ def fit_ica(
     count = _component_count(pca.variances, rank, len(calm), settings, result)
     whitener = pca.whitener(count)
     if held is None:
-        rotation = solve.solve_rotation(whitener @ fitted, settings, seed, threads, result)
+        white = mixed(whitener, fitted, threads)
+        rotation = solve.solve_rotation(white, settings, seed, threads, result)
+        del white
         rotation = solve.normalise_and_sort(rotation, whitener)
     else:
         rotation = solve.rotation_of(held, whitener)
@@ -92,16 +95,20 @@ def fit_ica(
     patterns = np.linalg.pinv(unmixing)
 
     # What each source adds to the average of the channels, which the fit did not see.
-    in_average = np.linalg.solve(rotation @ rotation.T, unmixing @ (fitted @ average) / len(chosen))
-    sources = unmixing.astype(np.float32) @ data
-    del data, fitted
+    with_average = np.einsum("ct,t->c", fitted, average, dtype=float) / len(chosen)
+    in_average = np.linalg.solve(rotation @ rotation.T, unmixing @ with_average)
+    del fitted
+    sources = mixed(unmixing.astype(np.float32), data, threads)
+    del data
     unlocked_variance = 1.0  # Without their evoked part, the fitted sources have unit variance.
     if band_hz != BAND_HZ:
         # ICLabel, and our limit on the evoked share, hold only in ICLabel's band.
-        sources = unmixing.astype(np.float32) @ fitting_copy(raw, picks, threads)[0]
+        sources = mixed(unmixing.astype(np.float32), fitting_copy(raw, picks, threads)[0], threads)
         residual, _ = without_evoked(sources[:, calm], times[calm], sfreq, events)
         unlocked_variance = residual[:, chosen].var(axis=1)
-    locked_share = 1 - unlocked_variance / sources[:, calm[chosen]].var(axis=1)
+    fitted_samples = calm[chosen]
+    variances = parallel_map(lambda source: source[fitted_samples].var(), sources, threads)
+    locked_share = 1 - unlocked_variance / np.array(variances)
     evoked = np.maximum(locked_share - chance_share, 0)
     power, excerpt = _component_summaries(sources, sfreq)
     probabilities = _label_sources(patterns, positions(raw.info, picks), sources, sfreq, threads)
@@ -164,7 +171,7 @@ def _label_sources(
     has_position = np.isfinite(points[:, 0])
     if has_position.sum() < max(MIN_SCALP_CHANNELS, len(points) / 2):
         return None
-    sources *= np.sqrt((patterns**2).mean(axis=0))[:, None]
+    sources *= np.sqrt((patterns**2).mean(axis=0))[:, None].astype(sources.dtype)
     return class_probabilities(
         patterns[has_position], points[has_position], sources, sfreq, threads
     )

@@ -2,13 +2,14 @@
 
 The python-picard library works in float64 and passes over all the data a dozen times in each
 iteration. Here one pass over float32 blocks that fit the cache gives loss, gradient and curvature.
+Most steps that the line search tries are far too long, which a small part of the samples can show.
 """
 
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,6 +17,9 @@ _BLOCK_SAMPLES = 1024
 _N_BATCHES = 8
 _HISTORY_LENGTH = 7
 _MIN_CURVATURE = 0.01
+_PREVIEW_STRIDE, _MIN_PREVIEW_SAMPLES = 16, 900
+_PREVIEW_MARGIN = 1e-4
+"""A rise of the loss in the preview counts only beyond this, which is well above its rounding."""
 
 
 @dataclass(frozen=True)
@@ -28,10 +32,15 @@ class _Moments:
     t_y: np.ndarray  # t yᵀ
     slope_y2: np.ndarray  # (1 - t²) (y²)ᵀ
 
-    @property
+    @cached_property
     def covariance(self) -> np.ndarray:
         """The covariance of the sources, given that the data are white."""
         return self.unmixing @ self.unmixing.T
+
+    @cached_property
+    def log_determinant(self) -> float:
+        """The logarithm of the unmixing's absolute determinant."""
+        return float(np.linalg.slogdet(self.unmixing)[1])
 
     def peakedness(self) -> np.ndarray:
         """Return a value per source: positive if super-Gaussian, negative if sub-Gaussian."""
@@ -39,8 +48,7 @@ class _Moments:
 
     def loss(self, signs: np.ndarray) -> float:
         """Return the negative log-likelihood. ``signs`` is 1 for super- and -1 for sub-Gaussian."""
-        log_determinant = np.linalg.slogdet(self.unmixing)[1]
-        return float(signs @ self.log_cosh + np.trace(self.covariance) / 2 - log_determinant)
+        return float(signs @ self.log_cosh + np.trace(self.covariance) / 2 - self.log_determinant)
 
     def gradient(self, signs: np.ndarray) -> np.ndarray:
         """Return the relative gradient of the loss."""
@@ -83,12 +91,11 @@ def picard(
     with ThreadPoolExecutor(threads) as pool:
         # A quarter of the samples is enough to get near the solution.
         if length > 4 * count**2:
-            coarse = _Objective(white[:, ::4], pool)
             unmixing, coarse_iterations, _ = _descend(
-                coarse, unmixing, max(tolerance, 0.02), max_iter // 4
+                white[:, ::4], unmixing, max(tolerance, 0.02), max_iter // 4, pool
             )
         unmixing, iterations, converged = _descend(
-            _Objective(white, pool), unmixing, tolerance, max_iter - coarse_iterations
+            white, unmixing, tolerance, max_iter - coarse_iterations, pool
         )
     return unmixing, coarse_iterations + iterations, converged
 
@@ -99,7 +106,9 @@ class _Objective:
     def __init__(self, white: np.ndarray, pool: ThreadPoolExecutor) -> None:
         self.length, self._pool = white.shape[1], pool
         starts = range(0, self.length, _BLOCK_SAMPLES)
-        blocks = [np.array(white[:, k : k + _BLOCK_SAMPLES], np.float32, order="C") for k in starts]
+        blocks = [
+            np.ascontiguousarray(white[:, k : k + _BLOCK_SAMPLES].T, np.float32) for k in starts
+        ]
         self._batches = [blocks[k::_N_BATCHES] for k in range(min(_N_BATCHES, len(blocks)))]
 
     def __call__(self, unmixing: np.ndarray, slope_y2: np.ndarray | None = None) -> _Moments:
@@ -119,30 +128,38 @@ class _Objective:
 def _sum_moments(
     unmixing: np.ndarray, blocks: list[np.ndarray], with_curvature: bool
 ) -> np.ndarray:
-    """Sum over samples. The columns are log cosh y, the slope, ``t_y``, and then ``slope_y2``."""
+    """Sum over blocks of samples × components.
+
+    The columns are log cosh y, the slope, ``t_y``, and then ``slope_y2``.
+    """
     count = len(unmixing)
     sums = np.zeros((count, 2 + 2 * count))
     for block in blocks:
-        y = unmixing @ block
+        y = block @ unmixing.T
         t = np.tanh(y)
-        sums[:, 2 : 2 + count] += t @ y.T
+        sums[:, 2 : 2 + count] += t.T @ y
         np.abs(y, out=y)
         np.abs(t, out=t)
-        # log cosh y = |y| - log(1 + |tanh y|), which cannot overflow.
-        term = np.log(1 + t)
-        sums[:, 0] += np.subtract(y, term, out=term).sum(axis=1)
-        np.subtract(1, np.square(t, out=t), out=t)
-        sums[:, 1] += t.sum(axis=1)
+        sums[:, 0] += np.ones(len(y), np.float32) @ y
         if with_curvature:
-            sums[:, 2 + count :] += t @ np.square(y, out=y).T
+            sums[:, 2 + count :] += (1 - t * t).T @ np.square(y, out=y)
+        sums[:, 1] += len(t) - np.einsum("ij,ij->j", t, t)
+        # log cosh y = |y| - log(1 + |tanh y|), which cannot overflow. Nor can a product of 64 such
+        # factors, and that spares most of the logarithms.
+        t += 1
+        factors = t.reshape(np.gcd(len(t), 64), -1, count)
+        sums[:, 0] -= np.log(factors.prod(axis=0), dtype=float).sum(axis=0)
     return sums
 
 
 def _descend(
-    evaluate: _Objective, start: np.ndarray, tolerance: float, max_iter: int
+    white: np.ndarray, start: np.ndarray, tolerance: float, max_iter: int, pool: ThreadPoolExecutor
 ) -> tuple[np.ndarray, int, bool]:
     """Minimise the loss by L-BFGS with a backtracking line search, and return as `picard` does."""
+    stride = np.clip(white.shape[1] // _MIN_PREVIEW_SAMPLES, 1, _PREVIEW_STRIDE)
+    evaluate, preview = _Objective(white, pool), _Objective(white[:, ::stride], pool)
     point, signs = evaluate(start), np.ones(len(start))
+    glimpse = preview(start, point.slope_y2)
     sampling_error = 0.5 / np.sqrt(evaluate.length)
     history: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_HISTORY_LENGTH)
     for iteration in range(max_iter):
@@ -156,14 +173,18 @@ def _descend(
         if np.abs(gradient).max() < tolerance:
             return point.unmixing, iteration, True
         step = -_lbfgs_direction(gradient, history, partial(point.precondition, signs))
+        # The preview's own gradient is mostly sampling error, so only its curvature is used.
+        gradient_error = glimpse.gradient(signs) - gradient
+        reused_slope_y2 = point.slope_y2 if iteration > 10 and iteration % 5 else None
         for _ in range(10):
-            reused_slope_y2 = point.slope_y2 if iteration > 10 and iteration % 5 else None
-            trial = evaluate(point.unmixing + step @ point.unmixing, reused_slope_y2)
-            if trial.loss(signs) < point.loss(signs):
+            ahead = preview(point.unmixing + step @ point.unmixing, point.slope_y2)
+            rise = ahead.loss(signs) - glimpse.loss(signs) - np.vdot(gradient_error, step)
+            trial = evaluate(ahead.unmixing, reused_slope_y2) if rise < _PREVIEW_MARGIN else None
+            if trial and trial.loss(signs) < point.loss(signs):
                 change = trial.gradient(signs) - gradient
                 if np.vdot(step, change) > 0:
                     history.append((step, change))
-                point = trial
+                point, glimpse = trial, ahead
                 break
             step = step / 2
         else:

@@ -11,15 +11,17 @@ from scipy import linalg, ndimage, signal
 
 from eegprep import intervals
 from eegprep.cleaning.ica.blinks import Blinks
+from eegprep.cleaning.ica.mixing import subtract_sources
 from eegprep.cleaning.ica.targeted import Octaves
 from eegprep.cleaning.layout import good_spans, positions
+from eegprep.cleaning.numerics import parallel_map
 from eegprep.readers.recording import data_view
 
 _MARGIN_S = 0.3
 _RATE_HZ = 32.0  # Blinks lie below half of this.
 _INDEPENDENT_SAMPLES_PER_S = 12.0
 _MAX_WINDOWS = 300
-_MAX_PATTERNS = 3
+MAX_PATTERNS = 3
 _MIN_RATIO_OVER_CHANCE = 1.5
 """How many times the largest chance ratio a pattern's power during blinks must be."""
 _RIDGE = 0.003
@@ -28,7 +30,7 @@ _NEAR_EYES_M = 0.09
 
 
 def subtract_remainder(
-    raw: mne.io.BaseRaw, rows: list[int], blinks: Blinks, octaves: Octaves
+    raw: mne.io.BaseRaw, rows: list[int], blinks: Blinks, octaves: Octaves, threads: int = 1
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Subtract, in place and only around blinks, the scalp patterns that grow during blinks.
 
@@ -50,30 +52,36 @@ def subtract_remainder(
         return []
     # The ratio of two covariances of the same noise reaches about this far by chance.
     chance_ratio = ((1 + sampling_error(blink_starts)) / (1 - sampling_error(calm_starts))) ** 2
-    during = _covariance(data, rows, blink_starts, size, sfreq)
-    between = _covariance(data, rows, calm_starts, size, sfreq)
+    during, between = parallel_map(
+        lambda starts: _covariance(data, rows, starts, size, sfreq),
+        (blink_starts, calm_starts),
+        threads,
+    )
     centring = np.eye(len(rows)) - 1 / len(rows)
     between = centring @ between @ centring
     between += _RIDGE * np.trace(between) / len(rows) * np.eye(len(rows))
     ratios, filters = linalg.eigh(centring @ during @ centring, between)
 
-    gate = intervals.to_mask(around, raw.n_times).astype(np.float32)
-    gate = ndimage.uniform_filter1d(gate, margin | 1)
     # A response or a slow wave that often comes with blinks is larger then too, but elsewhere.
     offsets = positions(raw.info, rows)[:, None] - _EYES_M
-    artifacts, eye_distances_m = [], np.linalg.norm(offsets, axis=2).min(axis=1)
-    for k in np.flatnonzero(ratios > _MIN_RATIO_OVER_CHANCE * chance_ratio)[-_MAX_PATTERNS:]:
-        weights = np.zeros(len(data))
+    patterns, all_weights = [], []
+    eye_distances_m = np.linalg.norm(offsets, axis=2).min(axis=1)
+    for k in np.flatnonzero(ratios > _MIN_RATIO_OVER_CHANCE * chance_ratio)[-MAX_PATTERNS:]:
+        weights = np.zeros(len(data), data.dtype)
         weights[rows] = spatial_filter = centring @ filters[:, k]
         wiener_gain = 1 - 1 / ratios[k]
         variance = spatial_filter @ during @ spatial_filter
         pattern = wiener_gain * during @ spatial_filter / variance
         if eye_distances_m[np.abs(pattern - pattern.mean()).argmax()] < _NEAR_EYES_M:
-            artifacts.append((pattern, gate * octaves.bursts(weights @ data)))
-    for pattern, course in artifacts:
-        for row, weight in zip(rows, pattern, strict=True):
-            data[row] -= weight * course
-    return artifacts
+            patterns.append(pattern)
+            all_weights.append(weights)
+    if not patterns:
+        return []
+    gate = intervals.to_mask(around, raw.n_times).astype(np.float32)
+    gate = ndimage.uniform_filter1d(gate, margin | 1)
+    courses = parallel_map(lambda row: gate * octaves.bursts(row @ data), all_weights, threads)
+    subtract_sources(data, rows, np.column_stack(patterns), np.array(courses), threads)
+    return list(zip(patterns, courses, strict=True))
 
 
 def _covariance(
@@ -82,6 +90,7 @@ def _covariance(
     """The covariance of the channels' slow waves in these windows, without each one's trend."""
     step = max(1, round(sfreq / _RATE_HZ))
     count = size // step
-    windows = [data[rows, s : s + count * step].reshape(-1, count, step).mean(2) for s in starts]
-    joined = np.hstack(list(signal.detrend(np.array(windows))))
+    # One matrix takes the mean of each ``step`` samples, and then removes their trend.
+    to_slow = np.repeat(signal.detrend(np.eye(count)), step, axis=0) / step
+    joined = np.hstack([data[rows, start : start + count * step] @ to_slow for start in starts])
     return joined @ joined.T / joined.shape[1]

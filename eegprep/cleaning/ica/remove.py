@@ -9,14 +9,14 @@ from eegprep import intervals
 from eegprep.cleaning.filters import Fir
 from eegprep.cleaning.ica.blinks import find_blinks
 from eegprep.cleaning.ica.decomposition import EVOKED_SHARE_LIMIT, Component, Decomposition
-from eegprep.cleaning.ica.remainder import subtract_remainder
+from eegprep.cleaning.ica.mixing import subtract_sources
+from eegprep.cleaning.ica.remainder import MAX_PATTERNS, subtract_remainder
 from eegprep.cleaning.ica.targeted import Octaves
 from eegprep.cleaning.layout import good_samples, unbroken_pieces
 from eegprep.cleaning.numerics import parallel_map
 from eegprep.readers.recording import data_view
 
 _BRAIN_EXAMPLES = 5
-_BLOCK_SAMPLES = 8192
 
 
 def remove_components(
@@ -48,14 +48,15 @@ def remove_components(
         sources, and sources × samples.
     """
     chosen = [k for k, component in enumerate(components) if component.removed_as]
-    artifacts = np.empty((len(chosen), raw.n_times), dtype=np.float32)
+    # With room for the two regressors of the blinks, and for their remainder.
+    courses = np.empty((len(chosen) + 2 + MAX_PATTERNS, raw.n_times), dtype=np.float32)
     pieces, sfreq = unbroken_pieces(raw), raw.info["sfreq"]
     octaves = Octaves(sfreq, pieces, intervals.evenly_spaced(good_samples(raw), 20_000))
     if targeted and chosen:
         brain_levels = _brain_levels(raw, decomposition, components, octaves, threads)
 
     eyes = [k for k in chosen if components[k].removed_as == "eye"]
-    blinks = find_blinks(raw, decomposition, eyes) if targeted and eyes else None
+    blinks = find_blinks(raw, decomposition, eyes, threads) if targeted and eyes else None
     blink_gate = blinks.gate(raw.n_times) if blinks else 0.0
 
     def estimate_artifact(index: int) -> None:
@@ -69,24 +70,24 @@ def remove_components(
                 artifact += blink_gate * Fir.band(sfreq, 0.5, 15.0)(source - artifact, pieces)
         elif targeted and kind == "line_noise":
             artifact = Fir.band(sfreq, 15.0, None)(source, pieces)
-        artifacts[index] = artifact
+        courses[index] = artifact
 
     parallel_map(estimate_artifact, range(len(chosen)), threads)
     data, rows = data_view(raw), [raw.ch_names.index(name) for name in decomposition.channels]
-    for start in range(0, raw.n_times, _BLOCK_SAMPLES):
-        block = slice(start, start + _BLOCK_SAMPLES)
-        data[rows, block] -= decomposition.patterns[:, chosen] @ artifacts[:, block]
-    patterns, courses = [decomposition.patterns[:, chosen]], [artifacts]
+    patterns = decomposition.patterns[:, chosen]
+    subtract_sources(data, rows, patterns, courses[: len(chosen)], threads)
     # With blinks that follow the events, their average would include the brain's response.
     if blinks and decomposition.evoked[blinks.main_component] <= EVOKED_SHARE_LIMIT / 2:
-        weights = parallel_map(lambda row: blinks.regress_out(data[row]), rows, threads)
-        patterns.append(np.array(weights))
-        courses.append(blinks.regressors(raw.n_times))
+        weights = np.array([blinks.regression_weights(data[row]) for row in rows])
+        regressors = courses[len(chosen) : len(chosen) + 2]
+        regressors[:] = blinks.regressors(raw.n_times)
+        subtract_sources(data, rows, weights, regressors, threads)
+        patterns = np.hstack([patterns, weights])
         if blink_remainder:
-            for pattern, course in subtract_remainder(raw, rows, blinks, octaves):
-                patterns.append(pattern)
-                courses.append(course)
-    return np.column_stack(patterns), np.vstack(courses, dtype=np.float32)
+            for pattern, course in subtract_remainder(raw, rows, blinks, octaves, threads):
+                courses[patterns.shape[1]] = course
+                patterns = np.column_stack([patterns, pattern])
+    return patterns, courses[: patterns.shape[1]]
 
 
 def _brain_levels(

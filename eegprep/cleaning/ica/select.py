@@ -20,7 +20,11 @@ ICLABEL_SELECTORS = frozenset({"iclabel", "mne_icalabel"})
 
 
 def select_components(
-    raw: mne.io.BaseRaw, found: Decomposition, settings: IcaSettings, threads: int = 1
+    raw: mne.io.BaseRaw,
+    found: Decomposition,
+    settings: IcaSettings,
+    threads: int = 1,
+    band_hz: tuple[float, float] | None = None,
 ) -> tuple[list[Component], list[Note]]:
     """Label each component, and choose those to remove.
 
@@ -31,6 +35,8 @@ def select_components(
         has had, so that the user can be told if ICLabel lacks part of its band.
     found
         The decomposition from `fit.fit_ica`.
+    band_hz
+        The `band.available_band` of these data, if it is known already.
 
     Returns
     -------
@@ -51,10 +57,10 @@ def select_components(
         probabilities = mne_icalabel_probabilities(raw, found, threads)
     if probabilities is not None:
         labels_decide = not ICLABEL_SELECTORS.isdisjoint(selectors)
-        notes += band_notes(available_band(raw, found.channels), labels_decide)
+        notes += band_notes(band_hz or available_band(raw, found.channels), labels_decide)
         components = [_labelled_component(row) for row in probabilities]
         if labels_decide:
-            _select_by_label(raw, found, components, settings)
+            _select_by_label(raw, found, components, settings, threads)
     elif settings.selector in ("iclabel", "union"):
         cause = "ICLabel needs electrode positions"
         notes.append(settings.adapt("selector", cause, "MNE's detectors chose the components"))
@@ -114,6 +120,7 @@ def _select_by_label(
     decomposition: Decomposition,
     components: list[Component],
     settings: IcaSettings,
+    threads: int,
 ) -> None:
     """Mark for removal, in place, the components that ICLabel takes for artifacts."""
     min_probability = AUTO_PROBABILITY if settings.probability == "auto" else settings.probability
@@ -123,8 +130,8 @@ def _select_by_label(
             component.removed_as = component.label
             component.reason = f"ICLabel: {component.label} {component.probability:.2f}"
     if settings.probability == "auto" and settings.removal == "targeted":
-        select_by_spectrum(raw, decomposition, components, settings.classes)
+        select_by_spectrum(raw, decomposition, components, settings.classes, threads)
         if settings.confirm:
-            keep_unconfirmed(raw, decomposition, components)
+            keep_unconfirmed(raw, decomposition, components, threads)
             if "eye" in settings.classes:
                 select_by_blinks(raw, decomposition, components)

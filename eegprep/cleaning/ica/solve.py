@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 import mne
 import numpy as np
 
+from eegprep.cleaning.ica.mixing import mean_products
 from eegprep.cleaning.ica.picard import picard
 from eegprep.cleaning.result import StepResult
 from eegprep.config.ica import IcaSettings
@@ -27,11 +28,14 @@ class PrincipalAxes:
         return self.axes[:count] / np.sqrt(self.variances[:count, None])
 
 
-def centre_and_find_axes(data: np.ndarray, average: np.ndarray) -> PrincipalAxes:
+def centre_and_find_axes(data: np.ndarray, average: np.ndarray, threads: int) -> PrincipalAxes:
     """Subtract the channels' ``average`` and each one's mean in place, and find the axes."""
-    channel_means = (data - average).mean(axis=1)
-    data -= average + channel_means[:, None]
-    variances, axes = np.linalg.eigh(data @ data.T / data.shape[1])
+    data -= average
+    channel_means = data.mean(axis=1, dtype=float)
+    data -= channel_means[:, None].astype(data.dtype)
+    # In float32, the subtraction leaves a trace of the average, which must not count for the rank.
+    centring = np.eye(len(data)) - 1 / len(data)
+    variances, axes = np.linalg.eigh(centring @ mean_products(data, threads) @ centring)
     return PrincipalAxes(channel_means, np.maximum(variances[::-1], 0), axes[:, ::-1].T)
 
 
@@ -48,7 +52,11 @@ def solve_rotation(
         )
     elif settings.method == "infomax":
         rotation, iterations = mne.preprocessing.infomax(
-            white.T, max_iter=settings.max_iter, rng=seed, return_n_iter=True, verbose="error"
+            white.T.astype(float),
+            max_iter=settings.max_iter,
+            rng=seed,
+            return_n_iter=True,
+            verbose="error",
         )
         converged = iterations < settings.max_iter
     else:
@@ -58,7 +66,7 @@ def solve_rotation(
         solver = FastICA(whiten=False, max_iter=settings.max_iter, random_state=seed)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # Noted below.
-            solver.fit(white.T)
+            solver.fit(white.T.astype(float))
         rotation, iterations = solver.components_, solver.n_iter_
         converged = iterations < settings.max_iter
     if not converged:

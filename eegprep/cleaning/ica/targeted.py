@@ -18,7 +18,7 @@ _EDGES_HZ = (0.5, 1.0, 2.0, 4.0, 8.0, 15.0, 30.0, 60.0)
 _CENTRES_HZ = (0.25, 0.7, 1.4, 2.8, 5.6, 11.0, 21.0, 42.0, 85.0)
 _SLOW_BANDS = 4  # Below 4 Hz.
 _FIRST_MUSCLE_BAND = 6  # From 15 Hz.
-_MAX_CACHED_SAMPLES = 2**20  # A longer source is split twice, to save memory.
+_MAX_CACHED_SAMPLES = 2**20  # A longer source is split twice and band by band, to save memory.
 _POWER_MARGIN = 2.0  # Power up to this many times the brain's level is left alone.
 
 
@@ -30,37 +30,43 @@ class Octaves:
         self.sfreq, self.pieces, self.good = sfreq, pieces, good
         self._without_drift = Fir.band(sfreq, _DRIFT_HZ, None)
 
-    def split(self, source: np.ndarray) -> Iterator[np.ndarray]:
-        """Yield the bands of a source from low to high, as differences of successive low-passes."""
-        pad, spectra = round(4 * self.sfreq), []
-        source = self._without_drift(source, self.pieces)
-        for start, stop in self.pieces:
-            piece = (source[start:stop] - source[start:stop].mean()).astype(np.float32)
-            size = fft.next_fast_len(len(piece) + 2 * pad, real=True)
-            padded = np.pad(piece, (pad, size - pad - len(piece)), "reflect")
-            hz2 = fft.rfftfreq(size, 1 / self.sfreq).astype(np.float32) ** 2
-            spectra.append((fft.rfft(padded), hz2**2, size, len(piece)))
-        below = np.zeros(1, dtype=np.float32)
-        for edge_hz in (*_EDGES_HZ, np.inf):
-            low = np.concatenate(
-                [
-                    fft.irfft(spectrum / (1 + hz4 / edge_hz**4), size)[pad : pad + length]
-                    for spectrum, hz4, size, length in spectra
-                ]
-            )
-            yield low - below
-            below = low
+    def _steady(self, source: np.ndarray) -> np.ndarray:
+        """Return a source as float32, without its drift and the mean of each piece."""
+        steady = self._without_drift(source, self.pieces).astype(np.float32, copy=False)
+        return self._centred(steady)
 
-    def _drift(self, source: np.ndarray) -> np.ndarray:
-        """Return what `split` leaves out of a source, apart from the mean of each piece."""
-        drift = source - self._without_drift(source, self.pieces)
+    def _centred(self, signal: np.ndarray) -> np.ndarray:
+        """Subtract the mean of each piece in place, and return the signal."""
         for start, stop in self.pieces:
-            drift[start:stop] -= drift[start:stop].mean()
-        return drift
+            signal[start:stop] -= signal[start:stop].mean()
+        return signal
+
+    def _split(self, steady: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield a signal's bands from low to high, as differences of successive low-passes."""
+        pad, spectra = round(4 * self.sfreq), []
+        for start, stop in self.pieces:
+            size = fft.next_fast_len(stop - start + 2 * pad, real=True)
+            spectrum = fft.rfft(
+                np.pad(steady[start:stop], (pad, size - pad - stop + start), "reflect")
+            )
+            hz2 = fft.rfftfreq(size, 1 / self.sfreq).astype(np.float32) ** 2
+            spectra.append((spectrum, hz2**2, size, stop - start))
+        # SciPy transforms four signals in the time of two.
+        at_once = 4 if len(steady) <= _MAX_CACHED_SAMPLES else 1
+        below = np.zeros(1, dtype=np.float32)
+        for edges4 in np.array(_EDGES_HZ, np.float32).reshape(-1, at_once, 1) ** 4:
+            parts = [
+                fft.irfft(spectrum * (edges4 / (edges4 + hz4)), size)[:, pad : pad + length]
+                for spectrum, hz4, size, length in spectra
+            ]
+            for low in np.hstack(parts) if len(parts) > 1 else parts.pop():
+                yield low - below
+                below = low
+        yield steady - below
 
     def levels(self, source: np.ndarray) -> np.ndarray:
         """Return the usual power of a source in each band, which bursts do not raise."""
-        return self._band_levels(self.split(source))
+        return self._band_levels(self._split(self._steady(source)))
 
     def _band_levels(self, bands: Iterable[np.ndarray]) -> np.ndarray:
         return np.array([float(robust_sd(band[self.good])) ** 2 for band in bands]) + 1e-30
@@ -72,15 +78,16 @@ class Octaves:
         drift and its excess below 4 Hz, and during slow events also that above. A muscle component
         loses its excess above 15 Hz, and a heart component its excess in any band.
         """
-        cached = list(self.split(source)) if len(source) <= _MAX_CACHED_SAMPLES else None
-        levels = self._band_levels(cached or self.split(source))
+        steady = self._steady(source)
+        cached = list(self._split(steady)) if len(source) <= _MAX_CACHED_SAMPLES else None
+        levels = self._band_levels(cached or self._split(steady))
         # The brain's spectrum, scaled to touch the component's from below, is what has leaked in.
         # Measured against that, a steady artifact stands out too.
         leaked_levels = np.minimum(levels, brain_levels * np.sort((levels / brain_levels)[2:-1])[1])
         # The eyes' own drift, as from a lasting change of gaze, reaches into a high-pass's slope.
-        total = self._drift(source) if kind == "eye" else np.zeros(len(source))
+        total = self._centred(source - steady) if kind == "eye" else np.zeros_like(steady)
         slow_event_gain = np.zeros(len(source), dtype=np.float32)
-        for index, band in enumerate(cached or self.split(source)):
+        for index, band in enumerate(cached or self._split(steady)):
             is_slow = index < _SLOW_BANDS
             if kind == "muscle" and index < _FIRST_MUSCLE_BAND:
                 continue
@@ -96,10 +103,8 @@ class Octaves:
 
     def bursts(self, source: np.ndarray) -> np.ndarray:
         """Return what stands out of a source below 15 Hz, against its usual level in each band."""
-        total = np.zeros(len(source))
-        for centre_hz, band in zip(
-            _CENTRES_HZ[:_FIRST_MUSCLE_BAND], self.split(source), strict=False
-        ):
+        total, bands = np.zeros(len(source), np.float32), self._split(self._steady(source))
+        for centre_hz, band in zip(_CENTRES_HZ[:_FIRST_MUSCLE_BAND], bands, strict=False):
             level = self._band_levels([band])[0] / _POWER_MARGIN
             total += band * self._wiener_gain(band, level, centre_hz)
         return total
@@ -110,6 +115,6 @@ class Octaves:
         power = band**2
         for start, stop in self.pieces:
             smoothed = ndimage.uniform_filter1d(power[start:stop], size)
-            power[start:stop] = ndimage.uniform_filter1d(smoothed, size)
+            ndimage.uniform_filter1d(smoothed, size, output=power[start:stop])
         threshold = np.float32(_POWER_MARGIN * level)
         return 1 - threshold / np.maximum(power, threshold)

@@ -24,7 +24,7 @@ from eegprep.readers.channels import find_names
 from eegprep.readers.recording import set_band
 from eegprep.stages.scratch import scratch_file
 from eegprep.stages.stage import stage
-from eegprep.stages.state import State
+from eegprep.stages.state import CLEANED, State
 from eegprep.stages.steps import ica_review
 from eegprep.stages.streams import artifacts
 from eegprep.stages.streams.stream import Recipe
@@ -62,7 +62,7 @@ def fit_ica(state_file: Path, settings: IcaSettings, seed: int, threads: int) ->
     state, result = State.read(state_file), StepResult()
     if settings.enabled:
         decomposition, result = fit.fit_ica(
-            state.open("broadband"),
+            state.open("broadband", np.float32),
             settings,
             seed,
             threads,
@@ -96,7 +96,7 @@ def _save_decomposition(state: State, decomposition: Decomposition) -> None:
 
 def _open_with_source_band(state: State, names: list[str]) -> mne.io.BaseRaw:
     """Open the broadband data, with the median of these channels' source filters in their Info."""
-    raw = state.open("broadband")
+    raw = state.open("broadband", np.float32)
     bands = [channel.band for channel in state.channels if channel.name in names]
     highpass, lowpass = np.median([(low or 0.0, high or np.inf) for low, high in bands], axis=0)
     set_band(raw.info, highpass, min(lowpass, state.details("load")["sfreq_hz"] / 2))
@@ -147,8 +147,16 @@ def remove_components(
 
     broadband = _open_with_source_band(state, decomposition.channels)
     named = _with_present_names(settings, state)
-    components, result.notes = select.select_components(broadband, decomposition, named, threads)
-    selection_details = _selection_details(broadband, decomposition, named)
+    band_hz = None
+    if decomposition.probabilities is not None:
+        band_hz = band.available_band(broadband, decomposition.channels)
+    components, result.notes = select.select_components(
+        broadband, decomposition, named, threads, band_hz
+    )
+    selection_details = _selection_details(broadband, decomposition, named, band_hz)
+    # It serves for the removal too, unless two streams must be cleaned.
+    is_only = state.band_pass_of_broadband or len(state.group_equal(CLEANED)) == 1
+    opened = [broadband] if is_only else []
     del broadband
     if reviewed is not None:
         result.notes.append(ica_review.RESTORED_NOTE)
@@ -161,7 +169,7 @@ def remove_components(
     def subtraction(stream: str) -> Recipe:
         targeted = settings.removal == "targeted"
         artifact = remove.remove_components(
-            state.open(stream),
+            opened.pop() if opened else state.open(stream, np.float32),
             decomposition,
             components,
             targeted,
@@ -190,13 +198,16 @@ def _with_present_names(settings: IcaSettings, state: State) -> IcaSettings:
 
 
 def _selection_details(
-    raw: mne.io.BaseRaw, decomposition: Decomposition, settings: IcaSettings
+    raw: mne.io.BaseRaw,
+    decomposition: Decomposition,
+    settings: IcaSettings,
+    band_hz: tuple[float, float] | None,
 ) -> dict[str, Any]:
     """Describe for the sidecar which selectors and detectors ran, and what band ICLabel had."""
     selectors = select.active_selectors(decomposition, settings)
     details: dict[str, Any] = {"selectors": selectors}
-    if decomposition.probabilities is not None:
-        details["iclabel_band_hz"] = list(band.available_band(raw, decomposition.channels))
+    if band_hz is not None:
+        details["iclabel_band_hz"] = list(band_hz)
     details["detectors"] = []
     if "mne" in selectors:
         details["detectors"] = usable_detectors(raw, decomposition, settings)

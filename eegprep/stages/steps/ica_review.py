@@ -55,7 +55,7 @@ def restore_reviewed(
     if not same_settings or not fitted_on_same_data(reviewed, present.ica):
         return None
     return fit_ica(
-        state.open("broadband"),
+        state.open("broadband", np.float32),
         IcaSettings(**settings),
         threads=threads,
         plausible_scale=state.plausible_scale,

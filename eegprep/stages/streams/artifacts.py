@@ -6,10 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from eegprep import intervals
-from eegprep.cleaning.numerics import parallel_map
+from eegprep.cleaning.ica.mixing import subtract_sources
 from eegprep.stages.scratch import scratch_file
-
-_BLOCK_SAMPLES = 4096
 
 
 def save_bursts(file_name: str, channels: Sequence[str], artifact: Iterable[np.ndarray]) -> str:
@@ -56,13 +54,6 @@ def save_sources(
 def without_sources(data: np.ndarray, names: list[str], threads: int, file: str) -> np.ndarray:
     """Subtract the artifact that `save_sources` saved."""
     with np.load(file) as saved:
-        courses = saved["courses"]
-        patterns = np.zeros((len(names), len(courses)), np.float32)
-        patterns[[names.index(name) for name in saved["channels"]]] = saved["patterns"]
-
-    def subtract(start: int) -> None:
-        block = slice(start, start + _BLOCK_SAMPLES)
-        data[:, block] -= patterns @ courses[:, block]
-
-    parallel_map(subtract, range(0, data.shape[1], _BLOCK_SAMPLES), threads)
+        rows = [names.index(name) for name in saved["channels"]]
+        subtract_sources(data, rows, saved["patterns"], saved["courses"], threads)
     return data

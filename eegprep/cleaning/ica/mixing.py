@@ -1,0 +1,49 @@
+"""Matrix products with long float32 signals, in blocks that threads share."""
+
+import numpy as np
+
+from eegprep.cleaning.numerics import parallel_map
+
+_BLOCK_SAMPLES = 4096
+_N_BATCHES = 8
+
+
+def mixed(weights: np.ndarray, data: np.ndarray, threads: int) -> np.ndarray:
+    """Return weights @ data as float32, calculated in the precision of the weights."""
+    sums = np.empty((len(weights), data.shape[1]), np.float32)
+
+    def fill(start: int) -> None:
+        block = slice(start, start + _BLOCK_SAMPLES)
+        sums[:, block] = weights @ data[:, block].astype(weights.dtype, copy=False)
+
+    parallel_map(fill, range(0, data.shape[1], _BLOCK_SAMPLES), threads)
+    return sums
+
+
+def mean_products(data: np.ndarray, threads: int) -> np.ndarray:
+    """Return the mean over time of the product of each two signals, calculated in float64."""
+    starts = range(0, data.shape[1], _BLOCK_SAMPLES)
+
+    def add_up(batch: int) -> np.ndarray:
+        total = np.zeros((len(data), len(data)))
+        for start in starts[batch::_N_BATCHES]:
+            block = data[:, start : start + _BLOCK_SAMPLES].astype(float)
+            total += block @ block.T
+        return total
+
+    return np.sum(parallel_map(add_up, range(_N_BATCHES), threads), axis=0) / data.shape[1]
+
+
+def subtract_sources(
+    data: np.ndarray, rows: list[int], patterns: np.ndarray, courses: np.ndarray, threads: int
+) -> None:
+    """Subtract patterns @ courses from these rows of channels × samples, in place."""
+    of_all = np.zeros((len(data), len(courses)), data.dtype)
+    of_all[rows] = patterns
+
+    def subtract(start: int) -> None:
+        block = slice(start, start + _BLOCK_SAMPLES)
+        if courses[:, block].any():
+            data[:, block] -= of_all @ courses[:, block]
+
+    parallel_map(subtract, range(0, data.shape[1], _BLOCK_SAMPLES), threads)
