@@ -84,8 +84,8 @@ def find_blinks(
     main_component = eyes[np.argmax(moments * np.abs(patterns[:, eyes]).max(axis=0) ** 3)]
     gains = patterns[np.abs(patterns[:, main_component]).argmax(), eyes]
     summed = np.zeros(raw.n_times)
-    for gain in gains:
-        summed += gain * filtered.pop(0)
+    for gain, course in zip(gains, filtered, strict=True):
+        summed += gain * course
     summed *= np.sign(_third_moment(summed[good]))
     tallest = float(np.quantile(summed[good], 0.998))
     min_height = max(4 * float(robust_sd(summed[good])), 0.25 * tallest)

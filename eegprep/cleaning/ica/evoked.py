@@ -14,6 +14,7 @@ from scipy import sparse
 
 _WINDOW_S = (-0.3, 1.2)
 _MIN_EVENTS = 5
+_BLOCK_SAMPLES = 2048
 
 
 def without_evoked(
@@ -52,7 +53,10 @@ def without_evoked(
     n_passes = min(len(designs), 2)
     for _ in range(n_passes):
         for rows, lags, averaging in designs:
-            residual[rows] -= (averaging @ residual)[lags]
+            response = averaging @ residual
+            for start in range(0, len(rows), _BLOCK_SAMPLES):
+                block = slice(start, start + _BLOCK_SAMPLES)
+                residual[rows[block]] -= response[lags[block]]
     return residual.T, sum(len(np.unique(lags)) for _, lags, _ in designs) / len(times)
 
 

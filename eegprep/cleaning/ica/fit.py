@@ -11,7 +11,7 @@ from eegprep.cleaning.ica import solve
 from eegprep.cleaning.ica.decomposition import BAND_HZ, Decomposition, fitting_copy
 from eegprep.cleaning.ica.evoked import without_evoked
 from eegprep.cleaning.ica.iclabel import class_probabilities
-from eegprep.cleaning.ica.mixing import mixed
+from eegprep.cleaning.ica.mixing import mix_in_place
 from eegprep.cleaning.layout import MIN_SCALP_CHANNELS, eeg_picks, good_samples, positions
 from eegprep.cleaning.numerics import numerical_rank, parallel_map, power_densities
 from eegprep.cleaning.result import StepResult
@@ -82,8 +82,9 @@ def fit_ica(
         return None, StepResult(notes=[note])
     count = _component_count(pca.variances, rank, len(calm), settings, result)
     whitener = pca.whitener(count)
+    with_average = np.einsum("ct,t->c", fitted, average, dtype=float) / len(chosen)
     if held is None:
-        white = mixed(whitener, fitted, threads)
+        white = mix_in_place(whitener, fitted, threads)
         rotation = solve.solve_rotation(white, settings, seed, threads, result)
         del white
         rotation = solve.normalise_and_sort(rotation, whitener)
@@ -95,20 +96,20 @@ def fit_ica(
     patterns = np.linalg.pinv(unmixing)
 
     # What each source adds to the average of the channels, which the fit did not see.
-    with_average = np.einsum("ct,t->c", fitted, average, dtype=float) / len(chosen)
     in_average = np.linalg.solve(rotation @ rotation.T, unmixing @ with_average)
     del fitted
-    sources = mixed(unmixing.astype(np.float32), data, threads)
+    sources = mix_in_place(unmixing.astype(np.float32), data, threads)
     del data
-    unlocked_variance = 1.0  # Without their evoked part, the fitted sources have unit variance.
+    # Without their evoked part, the fitted sources have unit variance.
+    unlocked_variance = np.ones(count)
     if band_hz != BAND_HZ:
         # ICLabel, and our limit on the evoked share, hold only in ICLabel's band.
-        sources = mixed(unmixing.astype(np.float32), fitting_copy(raw, picks, threads)[0], threads)
+        sources = mix_in_place(
+            unmixing.astype(np.float32), fitting_copy(raw, picks, threads)[0], threads
+        )
         residual, _ = without_evoked(sources[:, calm], times[calm], sfreq, events)
-        unlocked_variance = residual[:, chosen].var(axis=1)
-    fitted_samples = calm[chosen]
-    variances = parallel_map(lambda source: source[fitted_samples].var(), sources, threads)
-    locked_share = 1 - unlocked_variance / np.array(variances)
+        unlocked_variance = _variances(residual, chosen, threads)
+    locked_share = 1 - unlocked_variance / _variances(sources, calm[chosen], threads)
     evoked = np.maximum(locked_share - chance_share, 0)
     power, excerpt = _component_summaries(sources, sfreq)
     probabilities = _label_sources(patterns, positions(raw.info, picks), sources, sfreq, threads)
@@ -136,6 +137,11 @@ def fit_ica(
         ica=ica,
     )
     return decomposition, result
+
+
+def _variances(sources: np.ndarray, samples: np.ndarray, threads: int) -> np.ndarray:
+    """Return the variance of each source over the samples with these indices."""
+    return np.array(parallel_map(lambda source: source[samples].var(), sources, threads), float)
 
 
 def _fit_band(settings: IcaSettings, sfreq: float) -> tuple[float, float | None]:

@@ -8,16 +8,18 @@ _BLOCK_SAMPLES = 4096
 _N_BATCHES = 8
 
 
-def mixed(weights: np.ndarray, data: np.ndarray, threads: int) -> np.ndarray:
-    """Return weights @ data as float32, calculated in the precision of the weights."""
-    sums = np.empty((len(weights), data.shape[1]), np.float32)
+def mix_in_place(weights: np.ndarray, data: np.ndarray, threads: int) -> np.ndarray:
+    """Write weights @ data over the first rows of the data, and return those.
 
-    def fill(start: int) -> None:
-        block = slice(start, start + _BLOCK_SAMPLES)
-        sums[:, block] = weights @ data[:, block].astype(weights.dtype, copy=False)
+    It is calculated in the precision of the weights.
+    """
 
-    parallel_map(fill, range(0, data.shape[1], _BLOCK_SAMPLES), threads)
-    return sums
+    def mix(start: int) -> None:
+        block = data[:, start : start + _BLOCK_SAMPLES]
+        block[: len(weights)] = weights @ block.astype(weights.dtype, copy=False)
+
+    parallel_map(mix, range(0, data.shape[1], _BLOCK_SAMPLES), threads)
+    return data[: len(weights)]
 
 
 def mean_products(data: np.ndarray, threads: int) -> np.ndarray:

@@ -76,11 +76,13 @@ def repair(state_file: Path, settings: RepairSettings, threads: int) -> Path:
 
 def _load_artifact(state: State) -> tuple[list[str], np.ndarray]:
     """The names of the repaired channels, and their artifact as channels × all samples."""
-    names, artifact = [], np.zeros((len(state.channels) + len(state.dropped), state.n_times), "f4")
-    for name, spans, values in artifacts.read_bursts(state.files["repair"]):
-        artifact[len(names), intervals.to_mask(spans, state.n_times)] = values
-        names.append(name)
-    return names, artifact[: len(names)]
+    saved = list(artifacts.read_bursts(state.files["repair"]))
+    names = [name for name, _, _ in saved]
+    artifact = np.zeros((len(names), state.n_times), np.float32)
+    for row in reversed(artifact):
+        _, spans, values = saved.pop()  # So that only one copy of them is held.
+        row[intervals.to_mask(spans, state.n_times)] = values
+    return names, artifact
 
 
 def _may_recover_channels(state: State) -> bool:
