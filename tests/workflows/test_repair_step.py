@@ -9,6 +9,7 @@ import pytest
 from inprocess import clean
 from support import error_db, tsv
 
+import eegprep
 from eegprep.config import load_config, read_decisions
 from eegprep.report.page import write_report
 from eegprep.report.results import Results
@@ -158,3 +159,11 @@ def test_real_eeg_with_another_person_s_artifacts(
             error_db(cleaned_samples(outputs)[:, inner], filtered_samples(base)[:, inner])
         )
     assert np.mean(errors) < max_error_db
+
+
+def test_the_fault_of_a_recovered_channel_does_not_count_as_lost_alpha():
+    simulation = simulate_recording(2, duration_s=150, evoked=2.0)
+    assert simulation.broken["O2"] == "intermittent"
+    result = eegprep.clean(simulation.raw)
+    assert "O2" not in result.bad_channels
+    assert result.quality["alpha_kept"] == pytest.approx(1, abs=0.05)

@@ -5,6 +5,7 @@ time outside every bad span. P(c, f) is the power density of channel c at freque
 averaged over up to 150 windows of 2 s from across the good time.
 """
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -116,9 +117,10 @@ def _alpha_kept(state: State, spectra: WindowSpectra) -> float | None:
         alpha_kept = Σ P_cleaned(c, f) / Σ P_filtered(c, f)
 
     The sums run over the occipital channels and over 8 to 13 Hz. The result is None if there are no
-    such channels, or if the band-pass cuts into that band.
+    such channels, or if the band-pass cuts into that band. A channel that was flagged as bad and
+    then repaired does not count, since its fault would pass for alpha that was lost.
     """
-    occipital = _occipital_mask(state.eeg_channels)
+    occipital = _occipital_mask(state.eeg_channels, state.details("repair").get("recovered", ()))
     before_uv2, after_uv2 = (
         measures.band_power(spectra.power[stream][occipital], spectra.frequencies_hz, *_ALPHA_HZ)
         for stream in ("uncleaned", "data")
@@ -232,9 +234,9 @@ def _intact_positions_m(channels: list[Channel]) -> np.ndarray:
     return positions_m
 
 
-def _occipital_mask(channels: list[Channel]) -> np.ndarray:
+def _occipital_mask(channels: list[Channel], left_out: Collection[str]) -> np.ndarray:
     """Which intact channels are O1, Oz or O2; failing those, which are the three furthest back."""
-    intact = intact_mask(channels)
+    intact = intact_mask(channels) & [channel.name not in left_out for channel in channels]
     occipital = intact & np.isin([channel.name for channel in channels], _OCCIPITAL)
     if occipital.any():
         return occipital

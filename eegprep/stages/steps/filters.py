@@ -13,7 +13,7 @@ from eegprep.stages.streams import recipes
 from eegprep.stages.streams.stream import Recipe
 
 
-@stage("state_file", copies=2)
+@stage("state_file", copies=1.3)
 def line_noise(state_file: Path, settings: LineNoiseSettings, threads: int) -> Path:
     """Remove mains interference from every stream but the recorded one."""
     state = State.read(state_file)
@@ -28,14 +28,14 @@ def line_noise(state_file: Path, settings: LineNoiseSettings, threads: int) -> P
     return state.finish("line_noise", settings, result)
 
 
-@stage("state_file", copies=2)
+@stage("state_file", copies=1.3)
 def band_pass(state_file: Path, settings: FilterSettings, threads: int) -> Path:
     """Band-pass the data. The broadband stream stays unfiltered for the steps that need it."""
     state = State.read(state_file)
     return _band_pass(state, state, settings)
 
 
-@stage("state_file", copies=2)
+@stage("state_file", copies=1.3)
 def late_band_pass(
     state_file: Path, state_when_due: Path, settings: FilterSettings, threads: int
 ) -> Path:
