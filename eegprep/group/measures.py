@@ -81,7 +81,9 @@ class Measure:
     regions_sidecar: str = ""
     """The ending of the sidecar that lists the channels of a recording's ``Regions``."""
     caveat: str = ""
-    """A warning that every test of it gets."""
+    """A warning that a test of it gets."""
+    caveat_applies: Callable[[Member], bool] | None = None
+    """Limits the caveat to tests with a recording for which this is true."""
     mirror: Callable[[dict[str, str]], dict[str, str]] | None = None
     """Gives the other way to write a row's keys, such as those of a link without a direction."""
 

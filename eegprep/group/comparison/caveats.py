@@ -44,7 +44,7 @@ def caveats(outcome: Outcome, roster: Roster) -> Iterator[str]:
         yield f"What is compared was processed with different settings: {listed(changes, 5)}."
     if plan.effect == "mean" and not plan.factors and not plan.quantity.is_signed:
         yield f"It is against zero, but {plan.quantity.label} need not be zero without an effect."
-    if plan.measure.caveat:
+    if _caveat_applies(sample):
         yield plan.measure.caveat
     if inference.n_permutations and (least := _least_permutation_p(sample)) >= plan.test.alpha:
         yield (
@@ -65,6 +65,15 @@ def caveats(outcome: Outcome, roster: Roster) -> Iterator[str]:
     channels = {sample.row(k).get("channel") for k in range(len(sample.keys))}
     if plan.axis and len(channels) > 1 and np.isnan(outcome.points).all():
         yield "The channels have no positions, so a cluster stays within one channel."
+
+
+def _caveat_applies(sample: Sample) -> bool:
+    """Whether the measure has a caveat that holds for any of the tested recordings."""
+    measure = sample.plan.measure
+    if measure.caveat_applies is None:
+        return bool(measure.caveat)
+    runs = (run for cells in sample.recordings for each in cells for run in each)
+    return any(map(measure.caveat_applies, runs))
 
 
 def _unequal_regions(sample: Sample) -> Iterator[str]:

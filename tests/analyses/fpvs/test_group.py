@@ -106,6 +106,22 @@ def test_only_the_customary_bca_gets_a_warning_in_a_test_against_zero(tmp_path, 
     assert "need not be zero" not in unbiased
 
 
+@pytest.mark.parametrize("harmonics", ["all", "significant", (1.2, 2.4)])
+def test_only_sums_of_significant_harmonics_get_a_warning_of_their_choice(tmp_path, harmonics):
+    roster, endings = Roster([], tmp_path), [f"desc-summedBca_metrics.{e}" for e in ("tsv", "json")]
+    roster.settings["same"] = {}
+    for number in range(3):
+        outputs = Outputs(tmp_path, f"sub-{number}_task-t")
+        outputs.folder.mkdir(parents=True)
+        outputs.path(endings[0]).write_text(f"condition\tchannel\tsummed_bca_uv\na\tOz\t{number}\n")
+        settings = FpvsSettings(harmonics=harmonics if number == 2 else "all")
+        write_json(outputs.path(endings[1]), {"Settings": settings.model_dump(mode="json")} | STAMP)
+        roster.members.append(Member(outputs, "done", [], {}, endings, "same", False))
+    (plan,) = plan_tests({"sums": GroupTest(measure="summedBca")}, roster)
+    caveats = " ".join(carry_out(plan, roster, GroupFiles(tmp_path), seed=0).caveats)
+    assert ("those that stood out" in caveats) == (harmonics == "significant")
+
+
 def test_stacked_tables_have_the_columns_of_every_release(tmp_path):
     roster = Roster([], tmp_path)
     for number, row in enumerate([{"old": "1"}, {"old": "2", "new": "3"}]):
