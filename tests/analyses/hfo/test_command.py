@@ -164,6 +164,7 @@ def test_the_published_marks_are_compared_in_bipolar_pairs(real_data, tmp_path):
     settings = {"ieeg.derivation": "bipolar"}
     page = process(real_data / "bids" / "ieeg", tmp_path, overrides=settings)
     assert "Agreement with events.tsv" in page and "taken for continuous activity" in page
+    assert "precision and F1 are too low" not in page
     assert (
         json.loads(made(tmp_path, "desc-preproc_ieeg.json").read_text())["ECOGChannelCount"] == 43
     )

@@ -14,6 +14,6 @@
     An event's frequency and S-transform.
 ``review``
     A person's decisions to accept, reject or add events.
-``scoring``
-    Agreement with another list of events.
+``scoring``, ``coverage``
+    Agreement with another list of events, and signs that the list is incomplete.
 """

@@ -9,6 +9,7 @@ import numpy as np
 
 from eegprep import intervals
 from eegprep.analyses.hfo.event_lists import Mark, channel_key, marks_in_events, read_hfo_list
+from eegprep.analyses.hfo.measure.coverage import coverage_warnings
 from eegprep.analyses.hfo.measure.scoring import ANY, score_band
 from eegprep.analyses.hfo.stage.detection import EVENTS_FILE, published_events, searchable_channels
 from eegprep.config.hfo import HfoSettings
@@ -57,6 +58,7 @@ def agreement(
         source, marks = "events.tsv", marks_in_events(cleaned.description.events)
     draft = Draft.after(outputs.path(EVENTS_FILE))
     if marks and (theirs := _comparable_marks(cleaned, marks, bands, source, notes)):
+        notes += [Note("warning", text) for text in coverage_warnings(source, ours, theirs)]
         rows = [
             {"trial_type": band or "all"} | score_band(band, ours, by_channel)
             for band, by_channel in theirs.items()
