@@ -17,6 +17,8 @@ from eegprep.cleaning.numerics import parallel_map
 from eegprep.readers.recording import data_view
 
 _BRAIN_EXAMPLES = 5
+_SLOWEST_HZ = 0.04
+"""A high-pass with this edge halves 0.02 Hz, below which the usual ones leave next to nothing."""
 
 
 def remove_components(
@@ -67,6 +69,7 @@ def remove_components(
         elif targeted and kind in ("eye", "heart", "muscle"):
             artifact = octaves.artifact(source, kind, brain_levels)
             if kind == "eye":
+                artifact -= _electrode_drift(raw, decomposition, chosen[index], source, octaves)
                 artifact += blink_gate * Fir.band(sfreq, 0.5, 15.0)(source - artifact, pieces)
         elif targeted and kind == "line_noise":
             artifact = Fir.band(sfreq, 15.0, None)(source, pieces)
@@ -88,6 +91,31 @@ def remove_components(
                 courses[patterns.shape[1]] = course
                 patterns = np.column_stack([patterns, pattern])
     return patterns, courses[: patterns.shape[1]]
+
+
+def _electrode_drift(
+    raw: mne.io.BaseRaw,
+    decomposition: Decomposition,
+    component: int,
+    source: np.ndarray,
+    octaves: Octaves,
+) -> np.ndarray:
+    """Return the part of a component's slowest drift that the channels do not show in its pattern.
+
+    A component picks up every electrode's drift. Subtracting that along with the eyes' own would
+    spread it over the scalp, which shows in data with a very low high-pass or none.
+    """
+    data, rows = data_view(raw), [raw.ch_names.index(name) for name in decomposition.channels]
+    pattern = decomposition.patterns[:, component] - decomposition.patterns[:, component].mean()
+    weights = np.zeros(len(data), data.dtype)
+    weights[rows] = pattern / (pattern @ pattern)
+    high_pass = Fir.band(octaves.sfreq, _SLOWEST_HZ, None)
+    drift, shown = (
+        octaves.centred(each - high_pass(each, octaves.pieces)) for each in (source, weights @ data)
+    )
+    measured = drift[octaves.good].astype(float)
+    shown_share = measured @ shown[octaves.good] / max(measured @ measured, 1e-30)
+    return drift * float(np.clip(1 - shown_share, 0, 1))
 
 
 def _brain_levels(

@@ -33,9 +33,9 @@ class Octaves:
     def _steady(self, source: np.ndarray) -> np.ndarray:
         """Return a source as float32, without its drift and the mean of each piece."""
         steady = self._without_drift(source, self.pieces).astype(np.float32, copy=False)
-        return self._centred(steady)
+        return self.centred(steady)
 
-    def _centred(self, signal: np.ndarray) -> np.ndarray:
+    def centred(self, signal: np.ndarray) -> np.ndarray:
         """Subtract the mean of each piece in place, and return the signal."""
         for start, stop in self.pieces:
             signal[start:stop] -= signal[start:stop].mean()
@@ -85,7 +85,7 @@ class Octaves:
         # Measured against that, a steady artifact stands out too.
         leaked_levels = np.minimum(levels, brain_levels * np.sort((levels / brain_levels)[2:-1])[1])
         # The eyes' own drift, as from a lasting change of gaze, reaches into a high-pass's slope.
-        total = self._centred(source - steady) if kind == "eye" else np.zeros_like(steady)
+        total = self.centred(source - steady) if kind == "eye" else np.zeros_like(steady)
         slow_event_gain = np.zeros(len(source), dtype=np.float32)
         for index, band in enumerate(cached or self._split(steady)):
             is_slow = index < _SLOW_BANDS
