@@ -115,13 +115,20 @@ class BandFilter:
             artifact, counts = np.zeros(stretch.shape, np.float32), {}
             known_failing = np.array([failing[:, a:b].any(axis=1) for a, b in frames[batch]])
             white = self._whitened_windows(stretch)
-            suspect = known_failing.any(axis=1) | self._has_loud_channel(stretch)
-            suspect |= _eigenvalue_bounds(white) > self.eigenvalue_limit
-            for k in np.flatnonzero(suspect):
+            may_fail = known_failing.any(axis=1) | self._has_loud_channel(stretch)
+            for k in np.flatnonzero(may_fail | (_eigenvalue_bounds(white) > self.eigenvalue_limit)):
+                rest = white[k].astype(float)
+                electrodes = rest[:, :0]
+                if may_fail[k]:
+                    electrodes, rest = self._electrode_patterns(
+                        rest, np.flatnonzero(known_failing[k])
+                    )
                 has_muscle = bool(muscle[slice(*frames[batch[k]])].any())
-                patterns, filters, counts[batch[k]] = self._model_window(
-                    white[k].astype(float), np.flatnonzero(known_failing[k]), has_muscle
-                )
+                bursts, events = self._burst_patterns(rest, has_muscle)
+                if not (electrodes.size or bursts.size):
+                    continue
+                patterns, filters = self._wiener_filter(np.hstack([electrodes, bursts]), events)
+                counts[batch[k]] = bursts.shape[1]
                 window = slice(2 * k * self.hop, 2 * (k * self.hop + size))
                 artifact[:, window] += patterns @ (filters @ stretch[:, window] * fade)
             return artifact.view(np.complex64), counts
@@ -170,17 +177,13 @@ class BandFilter:
         power = np.sum([parts[:, k : k + count, k] for k in range(self.overlap)], axis=0)
         return (power > self.channel_limit * self.quiet.channel_power[:, None]).any(axis=0)
 
-    def _model_window(
-        self, white: np.ndarray, known_failing: np.ndarray, has_muscle: bool
-    ) -> tuple[np.ndarray, np.ndarray, int]:
-        """Model the artifact in one whitened window.
+    def _wiener_filter(
+        self, artifacts: np.ndarray, events: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Take a window's whitened patterns of artifacts and of brain events.
 
-        Returns its patterns (channels × sources), the filters that give those sources, and how many
-        of them are bursts and not single electrodes.
+        Returns the artifact's patterns (channels × sources) and the filters that give its sources.
         """
-        electrodes, rest = self._electrode_patterns(white, known_failing)
-        bursts, events = self._burst_patterns(rest, has_muscle)
-        artifacts = np.hstack([electrodes, bursts])
         # Doubling the brain events errs on the side of keeping them.
         both = np.hstack([artifacts, 2 * events])
         filters = np.linalg.solve(both.T @ both + np.eye(both.shape[1]), both.T)
@@ -188,7 +191,7 @@ class BandFilter:
         # The average reference has spread each artifact over the channels that were spared.
         patterns -= median(patterns.T)
         filters = filters[: artifacts.shape[1]] @ self.quiet.whitener
-        return patterns.astype(np.float32), filters.astype(np.float32), bursts.shape[1]
+        return patterns.astype(np.float32), filters.astype(np.float32)
 
     def _electrode_patterns(
         self, white: np.ndarray, known_failing: np.ndarray
@@ -224,12 +227,12 @@ class BandFilter:
 
     def _burst_patterns(self, white: np.ndarray, has_muscle: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return the patterns that stand out in a window: the rough and the smooth ones."""
-        values, patterns = _principal_patterns(white)
-        if values[-1] <= self.eigenvalue_limit:
-            return patterns[:, :0], patterns[:, :0]
         # Muscle has many sources, so once it is there its weaker ones count too.
-        large = values > (self.quiet.largest_eigenvalue if self.is_fast else self.eigenvalue_limit)
-        patterns = patterns[:, large] * np.sqrt(1 - self.quiet.largest_eigenvalue / values[large])
+        least = self.quiet.largest_eigenvalue if self.is_fast else self.eigenvalue_limit
+        values, patterns = _principal_patterns(white, least)
+        if values.max(initial=0) <= self.eigenvalue_limit:
+            return patterns[:, :0], patterns[:, :0]
+        patterns *= np.sqrt(1 - self.quiet.largest_eigenvalue / values)
         smooth = patterns[:, :0]
         if not self.is_fast:
             patterns, smooth = self._split_off_smooth(patterns)
@@ -330,10 +333,8 @@ def _eigenvalue_bounds(white: np.ndarray) -> np.ndarray:
     return traces * _power(np.matmul(squared, squared, out=gram).reshape(len(gram), -1)) ** 0.125
 
 
-def _principal_patterns(white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return a window's rising eigenvalues, and its eigenvectors scaled by their roots."""
-    if white.shape[0] > white.shape[1]:
-        values, courses = np.linalg.eigh(white.T @ white)
-        return values, white @ courses
-    values, vectors = np.linalg.eigh(white @ white.T)
-    return values, vectors * np.sqrt(np.maximum(values, 0))
+def _principal_patterns(white: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return a window's eigenvalues above the least, and their vectors scaled by their roots."""
+    values, vectors = np.linalg.eigh(_gram(white[None])[0])
+    values, vectors = values[values > least], vectors[:, values > least]
+    return values, white @ vectors if white.shape[0] > white.shape[1] else vectors * np.sqrt(values)
