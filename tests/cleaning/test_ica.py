@@ -42,6 +42,15 @@ def test_the_solver_finds_what_the_library_finds():
     np.testing.assert_array_equal(ours.picard(white, 1e-3, 200, threads=3)[0], unmixing)
 
 
+@pytest.mark.parametrize("length", [1024, 1000, 77])
+def test_the_solver_s_sums_are_the_plain_ones(length):
+    y = (np.random.default_rng(0).normal(size=(length, 3)) * [0.1, 1, 50]).astype(np.float32)
+    t, sums = np.tanh(y.astype(float)), ours._sum_moments(np.eye(3, dtype=np.float32), [y], True)
+    plain = [np.log(np.cosh(y.astype(float))).sum(axis=0), (1 - t**2).sum(axis=0), t.T @ y]
+    expected = np.column_stack([*plain, (1 - t**2).T @ y**2])
+    np.testing.assert_allclose(sums, expected, rtol=1e-4, atol=1e-3)
+
+
 @pytest.mark.filterwarnings("ignore:The provided Raw")
 @pytest.mark.parametrize("sfreq", [128, 250])
 def test_labels_equal_those_of_mne_icalabel(sfreq):
@@ -78,6 +87,34 @@ def test_targeted_removal_is_truer_than_whole(fitted):
         cleaned_error(*fitted, **c) for c in ({"selector": "none"}, {"removal": "whole"}, {})
     )
     assert targeted < whole - 2 < none - 6
+
+
+def test_float32_with_offsets_is_cleaned_alike_and_what_went_is_returned(fitted):
+    simulation, found = fitted
+    exact, rounded = simulation.raw.copy(), simulation.raw.copy()
+    offsets = np.linspace(-0.03, 0.03, len(exact.ch_names))[:, None]
+    rounded._data = (exact.get_data() + offsets).astype(np.float32)
+    artifacts = []
+    for raw in (exact, rounded):
+        components = select_components(raw, found, IcaSettings())[0]
+        patterns, courses = remove_components(raw, found, components, True, blink_remainder=True)
+        artifacts.append(patterns @ (courses - courses.mean(axis=1, keepdims=True)))
+    assert error_db(*artifacts) < -55
+    lost = simulation.raw.get_data(found.channels) - exact.get_data(found.channels)
+    assert error_db(lost - lost.mean(axis=1, keepdims=True), artifacts[0]) < -100
+
+
+def test_the_drift_of_electrodes_is_not_spread_by_an_eye_component(fitted):
+    simulation, found = fitted
+    components = select_components(simulation.raw, found, IcaSettings(classes=["eye"]))[0]
+    slopes = np.random.default_rng(0).normal(size=len(simulation.raw.ch_names))
+    drift = np.outer(1e-5 * (slopes - slopes.mean()), simulation.raw.times - 75)
+    plain, drifting = simulation.raw.copy(), simulation.raw.copy()
+    drifting[:, :] = plain.get_data() + drift
+    for raw in (plain, drifting):
+        remove_components(raw, found, components, True)
+    left = drifting.get_data() - plain.get_data()
+    assert np.linalg.norm(left - left.mean(axis=0)) < 1.005 * np.linalg.norm(drift)
 
 
 def test_the_recording_reference_is_cleaned_too():

@@ -11,6 +11,9 @@ from support import error_db, said
 
 from eegprep import intervals
 from eegprep.cleaning.leftover import PowerBySecond, artifact_db, still_disturbed
+from eegprep.cleaning.repair import artifact as assembling
+from eegprep.cleaning.repair import bands, picked, wiener
+from eegprep.cleaning.repair import spans as sizing
 from eegprep.cleaning.repair.artifact import fade_gain
 from eegprep.cleaning.repair.bands import Bands
 from eegprep.cleaning.repair.find import find_repairs
@@ -148,6 +151,32 @@ def test_neither_reference_nor_unit_nor_threads_change_the_result():
     for reference in ("average", ["Cz"]):
         other = repaired(raw.copy().set_eeg_reference(reference))[0]
         assert error_db(band(other), band(expected)) < -30
+
+
+def test_neither_the_size_of_the_blocks_nor_float32_with_offsets_changes_the_result(monkeypatch):
+    raw = plus(disturbed(calm(), *TRANSIENT_ARTIFACTS), np.linspace(-3e4, 3e4, 19)[:, None])
+    raw.info["bads"] = ["Cz"]
+    stored = raw.get_data().astype(np.float32)
+    with monkeypatch.context() as whole:
+        for module, name in (
+            (picked, "BLOCK_SAMPLES"),
+            (assembling, "BLOCK_SAMPLES"),
+            (sizing, "_FRAMES_AT_ONCE"),
+            (wiener, "_BATCH_WINDOWS"),
+        ):
+            whole.setattr(module, name, 10**6)
+        expected = repaired(mne.io.RawArray(stored.astype(float), raw.info), suspects=["Cz"])[1]
+    monkeypatch.setattr(wiener, "_BATCH_WINDOWS", 2)
+    monkeypatch.setattr(bands, "_MAX_SAMPLES_AT_ONCE", 0)
+    header = mne.io.RawArray(np.zeros(stored.shape), raw.info)
+    found = find_repairs(header, RepairSettings(), ["Cz"], samples=stored)
+    assert found.channels == expected.channels and len(found.repairs) == len(expected.repairs)
+    assert error_db(found.artifact, expected.artifact) < -60
+
+
+def test_the_median_of_five_is_numpy_s():
+    rows = np.random.default_rng(0).integers(0, 9, (5, 2000))
+    np.testing.assert_array_equal(sizing._median_of_five(*rows), np.median(rows, axis=0))
 
 
 @pytest.mark.parametrize("reference", ["average", ["Cz"], ["P7", "P8"]])

@@ -56,7 +56,7 @@ _REMOVAL_KEYS = (
 _ARRAYS = ("unmixing", "patterns", "variance", "evoked", "probabilities", "power", "excerpt")
 
 
-@stage("state_file", copies=4, keys=_FIT_KEYS)
+@stage("state_file", copies=2.5, keys=_FIT_KEYS)
 def fit_ica(state_file: Path, settings: IcaSettings, seed: int, threads: int) -> Path:
     """Decompose the broadband data, label the components, and save the decomposition."""
     state, result = State.read(state_file), StepResult()
@@ -112,7 +112,7 @@ def read_decomposition(state: State) -> Decomposition:
 
 @stage(
     "state_file",
-    copies=4,
+    copies=1.8,
     keys=_REMOVAL_KEYS,
     decisions=lambda decisions: decisions.components.model_dump(mode="json"),
 )

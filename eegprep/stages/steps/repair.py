@@ -49,7 +49,7 @@ class _StoredSamples:
         return part.read([self.names[row] for row in rows])
 
 
-@stage("state_file", copies=4)
+@stage("state_file", copies=2)
 def repair(state_file: Path, settings: RepairSettings, threads: int) -> Path:
     """Subtract muscle bursts, movements and passing faults of electrodes."""
     state = State.read(state_file)
@@ -191,7 +191,7 @@ def _band_pass_artifact(
 
 
 @stage(
-    "state_file", copies=4, decisions=lambda decisions: decisions.repairs.model_dump(mode="json")
+    "state_file", copies=2, decisions=lambda decisions: decisions.repairs.model_dump(mode="json")
 )
 def undo_repairs(state_file: Path, decisions: dict[str, Any], threads: int) -> Path:
     """Put back what the repair took from the spans that a review names."""
