@@ -9,23 +9,28 @@ from eegprep.config.section import Band, Count, NonNegative, Positive
 
 
 class AperiodicSettings(AnalysisSettings, title="aperiodic"):
-    """The aperiodic (1/f) background of the spectrum, and the peaks above it. The spectrum, its
-    bands, regions and conditions are those of [spectra]."""
+    """Separating the spectrum into its aperiodic (1/f) background and the peaks above it. The
+    spectrum, bands, regions and conditions are those of the section [spectra]."""
 
     enabled: bool = False
-    """Fit specparam's model to the spectrum of each channel, region and condition."""
+    """Fit the model of specparam (formerly FOOOF) to the spectrum of each channel, region and
+    condition."""
     fmin: Positive = 2.0
-    """Lowest frequency of the fit in Hz."""
+    """The lowest frequency in Hz of the fit."""
     fmax: Positive = 40.0
-    """Highest frequency of the fit in Hz."""
+    """The highest frequency in Hz of the fit. Exponents can be compared only between fits with the
+    same range."""
     knee: bool = False
-    """Let the background bend: flat below a knee, and falling above it."""
+    """Let the background bend, so that it is flat at low frequencies and falls above a knee. This
+    needs long recordings and a wide range of frequencies."""
     max_peaks: Count = 6
-    """The most peaks in one spectrum."""
+    """The largest number of peaks that are fitted to one spectrum."""
     peak_width_hz: Band = (1.0, 8.0)
-    """The narrowest and the widest peak. A width is twice the SD of its Gaussian."""
+    """The limits of a peak's width, as [narrowest, widest] in Hz. The width is twice the standard
+    deviation of the peak's Gaussian."""
     min_peak_db: NonNegative = 2.0
-    """How far a peak must rise above the background; 2 dB is specparam's height of 0.2."""
+    """How far a peak must rise above the background, in dB. 2 dB is a peak height of 0.2 in
+    specparam."""
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:

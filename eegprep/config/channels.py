@@ -17,49 +17,62 @@ ZOrNone = Annotated[Literal["auto"] | Positive | None, NoneWord]
 
 
 class RobustTests(Section, title="channels.robust"):
-    """The tests of the method robust. "none" turns a test off."""
+    """The tests for bad channels that the method "robust" applies."""
 
     flat_uv: PositiveOrNone = 0.001
-    """A channel is flat if its peak-to-peak is below this in over half of the seconds."""
+    """A channel is flagged as flat if its peak-to-peak amplitude is below this many µV in over half
+    of the seconds. "none" turns this test off."""
     constant_s: PositiveOrNone = 5.0
-    """A channel is bad if it keeps one value for this many seconds."""
+    """A channel is flagged if it keeps exactly one value for this many seconds. "none" turns this
+    test off."""
     deviation_z: ZOrNone = "auto"
-    """Threshold for a channel's amplitude, too high or too low. "auto" is channels.z."""
+    """A channel is flagged if its amplitude is too high or too low by this z-score, compared with
+    the other channels. "auto" takes channels.z, and "none" turns this test off."""
     hf_noise_z: ZOrNone = "auto"
-    """Threshold for a channel's share of noise above 50 Hz. "auto" is channels.z."""
+    """A channel is flagged if its share of activity above 50 Hz exceeds this z-score, compared with
+    the other channels. "auto" takes channels.z, and "none" turns this test off."""
     min_correlation: Probability = 0.3
-    """With channels.correlation, a second is uncorrelated if a channel reaches this correlation
-    with no other."""
+    """A second of a channel counts as uncorrelated if its best correlation with another channel is
+    below this value. This applies only if channels.correlation is true."""
     uncorrelated_share: Probability = 0.05
-    """With channels.correlation, a channel is bad if more than this share of its seconds is
-    uncorrelated."""
+    """A channel is flagged if more than this share of its seconds is uncorrelated. This applies
+    only if channels.correlation is true."""
 
 
 class ChannelSettings(Section, title="channels"):
-    """Finding and repairing bad channels."""
+    """Finding bad channels, and what is done with them."""
 
     method: Literal["prep", "pyprep", "robust", "kurtosis", "none"] = "prep"
-    """Our fast PREP, the unchanged pyprep library, robust statistics for sparse montages, or
-    kurtosis."""
+    """How bad channels are found. "prep" is eegprep's fast version of the PREP pipeline's criteria,
+    and "pyprep" is the unchanged pyprep library. "robust" has simple tests that suit few channels,
+    "kurtosis" compares the channels' kurtosis, and "none" does not search."""
     bad: Names = ()
-    """Channels to treat as bad whatever the method finds."""
+    """The channels to treat as bad whatever the search finds, as in ["T7", "Fp1"]."""
     action: Literal["interpolate", "mark", "drop"] = "interpolate"
-    """What the interpolate step does with bad channels."""
+    """What is done with bad channels. "interpolate" replaces each by an estimate from the other
+    channels. "mark" keeps them in the data but out of the analyses, and "drop" removes them."""
     ransac: bool = True
-    """In prep and pyprep, test each channel against its prediction from the others."""
+    """With the methods "prep" and "pyprep", also test whether random subsets of the other channels
+    can predict each channel. This test is called random sample consensus (RANSAC), and needs 16
+    channels with positions."""
     departures: Annotated[tuple[Departure, ...], OneOrMore] = (
         "centre",
         "no_psd",
         "confirm",
         "excerpt",
     )
-    """How prep differs from pyprep; see the cleaning methods. Empty follows pyprep."""
+    """The ways in which the method "prep" differs from pyprep; with an empty list, it follows
+    pyprep. "centre" fits the sphere for interpolation to the electrodes, and "no_psd" leaves out
+    pyprep's test of the spectrum. "confirm" requires a large fault that the neighbours do not
+    share, and "excerpt" tests at most 10 minutes of data."""
     confirm: bool = True
-    """In robust and kurtosis, a flagged channel is bad only if it has pops, noise, hum or a wrong
-    gain that the other channels do not share, and any channel with gross noise of its own is bad.
-    false gives the plain rule, which also flags sound channels for a strong response."""
+    """With the methods "robust" and "kurtosis", a flagged channel is bad only if it has pops,
+    noise, hum or a wrong gain that the other channels do not share. A channel with gross noise of
+    its own is then bad even without a flag. With false, the thresholds alone decide, and can also
+    flag sound channels that have a strong response."""
     correlation: bool = False
-    """In robust, also flag channels that correlate with no other."""
+    """With the method "robust", also flag channels that correlate with no other channel."""
     z: Positive = 5.0
-    """Threshold of the z-scores in prep, robust and kurtosis."""
+    """The z-score beyond which a channel is flagged, when the methods "prep", "robust" and
+    "kurtosis" compare it with the other channels. A lower value flags more channels."""
     robust: RobustTests = RobustTests()

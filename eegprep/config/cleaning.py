@@ -31,14 +31,18 @@ class CleaningConfig(Section):
     """The steps, and a section for each. `eegprep.config.Config` adds the analyses."""
 
     preset: str = "rest"
-    """The preset that these settings start from."""
+    """The ready-made set of settings to start from: "erp", "rest", "fpvs", "ffr", "clinical",
+    "sleep" or "hfo". "auto" chooses "hfo", "erp" or "rest" for each recording."""
     steps: Annotated[tuple[Step, ...], OneOrMore] = USUAL_STEPS
-    """The steps to run, in order. "pursuit_filter" can be added."""
+    """The cleaning steps to run, in this order. A step that you leave out of the list does not run.
+    The step "pursuit_filter" runs only if you add it."""
     random_seed: Annotated[int, Field(ge=0, lt=2**32)] = 42
-    """Seed of RANSAC, ICA, permutations and surrogates."""
+    """The whole number from which random choices start, as in the search for bad channels, the ICA
+    and the permutation tests. The same number gives the same results each time."""
     save_steps: bool | tuple[SavedStep, ...] = False
-    """Also write the data after each step that changes them; or after the steps in a list, in which
-    "load" stands for the data as loaded."""
+    """With true, also save the data as loaded and after each cleaning step that changes them. To
+    save only some steps, list them, as in ["load", "filter"], where "load" is the data as
+    loaded."""
     input: InputSettings = InputSettings()
     pulses: PulseSettings = PulseSettings()
     ieeg: IeegSettings = IeegSettings()

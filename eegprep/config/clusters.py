@@ -15,21 +15,25 @@ from eegprep.config.section import (
 
 
 class ClusterSettings(AnalysisSettings, title="clusters"):
-    """The spatio-temporal cluster permutation test between the trials of paired conditions."""
+    """A cluster permutation test, over channels and time, between two conditions within one
+    recording. For tests over participants, see [group]."""
 
     enabled: bool = False
-    """Test each pair of erp.differences."""
+    """Test each pair of conditions in erp.differences."""
     permutations: Annotated[Count, Field(ge=100)] = 1024
-    """Number of permutations."""
+    """How many times the trials are shuffled between the two conditions. More permutations give a
+    more exact p, and take longer."""
     threshold_p: Probability = 0.05
-    """A point joins a cluster if its two-sided t-test has a smaller p."""
+    """A time point at a channel can join a cluster if its two-sided t-test has a p below this
+    value."""
     alpha: Probability = 0.05
-    """A cluster is significant if its p is smaller."""
+    """The level of significance: a cluster is significant if its p is below this value."""
     step_down: bool = False
     """Leave the significant clusters out of the permutations and test the others again, until no
-    more are significant. A strong effect then hides a weaker one less."""
+    further cluster is significant. A strong effect is then less likely to hide a weaker one."""
     window: Annotated[Interval | None, NoneWord] = None
-    """The times to test, as [start, end] in seconds; "none" is all from the event on."""
+    """The time to test, as [start, end] in seconds from the event. "none" tests from the event to
+    the end of the epoch."""
 
     def check(self, others: Mapping[str, Any]) -> None:
         """Refuse a window outside the epochs."""

@@ -80,34 +80,42 @@ class EpochWindow(NamedTuple):
 
 
 class Condition(Entry):
-    """The rule of one condition. An event belongs to it if every part that is given holds."""
+    """The rule of one condition. An event belongs to the condition if it meets every part that you
+    give."""
 
     match: Pattern = Field(default_factory=dict)
-    """The event's own columns, as {value = "1..40", hand = "left"}."""
+    """The values that the event itself must have in the columns of events.tsv, as in {value =
+    "1..40", hand = "left"}. Each can be one value, a list, or a range such as "1..40"."""
     next: Pattern = Field(default_factory=dict)
-    """The columns of the very next event."""
+    """The values that the very next event must have, as in {value = 201}."""
     next_within: Annotated[Interval | None, NoneWord] = None
-    """The least and the most seconds until the next event."""
+    """The shortest and the longest time until the next event, as [shortest, longest] in seconds.
+    "none" sets no limit."""
     previous: Pattern = Field(default_factory=dict)
-    """The columns of the event just before."""
+    """The values that the event just before must have, as in {trial_type = "standard"}."""
     previous_within: Annotated[Interval | None, NoneWord] = None
-    """The least and the most seconds since the event before."""
+    """The shortest and the longest time since the event before, as [shortest, longest] in seconds.
+    "none" sets no limit."""
     skip: Pattern = Field(default_factory=dict)
-    """Events that count as neither next nor previous."""
+    """Events to ignore when looking for the next or previous event, as in {value = 99}. If this is
+    empty, epochs.skip_events applies."""
     lock: Literal["event", "next", "previous"] = "event"
-    """The event at time zero."""
+    """Which event lies at time zero: the "event" itself, the "next" one (such as the response), or
+    the "previous" one."""
     delay: Annotated[Number | None, NoneWord] = None
-    """Seconds from the trigger to time zero, in place of epochs.delay."""
+    """This condition's own delay from the trigger to time zero, in seconds. It applies even if time
+    zero is a response. "none" takes epochs.delay."""
     tmin: Annotated[Number | None, NoneWord] = None
-    """Start in seconds from time zero, in place of epochs.tmin."""
+    """The start of this condition's epochs, in seconds from time zero. "none" takes epochs.tmin."""
     tmax: Annotated[Number | None, NoneWord] = None
-    """End in seconds from time zero, in place of epochs.tmax."""
+    """The end of this condition's epochs, in seconds from time zero. "none" takes epochs.tmax."""
     baseline: Annotated[
         Literal["shared", "prestimulus"] | tuple[Number, Number] | None,
         NoneWord,
         BeforeValidator(true_to_prestimulus),
     ] = "shared"
-    """As epochs.baseline, for which "shared" stands."""
+    """This condition's own baseline: [start, end] in seconds, "prestimulus" or "none". "shared"
+    takes epochs.baseline."""
 
     @property
     def columns(self) -> set[str]:

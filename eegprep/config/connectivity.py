@@ -57,58 +57,73 @@ def measure_label(measure: str) -> str:
 
 
 class ConnectivitySettings(AnalysisSettings, title="connectivity"):
-    """Directed and undirected coupling between channels, and between source regions."""
+    """Connectivity: how strongly pairs of channels, or of brain regions, are coupled at each
+    frequency."""
 
     enabled: bool = False
-    """Estimate connectivity between channels; with sources.enabled and an atlas, between regions
-    too."""
+    """Estimate the connectivity between channels. If sources.enabled is true and there is an atlas,
+    the brain regions get the same measures."""
     measures: Annotated[tuple[Measure, ...], AnyCase, OneOrMore, Field(min_length=1)] = (
         "dtf",
         "pdc",
     )
-    """From the MVAR model: dtf, gdtf, ffdtf, ddtf, idtf, pdc, gpdc, ipdc, pcoh and gci. Pair by
-    pair: coh, imcoh, wpli, wpli2_debiased, plv, ppc (the debiased square of plv), psi and aec."""
+    """The measures to compute, such as "coh" (coherence), "wpli" (weighted phase lag index), "dtf"
+    (directed transfer function) and "pdc" (partial directed coherence). Those computed pair by pair
+    are "coh", "imcoh", "wpli", "wpli2_debiased", "plv", "ppc", "psi" and "aec". Those from an
+    autoregressive model of all signals are "dtf", "gdtf", "ffdtf", "ddtf", "idtf", "pdc", "gpdc",
+    "ipdc", "pcoh" and "gci"."""
     channels: Names = ()
-    """The channels, or "all". Empty takes all if there are at most 32, and otherwise 19 from all
-    over the head."""
+    """The channels to use, or "all". An empty list takes all channels if there are at most 32, and
+    otherwise 19 from all over the head. Bad and interpolated channels are always left out."""
     regions: Names = ()
-    """The source regions, or "all". Empty takes all if there are at most 32, and otherwise 19 that
-    lie far apart."""
+    """The brain regions to use, by their names in the atlas, or "all". An empty list takes all
+    regions if there are at most 32, and otherwise 19 that lie far apart."""
     by_condition: bool = True
-    """Where there are epochs of events or blocks, use each condition's. Otherwise, the continuous
-    data."""
+    """Give each condition its own estimate, if the recording has epochs around events or blocks of
+    frequency tagging. Otherwise, and with false, there is one estimate from the continuous data."""
     trials: Literal["equal", "all"] | Annotated[Count, Field(ge=2)] = "equal"
-    """How many epochs each condition uses: as many as the smallest has, all of its own, or this
-    number. Most measures are higher with fewer trials, so only equal numbers can be compared."""
+    """How many trials each condition uses: "equal" for as many as the smallest condition has, "all"
+    for all of its own, or a number. Most measures come out higher from fewer trials, so compare
+    only estimates from equal numbers."""
     subtract_evoked: bool = True
-    """Subtract a condition's average from its epochs, if it has 5 or more."""
+    """Subtract each condition's average from its trials first, so that the evoked response does not
+    pass for coupling. This is done only if the condition has at least 5 trials."""
     window: PositiveOrNone = None
-    """Length in seconds of a window that slides through the epochs or the recording."""
+    """To follow connectivity over time, give the length in seconds of a window that slides through
+    the epochs or the recording. "none" gives one estimate for all of the time."""
     step: PositiveOrNone = None
-    """Seconds by which the window moves; "none" is half its length."""
+    """How far the sliding window moves each time, in seconds. "none" is half of its length."""
     longest: PositiveOrNone = 1200.0
-    """Without a window, use at most so many seconds from all over the continuous data."""
+    """Use at most this many seconds of continuous data, taken from across the recording. "none"
+    uses all of the data. This does not apply with a sliding window."""
     sfreq: Annotated[Literal["auto"] | Positive | None, NoneWord] = "auto"
-    """Rate to resample to. "auto" is 2.25 times the low-pass, as a model would spend its order on
-    an empty stop band; "none" keeps the rate."""
+    """The sampling rate, in Hz, to which the data are lowered first. "auto" is 2.25 times the
+    low-pass frequency, so that the autoregressive model does not have to describe frequencies that
+    were filtered out. "none" keeps the rate."""
     estimator: Literal["yule_walker", "nuttall_strand", "vieira_morf"] = "yule_walker"
-    """How the model is fitted. The last two have less bias in short trials."""
+    """How the autoregressive model is fitted: by the method "yule_walker", "nuttall_strand" or
+    "vieira_morf". The last two are less biased in short trials."""
     order: Literal["aic"] | Count = "aic"
-    """The number of lags, or "aic" to choose it."""
+    """The order of the autoregressive model, which is the number of past samples that it uses.
+    "aic" chooses the order by Akaike's information criterion."""
     max_order: Count = 30
-    """The highest order that AIC may choose."""
+    """The highest order that "aic" may choose for the autoregressive model."""
     standardise: bool = False
-    """Give each signal unit variance first. Otherwise, DTF and PDC depend on their amplitudes."""
+    """Give all signals the same variance first. Without this, the measures "dtf" and "pdc" depend
+    on the signals' amplitudes."""
     fmin: Positive = 1.0
-    """Lowest frequency in Hz."""
+    """The lowest frequency in Hz."""
     fmax: Positive = 45.0
-    """Highest frequency in Hz."""
+    """The highest frequency in Hz."""
     resolution: Positive = 0.5
-    """Frequency step in Hz."""
+    """The step between frequencies in Hz. The measures that are computed pair by pair use windows
+    that last 1 divided by this step, in seconds."""
     bands: dict[str, Band] = SpectraSettings().bands
-    """Bands in Hz to average over."""
+    """The frequency bands in Hz over which each measure is averaged, as in {alpha = [8, 13]}."""
     surrogates: Annotated[Annotated[Count, Field(ge=19)] | None, NoneWord, _ZERO_IS_NONE] = 199
-    """Surrogates for the p-values, or "none"."""
+    """How many surrogate data sets are made to find the p-values. In a surrogate, the signals keep
+    their spectra but are independent of each other. "none" or 0 gives no p-values, and is much
+    faster."""
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:

@@ -10,37 +10,47 @@ from eegprep.config.section import Band, Count, Interval, Names, NoneWord, Posit
 
 
 class DecodingSettings(AnalysisSettings, title="decoding"):
-    """How well a classifier tells two conditions apart in trials that it has not seen."""
+    """Decoding: how well a classifier tells two conditions apart in single trials that it was not
+    trained on."""
 
     enabled: bool = False
-    """Decode each contrast from the whole epoch."""
+    """Decode each pair of conditions from the voltages of the whole epoch."""
     contrasts: Names = ()
-    """Pairs of conditions, as "target:standard". By default, all pairs of up to four."""
+    """Pairs of conditions to tell apart, as in ["target:standard"]. An empty list takes all pairs,
+    if there are at most four conditions."""
     window: Annotated[Interval | None, NoneWord] = None
-    """The part of the epoch to decode, as [start, end] in seconds; "none" is all of it."""
+    """The part of the epoch to decode, as [start, end] in seconds from the event. "none" takes the
+    whole epoch."""
     step: Positive = 0.02
-    """The seconds over which samples are averaged into one time point."""
+    """The length of one time step, in seconds. The samples within each step are averaged before
+    decoding."""
     by_time: bool = True
-    """Also decode at each time point."""
+    """Also decode at each time step, which shows when the conditions differ."""
     generalisation: bool = False
-    """Also test each time point's classifier at every other time."""
+    """Also test the classifier of each time step at every other time (temporal generalisation)."""
     csp: bool = False
-    """Also decode from band power, with common spatial patterns."""
+    """Also decode from band power, with common spatial patterns (CSP). This suits movement and
+    motor imagery."""
     csp_bands: dict[str, Band] = {"mu_beta": (8, 30)}
-    """The bands in Hz, each of which is decoded on its own."""
+    """The frequency bands in Hz for CSP, as in {mu = [8, 13], beta = [13, 30]}. Each band is
+    decoded on its own."""
     csp_window: Annotated[Interval | None, NoneWord] = None
-    """The time whose power is decoded; "none" is decoding.window, or else all from the event on."""
+    """The time whose band power is decoded, as [start, end] in seconds from the event. "none" takes
+    decoding.window if you set that, or else all of the epoch from the event on."""
     csp_components: Count = 4
-    """The number of spatial filters."""
+    """The number of spatial patterns whose power the classifier gets."""
     csp_method: Literal["fast", "mne"] = "fast"
-    """Whether the filters come from our code or, much more slowly, from MNE's CSP."""
+    """"fast" computes the spatial patterns with eegprep's own code. "mne" uses MNE-Python, which
+    gives the same result and takes far longer."""
     folds: TwoOrMore = 5
-    """The number of parts, in the order of time, each of which is tested once. Joined runs are
-    never divided, so fewer runs give fewer folds."""
+    """The number of parts into which the trials are divided for cross-validation, in their order in
+    time. Each part is tested once, by a classifier that was trained on the others. Joined runs are
+    kept whole, so fewer runs give fewer parts."""
     permutations: Annotated[Count, Field(ge=20)] = 1000
-    """How often the labels are shuffled and everything is fitted anew, for p."""
+    """How many times the conditions' labels are shuffled and the decoding is repeated, to find the
+    p-value."""
     min_trials: Annotated[Count, Field(ge=4)] = 5
-    """A contrast is left out if one of its conditions has fewer."""
+    """A pair of conditions is not decoded if one of the two has fewer trials than this."""
 
     @field_validator("contrasts")
     @classmethod

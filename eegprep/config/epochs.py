@@ -26,62 +26,79 @@ SHARED_KINDS = ("events", "fixed")
 
 
 class EpochSettings(Section, title="epochs"):
-    """Cutting epochs and dropping bad ones."""
+    """Cutting the cleaned data into epochs, sorting them into conditions, and rejecting the
+    disturbed ones."""
 
     shown_first = ("kind", "tmin", "tmax", "baseline", "trial_types", "reject_p2p_uv")
 
     kind: Literal["events", "fixed", "blocks"] = "fixed"
-    """Epochs around events, fixed windows, or blocks of frequency tagging, which are cut to whole
-    cycles of the rates under [fpvs]."""
+    """"events" cuts an epoch around each event, and "fixed" cuts the whole recording into
+    consecutive windows. "blocks" is for frequency tagging, and cuts each block of stimulation to
+    whole cycles of the rates under [fpvs]."""
     window: Positive = 2.0
-    """Length of a fixed window in seconds."""
+    """The length of each epoch in seconds, if epochs.kind is "fixed"."""
     tmin: Number = -0.2
-    """Start in seconds from the event."""
+    """The start of each epoch, in seconds from its event. A negative time lies before the event."""
     tmax: Number = 0.8
-    """End in seconds from the event; for blocks, the latest end."""
+    """The end of each epoch, in seconds from its event. A block of frequency tagging ends at this
+    time at the latest."""
     baseline: Annotated[
         Literal["prestimulus"] | tuple[Number, Number] | None,
         NoneWord,
         BeforeValidator(true_to_prestimulus),
     ] = "prestimulus"
-    """Interval whose mean is subtracted: "prestimulus", [start, end] in seconds, or "none"."""
+    """The time whose mean is subtracted from each epoch, as [start, end] in seconds from the event.
+    "prestimulus" is all of the epoch up to the event, and "none" turns baseline correction off."""
     column: str = "trial_type"
-    """Column of events.tsv that gives the event type. Where trial_type is missing, value stands
-    in."""
+    """The column of events.tsv that holds the event types. Where trial_type is missing, the column
+    value is used instead."""
     trial_types: Names = ()
-    """Event types to cut, or among fixed windows the blocks to analyse; empty takes all, or just
-    the groups and conditions if there are any."""
+    """The event types that get epochs, as in ["target", "standard"]; with fixed windows, the blocks
+    to analyse. An empty list takes all types, unless you define conditions in epochs.groups or
+    epochs.conditions."""
     groups: dict[str, Names] = Field(default_factory=dict)
-    """Conditions made of event types, as {face = ["11", "12"]}. A group of one renames it."""
+    """Conditions that are made of event types, as in {face = ["11", "12"], car = ["21"]}. A
+    condition with a single type just renames that type."""
     conditions: dict[str, Condition] = Field(default_factory=dict)
-    """Conditions made by rules, as {face = {match = {value = "1..40"}, next = {value = 201}}}. An
-    event may belong to several."""
+    """Conditions that are defined by rules. For example, {face = {match = {value = "1..40"}, next =
+    {value = 201}}} takes the codes 1 to 40 if the next event has the code 201. An event may belong
+    to several conditions."""
     delay: Number = 0.0
-    """Seconds from a trigger to its stimulus. Time zero is so much later, except at responses."""
+    """The delay from a trigger to its stimulus, in seconds, such as 0.026 for a slow screen. Time
+    zero of each epoch moves later by this much. Responses are not moved."""
     skip_events: Pattern = Field(default_factory=dict)
-    """Events that never count as next or previous, such as those between a stimulus and its
-    response. A condition's own skip replaces this."""
+    """Events to ignore when looking for the next or previous event, as in {value = 99}. Use this
+    for events that come between a stimulus and its response. The key skip of a condition's rule
+    replaces this setting."""
     responses: Pattern = Field(default_factory=dict)
-    """The events that are responses, as {value = [201, 202]}. Empty takes those that are named so,
-    or else those that a condition asks for as its next event."""
+    """The events that are the participant's responses, as a column of events.tsv with its values:
+    {value = [201, 202]}. If this is empty, eegprep takes event types with names like "response", or
+    else the events that a rule asks for as next."""
     correct: Pattern = Field(default_factory=dict)
-    """What the stimulus or the response of a correct trial has, as {value = 201}. Empty reads a
-    column named accuracy or correct."""
+    """The value that the stimulus or the response of a correct trial has in events.tsv, as in
+    {value = 201}. If this is empty, eegprep looks for a column with a name like accuracy or
+    correct."""
     split: bool = False
-    """Write a file of epochs per condition."""
+    """Save the epochs of each condition in a file of their own. With false, all conditions with the
+    same times and baseline share one file."""
     channels: Names = ()
-    """Channels to keep in the epochs, after cleaning and referencing; empty keeps all."""
+    """The channels to keep in the epochs, after the cleaning and re-referencing. An empty list
+    keeps all."""
     reject_p2p_uv: PositiveOrNone = 300.0
-    """Drop an epoch in which an EEG channel has a larger peak-to-peak amplitude. The default is
-    raised for a channel whose usual epoch comes near it; a value that you set is not."""
+    """Reject an epoch if the peak-to-peak amplitude of a good EEG channel exceeds this many µV;
+    "none" sets no limit. The default is raised for a channel whose usual epoch comes near it, as
+    with strong alpha. A limit that you set yourself is never raised."""
     reject_abs_uv: PositiveOrNone = None
-    """Drop an epoch in which an EEG channel has a larger absolute value."""
+    """Reject an epoch if a good EEG channel goes beyond plus or minus this many µV, after any
+    baseline correction. "none" sets no limit."""
     marked_share: Share = 0.3
-    """A channel is bad in an epoch when more than this share of it is marked."""
+    """A channel counts as disturbed in an epoch if artifact marks cover more than this share of the
+    epoch."""
     marked_run: Positive = 0.2
-    """A channel is bad in an epoch when one mark covers this many seconds of it."""
+    """A channel also counts as disturbed in an epoch if a single artifact mark covers at least this
+    many seconds of the epoch."""
     channel_share: Share = 0.15
-    """Drop an epoch in which more than this share of the channels is bad."""
+    """Reject an epoch if more than this share of the good channels is disturbed in it."""
 
     def window_of(self, condition: str | None) -> EpochWindow:
         """The times and the baseline of a condition's epochs; the shared ones for None."""

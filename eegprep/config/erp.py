@@ -46,37 +46,48 @@ class Sides(Entry):
 
 
 class ErpSettings(AnalysisSettings, title="erp"):
-    """Averages of epochs around events, and their measures."""
+    """Event-related potentials (ERPs): the averages of the conditions, and their amplitudes and
+    latencies."""
 
     shown_first = ("differences", "min_trials", "windows", "regions")
 
     enabled: bool = True
-    """Average the epochs of each condition, and all together."""
+    """Average the epochs of each condition, and of all conditions together, and measure those
+    averages."""
     combine: Literal["trials", "conditions"] = "trials"
-    """Whether each trial or each condition has the same weight in the combined average."""
+    """How the average of all conditions is weighted. "trials" gives each trial the same weight, and
+    "conditions" gives each condition the same weight."""
     differences: Names = ()
-    """Pairs of conditions as "A:B", for A less B. Empty pairs the two conditions, if there are just
-    two besides any responses. The cluster test and the FFR measures use the same pairs."""
+    """Pairs of conditions for difference waves, as in ["target:standard"] for target minus
+    standard. With an empty list and just two conditions besides any responses, those two are paired
+    in alphabetical order. The cluster test and the frequency-following response use the same
+    pairs."""
     contrasts: dict[str, dict[str, Number]] = Field(default_factory=dict)
-    """Weighted sums of conditions, as {interaction = {a = 1, b = -1, c = -1, d = 1}}."""
+    """Further waves, each a weighted sum of the conditions' averages. For example, {interaction =
+    {a = 1, b = -1, c = -1, d = 1}} gives the interaction of four conditions named a to d."""
     lateral: dict[str, Sides] = Field(default_factory=dict)
-    """Contralateral less ipsilateral waves, as {n2pc = {left = "leftTarget", right =
-    "rightTarget"}}."""
+    """Contralateral minus ipsilateral waves, such as the N2pc. Name the conditions by the side of
+    the stimulus or the responding hand, as in {n2pc = {left = "targetLeft", right =
+    "targetRight"}}. A side may be a list of conditions, which are then pooled."""
     pairs: tuple[tuple[str, str], ...] = ()
-    """Opposite channels for lateral waves, left first, as [["E65", "E90"]]. Empty pairs them by
-    their 10-05 names, or else by their positions."""
+    """Opposite electrodes for the lateral waves, with the left one first, as in [["E65", "E90"]].
+    An empty list pairs them by their 10-05 names, or else by their positions."""
     min_trials: Count = 1
-    """A condition with fewer kept trials gets no average. The group level counts all runs."""
+    """A condition with fewer kept trials than this gets a warning and no average. The group level
+    counts a participant's trials over all runs."""
     windows: dict[str, Window] = {"early": (0.08, 0.2, "abs"), "late": (0.3, 0.6, "abs")}
-    """Measurement windows in seconds, as {P3 = [0.3, 0.5, "pos"]}. The peak is the largest value
-    for "pos", the smallest for "neg", and otherwise the one furthest from zero."""
+    """The time windows in which amplitudes and latencies are measured, in seconds, as in {P3 =
+    [0.3, 0.5, "pos"]}. The peak is the most positive value for "pos", the most negative for "neg",
+    and the one furthest from zero for "abs". The default windows stand for no ERP component, so set
+    your own."""
     regions: dict[str, Names] = Field(default_factory=dict)
-    """Groups of channels whose mean is measured too, as {parietal = ["P3", "Pz", "P4"]}. The
-    figures show the first."""
+    """Groups of channels whose mean is measured too, as in {parietal = ["P3", "Pz", "P4"]}. The
+    figures show the first region."""
     area_fraction: Probability = 0.5
-    """The share of a window's area that has passed at the fractional-area latency."""
+    """The fractional-area latency is the time at which this share of a window's area has passed."""
     onset_fraction: Probability = 0.5
-    """The share of the peak's amplitude that the wave has at the onset latency."""
+    """The onset latency is the last time before the peak at which the wave has this share of the
+    peak's amplitude."""
 
     @model_validator(mode="after")
     def _check_wave_names(self) -> Self:

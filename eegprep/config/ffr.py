@@ -21,30 +21,38 @@ _USUAL_BAND_HZ = (90.0, 110.0)
 
 
 class FfrSettings(AnalysisSettings, title="ffr"):
-    """Measures of the frequency-following response."""
+    """The frequency-following response (FFR) to a sound."""
 
     enabled: bool = False
-    """Measure each polarity, and the combined and difference responses of erp.differences."""
+    """Measure the response to each stimulus polarity, to both combined, and their difference. With
+    more than two event types, name the pairs of polarities in erp.differences."""
     window: Interval = _USUAL_WINDOW
-    """The response window in seconds. In shorter epochs, the default becomes the time from 10 ms
-    after the sound's start to 10 ms after its end."""
+    """The part of the response that is measured, as [start, end] in seconds from the sound's start.
+    If the default does not fit into the epoch, it becomes the time from 10 ms after the sound's
+    start to 10 ms after its end."""
     band_hz: Band = _USUAL_BAND_HZ
-    """The band whose power is measured. The default is widened if the window cannot resolve it."""
+    """The band whose power is measured, as [low, high] in Hz. The default is widened if ffr.window
+    is too short to resolve it."""
     f0_hz: Literal["auto"] | Positive = "auto"
-    """The fundamental of the harmonics; "auto" is the pitch in the response window."""
+    """The fundamental frequency, in Hz, at whose multiples the amplitudes are measured. "auto"
+    takes the pitch of the response in ffr.window."""
     pitch_hz: Band = (60.0, 200.0)
-    """The range in which the pitch is looked for."""
+    """The range in which the response's pitch is looked for, as [low, high] in Hz."""
     pitch_strength: Share = 0.15
-    """A frame whose autocorrelation peaks lower has no pitch."""
+    """The pitch is tracked in frames of 40 ms. A frame has a pitch only if the peak of its
+    autocorrelation reaches this value, from 0 to 1."""
     stimulus: Annotated[Path | None, NoneWord] = None
-    """A WAV file for all conditions; "none" takes stim_file from events.tsv."""
+    """The path of the sound's WAV file, which is used for all conditions. "none" takes each
+    condition's sound from the column stim_file of events.tsv."""
     stimulus_window: Annotated[Interval | None, NoneWord] = None
-    """The part of the sound, in seconds, that is compared with the response, such as [0.01, 0.04];
-    "none" takes all that the epoch holds at the longest delay."""
+    """The part of the sound that is correlated with the response, as [start, end] in seconds from
+    its start. "none" takes as much of the sound as the epoch holds at the longest delay."""
     lags: Interval = (0.0, 0.02)
-    """The delays in seconds at which the response is compared with the stimulus."""
+    """The delays at which the response is correlated with the sound, as [shortest, longest] in
+    seconds."""
     phase_alpha: Annotated[Probability | None, NoneWord] = None
-    """Blank the phase consistency where it is not significant at this level, such as 0.01."""
+    """Blank the map of phase consistency wherever it is not significant at this level, such as
+    0.01. "none" shows the whole map."""
 
     @model_validator(mode="after")
     def _check_resolution(self) -> Self:

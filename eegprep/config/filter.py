@@ -17,32 +17,41 @@ HAMMING_CYCLES = 3.3
 
 
 class FilterSettings(Section, title="filter"):
-    """The zero-phase band-pass."""
+    """The band-pass filter. It has zero phase, and so shifts nothing in time."""
 
     highpass: PositiveOrNone = 0.5
-    """Lower edge of the pass band in Hz, or "none"."""
+    """The lower edge in Hz of the pass band. Slower activity, such as drift, is filtered out.
+    "none" or 0 turns the high-pass off."""
     lowpass: PositiveOrNone = 100.0
-    """Upper edge of the pass band in Hz, or "none"."""
+    """The upper edge in Hz of the pass band. Faster activity is filtered out. "none" turns the
+    low-pass off."""
     method: Literal["fir", "iir"] = "fir"
-    """Hamming-window FIR, or Butterworth run forwards and backwards."""
+    """"fir" is a finite impulse response (FIR) filter with a Hamming window, which is flat up to
+    the edges of the pass band. "iir" is a Butterworth filter that runs forwards and backwards, and
+    leaves half of the amplitude at the edges."""
     iir_order: Count = 4
-    """Order of the Butterworth filter in one direction."""
+    """The order of the Butterworth filter of the method "iir". A higher order gives a steeper
+    slope. The filter runs twice, so its effective order is twice this number."""
     types: Annotated[tuple[Literal["eeg", "eog", "ecg", "emg"], ...], OneOrMore] = (
         "eeg",
         "eog",
         "ecg",
         "emg",
     )
-    """The types of channel to filter; EEG always is."""
+    """The types of channel to filter, out of "eeg", "eog", "ecg" and "emg". The EEG is filtered
+    even if you leave it out."""
     highpass_transition: Literal["auto"] | Positive = "auto"
-    """Width in Hz of the FIR filter's slope below highpass. "auto" is a quarter of highpass, at
-    least 2 Hz and at most highpass itself."""
+    """The width in Hz of the transition band below the FIR filter's high-pass edge. A narrower band
+    makes the filter steeper and longer. "auto" is a quarter of filter.highpass but at least 2 Hz,
+    and never more than filter.highpass itself."""
     lowpass_transition: Literal["auto"] | Positive = "auto"
-    """Width in Hz of the FIR filter's slope above lowpass. "auto" is a quarter of lowpass, at least
-    2 Hz, and ends at the Nyquist frequency at the latest."""
+    """The width in Hz of the transition band above the FIR filter's low-pass edge. "auto" is a
+    quarter of filter.lowpass but at least 2 Hz, and ends at half the sampling rate at the
+    latest."""
     length: Literal["auto"] | Positive = "auto"
-    """Length of the FIR filter in seconds, to give instead of the transitions: each is then 3.3 Hz
-    divided by it. "auto" is what the narrower transition needs."""
+    """The length of the FIR filter in seconds, which you can give in place of the two transition
+    bands. The width of each band is then 3.3 divided by this length. "auto" is the length that the
+    narrower band needs."""
 
     @property
     def transitions_hz(self) -> tuple[float | None, float | None]:

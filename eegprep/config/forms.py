@@ -18,7 +18,7 @@ _SUBJECTS = {
     "events": re.compile(r"^(The )?event types|made of event types", re.I),
     "conditions": re.compile(r"^The conditions\b"),
     "pairs": re.compile(r"^Pairs of conditions\b"),
-    "channels": re.compile(r"^(\w+ ){0,2}channels\b|^Applied \w+ cleaning", re.I),
+    "channels": re.compile(r"^(\w+ ){0,2}channels\b|^The reference \w+ the cleaning", re.I),
 }
 _IN_HZ = re.compile(r"^(\w+ ){1,6}in Hz\b")
 

@@ -15,35 +15,45 @@ from eegprep.config.section import (
 
 
 class FpvsSettings(AnalysisSettings, title="fpvs"):
-    """Frequency tagging: fast periodic visual stimulation (FPVS), and plain SSVEP."""
+    """Frequency tagging: fast periodic visual stimulation (FPVS), and plain steady-state visual
+    evoked potentials (SSVEP)."""
 
     enabled: bool = False
-    """Measure the response at the tagged frequencies."""
+    """Measure the response at the stimulation rate and its multiples, the harmonics."""
     base_hz: Positive = 6.0
-    """Rate of all stimuli."""
+    """The rate at which the stimuli come, in Hz. Give the rate that the screen really had, such as
+    5.994."""
     oddball_hz: PositiveOrNone = 1.2
-    """Rate of the oddballs, a whole fraction of base_hz; "none" for plain SSVEP at base_hz."""
+    """The rate at which the oddballs come, in Hz. It must be fpvs.base_hz divided by a whole
+    number. "none" means that there is no oddball, and measures a plain SSVEP at the base rate."""
     frequencies: dict[str, Positive] = Field(default_factory=dict)
-    """For plain SSVEP, the rate of each condition in Hz, as {left = 20, right = 30}. It replaces
-    base_hz and oddball_hz."""
+    """For plain SSVEP with several rates, each condition's rate in Hz, as in {left = 20, right =
+    30}. These replace fpvs.base_hz and fpvs.oddball_hz."""
     max_hz: Literal["auto"] | Positive = "auto"
-    """Highest harmonic; "auto" is 16.8 Hz with an oddball, and the third harmonic without."""
+    """The frequency up to which harmonics are measured, in Hz. "auto" is 16.8 Hz with an oddball,
+    and the third harmonic without one."""
     marker: Names = ()
-    """Event types that mark an oddball. A block is analysed from the first such marker."""
+    """The event types that mark an oddball. Each block is then analysed from its first oddball on.
+    With an empty list, a block starts at its own event."""
     average: Literal["time", "amplitude"] = "time"
-    """Average the repetitions in time, or their amplitude spectra if they are not phase-locked."""
+    """"time" averages a condition's blocks first, and then computes the spectrum. "amplitude"
+    averages the blocks' amplitude spectra, which suits a response whose phase differs between
+    blocks."""
     noise_bins: Annotated[Count, Field(ge=4)] = 10
-    """The noise is taken from within so many bins on each side of a target."""
+    """The noise at a harmonic is estimated from within this many frequency bins on each side. The
+    two bins that adjoin the harmonic are left out."""
     harmonics: Literal["all", "significant"] | tuple[Positive, ...] = "all"
-    """What is summed: "all" up to max_hz, those up to the highest "significant" one in the average
-    of this recording's channels and conditions, or a list in Hz. Multiples of the base rate are
-    left out of an oddball's sum."""
+    """The harmonics that are summed: "all" up to fpvs.max_hz, or a list in Hz, such as [1.2, 2.4,
+    3.6]. "significant" sums up to the highest harmonic that is significant in the recording's
+    average over channels and conditions. An oddball's sum leaves out the multiples of the base
+    rate."""
     regions: dict[str, Names] = {
         "left": ("P7", "P9", "PO7", "PO3", "O1"),
         "right": ("P8", "P10", "PO8", "PO4", "O2"),
         "central": ("FCz", "Cz", "CPz", "CP1", "C1", "FC1"),
     }
-    """Groups of channels whose summed response is averaged."""
+    """Groups of channels over which the summed response is averaged, as in {occipital = ["O1",
+    "Oz", "O2"]}."""
 
     @property
     def oddball_every(self) -> int | None:

@@ -20,34 +20,45 @@ def file_label(name: str) -> str:
 
 
 class GroupTest(Entry):
-    """One test over participants. Without within, between or predictor, it is against zero."""
+    """One test over participants. Without within, between or predictor, the measure is tested
+    against zero."""
 
     measure: str
-    """A table of measures, or a kind of curve."""
+    """The result to test: a table of measures, such as "erp" or "bands", or a kind of curve, such
+    as "evoked" or "psd"."""
     column: Annotated[str | None, NoneWord] = None
-    """The column of the table to test, if not its main one."""
+    """The column of the measure's table to test, such as "latency_ms". "none" takes the measure's
+    main column."""
     within: dict[str, Names] = Field(default_factory=dict)
-    """Two levels to compare in each participant, first less second, or one level to keep."""
+    """Two conditions, tasks, sessions or acquisitions to compare within each participant, as in
+    {condition = ["target", "standard"]}. The second is subtracted from the first. A single name
+    only selects those data."""
     between: Pattern = Field(default_factory=dict)
-    """A column of participants.tsv, with two groups to compare or one to keep."""
+    """A column of participants.tsv with two groups to compare, as in {group = ["patient",
+    "control"]}. A single name only selects that group."""
     predictor: Annotated[str | None, NoneWord] = None
-    """A column of numbers in participants.tsv, on which the slope is tested."""
+    """A column of numbers in participants.tsv, such as "age". The test is then of the measure's
+    regression slope on that column."""
     covariates: Names = ()
-    """Columns of participants.tsv to adjust for."""
+    """Columns of participants.tsv to adjust for, as in ["age", "sex"]."""
     where: Pattern = Field(default_factory=dict)
-    """The rows, recordings and participants to keep, as {band = "alpha", age = "18..40"}."""
+    """The rows, recordings and participants to keep, as in {band = "alpha", age = "18..40"}. If
+    this is empty, every row of the measure is tested."""
     times: Annotated[Interval | None, NoneWord] = None
-    """The part of a curve to test, in seconds."""
+    """The part of a curve to test, as [start, end] in seconds. "none" tests all times."""
     frequencies: Annotated[Interval | None, NoneWord] = None
-    """The frequencies to test, in Hz."""
+    """The frequencies to test, as [low, high] in Hz. "none" tests all frequencies."""
     correction: Literal["tmax", "fdr", "fdr_by", "none"] = "tmax"
-    """How p is corrected for the number of points that are tested."""
+    """The correction for multiple comparisons. "tmax" compares each t with the largest t of each
+    permutation, and "none" does not correct. "fdr" (Benjamini and Hochberg) and "fdr_by" (Benjamini
+    and Yekutieli) control the false discovery rate."""
     alpha: Probability = 0.05
-    """A result is significant if its corrected p is smaller."""
+    """The level of significance: a result is significant if its corrected p is below this value."""
     permutations: Annotated[Count, Field(ge=100)] = 5000
-    """The number of permutations, for t-max and for clusters."""
+    """The number of permutations for the correction "tmax" and for the cluster test."""
     threshold_p: Probability = 0.05
-    """A point of a curve joins a cluster if its t passes the critical value for this p."""
+    """A point of a curve can join a cluster if its t passes the critical value for this two-sided
+    p."""
 
     @property
     def groups(self) -> tuple[str, tuple[str, ...]] | None:
@@ -85,11 +96,12 @@ class GroupTest(Entry):
 
 
 class GroupTestSettings(Section, title="group"):
-    """Statistics over participants. The participant level ignores this section."""
+    """Statistical tests over participants. They run at the group level, and the participant level
+    ignores them."""
 
     tests: dict[str, GroupTest] = Field(default_factory=dict)
-    """The tests to run, by name, as {effort = {measure = "bands", within = {task = ["arithmetic",
-    "rest"]}}}."""
+    """The tests to run, each under a name of your choice. For example, {effort = {measure =
+    "bands", within = {task = ["arithmetic", "rest"]}}} compares band power between two tasks."""
 
     @field_validator("tests")
     @classmethod

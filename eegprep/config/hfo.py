@@ -39,115 +39,144 @@ Bands = dict[str, Annotated[Band | None, NoneWord]]
 
 
 class HilbertSettings(Section, title="hfo.hilbert"):
-    """The envelope detector."""
+    """The HFO detector "hilbert", which follows the envelope of the filtered signal."""
 
     sd: Positive = 3.0
-    """Threshold, in SDs of the envelope above its mean."""
+    """The threshold, in standard deviations of the envelope above its mean. A lower value finds
+    more events."""
     edge: Annotated[Positive, Field(le=1)] = 0.3
-    """An event ends where the envelope falls to this share of the way from mean to threshold."""
+    """An event extends to where the envelope falls to this share of the way from its mean to the
+    threshold. A lower value gives longer events."""
 
 
 class SteSettings(Section, title="hfo.ste"):
-    """The short-time energy detector."""
+    """The HFO detector "ste" (short-time energy), which follows the root mean square (RMS)
+    amplitude of the filtered signal."""
 
     window: Annotated[Positive, Field(le=0.2)] = 0.01
-    """Seconds over which the RMS is taken. Windows overlap by half."""
+    """The length in seconds of the windows in which the RMS amplitude is measured. They overlap by
+    half."""
     threshold: Positive = 5.0
-    """The threshold of the RMS, in the unit that hfo.ste.unit names."""
+    """The RMS amplitude that an event must exceed, in the unit that hfo.ste.unit names."""
     unit: Literal["sd", "mean", "uv"] = "sd"
-    """SDs above the mean RMS, multiples of that mean, or µV."""
+    """The unit of hfo.ste.threshold. "sd" is standard deviations above the mean RMS amplitude,
+    "mean" is multiples of that mean, and "uv" is µV."""
 
 
 class MniSettings(Section, title="hfo.mni"):
-    """The detector that follows the local baseline."""
+    """The HFO detector "mni", which compares the signal's energy with a local baseline."""
 
     baseline: Annotated[Positive, Field(ge=1, le=300)] = 10.0
-    """Seconds of each stretch whose baseline is estimated, also for the burst detectors."""
+    """The baseline is estimated anew for each stretch of this many seconds. This also holds for the
+    detectors "burst" and "continuous"."""
     percentile: Annotated[Positive, Field(ge=50, lt=100)] = 99.0
-    """Threshold, as a percentile of the baseline's energy in 10 ms."""
+    """The threshold, as a percentile of the baseline's energy in windows of 10 ms. A lower value
+    finds more events."""
     min_duration: Positive = 0.02
-    """Seconds for which the energy must stay above it."""
+    """How many seconds the energy must stay above the threshold."""
 
 
 class BurstSettings(Section, title="hfo.burst"):
-    """The detector that measures a burst's energy against the median of the local baseline."""
+    """The HFO detector "burst", which compares a burst's energy with the median of the local
+    baseline."""
 
     excess: Positive = 22.0
-    """Threshold of the energy above twice the baseline's power, in units of that power over the
-    bandwidth. What is left of an event without the spike under it must also reach it."""
+    """The energy that a burst needs above twice the baseline's power, in units of that power
+    divided by the band's width in Hz. At 22, a ripple of 70 ms needs 4 times the baseline's power.
+    An event of any detector counts as ringing if less than this is left once sharp transients are
+    subtracted."""
 
 
 class ContinuousSettings(Section, title="hfo.continuous"):
-    """The burst detector for channels whose baseline is itself full of activity in a band."""
+    """The HFO detector "continuous", which finds weaker bursts in channels where the oscillations
+    hardly pause."""
 
     ratio: Annotated[Positive, Field(gt=1)] = 3.0
-    """Such a channel's baseline has this many times the power of the median channel's."""
+    """A channel counts as continuously active if its baseline in a band has this many times the
+    power of the median channel's."""
     excess: Positive = 5.0
-    """The threshold there, in the unit of hfo.burst.excess."""
+    """The threshold in such a channel, in the same unit as hfo.burst.excess. A lower value finds
+    more events."""
 
 
 class SpikeSettings(Section, title="hfo.spikes"):
-    """Events that ride on spikes."""
+    """Recognising high-frequency oscillations that lie on a spike."""
 
     sd: Positive = 5.0
-    """A spike stands this many robust SDs out of the two seconds around it."""
+    """A sharp wave counts as a spike if it stands out from the 2 s around it by this many robust
+    standard deviations."""
     residue: Share = 0.01
-    """An event on a spike is that spike's residue, and counts as ringing, if its amplitude is under
+    """An event on a spike counts as ringing, and not as an oscillation, if its amplitude is under
     this share of the spike's height."""
 
 
 class ModelSettings(Section, title="hfo.model"):
-    """Your own classifier of z-scored 0.1 s windows."""
+    """The HFO detector "model": a neural network of your own, which classifies z-scored windows of
+    0.1 s."""
 
     file: File = None
-    """An ONNX file, or TorchScript (.pt) if PyTorch is installed."""
+    """The path of the network's ONNX file, or of a TorchScript file (.pt) if PyTorch is installed.
+    Also list "model" in hfo.detectors."""
     input: Literal["auto", "signal", "scalogram"] = "auto"
-    """(batch, 1, samples) or (batch, 1, 64, samples). "auto" asks the model."""
+    """What the network takes: the "signal", with the shape (batch, 1, samples), or a time-frequency
+    map, the "scalogram", with the shape (batch, 1, 64, samples). "auto" reads this from an ONNX
+    file."""
     threshold: Share = 0.5
-    """The probability above which a window has an event."""
+    """A window holds an event if the network's probability is above this value, from 0 to 1."""
     spacing: Literal["linear", "log"] = "linear"
-    """The spacing of the scalogram's 64 frequencies from 80 to 500 Hz."""
+    """Whether the scalogram's 64 frequencies from 80 to 500 Hz have "linear" or logarithmic ("log")
+    spacing. Use the spacing that the network was trained with."""
     cycles: Annotated[Positive, Field(le=20)] = 6.0
-    """The number of cycles of the scalogram's Morlet wavelets."""
+    """The number of cycles of the scalogram's Morlet wavelets. Use the number that the network was
+    trained with."""
 
 
 class HfoSettings(AnalysisSettings, title="hfo"):
-    """High-frequency oscillations."""
+    """Finding high-frequency oscillations (HFOs): ripples and fast ripples."""
 
     enabled: bool = False
-    """Detect high-frequency oscillations."""
+    """Search each good channel for high-frequency oscillations, and count them."""
     bands: Annotated[Bands, merge_with_bands(HFO_BANDS)] = {}
-    """Bands in Hz. What you give changes the built-in bands or adds to them, and "none" takes one
-    away."""
+    """The frequency bands in Hz to search. What you give changes the built-in bands or adds to
+    them, as in {ripple = [120, 250]}. To take one away, write for example {fast_ripple =
+    "none"}."""
     detectors: Annotated[tuple[Detector, ...], AnyCase, OneOrMore, Field(min_length=1)] = (
         "consensus",
         "burst",
         "continuous",
     )
-    """hilbert, ste, mni, consensus, burst, continuous or model. An event is kept if any of those
-    listed finds it. If you set votes or a threshold of its three voters, the default is consensus
-    alone, so that your setting decides."""
+    """The detectors to run, out of "hilbert", "ste", "mni", "consensus" (a vote of those three),
+    "burst", "continuous" and "model". An event counts if any listed detector finds it. If you set
+    hfo.votes or a threshold of the three voters, the default becomes "consensus" alone, so that
+    your setting decides."""
     votes: Literal["all", "most", "any"] = "most"
-    """How many of hilbert, ste and mni make a consensus."""
+    """How many of the detectors "hilbert", "ste" and "mni" must find an event for "consensus" to
+    count it: "all" three, "most" (two) or "any" one."""
     statistics: Annotated[Positive, Field(ge=5, le=3600)] = 300.0
-    """Seconds of each stretch whose means and SDs give the thresholds."""
+    """The thresholds come from the signal's mean and standard deviation in stretches of about this
+    many seconds of good time."""
     min_duration: Positive = 0.01
-    """The shortest event of hilbert or ste, in seconds."""
+    """The shortest event that counts, in seconds."""
     max_duration: Annotated[Positive, Field(le=5)] = 1.0
-    """The longest event in seconds. A longer oscillation is not counted."""
+    """The longest event that counts, in seconds."""
     gap: Annotated[NonNegative, Field(le=0.5)] = 0.01
-    """Events that are fewer seconds apart are joined into one."""
+    """Events that are less than this many seconds apart are joined into one."""
     peaks: Annotated[int, Field(ge=0)] = 6
-    """Rectified peaks that an event of hilbert or ste needs."""
+    """The least number of peaks that an event of the detectors "hilbert" and "ste" must have. They
+    are counted in the rectified signal, so each cycle has two."""
     peak_sd: NonNegative = 2.0
-    """The height of those peaks, in SDs of the rectified signal above its mean."""
+    """The least height of the peaks that count for hfo.peaks, in standard deviations of the
+    rectified signal above its mean."""
     ringing: Literal["apart", "flag"] = "apart"
-    """Put events that are only the ringing of a filtered spike in a table apart, or just flag
-    them and count them."""
+    """What is done with events that are only ringing, the false oscillation that a filter makes of
+    a sharp spike. "apart" lists them in a table of their own, and does not count them. "flag"
+    counts them, and flags them in the table of events."""
     reference: File = None
-    """A table of events to score ours against. Without it, HFO marks in events.tsv are used."""
+    """The path of a table of events, such as your own marks, with which eegprep's events are
+    compared. This changes no event. "none" compares with any HFO marks in events.tsv."""
     reference_unit: Literal["auto", "s", "ms"] = "auto"
-    """The unit of the times in the reference table."""
+    """The unit of the times in the table hfo.reference: "s" or "ms". "auto" works it out from the
+    table, and asks you to set it if that is unclear."""
     hilbert: HilbertSettings = HilbertSettings()
     ste: SteSettings = SteSettings()
     mni: MniSettings = MniSettings()

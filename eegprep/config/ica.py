@@ -20,38 +20,45 @@ ArtifactClass = Literal["eye", "muscle", "heart", "line_noise", "channel_noise",
 
 
 class IcaSettings(Section, title="ica"):
-    """Independent component analysis."""
+    """Removing eye, muscle and other artifacts by independent component analysis (ICA)."""
 
     shown_first = ("method", "n_components", "classes", "probability")
 
     enabled: bool = True
-    """Fit an ICA and remove artifact components."""
+    """Fit an ICA, and remove the components that are artifacts."""
     method: Literal["picard", "infomax", "fastica"] = "picard"
-    """Extended Infomax by the Picard solver or by MNE's, or scikit-learn's FastICA."""
+    """The algorithm. "picard" is extended Infomax with the fast solver Picard, and "infomax" is
+    extended Infomax with MNE-Python's slower solver. "fastica" is scikit-learn's FastICA."""
     n_components: Annotated[Count | Probability | None, NoneWord] = None
-    """Number of components, or below 1 the share of the variance that they must hold; "none" is
-    the rank of the data."""
+    """The number of components. A value below 1, such as 0.99, takes the fewest components that
+    hold that share of the variance. "none" takes as many as there are independent signals in the
+    data (their rank)."""
     highpass: Annotated[Positive, Field(ge=0.01)] = 1.0
-    """Lower edge in Hz of the band that the ICA is fitted in. The components are judged at 1 to
-    100 Hz whatever that band is."""
+    """The lower edge in Hz of the band to which the ICA is fitted. Whatever this band is, the
+    components are judged at 1 to 100 Hz, and are removed from the data at all frequencies."""
     lowpass: PositiveOrNone = 100.0
-    """Upper edge in Hz of the band that the ICA is fitted in, or "none"."""
+    """The upper edge in Hz of the band to which the ICA is fitted. "none" sets no upper edge."""
     reject_uv: PositiveOrNone = 500.0
-    """Seconds stay out of the fit if a fifth of the channels exceed this peak-to-peak amplitude, or
-    one exceeds three times it."""
+    """A second of data is left out of the fit if a fifth of the channels exceed this peak-to-peak
+    amplitude in µV, or if one channel exceeds three times as much. If that would leave out most
+    seconds, the limit is raised, with a note. "none" sets no limit."""
     spare_evoked: bool = True
-    """Fit without the mean response to each event type, so that blinks which follow a stimulus do
-    not take part of the brain's response with them."""
+    """Subtract the average response to each event type before the fit. Blinks that follow a
+    stimulus are then less likely to share a component with the brain's response. The cleaned data
+    keep the response."""
     max_samples: Count = 60_000
-    """Maximum number of samples to fit on, for up to 64 components; the limit grows with more."""
+    """The largest number of time points to which the ICA is fitted, taken from across the
+    recording. With over 64 channels, the limit grows in proportion."""
     max_iter: Count = 500
-    """Maximum number of iterations of the solver."""
+    """The largest number of iterations. The fit stops there even if it has not converged."""
     tolerance: Positive = 4e-3
-    """Picard stops when its gradient falls below this. The default is about the gradient's own
-    sampling error."""
+    """The method "picard" has converged when its gradient falls below this value. A smaller value
+    takes longer. The default is about the size of the gradient's own sampling error."""
     selector: Literal["iclabel", "mne_icalabel", "mne", "union", "none"] = "iclabel"
-    """What chooses the components: our fast ICLabel, ICLabel by the unchanged mne-icalabel library,
-    MNE's EOG, ECG and muscle detectors, or the union of our ICLabel and those detectors."""
+    """What chooses the components to remove. "iclabel" is the classifier ICLabel in eegprep's fast
+    version, and "mne_icalabel" is ICLabel from the unchanged mne-icalabel library. "mne" is
+    MNE-Python's eye, heart and muscle detectors, "union" removes what either "iclabel" or "mne"
+    chooses, and "none" leaves the choice to your review."""
     classes: Annotated[tuple[ArtifactClass, ...], OneOrMore] = (
         "eye",
         "muscle",
@@ -59,35 +66,41 @@ class IcaSettings(Section, title="ica"):
         "line_noise",
         "channel_noise",
     )
-    """Classes to remove: eye, muscle, heart, line_noise, channel_noise, other."""
+    """The classes of component to remove, out of "eye", "muscle", "heart", "line_noise",
+    "channel_noise" and "other"."""
     detectors: Annotated[tuple[Literal["eye", "heart", "muscle"], ...], OneOrMore] = (
         "eye",
         "heart",
         "muscle",
     )
-    """Which of MNE's detectors the selectors mne and union run. A detector runs only if its class
-    is also among the classes to remove."""
+    """Which of MNE-Python's detectors run under the selectors "mne" and "union": "eye", "heart" and
+    "muscle". A detector runs only if its class is also in ica.classes."""
     eog_channels: Names = ()
-    """Channels of any type that MNE's eye detector takes for the EOG. Empty takes the EOG channels,
-    or two frontal ones if there are none."""
+    """The channels that MNE-Python's eye detector uses as the electro-oculogram (EOG), of any type.
+    An empty list takes the recording's EOG channels, or two frontal channels if it has none."""
     eog_z: Literal["auto"] | Positive = "auto"
-    """Threshold of MNE's eye detector: the z-score, among all components, of a component's
-    correlation with the EOG. "auto" is 3, or a correlation of 0.7 under 15 components."""
+    """MNE-Python's eye detector chooses a component if its correlation with the EOG exceeds this
+    z-score among all components. "auto" is 3, or a correlation of 0.7 if there are fewer than 15
+    components."""
     ecg_z: Literal["auto"] | Positive = "auto"
-    """Threshold of MNE's heart detector, as a z-score of the correlation with the ECG. "auto" is 3,
-    or a correlation of 0.5 under 15 components."""
+    """MNE-Python's heart detector chooses a component if its correlation with the electrocardiogram
+    (ECG) exceeds this z-score among all components. "auto" is 3, or a correlation of 0.5 if there
+    are fewer than 15 components."""
     probability: Literal["auto"] | Share = "auto"
-    """Minimum ICLabel probability for removal. "auto" is 0.8, and with targeted removal also takes
-    less certain components whose spectrum is that of the artifact."""
+    """A component is removed if ICLabel puts it in one of ica.classes with at least this
+    probability, from 0 to 1. "auto" is 0.8. With targeted removal, "auto" also removes less certain
+    components that have the spectrum of an artifact."""
     confirm: bool = True
-    """With probability "auto" and targeted removal, an eye or muscle component is only
-    subtracted if its time course has the bursts of such an artifact. An eye component that
-    ICLabel is unsure of is subtracted if it has clear blinks."""
+    """Remove an eye or muscle component only if its time course has the bursts of such an artifact.
+    Also remove an eye component that ICLabel is unsure of, if it has clear blinks. Both rules apply
+    only if ica.probability is "auto" and ica.removal is "targeted"."""
     removal: Literal["targeted", "whole"] = "targeted"
-    """Subtract a component only where and in the band that its artifact lies, or all of it."""
+    """"targeted" subtracts a component only at the times and frequencies of its artifact, which
+    spares the brain activity in it. "whole" subtracts all of the component, as is usual in other
+    programs."""
     blink_remainder: bool = True
-    """With targeted removal, also subtract, around each blink, the scalp patterns that are far
-    larger during blinks than between them."""
+    """With targeted removal, also subtract what is left of each blink. That is up to three scalp
+    patterns that are far larger during blinks than between them."""
 
     @field_validator("n_components", mode="before")
     @classmethod

@@ -10,16 +10,20 @@ from eegprep.config.section import (
 
 
 class IeegSettings(Section, title="ieeg"):
-    """Preparing iEEG and LFP, a block at a time and with no scalp steps."""
+    """Preparing intracranial EEG (iEEG) and local field potentials (LFP), without the cleaning for
+    scalp EEG."""
 
     enabled: bool = False
-    """Prepare the recording in this way. Of the steps, only trim, pick, resample, line_noise,
-    filter and the spans of marks.file exist then, in that order."""
+    """Treat the recording as intracranial. Only the steps trim, pick, resample, line_noise, filter
+    and marks can then run, in that order. The step marks applies your table marks.file, but not the
+    artifact detectors for scalp EEG."""
     derivation: Literal["recorded", "bipolar", "average"] = "recorded"
-    """The contacts as recorded, each minus the next on its electrode, or each minus the mean of
-    the good ones."""
+    """The montage. "recorded" keeps the contacts as they were recorded. "bipolar" takes each
+    contact minus the next on its electrode, and "average" takes each contact minus the mean of the
+    good contacts."""
     pairs: tuple[tuple[str, str], ...] = ()
-    """The bipolar pairs, as [["A1", "A2"], ["A2", "A3"]]. Empty takes consecutive numbers."""
+    """The pairs of contacts of a bipolar montage, as in [["A1", "A2"], ["A2", "A3"]]. An empty list
+    pairs contacts with consecutive numbers, which does not suit a grid."""
 
     @model_validator(mode="after")
     def _check_pairs(self) -> Self:

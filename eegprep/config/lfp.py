@@ -20,33 +20,40 @@ _MAX_STOCKWELL_S = 60
 
 
 class LfpSettings(AnalysisSettings, title="lfp"):
-    """Rhythms over time in each channel: envelope, phase, frequency, spectrogram, S-transform."""
+    """Following rhythms over time in each channel, usually of local field potentials (LFP) or
+    intracranial EEG."""
 
     shown_first = ("channels", "bands", "stockwell")
 
     enabled: bool = False
-    """Compute them. Each band's file takes four times the space of the channels' samples."""
+    """Compute each band's envelope, phase and frequency over time, and the spectrogram. Each band
+    takes four times as much disk space as the channels' samples."""
     channels: Names = ()
-    """The channels to analyse; empty is all good ones. The report shows the first three."""
+    """The channels to analyse. An empty list takes all good channels. The report shows the first
+    three."""
     bands: dict[str, Band] = {"theta": (4, 12)}
-    """Bands in Hz whose filtered signal, envelope, phase and frequency are saved; {} saves none."""
+    """The frequency bands in Hz whose filtered signal, envelope, phase and frequency are saved, as
+    in {theta = [4, 12]}. {} saves no band."""
     order: Annotated[Count, Field(le=8)] = 3
-    """Order of their Butterworth filter in one direction."""
+    """The order of the Butterworth filter for each band. The filter runs forwards and backwards, so
+    its effective order is twice this number."""
     spectrogram: bool = True
-    """Save each channel's spectrogram."""
+    """Save each channel's spectrogram, which is its power by time and frequency."""
     window: Annotated[Positive, Field(ge=0.02, le=10)] = 1.0
-    """Seconds of each of its Hann windows."""
+    """The length of each window of the spectrogram, in seconds. A longer window resolves frequency
+    better, and time worse."""
     overlap: Annotated[Share, Field(le=0.9)] = 0.5
-    """The share of a window that the next one overlaps."""
+    """The share of each window of the spectrogram that the next one overlaps, from 0 to 0.9."""
     fmin: Annotated[Positive, Field(ge=0.1)] = 1.0
-    """Lowest frequency in Hz of the spectrogram and the S-transform."""
+    """The lowest frequency in Hz of the spectrogram and the S-transform."""
     fmax: Positive = 500.0
-    """Highest frequency in Hz of both."""
+    """The highest frequency in Hz of the spectrogram and the S-transform."""
     stockwell: Annotated[Interval | None, NoneWord] = None
-    """The stretch to S-transform, as [start, end] in seconds of the prepared recording. It may last
-    up to 60 s."""
+    """A stretch of up to 60 s that gets a finer time-frequency map, the S-transform. Give it as
+    [start, end] in seconds, which count from trim.start if you set that. "none" makes no such
+    map."""
     n_frequencies: Annotated[TwoOrMore, Field(le=1000)] = 100
-    """The number of the S-transform's frequencies, which are log-spaced."""
+    """The number of frequencies of the S-transform. They are spaced logarithmically."""
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:

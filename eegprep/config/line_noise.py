@@ -9,13 +9,16 @@ from eegprep.config.section import (
 
 
 class LineNoiseSettings(Section, title="line_noise"):
-    """Removal of mains interference."""
+    """Removing line noise, the hum of the mains at 50 or 60 Hz."""
 
     method: Literal["regression", "notch", "none"] = "regression"
-    """Sinusoid regression leaves the background spectrum intact; a notch cuts a hole in it."""
+    """"regression" fits the hum and subtracts it, which leaves no hole in the spectrum. "notch"
+    applies a notch filter, which also removes the EEG around that frequency. "none" leaves the hum
+    in the data."""
     frequency: Literal["auto"] | Positive = "auto"
-    """Mains frequency in Hz; "auto" is the sidecar's, checked against the spectrum."""
+    """The mains frequency in Hz. "auto" takes it from the recording's JSON file, and checks it
+    against the spectrum."""
     harmonics: bool = True
-    """Also remove multiples of the mains frequency."""
+    """Also remove the multiples of the mains frequency, such as 100 and 150 Hz."""
     notch_width: Positive = 2.0
-    """Width of each notch in Hz."""
+    """The width of each notch in Hz, for the method "notch"."""

@@ -13,18 +13,21 @@ from eegprep.config.section import (
 
 
 class PickSettings(Section, title="pick"):
-    """The channels to keep."""
+    """Keeping only some channels. The others are dropped before the cleaning."""
 
     include: Names = ()
-    """Channels to keep; empty keeps all."""
+    """The channels to keep, of any type. All others are dropped. An empty list keeps all
+    channels."""
     exclude: Names = ()
-    """Channels to drop."""
+    """The channels to drop, as in ["EXG7", "EXG8"]."""
     electrodes: Names = ()
-    """The EEG channels to keep, in any spelling; empty keeps all. A recording that lacks one is
-    unsuitable."""
+    """The EEG channels to keep, under their old or new names (T3 or T7). An empty list keeps all,
+    and channels of other types are not affected. A recording that lacks one of them fails or is
+    skipped, as input.unsuitable says."""
     types: Annotated[tuple[ChannelType, ...], OneOrMore] = ()
-    """The types of channel to keep; empty keeps all."""
+    """The types of channel to keep, as in ["eeg", "eog"]. An empty list keeps all types."""
     extra: Names = ()
-    """Channels that are kept in spite of electrodes and types, as misc, if they are there."""
+    """Further channels to keep, although pick.electrodes or pick.types would drop them. They then
+    get the type "misc". A recording need not have them."""
     first: Annotated[Count | None, NoneWord] = None
-    """Keep only so many of the EEG channels, in their recorded order."""
+    """Keep only this many EEG channels, counted from the first in the file. "none" keeps all."""

@@ -28,41 +28,54 @@ MAP_BANDS = {
 
 
 class PositionSettings(AnalysisSettings, title="position"):
-    """Maps of power, HFOs and spikes over the arena, for recordings with tracking."""
+    """Maps of band power, high-frequency oscillations and spikes over the arena, for recordings in
+    which an animal's position was tracked."""
 
     enabled: bool = False
-    """Make the maps. A recording without tracking has none, or fails if you set this."""
+    """Make the maps. Under the preset "hfo", a recording without tracking just gets no maps. If you
+    set this to true yourself, such a recording fails."""
     arena: Literal["auto", "round", "square"] = "auto"
-    """A round arena gets two rings by eight sectors, and a square one the grid."""
+    """The shape of the arena. A "round" arena is divided into two rings of eight sectors, and a
+    "square" one into the bins of position.grid. "auto" tells the shape from the animal's path."""
     grid: tuple[Annotated[Count, Field(le=32)], Annotated[Count, Field(le=32)]] = (4, 4)
-    """Bins along x and y."""
+    """The number of bins of a square arena, as [along x, along y]."""
     extent: Annotated[tuple[Interval, Interval] | None, NoneWord] = None
-    """The arena as [[left, right], [bottom, top]] in cm; "none" is the range of the path."""
+    """Where the arena's walls are, as [[left, right], [bottom, top]] in cm. "none" takes the extent
+    of the animal's path."""
     max_gap: NonNegative = 1.0
-    """Gaps in the tracking of up to this many seconds are filled."""
+    """Gaps in the tracking are filled if they last at most this many seconds."""
     smoothing: Annotated[NonNegative, Field(le=5)] = 0.1
-    """SD in seconds of the Gaussian that smooths the path for its speed."""
+    """How much the path is smoothed before the speed is computed, as the standard deviation of a
+    Gaussian in seconds. 0 turns this off."""
     speed: Annotated[Interval | None, NoneWord] = None
-    """Count only the events, and the time for their rates, at these cm/s, such as [0, 5]."""
+    """Count only the events and the time at which the animal's speed is in this range, in cm/s. For
+    example, [0, 5] gives the rates at rest. "none" takes all speeds."""
     bands: Annotated[Bands, merge_with_bands(MAP_BANDS)] = {}
-    """Bands of power in Hz, changed as hfo.bands are."""
+    """The frequency bands in Hz whose power is mapped. What you give changes the built-in bands or
+    adds to them, as in {theta = [6, 10]}. To take one away, write for example {beta = "none"}."""
     window: Annotated[Positive, Field(ge=0.25, le=10)] = 1.0
-    """Seconds of each window of power. Windows overlap by three quarters."""
+    """The length in seconds of the windows in which power is measured. They overlap by three
+    quarters."""
     dominant: Band = (2.0, 120.0)
-    """The range in Hz in which the dominant frequency is sought."""
+    """The range in Hz in which the highest peak of each bin's spectrum, its dominant frequency, is
+    looked for."""
     chunk: PositiveOrNone = 60.0
-    """Also make a map of each stretch of this many seconds."""
+    """Also make maps of each consecutive stretch of this many seconds. "none" maps only the whole
+    recording."""
     kernel: Annotated[Positive, Field(le=0.5)] = 0.06
-    """SD of the Gaussian that smooths the rate maps, as a share of the arena's width."""
+    """How much the rate maps are smoothed: the standard deviation of a Gaussian, as a share of the
+    arena's size."""
     kernel_cm: Annotated[Annotated[Positive, Field(le=100)] | None, NoneWord] = None
-    """That SD in cm, such as 3, in place of kernel."""
+    """The same smoothing as a standard deviation in cm, such as 3, to give in place of
+    position.kernel. "none" uses position.kernel."""
     pixels: Annotated[Count, Field(ge=8, le=128)] = 32
-    """Pixels along each side of a smoothed rate map."""
+    """The number of pixels along each side of a smoothed rate map."""
     events: File = None
-    """A table of spike times or other events to map, or a folder with tables named after their
-    recordings. The times count from the start of the raw recording."""
+    """The path of a table of spike times or other events to map, or of a folder of such tables that
+    are named after their recordings. The times count from the start of the raw recording."""
     time_unit: Literal["auto", "s", "ms"] = "auto"
-    """The unit of those times; "auto" is what their heading says, and otherwise seconds."""
+    """The unit of the times in position.events: "s" or "ms". "auto" takes the unit from the
+    column's heading, or else seconds."""
 
     _has_bands = field_validator("bands")(require_a_band)
 

@@ -4,9 +4,11 @@ from eegprep.config.section import Interval, Names, Section
 
 
 class PulseSettings(Section, title="pulses"):
-    """Stimulation pulses, such as those of TMS, which are cut out before any filter."""
+    """Cutting out stimulation pulses, such as those of transcranial magnetic stimulation (TMS),
+    before any filter."""
 
     events: Names = ()
-    """The event types that mark a pulse; empty cuts nothing."""
+    """The event types that mark a pulse, as in ["tms"]. With an empty list, nothing is cut out."""
     window: Interval = (-0.002, 0.01)
-    """The time that is replaced by a straight line, in seconds from each event."""
+    """The time around each pulse that is replaced by a straight line, as [start, end] in seconds
+    from its event. The epochs keep this time, so do not measure in it."""

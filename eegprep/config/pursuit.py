@@ -21,20 +21,24 @@ from eegprep.config.steps import CleaningStep
 
 
 class PursuitSettings(AnalysisSettings, Decomposition, title="pursuit"):
-    """Matching pursuit of the cleaned data into Gabor atoms and impulses."""
+    """Matching pursuit, which describes the EEG as a sum of brief waves, called atoms. Each atom
+    has a time, a frequency, a width and an amplitude."""
 
     enabled: bool = False
-    """Write the book of atoms, and a time-frequency map."""
+    """Decompose the data, and save the list of atoms (the book) and a time-frequency map of
+    them."""
     over: Literal["pages", "epochs"] = "pages"
-    """Decompose the continuous data, or each epoch."""
+    """"pages" decomposes the continuous data, piece by piece. "epochs" decomposes each epoch."""
     after: Annotated[CleaningStep | None, NoneWord] = None
-    """Decompose the data as they were after this step, which are saved for that. By default they
-    are the cleaned data."""
+    """Decompose the data as they were after this cleaning step, such as "filter". Those data are
+    then saved too. "none" takes the fully cleaned data."""
     book: File = None
-    """Take the atoms from an SQLite book of empi, or from a folder of books that are named like
-    sub-01_task-sleep.db. Nothing is decomposed then."""
+    """The path of an existing book of atoms in the SQLite format of the program empi, or of a
+    folder of books with names like sub-01_task-sleep.db. Its atoms are used, and nothing is
+    decomposed. With "none", eegprep finds the atoms itself."""
     dipoles: bool = False
-    """Fit a dipole to each selected atom, in the head model of [sources]. It needs mmp1."""
+    """Fit a dipole to each atom that [pursuit.select] selects, in the head model of the section
+    [sources]. This needs pursuit.variant to be "mmp1"."""
     select: AtomSelection = AtomSelection()
 
     @model_validator(mode="after")
@@ -99,18 +103,22 @@ def _merge_with_built_in(given: Any) -> Any:
 
 
 class SpindleSettings(Section, title="profiles.spindles"):
-    """How the structure named spindle is found."""
+    """How sleep spindles are found."""
 
     criteria: Literal["auto", "relative", "fixed"] = "auto"
-    """Relative judges bursts against the person's own background. Fixed takes the atoms of the
-    book within the classic ranges of structures.spindle. Auto is relative, unless you have changed
-    more of those ranges than the frequencies."""
+    """"relative" judges each burst against the person's own background activity. "fixed" takes the
+    atoms within the spindle's ranges in profiles.structures, by default 11 to 16 Hz, 0.5 to 2.5 s
+    and at least 12 µV. "auto" is "relative", unless you have changed one of those ranges other than
+    the frequency."""
     threshold: Annotated[Number, Field(gt=1)] = 2.4
-    """The band's RMS must reach this many times its background."""
+    """Under the relative criteria, the root mean square amplitude in the spindle band must reach
+    this many times its background level. A lower value finds more spindles."""
     share: Share = 0.28
-    """The band must then hold this share of the power at 2-30 Hz."""
+    """Under the relative criteria, the spindle band must also hold at least this share of the power
+    at 2 to 30 Hz."""
     duration: Band = (0.5, 3.0)
-    """The shortest and the longest spindle, in seconds."""
+    """Under the relative criteria, the limits of a spindle's duration, as [shortest, longest] in
+    seconds."""
 
 
 Stage = Literal["W", "N1", "N2", "N3", "REM", "unscored"]
@@ -135,40 +143,48 @@ def _expand_codes(given: Any) -> Any:
 
 
 class HypnogramSettings(Section, title="profiles.hypnogram"):
-    """The sleep stages that were scored elsewhere, by which the structures are counted."""
+    """The hypnogram: sleep stages that you have scored elsewhere. With it, spindles and other waves
+    are counted for each stage."""
 
     enabled: bool = True
     """Look for a hypnogram, and warn if there is none."""
     file: File = None
-    """A text file with one stage on each line, a table or an EDF+ file; or a folder of these, named
-    like sub-01_hypnogram.txt. Without it, the stages among the recording's events are used."""
+    """The path of the hypnogram, or of a folder of hypnograms with names like sub-01_hypnogram.txt.
+    Each can be a text file with one stage on each line, a table or an EDF+ file. "none" takes the
+    stages from the recording's events."""
     codes: Annotated[dict[str, Stage], BeforeValidator(_expand_codes)] = {}
-    """What numbers or other labels mean: "dreams" (5 wake, 4 REM, 3 N1, 2 N2, 1 and 0 N3), "yasa"
-    (0 wake, 1 to 3 N1 to N3, 4 REM), "rk" (0 wake, 1 to 4 S1 to S4, 5 REM), or a table whose values
-    are W, N1, N2, N3, REM and unscored. Numbers are never guessed."""
+    """What the numbers in the hypnogram mean, which eegprep never guesses. Name a scheme: "dreams"
+    (5 wake, 4 REM, 3 N1, 2 N2, 1 and 0 N3), "yasa" (0 wake, 1 to 3 N1 to N3, 4 REM) or "rk" (0
+    wake, 1 to 4 S1 to S4, 5 REM). Or give each code one of the stages "W", "N1", "N2", "N3", "REM"
+    and "unscored", as in {1 = "W", 2 = "REM"}."""
     epoch: PositiveOrNone = None
-    """The seconds that a line without a time stands for. By default this follows from the length
-    of the recording."""
+    """The length of a scored epoch in seconds, for a hypnogram that lists stages without times.
+    "none" takes the usual length, such as 30 or 20 s, with which the epochs fill the recording."""
     column: Annotated[str | None, NoneWord] = None
-    """The column that holds the stages. By default it is one named like stage, else trial_type."""
+    """The name of the column that holds the stages. "none" takes a column with a name like stage,
+    or else trial_type."""
 
 
 ProfilePlot = Literal["percent", "count", "power", "amplitude"]
 
 
 class ProfileSettings(Section, title="profiles"):
-    """Spindles, slow waves and other structures among the atoms, page by page."""
+    """Counting spindles, slow waves and other kinds of wave, called structures, over the course of
+    a recording."""
 
     enabled: bool = False
-    """Find the structures. It needs pursuit.enabled, over pages."""
+    """Find and count the structures. This needs pursuit.enabled to be true, and pursuit.over to be
+    "pages"."""
     structures: Annotated[
         dict[str, Annotated[AtomRanges | None, NoneWord]], BeforeValidator(_merge_with_built_in)
     ] = {}
-    """Ranges as in pursuit.select, by name. What you give changes the built-in structures or adds
-    to them, and "none" takes one away."""
+    """The kinds of wave to count, each defined by ranges as in [pursuit.select]. What you give
+    changes the built-in structures or adds to them, as in {slow_wave = {amplitude_uv = [100,
+    "none"]}}. To take one away, write for example {beta = "none"}."""
     plots: Annotated[tuple[ProfilePlot, ...], OneOrMore] = ("percent", "amplitude")
-    """What the report draws of each structure over time: the percentage of each page, the count in
-    each page, the power in each page, or a stem for each event's amplitude."""
+    """What the report draws of each structure over time. For each page of the recording, "percent"
+    is the share of the time that its events cover, "count" their number, and "power" their power.
+    "amplitude" draws a line for each event, as high as its amplitude."""
     spindles: SpindleSettings = SpindleSettings()
     hypnogram: HypnogramSettings = HypnogramSettings()
 

@@ -29,19 +29,24 @@ class AtomRanges(Section, title="atoms"):
     """The atoms within all of these ranges. Each is [least, most]; "none" leaves an end open."""
 
     frequency: Range = None
-    """Frequency in Hz. An impulse has none, and so is in no such range."""
+    """The range of frequencies in Hz. An impulse, which is an atom of a single sample, has no
+    frequency and so lies in no such range."""
     scale: Range = None
-    """Width in seconds; 0 for an impulse."""
+    """The range of widths in seconds, measured at about half of the atom's height. An impulse has
+    the width 0."""
     amplitude_uv: Range = None
-    """Peak-to-peak amplitude in µV."""
+    """The range of peak-to-peak amplitudes, in µV."""
     time: Range = None
-    """Time of the centre, in seconds of the recording; for epochs, from the event."""
+    """The range of times at which the atom's centre lies, in seconds of the recording. For epochs,
+    the times count from the event."""
     energy: Range = None
-    """Energy in µV² s."""
+    """The range of energies, in µV² s."""
     iteration: Range = None
-    """The order in which the atom was found in its page, from 0."""
+    """The range of places in the order in which a page's atoms were found. The first atom has 0, so
+    [0, 4] selects the first five."""
     phase: Range = None
-    """Phase at the centre in radians, around the circle: [2.4, 3.9] is a trough."""
+    """The range of phases at the atom's centre, in radians. 0 is a peak and 3.14 is a trough, so
+    [2.4, 3.9] selects troughs."""
 
 
 STRUCTURES: dict[str, dict[str, Any]] = {
@@ -57,12 +62,16 @@ Structure = Literal["spindle", "slow_wave", "delta", "theta", "alpha", "beta"]
 
 
 class AtomSelection(AtomRanges, title="atoms"):
-    """The atoms within all of these ranges. Each is [least, most]; "none" leaves an end open."""
+    """Selecting atoms: an atom must lie within all the ranges that you give. Write each range as
+    [least, most], with "none" for an open end, as in [100, "none"]. A range that is just "none"
+    sets no limit."""
 
     key_of_word: ClassVar[str] = "structure"
     """The key that a word stands for in place of this table, as in ``select = "spindle"``."""
     structure: Annotated[Structure | None, NoneWord] = None
-    """Take each range that is not given here from this built-in structure of the profiles."""
+    """Take the ranges of a built-in kind of wave: "spindle", "slow_wave", "delta", "theta", "alpha"
+    or "beta". A range that you give here replaces the built-in one. "none" uses your ranges
+    alone."""
 
     @property
     def ranges(self) -> AtomRanges:
@@ -75,18 +84,21 @@ class Decomposition(Section):
     """The settings that every decomposition by matching pursuit has."""
 
     variant: Literal["single", "mmp1", "mmp3"] = "single"
-    """Each channel alone, or the same atoms in all: with one phase, or a phase for each."""
+    """"single" finds atoms in each channel on its own. With "mmp1", all channels share each atom
+    and its phase, and differ only in its amplitude. With "mmp3", they share each atom, but each
+    channel has its own amplitude and phase."""
     channels: Names = ()
-    """The channels; empty takes the good EEG channels."""
+    """The channels to decompose into atoms. An empty list takes all good EEG channels."""
     page: Annotated[Positive, Field(ge=1, le=300)] = 20.0
-    """Length of a page in seconds."""
+    """The recording is decomposed in pieces, called pages, of this many seconds."""
     atoms: Count = 30
-    """The largest number of atoms in a page."""
+    """The largest number of atoms in a page. The strongest waves are found first, so raise this if
+    weak ones are missed."""
     energy: Annotated[Positive, Field(le=1)] = 0.99
-    """Stop earlier when this share of the page's energy is explained."""
+    """The search in a page stops early once its atoms explain this share of its energy."""
     density: Annotated[Number, Field(ge=0.5, le=8)] = 1.0
-    """Density of the dictionary in scale, time and frequency alike. The computing time grows with
-    its cube."""
+    """How finely the search tries the atoms' times, frequencies and widths, from 0.5 to 8. Twice
+    the density takes about eight times as long."""
 
 
 DECOMPOSITION_KEYS = tuple(Decomposition.model_fields)
@@ -94,8 +106,11 @@ DECOMPOSITION_KEYS = tuple(Decomposition.model_fields)
 
 
 class PursuitFilterSettings(Decomposition, title="pursuit_filter"):
-    """The step pursuit_filter, which runs if steps lists it."""
+    """A cleaning step that describes the EEG as a sum of brief waves (atoms) by matching pursuit,
+    and then removes or keeps some of them. It runs only if you add "pursuit_filter" to the setting
+    steps."""
 
     action: Literal["remove", "keep"] = "remove"
-    """Subtract the selected atoms, or keep nothing but them."""
+    """"remove" subtracts the selected atoms from the data. "keep" replaces the data by the sum of
+    the selected atoms."""
     select: AtomSelection = AtomSelection()

@@ -35,15 +35,19 @@ Reference = Annotated[
 
 
 class ReferenceSettings(Section, title="reference"):
-    """References: "average", "rest", "mastoids", "ears", a list of channels, or "none"."""
+    """Re-referencing, before and after the cleaning."""
 
     initial: Reference = "none"
-    """Applied before cleaning."""
+    """The reference before the cleaning, with the same choices as reference.final. "none" keeps the
+    recorded reference."""
     final: Reference = "average"
-    """Applied after cleaning."""
+    """The reference after the cleaning: "average", "mastoids", "ears", or a list of channels whose
+    mean is subtracted, such as ["M1", "M2"]. "rest" is the reference electrode standardisation
+    technique (REST). "none" leaves the reference as it is."""
     also: Names = ()
-    """Other channels that were recorded against the same reference as the EEG, such as monopolar
-    EOG. They follow the EEG to each new reference."""
+    """Other channels to re-reference along with the EEG, such as a monopolar eye channel. List only
+    channels that were recorded against the same reference as the EEG."""
     drop: bool | Literal["initial"] = False
-    """Drop the channels that a mastoid, ear or named reference was made from: true, false, or
-    "initial" for that reference alone."""
+    """Drop the channels that served as the reference, such as the mastoids, after re-referencing.
+    true does so for both references, and "initial" only for the reference before the cleaning. An
+    average or REST reference never drops a channel."""

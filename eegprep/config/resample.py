@@ -7,10 +7,12 @@ from eegprep.config.section import (
 
 
 class ResampleSettings(Section, title="resample"):
-    """The sampling rate."""
+    """Changing the sampling rate."""
 
     sfreq: PositiveOrNone = None
-    """New rate in Hz; "none" keeps the recorded one."""
+    """The new sampling rate in Hz. "none" keeps the recorded rate. For intracranial recordings, the
+    preset's rate is only a minimum: the recorded rate is divided by a whole number."""
     upsample: bool = False
-    """Also resample a recording whose rate is below a preset's sfreq. An sfreq that you set
-    yourself always applies."""
+    """Raise the sampling rate of a recording that is slower than the preset's rate. With false,
+    such a recording keeps its own rate. A rate that you set yourself in resample.sfreq always
+    applies."""

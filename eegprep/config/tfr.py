@@ -17,32 +17,41 @@ from eegprep.config.section import (
 
 
 class TfrSettings(AnalysisSettings, title="tfr"):
-    """Time-frequency power, inter-trial coherence and percent change from baseline (ERD/S)."""
+    """Time-frequency analysis: power, inter-trial coherence, and the change in power from a
+    baseline (event-related desynchronisation or synchronisation, ERD/S)."""
 
     takes_fixed_windows = True
 
     enabled: bool = False
-    """Analyse the trials of each condition. Fixed windows, as at rest, get their power alone."""
+    """Compute time-frequency maps of each condition. Epochs without an event, as at rest, get only
+    their power."""
     method: Literal["morlet", "multitaper", "stockwell"] = "morlet"
-    """The time-frequency transform."""
+    """The transform: "morlet" for Morlet wavelets, "multitaper" for Slepian tapers, or "stockwell"
+    for the S-transform."""
     fmin: Positive = 4.0
-    """Lowest frequency in Hz."""
+    """The lowest frequency in Hz."""
     fmax: Positive = 35.0
-    """Highest frequency in Hz."""
+    """The highest frequency in Hz."""
     resolution: Positive = 1.0
-    """Frequency step in Hz."""
+    """The step between frequencies in Hz."""
     cycles: Literal["auto"] | Annotated[Positive, Field(ge=1)] = "auto"
-    """Cycles of a Morlet wavelet or a multitaper window; "auto" is half the frequency in Hz."""
+    """The number of cycles of each Morlet wavelet or multitaper window. More cycles resolve
+    frequency better, and time worse. "auto" is half the frequency, such as 5 cycles at 10 Hz."""
     time_bandwidth: Annotated[Number, Field(ge=2)] = 4.0
-    """For multitaper, the window's length times its full bandwidth."""
+    """For the method "multitaper", the window's length in seconds times its full bandwidth in Hz. A
+    larger value smooths more over frequencies."""
     width: Positive = 1.0
-    """For Stockwell, the window's SD in periods."""
+    """For the method "stockwell", the standard deviation of the Gaussian window, in cycles. A
+    larger value resolves frequency better, and time worse."""
     baseline: Annotated[Interval | None, NoneWord] = None
-    """What a change is relative to, as [start, end] in s; "none" is all before the event."""
+    """The time with which the power is compared, as [start, end] in seconds from the event. "none"
+    takes all of the epoch up to the event."""
     window: Annotated[Interval | None, NoneWord] = None
-    """The times over which the change of each band is given; "none" is all from the event on."""
+    """The time over which each band's change in power is averaged for the table, as [start, end] in
+    seconds from the event. "none" takes all of the epoch from the event on."""
     bands: dict[str, Band] = {"theta": (4, 7), "alpha": (8, 13), "beta": (14, 30)}
-    """Bands in Hz, edges included."""
+    """The frequency bands in Hz for the tables, as in {alpha = [8, 13]}. A band includes both of
+    its edges."""
 
     def cycles_at(self, frequency: float) -> float:
         """MNE's ``n_cycles`` at a frequency in Hz. A Gaussian's SD in periods is this over 2π."""

@@ -12,12 +12,14 @@ from eegprep.config.section import (
 
 
 class TrimSettings(Section, title="trim"):
-    """The stretch of time to keep."""
+    """Keeping only one stretch of each recording."""
 
     start: NonNegative = 0.0
-    """First second kept. Times in the derivatives count from here."""
+    """The start of the stretch to keep, in seconds from the start of the raw recording. Times in
+    the cleaned data count from here."""
     stop: PositiveOrNone = None
-    """End of what is kept, in seconds from the start of the source."""
+    """The end of the stretch to keep, in seconds from the start of the raw recording. "none" keeps
+    everything up to the end."""
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:

@@ -9,18 +9,20 @@ from eegprep.config.section import Positive, TwoOrMore
 
 
 class WaveletSettings(AnalysisSettings, title="wavelets"):
-    """Statistics of the wavelet amplitude of each z-scored channel."""
+    """Statistics of how the amplitude at each frequency varies over time, which tell steady rhythms
+    from bursts."""
 
     enabled: bool = False
-    """Compute the wavelet statistics."""
+    """Transform each z-scored channel with Morlet wavelets, and give the mean, spread and shape of
+    its amplitudes at each frequency."""
     fmin: Positive = 1.0
-    """Lowest frequency in Hz."""
+    """The lowest frequency in Hz."""
     fmax: Positive = 55.0
-    """Highest frequency in Hz."""
+    """The highest frequency in Hz."""
     n_frequencies: TwoOrMore = 50
-    """Number of frequencies, which are log-spaced."""
+    """The number of frequencies from the lowest to the highest. They are spaced logarithmically."""
     fit: bool = True
-    """Also fit an exponentiated Weibull distribution."""
+    """Also fit an exponentiated Weibull distribution to the amplitudes, and give its parameters."""
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:
