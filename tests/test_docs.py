@@ -16,6 +16,15 @@ def test_the_generated_pages_are_current():
         assert (ROOT / "docs" / name).read_text() == render(), "run 'make docs'"
 
 
+def test_the_generated_pages_link_to_headings_that_exist():
+    for name in ("settings.md", "commands.md"):
+        text = (ROOT / "docs" / name).read_text()
+        for page, anchor in re.findall(r"\]\(([\w-]+\.md)?(?:#([\w-]+))?\)", text):
+            headings = re.findall(r"(?m)^#+ (.*)", (ROOT / "docs" / (page or name)).read_text())
+            anchors = {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
+            assert not anchor or anchor in anchors, (name, page, anchor)
+
+
 def test_every_setting_that_a_page_names_exists():
     known, named = Config().model_dump(), set()
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:

@@ -41,8 +41,8 @@ class Parser(ArgumentParser):
     def __init__(self, **keywords: Any) -> None:
         self.actions: list[Action] = []
         """Every argument, in the order in which they were added."""
-        self.sections: list[list[Action]] = []
-        """The options under each heading of the help."""
+        self.sections: dict[str, list[Action]] = {}
+        """The options under each heading of the help, by that heading."""
         self.exclusive: list[list[Action]] = []
         """Each set of options that exclude one another."""
         # An abbreviation that works today would break when an option is added.
@@ -57,8 +57,7 @@ class Parser(ArgumentParser):
 
     def add_section(self, title: str) -> OptionGroup:
         """Start a heading of the help."""
-        members: list[Action] = []
-        self.sections.append(members)
+        members = self.sections.setdefault(title, [])
         return OptionGroup(self, self.add_argument_group(title), members)
 
     def parse(self, arguments: list[str]) -> dict[str, Any]:
@@ -101,7 +100,12 @@ class Parser(ArgumentParser):
 
 def add_debug(group: OptionGroup | Parser) -> None:
     """Add ``--debug``, which every command has."""
-    group.add_argument("--debug", action="store_true", help="show tracebacks")
+    group.add_argument(
+        "--debug",
+        action="store_true",
+        help="After an error, also print where in the code it arose (the traceback). Add this "
+        "for a bug report.",
+    )
 
 
 def _spell_option(action: Action, value: Any) -> list[list[str]]:

@@ -8,8 +8,10 @@ from eegprep.cli.selection import add_selection
 from eegprep.errors import SelectionError, counted
 
 _FORMAT_HELP = (
-    "fif, eeglab, edf, tint or svarog for the cleaned data; connectivis for dipoles and "
-    "connectivity; brainage for eegfhabrainage's spectra; fpvs-toolbox for its workbooks"
+    'The format. For the cleaned data, choose "fif" (MNE-Python), "eeglab", "edf", '
+    '"tint" or "svarog". For results, there are "connectivis" (dipoles and '
+    'connectivity), "brainage" (spectra for eegfhabrainage) and "fpvs-toolbox" '
+    "(frequency tagging, as Excel workbooks)."
 )
 
 
@@ -18,16 +20,25 @@ def export_parser() -> Parser:
     parser = Parser(
         prog="eegprep export",
         usage="eegprep export OUT_DIR DEST --to FORMAT [options]",
-        description="Write derivatives in the format of another program. The derivatives are only\n"
-        "read. In DEST, only files that an earlier export wrote and nobody changed are replaced.",
+        description="Write the cleaned data or the results in the format of another program.\n"
+        "OUT_DIR is only read. In DEST, a file is replaced only if an earlier export\n"
+        "wrote it and nobody has changed it since.",
     )
     parser.add_argument(
-        "derivatives_dir", type=Path, metavar="OUT_DIR", help="root of the derivatives"
+        "derivatives_dir", type=Path, metavar="OUT_DIR", help="The folder with eegprep's results."
     )
-    parser.add_argument("folder", type=Path, metavar="DEST", help="the folder to write into")
+    parser.add_argument(
+        "folder",
+        type=Path,
+        metavar="DEST",
+        help="The folder for the exported files. It must lie outside OUT_DIR.",
+    )
     parser.add_argument("--to", required=True, metavar="FORMAT", help=_FORMAT_HELP)
     parser.add_argument(
-        "--overwrite", action="store_true", help="also replace other files of the same names"
+        "--overwrite",
+        action="store_true",
+        help="Also replace files in DEST that you have changed, or that came from elsewhere, "
+        "if the export needs their names.",
     )
     add_debug(parser)
     add_selection(parser)

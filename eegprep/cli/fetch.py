@@ -11,19 +11,28 @@ def fetch_parser() -> Parser:
     """Build the parser of ``eegprep fetch``."""
     parser = Parser(
         prog="eegprep fetch",
-        description="Download FreeSurfer's fsaverage template, through MNE, or the face models.",
+        description="Download FreeSurfer's template brain, fsaverage, for source analysis on the\n"
+        "cortex. With --gaze, download the face models for marking when a participant\n"
+        "looks away.",
     )
     parser.add_argument(
-        "folder", type=Path, metavar="DIR", help="where to put the folder fsaverage, or the models"
+        "folder",
+        type=Path,
+        metavar="DIR",
+        help="The folder to download into. Afterwards, give it to --subjects-dir, or for the "
+        "face models to the setting gaze.models.",
     )
     parser.add_argument(
-        "--gaze", action="store_true", help="get the face models of MediaPipe instead, through pip"
+        "--gaze",
+        action="store_true",
+        help="Download the face models of MediaPipe instead of the template brain. This uses pip.",
     )
     parser.add_argument(
         "--wheel",
         type=Path,
         metavar="FILE",
-        help="with --gaze, take them from this wheel of mediapipe 0.10.21, without the network",
+        help="With --gaze, take the models from this file instead of the internet. It must be "
+        "the package file (.whl) of mediapipe 0.10.21.",
     )
     add_debug(parser)
     return parser

@@ -50,8 +50,8 @@ class EpochSettings(Section, title="epochs"):
     """The time whose mean is subtracted from each epoch, as [start, end] in seconds from the event.
     "prestimulus" is all of the epoch up to the event, and "none" turns baseline correction off."""
     column: str = "trial_type"
-    """The column of events.tsv that holds the event types. Where trial_type is missing, the column
-    value is used instead."""
+    """The column of events.tsv that holds the event types. Where "trial_type" is missing, the
+    column "value" is used instead."""
     trial_types: Names = ()
     """The event types that get epochs, as in ["target", "standard"]; with fixed windows, the blocks
     to analyse. An empty list takes all types, unless you define conditions in epochs.groups or
@@ -68,16 +68,16 @@ class EpochSettings(Section, title="epochs"):
     zero of each epoch moves later by this much. Responses are not moved."""
     skip_events: Pattern = Field(default_factory=dict)
     """Events to ignore when looking for the next or previous event, as in {value = 99}. Use this
-    for events that come between a stimulus and its response. The key skip of a condition's rule
-    replaces this setting."""
+    for events that come between a stimulus and its response. A condition whose rule has its own
+    "skip" ignores this setting."""
     responses: Pattern = Field(default_factory=dict)
     """The events that are the participant's responses, as a column of events.tsv with its values:
     {value = [201, 202]}. If this is empty, eegprep takes event types with names like "response", or
-    else the events that a rule asks for as next."""
+    else the events that a rule asks for as "next"."""
     correct: Pattern = Field(default_factory=dict)
     """The value that the stimulus or the response of a correct trial has in events.tsv, as in
-    {value = 201}. If this is empty, eegprep looks for a column with a name like accuracy or
-    correct."""
+    {value = 201}. If this is empty, eegprep looks for a column with a name like "accuracy" or
+    "correct"."""
     split: bool = False
     """Save the epochs of each condition in a file of their own. With false, all conditions with the
     same times and baseline share one file."""

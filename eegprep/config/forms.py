@@ -14,6 +14,7 @@ from eegprep.config.unused import step_of_setting
 _N_SHOWN_FIRST = 4
 
 # What the names in a list are, by the first words of the setting's description.
+# tests/config/test_forms.py fails if a new wording changes a subject.
 _SUBJECTS = {
     "events": re.compile(r"^(The )?event types|made of event types", re.I),
     "conditions": re.compile(r"^The conditions\b"),

@@ -20,8 +20,8 @@ def file_label(name: str) -> str:
 
 
 class GroupTest(Entry):
-    """One test over participants. Without within, between or predictor, the measure is tested
-    against zero."""
+    """One test over participants. If you give none of "within", "between" and "predictor", the
+    measure is tested against zero."""
 
     measure: str
     """The result to test: a table of measures, such as "erp" or "bands", or a kind of curve, such

@@ -14,9 +14,9 @@ class IeegSettings(Section, title="ieeg"):
     scalp EEG."""
 
     enabled: bool = False
-    """Treat the recording as intracranial. Only the steps trim, pick, resample, line_noise, filter
-    and marks can then run, in that order. The step marks applies your table marks.file, but not the
-    artifact detectors for scalp EEG."""
+    """Treat the recording as intracranial. Only the steps "trim", "pick", "resample", "line_noise",
+    "filter" and "marks" can then run, in that order. The last applies your table marks.file, but
+    not the artifact detectors for scalp EEG."""
     derivation: Literal["recorded", "bipolar", "average"] = "recorded"
     """The montage. "recorded" keeps the contacts as they were recorded. "bipolar" takes each
     contact minus the next on its electrode, and "average" takes each contact minus the mean of the

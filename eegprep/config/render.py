@@ -1,23 +1,23 @@
-"""Settings as commented TOML, and as the reference page of the docs."""
+"""Settings as commented TOML, and as lists for the reference page of the docs."""
 
 import json
 import math
 import textwrap
 from collections.abc import Iterator
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
 from eegprep.config.load import Tree, load_config, variants
 from eegprep.config.model import Config
-from eegprep.config.presets import preset_names, read_preset
-from eegprep.config.section import Section
+from eegprep.config.presets import DEFAULT, preset_names, read_preset
+from eegprep.config.section import Entry, Section
 from eegprep.version import FORMAT_VERSION
 
 _DEFAULTS_FROM_COMMENT = (
-    "A value in this file that equals this preset's stays a default: it is adapted to a recording "
-    "that cannot support it, and gives way to another preset. Without this line, every value here "
-    "must be honoured."
+    "Keep this line. Because of it, the values below that you leave unchanged count as the "
+    "defaults of this preset: eegprep adapts them to a recording that cannot support them, and "
+    "another preset replaces them. Without the line, every value here counts as your own choice."
 )
 
 
@@ -45,7 +45,7 @@ def render_toml(config: Config) -> str:
     lines.append(f"defaults_from = {toml_value(config.preset)}")
     for path, section in _sections(config):
         if path:
-            lines += ["", "", f"[{'.'.join(path)}]", *_comment(_summary(section))]
+            lines += ["", "", f"[{'.'.join(path)}]", *_comment(_summary(type(section)))]
         for key, field in _plain_fields(section):
             values = {
                 name: toml_value(_value_at(tree, (*path, key)))
@@ -64,34 +64,53 @@ def render_toml(config: Config) -> str:
     return "\n".join(lines) + "\n"
 
 
-def render_reference() -> str:
-    """Return the Markdown tables of every setting and its default in each preset."""
+class ListedSetting(NamedTuple):
+    """A setting as the reference lists it. Its values are in TOML syntax."""
+
+    key: str
+    description: str
+    default: str | None
+    """None if the setting must be given."""
+    presets_by_value: dict[str, list[str]]
+    """The presets that have another default, by that default."""
+
+
+class ListedSection(NamedTuple):
+    """A section as the reference lists it. The settings without a section have an empty name."""
+
+    name: str
+    summary: str
+    settings: list[ListedSetting]
+
+
+def list_sections() -> Iterator[ListedSection]:
+    """Yield every section, with each setting's description and its default in each preset."""
     presets = [name for name in preset_names() if not read_preset(name).choices]
     trees_by_preset = {name: load_config(name).model_dump(mode="json") for name in presets}
-    lines = [
-        "# Settings reference",
-        "",
-        "Generated from the settings models by `make docs`. [Running eegprep](usage.md#settings)",
-        "explains how to give settings and which one wins. A preset's own default "
-        "follows its name.",
-    ]
+    usual_tree = Config().model_dump(mode="json")
     for path, section in _sections(Config()):
-        title = f"`{'.'.join(path)}`" if path else "Top level"
-        lines += ["", f"## {title}", "", *([_summary(section), ""] if path else [])]
-        lines += ["| Key | Default | Meaning |", "|---|---|---|"]
+        settings = []
         for key, field in _plain_fields(section):
-            values = {
-                name: toml_value(_value_at(tree, (*path, key)))
-                for name, tree in trees_by_preset.items()
-            }
-            usual = toml_value(_value_at(Config().model_dump(mode="json"), (*path, key)))
-            others = [f"{name}: `{value}`" for name, value in values.items() if value != usual]
-            default = "; ".join([f"`{usual}`", *others])
             if (*path, key) == ("preset",):
-                default = '`"auto"`'
-            cells = (f"`{key}`", default, _description(field))
-            lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
-    return "\n".join(lines) + "\n"
+                settings.append(ListedSetting(key, _description(field), toml_value(DEFAULT), {}))
+                continue
+            usual = toml_value(_value_at(usual_tree, (*path, key)))
+            presets_by_value: dict[str, list[str]] = {}
+            for name, tree in trees_by_preset.items():
+                if (value := toml_value(_value_at(tree, (*path, key)))) != usual:
+                    presets_by_value.setdefault(value, []).append(name)
+            settings.append(ListedSetting(key, _description(field), usual, presets_by_value))
+        yield ListedSection(".".join(path), _summary(type(section)) if path else "", settings)
+
+
+def list_entry(name: str, kind: type[Entry]) -> ListedSection:
+    """List the keys of a table that the user names, such as a condition's rule, under ``name``."""
+    settings = []
+    for key, field in kind.model_fields.items():
+        default = field.get_default(call_default_factory=True)
+        text = None if field.is_required() else toml_value(default)
+        settings.append(ListedSetting(key, _description(field), text, {}))
+    return ListedSection(name, _summary(kind), settings)
 
 
 def _sections(
@@ -114,14 +133,17 @@ def _value_at(tree: Tree, path: tuple[str, ...]) -> Any:
     return _value_at(tree[path[0]], path[1:]) if path else tree
 
 
-def _summary(section: Section) -> str:
-    return " ".join((type(section).__doc__ or "").split())
+def _summary(kind: type[Entry]) -> str:
+    return " ".join((kind.__doc__ or "").split())
 
 
 def _description(field: FieldInfo) -> str:
+    """Return a setting's description, followed by its choices unless it names them all."""
     text = " ".join((field.description or "").split())
     if get_origin(field.annotation) is Literal:
-        text += f" One of {', '.join(map(toml_value, get_args(field.annotation)))}."
+        choices = [toml_value(choice) for choice in get_args(field.annotation)]
+        if not all(choice in text for choice in choices):
+            text += f" The choices are {', '.join(choices)}."
     return text
 
 

@@ -18,7 +18,7 @@ from eegprep.cli import parser
 from eegprep.config import load_config, read_decisions
 from eegprep.config.editing import EMPTY_FILE, with_changes
 from eegprep.config.forms import fields_by_key
-from eegprep.config.render import render_reference, render_toml
+from eegprep.config.render import list_sections, render_toml
 from eegprep.engine import scripts
 from eegprep.engine.importing import ImportOptions
 from eegprep.engine.options import RunOptions
@@ -43,12 +43,7 @@ def saved(ui):
 
 
 def test_every_setting_of_the_reference_has_a_field_with_help():
-    keys, section = [], ""
-    for line in render_reference().splitlines():
-        if line.startswith("## `"):
-            section = line[4:-1] + "."
-        elif line.startswith("| `"):
-            keys.append(section + line.split("`")[1])
+    keys = [f"{s.name}.{each.key}".lstrip(".") for s in list_sections() for each in s.settings]
     assert list(fields_by_key()) == keys
     assert all(field["help"] for field in fields_by_key().values())
 
