@@ -9,6 +9,8 @@ import psutil
 
 MAX_DEFAULT_THREADS = 8
 """A recording gets at most so many threads, unless the user asks for more."""
+MAX_HELD_GB = 0.4
+"""So much of a recording's samples may stay in memory from one stage to the next."""
 
 
 def cores(root: Path = Path("/")) -> int:

@@ -18,8 +18,8 @@ from eegprep.engine.cleanup import ARCHIVE, WORKFLOW_FOLDERS
 def remove_unused_arrays(workflow_folder: Path, node_folders: Collection[Path]) -> None:
     """Delete the arrays of nodes that a workflow no longer has, as after an upgrade."""
     in_use = {folder.resolve() for folder in node_folders}
-    for path in list(workflow_folder.rglob("*.np[yz]")):
-        if in_use.isdisjoint(path.resolve().parents):
+    for path in list(workflow_folder.rglob("*")):
+        if path.suffix in (".npy", ".npz", ".arrays") and in_use.isdisjoint(path.resolve().parents):
             path.unlink()
 
 

@@ -4,6 +4,7 @@ It has a process of its own. Nipype changes the current folder, prints and swall
 which the engine's caller should suffer, and the other workers are still importing the science.
 """
 
+import os
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -16,6 +17,8 @@ from eegprep.engine.jobs import ValidationJob
 from eegprep.engine.messages import ValidationFinished
 from eegprep.engine.process import Worker
 from eegprep.errors import DatasetError
+
+_NICENESS = 8
 
 
 class BackgroundValidation:
@@ -32,6 +35,9 @@ class BackgroundValidation:
             # With TMPDIR there, a killed worker's temporary files go when ours do.
             self._worker = Worker("eegprep.engine.validation_runner", {"TMPDIR": scratch})
             stack.callback(self._worker.stop_with_children)
+            with suppress(OSError):  # It is to use the moments in which a stage leaves a core idle.
+                niceness = os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS
+                os.setpriority(os.PRIO_PROCESS, self._worker.process.pid, niceness)
             job = ValidationJob(self._bids_dir, self._participants, Path(scratch))
             with suppress(OSError):  # If it has died already, waiting for it will tell.
                 self._worker.connection.send(job)

@@ -24,7 +24,7 @@ from eegprep.stages.resume import resume
 from eegprep.stages.selection import watched_drop_log
 from eegprep.stages.steps.load import load
 from eegprep.stages.steps.marks import marks
-from eegprep.stages.streams.stream import remove_temporary_files
+from eegprep.stages.streams.stream import holding_samples, remove_temporary_files
 from eegprep.stages.summary import summarise
 from eegprep.workflows import Resources, Workflow, init_preproc_wf, init_report_wf
 from eegprep.workflows.cluster import watched_plugin
@@ -134,7 +134,8 @@ def _run_workflow(workflow: Workflow, job: Job, send: Send) -> list[Fault]:
                 plugin_args = job.plugin.args | plugin_args
                 workflow.run(watched_plugin(job.plugin.name, plugin_args, observer.on_submission))
             else:
-                workflow.run("Linear", plugin_args)
+                with holding_samples():
+                    workflow.run("Linear", plugin_args)
     except Exception:
         if not observer.failed_nodes:  # Otherwise Nipype only repeats what the nodes have reported.
             raise

@@ -24,6 +24,7 @@ from eegprep.stages.scratch import writing_into
 from eegprep.stages.stage import Stage, repeatable_numerics
 from eegprep.stages.state import State
 from eegprep.stages.steps.load import first_state
+from eegprep.stages.streams.stream import holding_samples
 
 _NAME = "sub-raw"
 """The stages want the recording to have a BIDS name. It is in no result."""
@@ -61,8 +62,8 @@ def clean(raw: mne.io.BaseRaw, config: Config | None = None) -> CleaningResult:
 
     Notes
     -----
-    Between the steps the samples lie in a private temporary folder, which is removed before this
-    returns or raises. ``TMPDIR`` chooses its place.
+    Between the steps, the samples of a long recording lie in a private temporary folder, which is
+    removed before this returns or raises. ``TMPDIR`` chooses its place.
 
     Examples
     --------
@@ -77,7 +78,7 @@ def clean(raw: mne.io.BaseRaw, config: Config | None = None) -> CleaningResult:
         _check_settings(settled)
         notes = [*_unused_input_notes(config, settled), *settings_notes(settled)]
         try:
-            with TemporaryDirectory(prefix="eegprep-clean-") as folder:
+            with TemporaryDirectory(prefix="eegprep-clean-") as folder, holding_samples():
                 state = _run_stages(raw, settled, Path(folder), threads)
                 result = collect_result(state, raw, settled, notes)
         except OSError as error:

@@ -32,7 +32,7 @@ from eegprep.readers.repairs import Repair
 from eegprep.stages.scratch import scratch_file
 from eegprep.stages.spans import place_in_segments
 from eegprep.stages.streams import recipes
-from eegprep.stages.streams.stream import TEMPORARY_ENDING, Recipe, Stream, write_rows
+from eegprep.stages.streams.stream import TEMPORARY_ENDING, Recipe, Stream
 
 STREAMS = ("data", "broadband", "uncleaned", "recorded")
 CLEANED = ("data", "broadband")
@@ -178,7 +178,7 @@ class State(Description):
     def memory_map(
         self, stream: str, names: Sequence[str] | None = None
     ) -> tuple[np.ndarray, list[int]]:
-        """Map a stream's file without loading it.
+        """Give a stream's samples for reading only, without loading a file.
 
         Returns the array, and the row in it of each named channel; by default of every channel.
         """
@@ -207,14 +207,15 @@ class State(Description):
         return raw
 
     def store(self, data: np.ndarray, streams: Sequence[str], recipe: Recipe | None = None) -> None:
-        """Write channels × samples into the stage's folder, and point these streams to them.
+        """Keep channels × samples for later stages, and point these streams to them.
 
-        The file stays in the work folder, unless there is a ``recipe`` that makes it from nothing.
+        They stay in the work folder, unless there is a ``recipe`` that makes them from nothing.
         """
         path = scratch_file(streams[0] + (TEMPORARY_ENDING if recipe else ".npy"))
-        write_rows(path, data, data.shape)
         names = tuple(channel.name for channel in self.channels)
-        self.streams |= dict.fromkeys(streams, Stream(str(path), names, 0, data.shape[1], recipe))
+        stream = Stream(str(path), names, 0, data.shape[1], recipe)
+        stream.keep(data)
+        self.streams |= dict.fromkeys(streams, stream)
 
     def group_equal(self, streams: Sequence[str]) -> list[list[str]]:
         """Group these streams by the samples that they share."""

@@ -134,7 +134,7 @@ def test_a_damaged_work_folder_is_recovered_from(tmp_path, spoil):
     write_dataset(tmp_path / "bids")
     run(tmp_path, quick := QUICK | {"ica.enabled": True})
     first = digests(tmp_path / "out", "sub-*/eeg/*")
-    for pattern in ("*.npz", "*.pklz", "*.json"):
+    for pattern in ("*.npz", "*.arrays", "*.pklz", "*.json"):
         paths = list((tmp_path / "work").rglob(pattern))
         assert paths
         for path in paths:

@@ -24,7 +24,7 @@ def line_noise(state_file: Path, settings: LineNoiseSettings, threads: int) -> P
         arguments = {"description": recipes.save_description(state), "settings": settings.packed()}
         recipe = Recipe.of(recipes.without_line_noise, is_slow=True, **arguments)
         state.change((*CLEANED, "uncleaned"), recipe)
-        state.streams["broadband"].write()
+        state.streams["broadband"].prepare()
     return state.finish("line_noise", settings, result)
 
 
@@ -45,7 +45,7 @@ def late_band_pass(
     is the one that `band_pass` gives there.
     """
     state = State.read(state_file)
-    state.streams["broadband"].write()  # The measures of quality need it too.
+    state.streams["broadband"].prepare()  # The measures of quality need it too.
     return _band_pass(state, State.read(state_when_due), settings)
 
 
@@ -64,7 +64,7 @@ def _band_pass(state: State, when_due: State, settings: FilterSettings) -> Path:
         )
         state.change(("data", "uncleaned"), recipe)
         for stream in ("uncleaned", "data"):
-            state.streams[stream].write()
+            state.streams[stream].prepare()
     place = len(when_due.steps)
     state.record("filter", settings, result)
     state.steps.insert(place, state.steps.pop())

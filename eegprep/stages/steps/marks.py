@@ -34,7 +34,7 @@ def marks(state_file: Path, settings: MarkSettings, threads: int) -> Path:
     user_spans = read_user_spans(state, settings.file, notes) if settings.file else []
     events = state.events + state.place_in_kept_segments(user_spans)
     state.events = crop_events(events, state.n_times / sfreq, sfreq)
-    state.streams["broadband"].write()  # Later stages need it too.
+    state.streams["broadband"].prepare()  # Later stages need it too.
     raw = state.open("broadband", np.float32)
     result = mark_artifacts(raw, settings, threads, state.plausible_scale)
     if settings.enabled:

@@ -1,7 +1,7 @@
 """Stages that repair the artifacts that come and go, and undo that where a review says so."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,26 +27,12 @@ from eegprep.stages.steps.channels import many_bad_channels_notes
 from eegprep.stages.steps.custom import call_function
 from eegprep.stages.steps.review import check_clock
 from eegprep.stages.streams import artifacts
-from eegprep.stages.streams.stream import Recipe, Stream
+from eegprep.stages.streams.stream import Recipe
 
 _LASTING_FAULTS = {"nan", "flat", "faint"}
 """A channel that is bad for one of these reasons is never recovered."""
 _MAX_FAILING_SHARE = 0.25
 """An electrode that failed for more of the time than this gets a note."""
-
-
-@dataclass(frozen=True)
-class _StoredSamples:
-    """The samples of a stream whose file exists, which are read as they are asked for."""
-
-    stream: Stream
-    names: list[str]
-
-    def __getitem__(self, key: tuple[list[int], slice], /) -> np.ndarray:
-        rows, times = key
-        columns = range(self.stream.start, self.stream.stop)[times]
-        part = replace(self.stream, start=columns.start, stop=columns.stop)
-        return part.read([self.names[row] for row in rows])
 
 
 @stage("state_file", copies=2)
@@ -57,9 +43,8 @@ def repair(state_file: Path, settings: RepairSettings, threads: int) -> Path:
         return state.finish("repair", settings, StepResult())
     may_recover = _may_recover_channels(state)
     recoverable = _recoverable_channels(state) if may_recover else []
-    header, broadband = state.header(), state.streams["broadband"]
-    broadband.write()
-    samples = _StoredSamples(broadband, header.ch_names)
+    header = state.header()
+    samples = state.streams["broadband"].stored(header.ch_names)
     result = find_repairs(header, settings, recoverable, threads, samples)
     if result.recovered:
         _mark_recovered_as_good(state, result.recovered)

@@ -29,7 +29,7 @@ def resample(state_file: Path, settings: ResampleSettings, threads: int) -> Path
         state.change(STREAMS, recipe, resampling.resampled_length(state.n_times, old_hz, new_hz))
         up, down = resampling.rate_ratio(old_hz, new_hz).as_integer_ratio()
         state.sfreq = old_hz * up / down
-        state.streams["broadband"].write()
+        state.streams["broadband"].prepare()
         state.events = resampling.breaks_on_grid(state.events, old_hz, state.sfreq)
         state.events = crop_events(state.events, state.n_times / state.sfreq, state.sfreq)
         result.details = resampling.resampling_details(old_hz, state.sfreq)

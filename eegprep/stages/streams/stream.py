@@ -1,8 +1,8 @@
 """One version of a recording's samples: a file, or a recipe that makes it from another version.
 
 A step saves what it has found, which is small, and describes its change to the samples as a recipe.
-The samples themselves are written only where that spares time, into temporary files. Those may be
-deleted whenever no stage is running, and are made again when one needs them.
+The samples themselves are kept only where that spares time, in memory or in temporary files. Those
+may be deleted whenever no stage is running, and are made again when one needs them.
 """
 
 import importlib
@@ -17,10 +17,13 @@ import numpy as np
 
 from eegprep.dataset.outputs import atomic
 from eegprep.errors import RecordingError
+from eegprep.machine import MAX_HELD_GB
+from eegprep.stages.streams.stored import StoredSamples
 
 TEMPORARY_ENDING = ".temporary.npy"
 """The ending of the files that a recipe can make again."""
 _THREADS: ContextVar[int] = ContextVar("recipe_threads", default=1)
+_HELD: ContextVar[dict[str, np.ndarray]] = ContextVar("held_samples")
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Recipe:
     arguments: dict[str, Any]
     """Plain data. Any file that they name must outlive the run."""
     is_slow: bool
-    """Whether its result is worth a temporary file."""
+    """Whether its result is worth keeping for later stages."""
 
     @classmethod
     def of(
@@ -66,6 +69,19 @@ def threads_for_recipes(threads: int) -> Iterator[None]:
         _THREADS.reset(token)
 
 
+@contextmanager
+def holding_samples() -> Iterator[None]:
+    """Keep samples in memory in place of temporary files, up to `MAX_HELD_GB` in all.
+
+    That spares writing them, if all stages of a recording run in this process and this block.
+    """
+    token = _HELD.set({})
+    try:
+        yield
+    finally:
+        _HELD.reset(token)
+
+
 @dataclass(frozen=True)
 class Stream:
     """The rows and columns of a float32 .npy file, which need not exist if there is a recipe."""
@@ -85,36 +101,60 @@ class Stream:
 
     def read(self, names: Sequence[str]) -> np.ndarray:
         """Return the named channels as a float32 array that the caller may change."""
-        if self.recipe is None or Path(self.file).exists():
-            # Read, not mapped: mapped pages would count as a second copy in memory.
-            array = self.mapped(names)
-            data = np.empty((len(names), self.stop - self.start), np.float32)
-            with Path(self.file).open("rb") as file:
-                for row, name in zip(data, names, strict=True):
-                    first = self.channels.index(name) * array.shape[1] + self.start
-                    file.seek(array.offset + array.itemsize * first)
-                    file.readinto(row.data)
-            return data
+        if self.recipe is None or self._is_ready:
+            return self.stored(names).copy(_THREADS.get())
         data = self._make(self.recipe)
         if self.recipe.is_slow:
-            write_rows(Path(self.file), data, data.shape)
+            self.keep(data)
         self._check(names, data.shape[1])
-        if tuple(names) == self.channels and self.stop - self.start == data.shape[1]:
+        is_whole = tuple(names) == self.channels and self.stop - self.start == data.shape[1]
+        if is_whole and data.flags.writeable:
             return data
-        return data[[self.channels.index(name) for name in names], self.start : self.stop]
+        return self._rows(data, names).copy(_THREADS.get())
 
-    def mapped(self, names: Sequence[str]) -> np.memmap:
-        """Map the whole file, which must hold these channels from ``start`` to ``stop``."""
-        self.write()
-        array = np.load(self.file, mmap_mode="r")
+    def stored(self, names: Sequence[str]) -> StoredSamples:
+        """Give the named channels, to be read in pieces. Unlike `read`, that suits any thread."""
+        return self._rows(self.mapped(names), names)
+
+    def mapped(self, names: Sequence[str]) -> np.ndarray:
+        """Give all rows and columns for reading only, without loading a file.
+
+        They must include these channels from ``start`` to ``stop``.
+        """
+        self.prepare()
+        held = _HELD.get({})
+        array = held[self.file] if self.file in held else np.load(self.file, mmap_mode="r")
         self._check(names, array.shape[1])
         return array
 
-    def write(self) -> None:
-        """Make the file by its recipe, unless it exists."""
-        if self.recipe is not None and not Path(self.file).exists():
-            data = self._make(self.recipe)
+    def prepare(self) -> None:
+        """Follow the recipe and keep the samples, unless they are there already."""
+        if self.recipe is not None and not self._is_ready:
+            self.keep(self._make(self.recipe))
+
+    def keep(self, data: np.ndarray) -> None:
+        """Hold the samples in memory, after which they cannot be changed, or write their file."""
+        held = _HELD.get(None)
+        n_bytes = data.nbytes + sum(each.nbytes for each in (held or {}).values())
+        if held is None or self.recipe is None or n_bytes > MAX_HELD_GB * 2**30:
             write_rows(Path(self.file), data, data.shape)
+        else:
+            held[self.file] = data
+            data.flags.writeable = False
+
+    def write(self) -> None:
+        """Make sure that the file exists."""
+        self.prepare()
+        if (array := _HELD.get({}).get(self.file)) is not None:
+            write_rows(Path(self.file), array, array.shape)
+
+    @property
+    def _is_ready(self) -> bool:
+        return self.file in _HELD.get({}) or Path(self.file).exists()
+
+    def _rows(self, array: np.ndarray, names: Sequence[str]) -> StoredSamples:
+        rows = [self.channels.index(name) for name in names]
+        return StoredSamples(array, rows, self.start, self.stop)
 
     def _make(self, recipe: Recipe) -> np.ndarray:
         if self.source is None:
