@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import mne
 import numpy as np
 from scipy import fft, signal
 
+from eegprep.cleaning.fir_design import Transitions, band_pass_kernel
 from eegprep.cleaning.layout import good_spans, unbroken_pieces
 from eegprep.cleaning.numerics import as_slice, parallel_map
 from eegprep.cleaning.result import StepResult
@@ -22,20 +23,7 @@ _LANES = 4
 """SciPy transforms this many rows at once, in under half the time that they take one by one."""
 PowerGain = Callable[[np.ndarray], np.ndarray]
 """Gives the share of the power that a filter has left at each frequency in Hz."""
-Transitions = tuple[float | None, float | None]
-"""The widths in Hz of the slopes of a high-pass and of a low-pass; None for MNE's default."""
 _TRANSITION_KEYS = ("highpass_transition_hz", "lowpass_transition_hz")
-
-
-@lru_cache(maxsize=2)
-def _designed_kernel(
-    sfreq: float, highpass: float | None, lowpass: float | None, transitions_hz: Transitions
-) -> np.ndarray:
-    below_hz, above_hz = transitions_hz
-    if lowpass and above_hz:
-        above_hz = min(above_hz, sfreq / 2 - lowpass)
-    widths = {"l_trans_bandwidth": below_hz or "auto", "h_trans_bandwidth": above_hz or "auto"}
-    return mne.filter.create_filter(None, sfreq, highpass, lowpass, **widths, verbose="error")
 
 
 class Fir:
@@ -61,7 +49,7 @@ class Fir:
         lowpass = lowpass if lowpass and lowpass < 0.49 * sfreq else None
         if highpass is None and lowpass is None:
             return cls(np.ones(1))
-        return cls(_designed_kernel(sfreq, highpass, lowpass, transitions_hz).copy())
+        return cls(band_pass_kernel(sfreq, highpass, lowpass, transitions_hz))
 
     @classmethod
     def from_details(cls, details: dict[str, Any]) -> "Fir":

@@ -56,9 +56,14 @@ class DatasetCheck:
             validator = BackgroundValidation(self._bids_dir, self._participants)
             self._validator = self._cleanup.enter_context(validator)
 
+    @property
+    def is_running(self) -> bool:
+        """Whether `result` would have to wait."""
+        return self._result is None and bool(self._validator and not self._validator.has_ended)
+
     def report_if_ended(self) -> None:
         """Pass on the findings as an event, if they are there by now."""
-        if self._result is None and (self._validator is None or self._validator.has_ended):
+        if not self.is_running:
             self.result()
 
     def result(self) -> DatasetValidated:

@@ -9,7 +9,7 @@ from multiprocessing.connection import wait
 from typing import Self
 
 from eegprep.engine.faults import describe_worker_death
-from eegprep.engine.jobs import Job
+from eegprep.engine.jobs import Job, RecordingJob
 from eegprep.engine.messages import JobFinished, ProgressMessage
 from eegprep.engine.process import Worker, workflow_worker
 
@@ -19,6 +19,7 @@ class Pool:
 
     def __init__(self) -> None:
         self._jobs: dict[Worker, Job | None] = {}
+        self._report_worker: Worker | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -42,10 +43,16 @@ class Pool:
         """Add an idle worker. Starting one early hides the seconds that its imports take."""
         self._jobs[workflow_worker()] = None
 
+    def start_report_worker(self) -> None:
+        """Add a worker for reports alone, unless there is one. It loads Matplotlib meanwhile."""
+        if self._report_worker is None:
+            self._report_worker = Worker("eegprep.engine.report_runner")
+            self._jobs[self._report_worker] = None
+
     def submit(self, job: Job) -> None:
         """Give a job to an idle worker, or to a new one."""
         while True:
-            worker = next((each for each, its_job in self._jobs.items() if its_job is None), None)
+            worker = self._idle_worker_for(job)
             if worker is None:
                 self.start_worker()
                 continue
@@ -74,6 +81,12 @@ class Pool:
             if isinstance(message, JobFinished) and worker in self._jobs:
                 self._jobs[worker] = None
             yield job, message
+
+    def _idle_worker_for(self, job: Job) -> Worker | None:
+        idle = [worker for worker, its_job in self._jobs.items() if its_job is None]
+        if self._report_worker in idle and not isinstance(job, RecordingJob):
+            return self._report_worker
+        return next((worker for worker in idle if worker is not self._report_worker), None)
 
     def _discard(self, worker: Worker) -> None:
         worker.stop()

@@ -16,6 +16,7 @@ from eegprep.engine.upkeep import ParticipantUpkeep
 from eegprep.errors import OutputError
 
 _POLL_S = 0.5
+_SHORT_RECORDING_GB = 0.2
 
 
 @dataclass
@@ -146,6 +147,19 @@ class Scheduler:
             self._finish_job(job, JobFinished())
         else:
             self.pool.submit(job)
+            if isinstance(job, RecordingJob) and self._has_room_for_report_worker(job):
+                self.pool.start_report_worker()
+
+    def _has_room_for_report_worker(self, job: RecordingJob) -> bool:
+        """Whether a core would idle while the only worker starts, and saving a second matters."""
+        n_busy_cores = 2 if self.upkeep.is_validating else 1
+        return (
+            job.plugin is None
+            and self.budget.workers == 1
+            and self.budget.threads > n_busy_cores
+            and job.size_gb < _SHORT_RECORDING_GB
+            and _needed_memory_gb(job) + IDLE_WORKER_GB <= self.budget.memory_gb
+        )
 
     def _finish_job(self, job: Job, message: JobFinished) -> None:
         progress = self.tracker.finish(job, message.faults)

@@ -34,6 +34,11 @@ class ParticipantUpkeep:
     clean_workdir: bool
     emit: events.Listener
 
+    @property
+    def is_validating(self) -> bool:
+        """Whether the validator is still at work."""
+        return self.check is not None and self.check.is_running
+
     def meanwhile(self) -> None:
         """Pass on the validator's findings as soon as they are there."""
         if self.check is not None:

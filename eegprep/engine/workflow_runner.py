@@ -17,7 +17,6 @@ from eegprep.engine.jobs import Job, RecordingJob, ReportJob
 from eegprep.engine.messages import JobFinished, Send
 from eegprep.engine.packing import pack_cache, remove_unused_arrays, unpack_cache
 from eegprep.engine.request import task_and_datatype
-from eegprep.report.page import write_report
 from eegprep.stages.choose import settings_for
 from eegprep.stages.report import report
 from eegprep.stages.resume import resume
@@ -71,6 +70,8 @@ def _is_to_be_skipped(job: RecordingJob, faults: list[Fault]) -> bool:
 
 def _write_report(job: ReportJob, send: Send) -> list[Fault]:
     if not job.use_cache:
+        from eegprep.report.page import write_report
+
         write_report(job.folders.output_dir, job.participant, job.figures, threads=job.threads)
         return []
     workflow = init_report_wf(figures=job.figures, resources=Resources(job.threads))

@@ -5,7 +5,6 @@ from typing import Any
 
 from eegprep.dataset.outputs import Outputs
 from eegprep.readers.input_audit import InputAudit
-from eegprep.report.page import write_report
 from eegprep.stages.stage import stage
 
 
@@ -31,6 +30,8 @@ def report(
     Given the raw dataset, it also says which input is gone or has changed. ``given`` has the
     format of the figures' files under ``figures``, or None.
     """
+    from eegprep.report.page import write_report  # Only a worker that draws needs Matplotlib.
+
     if bids_dir is not None:
         InputAudit(bids_dir).record(_recordings(participant_dir))
     label = participant_dir.name.removeprefix("sub-")

@@ -3,9 +3,17 @@
 import mne
 import numpy as np
 import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
 from support import as_raw, noise, said
 
-from eegprep.cleaning.filters import filter_raw, filter_reach_s, frequency_response, rebuild_filter
+from eegprep.cleaning.filters import (
+    Fir,
+    filter_raw,
+    filter_reach_s,
+    frequency_response,
+    rebuild_filter,
+)
 from eegprep.config import load_config
 from eegprep.config.filter import FilterSettings
 from eegprep.errors import RecordingError, SettingsError
@@ -68,3 +76,18 @@ def test_stretches_too_short_for_a_transition_get_a_warning():
     raw = as_raw(noise(1, 12), 200).set_annotations(mne.Annotations([6], [0], ["BAD_boundary"]))
     result = filter_raw(raw, FilterSettings(highpass=1, lowpass=40, lowpass_transition=0.1))
     assert "too short for a transition of 0.1 Hz" in said(result, "warning")
+
+
+@given(
+    st.sampled_from([128, 160, 250, 256, 500, 512, 600.615, 1000]),
+    st.sampled_from([None, 0.1, 0.3, 0.5, 1, 2.5, 8, 15]),
+    st.sampled_from([None, 20, 30, 40, 45.5, 62]),
+    st.sampled_from([None, 0.1]),
+    st.sampled_from([None, 0.7, 2]),
+)
+def test_every_kernel_is_mnes(sfreq, highpass, lowpass, below, above):
+    assume(highpass or lowpass)
+    widths = {"l_trans_bandwidth": below or "auto", "h_trans_bandwidth": above or "auto"}
+    expected = mne.filter.create_filter(None, sfreq, highpass, lowpass, **widths)
+    kernel = Fir.band(sfreq, highpass, lowpass, (below, above)).kernel
+    np.testing.assert_allclose(kernel, expected, atol=1e-14)
