@@ -74,6 +74,8 @@ class Analysis:
     has_named_record: bool = True
     """Whether its stage always calls ``Draft.publish`` with the analysis's name, even with
     nothing to write. The group level tells from that record whether the analysis has run."""
+    works_in_batches: bool = False
+    """Whether it never loads a whole recording, so that less memory need be planned."""
     relative_time: float = 0.0
     """Roughly the time that it adds, in multiples of a default run. Slurm jobs are sized by it."""
     extra_size_gb: float = 0.0

@@ -17,7 +17,9 @@ GROUP_GB_PER_RECORDING = 5e-5
 TEST_S, TEST_S_PER_RECORDING, TEST_GB_PER_RECORDING = 120, 1.0, 0.01
 READ_IN_BLOCKS_GB = 0.25
 """A recording that is read in blocks takes as much memory as a whole one of this size."""
-_COPIES_IN_MEMORY = 4.0
+_COPIES_IN_MEMORY, _COPIES_IF_LEAN = 4.0, 1.9
+_COPIES_HELD = 5
+_SECTIONS_WITH_COSTLY_CHOICES = ("channels", "ica", "resample", "segments")
 _CLUSTER_WORKER_GB = 0.35
 _DEFAULT_CLUSTER_WORKERS = 8
 _BYTES_PER_SAMPLE = {".edf": 2, ".bdf": 3}
@@ -42,16 +44,16 @@ class Budget:
     memory_gb: float
 
 
-def share_out(sizes_gb: Sequence[float], limits: Limits) -> Budget:
-    """Run as many recordings side by side as fit; cores that are left over become threads."""
+def share_out(needs_gb: Sequence[float], limits: Limits) -> Budget:
+    """Run as many jobs with these needs of memory as fit; cores left over become threads."""
     cores = limits.cores or machine.cores()
     if limits.memory_mb:
         memory_gb = limits.memory_mb / 1024
     else:
         memory_gb = 0.9 * machine.memory_bytes() / 2**30
-    fit_in_memory = int(memory_gb / needed_memory_gb(min(sizes_gb, default=0)))
+    fit_in_memory = int(memory_gb / min(needs_gb, default=IDLE_WORKER_GB))
     fit_on_cores = cores // (limits.threads or 1)
-    workers = max(1, min(fit_on_cores, len(sizes_gb), fit_in_memory))
+    workers = max(1, min(fit_on_cores, len(needs_gb), fit_in_memory))
     threads = limits.threads or min(machine.MAX_DEFAULT_THREADS, cores // workers)
     return Budget(workers, min(threads, cores), memory_gb)
 
@@ -87,9 +89,26 @@ def time_factor(config: Config) -> float:
     return factor + sum(analysis.relative_time for analysis in enabled)
 
 
-def needed_memory_gb(size_gb: float) -> float:
+def needed_memory_gb(size_gb: float, is_lean: bool) -> float:
     """Estimate the peak memory of a worker on a recording of this size as float32."""
-    return IDLE_WORKER_GB + _COPIES_IN_MEMORY * size_gb
+    held_gb = min(_COPIES_HELD * size_gb, machine.MAX_HELD_GB)
+    if size_gb > machine.MAX_HELD_GB:
+        held_gb = 0
+    return IDLE_WORKER_GB + held_gb + size_gb * (_COPIES_IF_LEAN if is_lean else _COPIES_IN_MEMORY)
+
+
+def is_lean(config: Config) -> bool:
+    """Whether these settings use only the methods that never copy a whole recording as float64."""
+    defaults = Config()
+    enabled = (each for each in registry.analyses() if config.uses(each.name))
+    return (
+        all(analysis.works_in_batches for analysis in enabled)
+        and "pursuit_filter" not in config.steps
+        and all(
+            getattr(config, name).model_dump() == getattr(defaults, name).model_dump()
+            for name in _SECTIONS_WITH_COSTLY_CHOICES
+        )
+    )
 
 
 def float32_size_gb(files: Sequence[Path]) -> float:

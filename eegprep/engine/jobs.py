@@ -20,6 +20,8 @@ class RecordingJob:
     settings: dict[str, Any]
     """The settings as `eegprep.config.load.pack` gives them."""
     size_gb: float
+    memory_gb: float
+    """The peak that is planned for its worker."""
     threads: int
     stop_on_first_crash: bool
     write_graph: bool

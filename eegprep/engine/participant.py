@@ -100,7 +100,7 @@ class _ParticipantRun:
             for label in participants
         ]
         limits = replace(self.limits, threads=None)
-        return _Plan([], reports, budget.share_out([0.0] * len(reports), limits))
+        return _Plan([], reports, budget.share_out([budget.IDLE_WORKER_GB] * len(reports), limits))
 
     def _plan_processing(self, pool: Pool, stack: ExitStack) -> _Plan | None:
         """Select, and begin to validate. There is no plan for a dry run, or for an empty shard."""
@@ -122,7 +122,8 @@ class _ParticipantRun:
             preview_recordings(self.request, bids_dir, selected.recordings, self.emit)
             return None
         sizes_gb = [self.request.planned_size_gb(files) for files in selected.recordings]
-        shares, plugin = self._share_out(sizes_gb)
+        needs_gb = list(map(self.request.planned_memory_gb, selected.recordings, sizes_gb))
+        shares, plugin = self._share_out(needs_gb)
         jobs = self._recording_jobs(selected.recordings, sizes_gb, shares.threads, plugin)
         emptied = _emptied_participants(participants, self.folders.output_dir, self.audit.catalogue)
         reports = [
@@ -146,13 +147,13 @@ class _ParticipantRun:
             self.outcomes.record_not_started(name, reason)
         return selected
 
-    def _share_out(self, sizes_gb: list[float]) -> tuple[budget.Budget, Plugin | None]:
+    def _share_out(self, needs_gb: list[float]) -> tuple[budget.Budget, Plugin | None]:
         """Return the budget, and the cluster plugin as each worker is to use it."""
         if self.plugin:
-            shares = budget.share_out_on_cluster(len(sizes_gb), self.limits, self.plugin.max_jobs)
+            shares = budget.share_out_on_cluster(len(needs_gb), self.limits, self.plugin.max_jobs)
             return shares, self.plugin.for_one_of(shares.workers)
-        shares = budget.share_out(sizes_gb, self.limits)
-        needed_gb = budget.needed_memory_gb(max(sizes_gb))
+        shares = budget.share_out(needs_gb, self.limits)
+        needed_gb = max(needs_gb)
         if needed_gb > shares.memory_gb:
             text = (
                 f"a recording may need {1024 * needed_gb:.0f} MB, over the "
@@ -181,6 +182,7 @@ class _ParticipantRun:
                 files=files,
                 settings=common_settings if config is self.request.config else pack(config),
                 size_gb=size_gb,
+                memory_gb=self.request.planned_memory_gb(files, size_gb),
                 threads=threads,
                 stop_on_first_crash=self.options.stop_on_first_crash,
                 write_graph=self.options.write_graph,

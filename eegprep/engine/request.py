@@ -78,6 +78,20 @@ class Request:
         kept_gb = max(kept_size_gb(files, config) for config in self.variants_of(files[0]))
         return kept_gb + self._extra_size_gb
 
+    def planned_memory_gb(self, files: list[Path], size_gb: float) -> float:
+        """Return the memory to plan for a recording whose `planned_size_gb` is this."""
+        key = task_and_datatype(files[0].name)
+        if key not in self._is_lean:
+            self._is_lean[key] = all(map(budget.is_lean, self.variants_of(files[0])))
+        # An EEGLAB set may have to be parsed whole.
+        is_lean = self._is_lean[key] and files[0].suffix.lower() != ".set"
+        return budget.needed_memory_gb(size_gb, is_lean)
+
+    @cached_property
+    def _is_lean(self) -> dict[tuple[str, str], bool]:
+        """The answers so far, by task and datatype, since a dataset may have many recordings."""
+        return {}
+
     @cached_property
     def _extra_size_gb(self) -> float:
         all_variants = variants(self.config)

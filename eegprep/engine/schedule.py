@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from eegprep.dataset.locks import Lock
-from eegprep.engine.budget import IDLE_WORKER_GB, Budget, needed_memory_gb
+from eegprep.engine.budget import IDLE_WORKER_GB, Budget
 from eegprep.engine.events import Listener, ParticipantBusy, RecordingQueued, RecordingStarted
 from eegprep.engine.job_receipts import JobReceipts
 from eegprep.engine.jobs import Job, RecordingJob, ReportJob
@@ -198,4 +198,4 @@ class Scheduler:
 
 
 def _needed_memory_gb(job: Job) -> float:
-    return needed_memory_gb(job.size_gb) if isinstance(job, RecordingJob) else IDLE_WORKER_GB
+    return job.memory_gb if isinstance(job, RecordingJob) else IDLE_WORKER_GB

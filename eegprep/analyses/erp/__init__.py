@@ -11,5 +11,10 @@ study.
 from eegprep.registry import Analysis
 
 ANALYSIS = Analysis(
-    "erp", order=30, ignored_files=("*_ave.*",), needs_epochs=True, chosen_by_recording=True
+    "erp",
+    order=30,
+    ignored_files=("*_ave.*",),
+    needs_epochs=True,
+    chosen_by_recording=True,
+    works_in_batches=True,
 )

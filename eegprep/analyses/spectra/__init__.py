@@ -6,4 +6,6 @@ show one recording, and ``group.py`` averages the spectra over participants.
 
 from eegprep.registry import Analysis
 
-ANALYSIS = Analysis("spectra", order=60, ignored_files=("*_psd.*",), supports_ieeg=True)
+ANALYSIS = Analysis(
+    "spectra", order=60, ignored_files=("*_psd.*",), supports_ieeg=True, works_in_batches=True
+)

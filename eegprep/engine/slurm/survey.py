@@ -53,7 +53,7 @@ def estimate_pending(
         cost = pending[participant] = Cost(len(files_by_name), lacks_only_figures=is_cleaned)
         for name, files in files_by_name.items():
             size_gb = request.planned_size_gb(files)
-            cost.memory_gb = max(cost.memory_gb, budget.needed_memory_gb(size_gb))
+            cost.memory_gb = max(cost.memory_gb, request.planned_memory_gb(files, size_gb))
             if request.is_read_in_blocks(files[0]):  # That saves memory, but no time.
                 size_gb = budget.float32_size_gb(files)
             factor = time_factor(entities(name).get("task", ""))
