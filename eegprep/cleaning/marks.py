@@ -9,16 +9,16 @@ from scipy import fft
 
 from eegprep import intervals
 from eegprep.cleaning.layout import eeg_picks, good_spans, unbroken_pieces
-from eegprep.cleaning.numerics import as_slice, median, parallel_map, robust_sd
+from eegprep.cleaning.numerics import as_slice, median, median_and_sd, parallel_map
 from eegprep.cleaning.result import StepResult
 from eegprep.config.marks import Flat, MarkSettings, Muscle, PeakToPeak, Slope
 from eegprep.errors import RecordingError
-from eegprep.readers.recording import data_view
+from eegprep.readers.recording import Samples, data_view
 
 DETECTORS = ("p2p", "slope", "muscle", "flat")
 _P2P_WINDOWS_S = (0.05, 0.1, 0.2, 0.3)
 _MAX_SAMPLES = 10_000  # Enough for a median and a MAD.
-_BATCH_WINDOWS = 256
+_BATCH_WINDOWS = 1024
 
 
 @dataclass
@@ -34,7 +34,11 @@ class Marks(StepResult):
 
 
 def mark_artifacts(
-    raw: mne.io.BaseRaw, settings: MarkSettings, threads: int = 1, plausible_scale: bool = True
+    raw: mne.io.BaseRaw,
+    settings: MarkSettings,
+    threads: int = 1,
+    plausible_scale: bool = True,
+    samples: Samples | None = None,
 ) -> Marks:
     """Run the artifact detectors on each good EEG channel. The recording is not changed.
 
@@ -44,6 +48,8 @@ def mark_artifacts(
         Data in volts that are not band-passed.
     plausible_scale
         False if the unit of the data is in doubt, which is noted if a limit in µV is set.
+    samples
+        If given, each channel is read from this in turn, and ``raw`` only describes them.
 
     Returns
     -------
@@ -68,11 +74,11 @@ def mark_artifacts(
     if settings.p2p.ceiling_uv and not plausible_scale:
         result.notes.append(settings.p2p.adapt("ceiling_uv", "The unit is in doubt", "it is off"))
     _check_band_and_floors(settings, active, sfreq, plausible_scale)
-    data, pieces = data_view(raw), unbroken_pieces(raw)
+    data, pieces = data_view(raw) if samples is None else samples, unbroken_pieces(raw)
     probe_samples = intervals.evenly_spaced(np.flatnonzero(good), _MAX_SAMPLES)
 
     def detect(k: int) -> tuple[dict[str, np.ndarray], dict[str, list[float]]]:
-        channel, found = _ChannelDetectors(data[k], pieces, probe_samples, sfreq), {}
+        channel, found = _ChannelDetectors(data[[k], :][0], pieces, probe_samples, sfreq), {}
         for name in active:
             rule = getattr(settings, name)
             spans = intervals.runs(getattr(channel, name)(rule) & good)
@@ -179,7 +185,8 @@ class _ChannelDetectors:
     def __init__(
         self, row: np.ndarray, pieces: np.ndarray, probe_samples: np.ndarray, sfreq: float
     ) -> None:
-        row = row - row.mean()
+        """``row`` is in volts, and is overwritten."""
+        row -= row.mean()
         for start, stop in pieces[1:]:  # The jump at a break is no artifact.
             row[start:stop] += row[start - 1] - row[start]
         row *= 1e6
@@ -198,8 +205,9 @@ class _ChannelDetectors:
     def p2p(self, rule: PeakToPeak) -> np.ndarray:
         """Mask the middles of the windows of 50 to 300 ms whose peak-to-peak is too large."""
         mask = np.zeros(len(self.signal), dtype=bool)
-        for p2p in self.running_p2p.values():
-            feature = self._add_feature("p2p", p2p, p2p[self.probe_samples])
+        usual = np.array([p2p.take(self.probe_samples) for p2p in self.running_p2p.values()])
+        for p2p, centre, sd in zip(self.running_p2p.values(), *median_and_sd(usual), strict=True):
+            self._features["p2p"].append(feature := _Feature(p2p, centre, sd))
             limit = max(feature.limit(rule.z), self._floor_uv(rule))
             mask |= p2p > min(limit, rule.ceiling_uv or np.inf)
         return mask
@@ -217,9 +225,9 @@ class _ChannelDetectors:
                 step += moment[size:]
             moment, total, size = step, total[:-size] + total[size:], 2 * size
             height = self._centred(np.multiply, moment, 12 / (size * (size + 1)))
-            usual = height[self.probe_samples]
-            height -= median(usual)
-            feature = _Feature(np.abs(height, out=height), 0.0, robust_sd(usual))
+            centre, sd = median_and_sd(height.take(self.probe_samples))
+            height -= centre
+            feature = _Feature(np.abs(height, out=height), 0.0, sd)
             self._features["slope"].append(feature)
             is_steep = feature.values > max(feature.limit(rule.z), self._floor_uv(rule))
             if is_steep.any():
@@ -245,9 +253,8 @@ class _ChannelDetectors:
             power[first : first + _BATCH_WINDOWS] = np.vecdot(spectra, spectra).real
         rms = np.sqrt(2 * power / (size * (taper**2).sum()))
         usual = rms[np.minimum(self.probe_samples // hop, len(rms) - 1)]
-        limit = max(
-            self._add_feature("muscle", rms, usual, hop).limit(rule.z), self._floor_uv(rule)
-        )
+        self._features["muscle"].append(feature := _Feature(rms, *median_and_sd(usual), hop))
+        limit = max(feature.limit(rule.z), self._floor_uv(rule))
         starts = hop * np.flatnonzero(rms > limit)
         return intervals.to_mask(np.column_stack([starts, starts + size]), len(self.signal))
 
@@ -283,9 +290,3 @@ class _ChannelDetectors:
         values = operation(first, second, out=result[start : start + len(first)])
         result[:start], result[start + len(first) :] = values[0], values[-1]
         return result
-
-    def _add_feature(
-        self, detector: str, values: np.ndarray, usual: np.ndarray, hop: int = 1
-    ) -> _Feature:
-        self._features[detector].append(_Feature(values, median(usual), robust_sd(usual), hop))
-        return self._features[detector][-1]

@@ -1,5 +1,6 @@
 """Robust statistics, window spectra and threading for large arrays."""
 
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -18,12 +19,33 @@ def parallel_map(
 ) -> list[Result]:
     """Apply a function to each item, in threads, and return the results in order.
 
-    The items never depend on the number of threads, so neither does any rounding.
+    The items never depend on the number of threads, so neither does any rounding. The work should
+    consist of few, large calls: with calls of some microseconds, threads mostly wait for each
+    other, and two are slower than one.
     """
     if threads <= 1:
         return [work(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, items))
+    waiting, results, errors = deque(enumerate(items)), {}, dict[int, BaseException]()
+
+    def work_through() -> None:
+        while not errors:
+            try:
+                index, item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[index] = work(item)
+            except BaseException as error:  # noqa: BLE001 - It is raised below.
+                errors[index] = error
+
+    # The caller works too. If it waited for each result, it would keep interrupting the others.
+    with ThreadPoolExecutor(threads - 1) as pool:
+        for _ in range(min(threads, len(waiting)) - 1):
+            pool.submit(work_through)
+        work_through()
+    if errors:
+        raise errors[min(errors)]
+    return [results[index] for index in range(len(results))]
 
 
 def as_slice(indices: np.ndarray) -> np.ndarray | slice:
@@ -32,6 +54,11 @@ def as_slice(indices: np.ndarray) -> np.ndarray | slice:
     if not len(steps) or steps[0] < 1 or (steps != steps[0]).any():
         return indices
     return slice(indices[0], indices[-1] + 1, steps[0])
+
+
+def cut_windows(data: np.ndarray, rows: list[int], starts: np.ndarray, size: int) -> np.ndarray:
+    """Copy the windows that begin at these samples, as windows × rows × samples."""
+    return np.lib.stride_tricks.sliding_window_view(data, size, axis=1)[rows, starts[:, None]]
 
 
 def median(values: np.ndarray) -> np.ndarray:
@@ -58,9 +85,15 @@ def median_of_rows(data: np.ndarray, rows: np.ndarray, threads: int) -> np.ndarr
     )
 
 
+def median_and_sd(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `median` and the `robust_sd` along the last axis."""
+    centre = median(values)
+    return centre, MAD_TO_SD * median(np.abs(values - centre[..., None]))
+
+
 def robust_sd(values: np.ndarray) -> np.ndarray:
     """Estimate the SD along the last axis as 1.4826 times the median absolute deviation."""
-    return MAD_TO_SD * median(np.abs(values - median(values)[..., None]))
+    return median_and_sd(values)[1]
 
 
 def robust_z(values: np.ndarray) -> np.ndarray:

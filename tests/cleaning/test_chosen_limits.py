@@ -56,6 +56,14 @@ def test_the_fit_has_its_own_band_and_iclabel_keeps_its(blinking):
     np.testing.assert_allclose(found.probabilities, expected, atol=2e-3)
 
 
+def test_raising_the_users_own_limit_for_the_fit_gets_a_warning(blinking):
+    chosen = IcaSettings(reject_uv=5, n_components=3)
+    for settings, kind in ((chosen, "warning"), (chosen.chosen({}), "adapted")):
+        result = fit_ica(blinking, settings)[1]
+        assert "Most seconds exceed ica.reject_uv = 5," in said(result, kind)
+        assert result.details["reject_uv"] > 5
+
+
 def test_a_response_outside_the_fits_band_still_counts_as_evoked():
     rng, onsets = np.random.default_rng(0), np.arange(2, 58, 2)
     sources = rng.laplace(size=(8, 60 * 200)) / 2**0.5

@@ -6,6 +6,7 @@ from mne_icalabel.iclabel import iclabel_label_components
 from support import as_raw, error_db, noise, said
 
 from eegprep.cleaning.ica import picard as ours
+from eegprep.cleaning.ica.evoked import without_evoked
 from eegprep.cleaning.ica.fit import fit_ica
 from eegprep.cleaning.ica.remove import remove_components
 from eegprep.cleaning.ica.select import select_components
@@ -42,13 +43,29 @@ def test_the_solver_finds_what_the_library_finds():
     np.testing.assert_array_equal(ours.picard(white, 1e-3, 200, threads=3)[0], unmixing)
 
 
-@pytest.mark.parametrize("length", [1024, 1000, 77])
+@pytest.mark.parametrize("length", [1024, 1000, 77, 5])
 def test_the_solver_s_sums_are_the_plain_ones(length):
     y = (np.random.default_rng(0).normal(size=(length, 3)) * [0.1, 1, 50]).astype(np.float32)
     t, sums = np.tanh(y.astype(float)), ours._sum_moments(np.eye(3, dtype=np.float32), [y], True)
     plain = [np.log(np.cosh(y.astype(float))).sum(axis=0), (1 - t**2).sum(axis=0), t.T @ y]
     expected = np.column_stack([*plain, (1 - t**2).T @ y**2])
     np.testing.assert_allclose(sums, expected, rtol=1e-4, atol=1e-3)
+
+
+def test_the_mean_responses_that_are_subtracted_are_the_plain_ones():
+    data = np.random.default_rng(0).normal(size=(3, 6000)).astype(np.float32)
+    onsets = {"a": np.arange(100, 5500, 200), "b": np.arange(150, 5500, 170)}
+    calm = np.r_[0:2000, 2300:6000]
+    expected = np.full(data.shape, np.nan)
+    expected[:, calm] = data[:, calm]
+    for of_type in 2 * list(onsets.values()):
+        windows = of_type[:, None] + np.arange(-29, 121)
+        expected[:, windows] -= np.nanmean(expected[:, windows], axis=1, keepdims=True)
+    events = {name: (of_type + 0.7) / 100 for name, of_type in onsets.items()}
+    for threads in (1, 3):
+        found = without_evoked(data, np.arange(6000) / 100, 100, events, calm, calm[::3], threads)
+        np.testing.assert_allclose(found[0], expected[:, calm[::3]], atol=1e-5)
+        assert found[1] == 2 * 150 / len(calm)
 
 
 @pytest.mark.filterwarnings("ignore:The provided Raw")

@@ -162,11 +162,12 @@ def test_neither_the_size_of_the_blocks_nor_float32_with_offsets_changes_the_res
             (picked, "BLOCK_SAMPLES"),
             (assembling, "BLOCK_SAMPLES"),
             (sizing, "_FRAMES_AT_ONCE"),
-            (wiener, "_BATCH_WINDOWS"),
+            (wiener, "_MIN_BATCH_WINDOWS"),
+            (wiener, "_MAX_BATCH_WINDOWS"),
         ):
             whole.setattr(module, name, 10**6)
         expected = repaired(mne.io.RawArray(stored.astype(float), raw.info), suspects=["Cz"])[1]
-    monkeypatch.setattr(wiener, "_BATCH_WINDOWS", 2)
+    monkeypatch.setattr(wiener, "_MAX_BATCH_WINDOWS", 2)
     monkeypatch.setattr(bands, "_MAX_SAMPLES_AT_ONCE", 0)
     header = mne.io.RawArray(np.zeros(stored.shape), raw.info)
     found = find_repairs(header, RepairSettings(), ["Cz"], samples=stored)

@@ -8,6 +8,7 @@ from support import as_raw, noise
 
 from eegprep.cleaning import windows
 from eegprep.cleaning.leftover import PowerBySecond
+from eegprep.cleaning.numerics import parallel_map
 from eegprep.cleaning.quality import measures
 
 
@@ -84,3 +85,11 @@ def test_window_means_of_several_epochs():
     expected = np.stack([part.mean(axis=2) for part in np.array_split(data[..., 21:], 4, 2)], 2)
     found = measures.window_means(epochs.get_data(), epochs.times, (-0.1, 0))
     np.testing.assert_allclose(found, expected)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_shared_work_keeps_its_order_and_raises_its_first_fault(threads):
+    assert parallel_map(str, iter(range(100)), threads) == list(map(str, range(100)))
+    assert parallel_map(str, [], threads) == []
+    with pytest.raises(ValueError, match="first"):
+        parallel_map(int, ["1", "2", "first", "second", "3"], threads)

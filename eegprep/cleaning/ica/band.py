@@ -7,14 +7,14 @@ from scipy import ndimage
 from eegprep import intervals
 from eegprep.cleaning.ica.decomposition import BAND_HZ
 from eegprep.cleaning.layout import good_spans
-from eegprep.cleaning.numerics import median, power_densities
+from eegprep.cleaning.numerics import cut_windows, median, parallel_map, power_densities
 from eegprep.notes import Note
 from eegprep.readers.recording import data_view
 
 # Measured by filtering recordings: with less than this, muscle is missed or brain is removed.
 _NEEDED_HZ = (2.0, 30.0)
 _WINDOW_S = 2.0
-_MAX_WINDOWS = 60
+_MAX_WINDOWS, _WINDOWS_AT_ONCE = 60, 6
 _STEEPEST_EXPONENT = 4.0  # Of the power law by which unfiltered EEG falls.
 _USUAL_EXPONENT = 2.0
 _BELOW_NOTCH_HZ = 44.0
@@ -22,7 +22,9 @@ _FILTER_EDGE_DB = 6.0
 _STOP_BAND_DB = 20.0
 
 
-def available_band(raw: mne.io.BaseRaw, channels: list[str]) -> tuple[float, float]:
+def available_band(
+    raw: mne.io.BaseRaw, channels: list[str], threads: int = 1
+) -> tuple[float, float]:
     """Return the lower and upper edge in Hz of the part of ICLabel's band that the channels hold.
 
     The sampling rate, the filters that ``raw.info`` states and the spectrum can each narrow it.
@@ -37,9 +39,13 @@ def available_band(raw: mne.io.BaseRaw, channels: list[str]) -> tuple[float, flo
     data, rows = data_view(raw), [raw.ch_names.index(name) for name in channels]
     hz = np.fft.rfftfreq(size, 1 / sfreq)
     in_range = (hz > 0.75 * BAND_HZ[0]) & (hz < min(1.5 * BAND_HZ[1], 0.49 * sfreq))
-    windows = (data[rows, start : start + size] for start in starts)
-    power = [_referenced_power(window, sfreq)[:, in_range].T for window in windows]
-    decibels = 10 * np.log10(median(median(np.stack(power, axis=-1))).astype(float) + 1e-300)
+
+    def spectra(first: int) -> np.ndarray:
+        windows = cut_windows(data, rows, starts[first : first + _WINDOWS_AT_ONCE], size)
+        return _referenced_power(windows, sfreq)[..., in_range]
+
+    power = np.vstack(parallel_map(spectra, range(0, len(starts), _WINDOWS_AT_ONCE), threads))
+    decibels = 10 * np.log10(median(median(power.T.copy())).astype(float) + 1e-300)
     measured_low_hz = _highpass_hz(hz[in_range], decibels)
     measured_high_hz = _lowpass_hz(hz[in_range], decibels)
     # An edge that is read off the spectrum is imprecise, so a stated one near it is preferred.
@@ -50,10 +56,12 @@ def available_band(raw: mne.io.BaseRaw, channels: list[str]) -> tuple[float, flo
     return float(low_hz), float(high_hz)
 
 
-def _referenced_power(window: np.ndarray, sfreq: float) -> np.ndarray:
-    """Return the spectra of channels × samples in the average reference."""
-    window = window - window[:, :1]  # In float32, offsets would add their rounding to a stop band.
-    return power_densities(window - window.mean(axis=0), sfreq)
+def _referenced_power(windows: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return the spectra of windows × channels × samples in the average reference."""
+    # In float32, offsets would add their rounding to a stop band.
+    windows = windows - windows[..., :1]
+    windows -= windows.mean(axis=1, keepdims=True)
+    return power_densities(windows, sfreq)
 
 
 def _highpass_hz(hz: np.ndarray, decibels: np.ndarray) -> float:

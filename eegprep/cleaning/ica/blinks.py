@@ -57,12 +57,13 @@ class Blinks:
             np.add.at(course, self.windows.ravel(), shape.ravel().astype(np.float32))
         return courses
 
-    def regression_weights(self, row: np.ndarray) -> np.ndarray:
-        """Return the weights of the `regressors` in a channel.
+    def regression_weights(self, data: np.ndarray, rows: list[int], threads: int) -> np.ndarray:
+        """Return the weights of the `regressors` in some channels, as rows × 2.
 
         Two numbers per channel are fitted to all blinks, so next to no brain signal goes with them.
         """
-        return self._regression[1] @ row[self.windows].ravel()
+        inverse, samples = self._regression[1], self.windows.ravel()
+        return np.array(parallel_map(lambda k: inverse @ data[k].take(samples), rows, threads))
 
 
 def find_blinks(

@@ -12,7 +12,7 @@ from eegprep import intervals
 from eegprep.cleaning.ica.decomposition import EVOKED_SHARE_LIMIT, Component, Decomposition
 from eegprep.cleaning.ica.iclabel import CLASSES
 from eegprep.cleaning.layout import good_spans
-from eegprep.cleaning.numerics import parallel_map, power_densities
+from eegprep.cleaning.numerics import cut_windows, parallel_map, power_densities
 from eegprep.readers.recording import data_view
 
 _MAX_WINDOWS, _WINDOWS_AT_ONCE = 300, 10
@@ -41,7 +41,7 @@ def select_by_spectrum(
     hz = hz[hz < _HIGHEST_HZ + 1]
 
     def spectra(first: int) -> np.ndarray:
-        windows = np.array([data[rows, k : k + size] for k in starts[first:][:_WINDOWS_AT_ONCE]])
+        windows = cut_windows(data, rows, starts[first : first + _WINDOWS_AT_ONCE], size)
         return power_densities(unmixing @ windows, sfreq)[..., : len(hz)].astype(float)
 
     power = np.vstack(parallel_map(spectra, range(0, len(starts), _WINDOWS_AT_ONCE), threads))

@@ -1,6 +1,6 @@
 """Fitting an ICA to the good EEG channels of a recording."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import mne
 import numpy as np
@@ -22,6 +22,7 @@ from eegprep.readers.recording import set_band
 
 _MIN_DURATION_S = 10.0
 _SAMPLES_PER_WEIGHT = 5
+_ROWS_AT_ONCE = 4
 
 
 def fit_ica(
@@ -67,12 +68,10 @@ def fit_ica(
     events = events if events and settings.spare_evoked else {}
     band_hz = _fit_band(settings, raw.info["sfreq"])
     data, times, sfreq = fitting_copy(raw, picks, threads, band_hz)
-    calm = _calm_samples(data, sfreq, settings, plausible_scale, result)
-    residual, chance_share = without_evoked(data[:, calm], times[calm], sfreq, events)
-    max_samples = round(settings.max_samples * max(1, len(picks) / 64))
-    chosen = intervals.evenly_spaced(np.arange(len(calm)), max_samples)
-    fitted = residual[:, chosen] if len(chosen) < len(calm) else residual
-    del residual
+    p2p_uv = _p2p_by_second(data, sfreq, threads)
+    calm = _calm_samples(p2p_uv, sfreq, settings, plausible_scale, result)
+    chosen = intervals.evenly_spaced(calm, round(settings.max_samples * max(1, len(picks) / 64)))
+    fitted, chance_share = without_evoked(data, times, sfreq, events, calm, chosen, threads)
 
     average = fitted.mean(axis=0)
     pca = solve.centre_and_find_axes(fitted, average, threads)
@@ -107,11 +106,11 @@ def fit_ica(
         sources = mix_in_place(
             unmixing.astype(np.float32), fitting_copy(raw, picks, threads)[0], threads
         )
-        residual, _ = without_evoked(sources[:, calm], times[calm], sfreq, events)
-        unlocked_variance = _variances(residual, chosen, threads)
-    locked_share = 1 - unlocked_variance / _variances(sources, calm[chosen], threads)
+        residual, _ = without_evoked(sources, times, sfreq, events, calm, chosen, threads)
+        unlocked_variance = residual.var(axis=1).astype(float)
+    locked_share = 1 - unlocked_variance / _variances(sources, chosen, threads)
     evoked = np.maximum(locked_share - chance_share, 0)
-    power, excerpt = _component_summaries(sources, sfreq)
+    power, excerpt = _component_summaries(sources, sfreq, threads)
     probabilities = _label_sources(patterns, positions(raw.info, picks), sources, sfreq, threads)
 
     info = mne.pick_info(raw.info, picks)
@@ -141,7 +140,15 @@ def fit_ica(
 
 def _variances(sources: np.ndarray, samples: np.ndarray, threads: int) -> np.ndarray:
     """Return the variance of each source over the samples with these indices."""
-    return np.array(parallel_map(lambda source: source[samples].var(), sources, threads), float)
+    return _map_rows(lambda rows: rows.take(samples, axis=1).var(axis=1), sources, threads)
+
+
+def _map_rows(
+    measure: Callable[[np.ndarray], np.ndarray], data: np.ndarray, threads: int
+) -> np.ndarray:
+    """Apply a function to a few rows at a time, and join its results."""
+    groups = [data[k : k + _ROWS_AT_ONCE] for k in range(0, len(data), _ROWS_AT_ONCE)]
+    return np.concatenate(parallel_map(measure, groups, threads))
 
 
 def _fit_band(settings: IcaSettings, sfreq: float) -> tuple[float, float | None]:
@@ -183,11 +190,18 @@ def _label_sources(
     )
 
 
-def _component_summaries(sources: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+def _component_summaries(
+    sources: np.ndarray, sfreq: float, threads: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Return `Decomposition.power` and `Decomposition.excerpt`, which the report plots."""
     second, step = round(sfreq), max(1, round(sfreq / 64))
     starts = intervals.evenly_spaced(np.arange(0, sources.shape[1] - second + 1, second), 100)
-    power = np.mean([power_densities(sources[:, k : k + second], sfreq) for k in starts], axis=0)
+
+    def mean_spectra(rows: np.ndarray) -> np.ndarray:
+        windows = np.lib.stride_tricks.sliding_window_view(rows, second, axis=1)[:, starts]
+        return power_densities(windows, sfreq).mean(axis=1)
+
+    power = _map_rows(mean_spectra, sources, threads)
     first = max(0, sources.shape[1] // 2 - 5 * second)
     excerpt = sources[:, first : first + 10 * second : step]
     times = np.arange(excerpt.shape[1]) * step / sfreq
@@ -225,17 +239,31 @@ def _component_count(
     return count
 
 
+def _p2p_by_second(data: np.ndarray, sfreq: float, threads: int) -> np.ndarray:
+    """Return the peak-to-peak of channels × whole seconds, in the average reference."""
+    second = int(sfreq)
+    data = data[:, : data.shape[1] // second * second]
+    average, starts = data.mean(axis=0), np.arange(0, data.shape[1], second)
+
+    def measure(rows: np.ndarray) -> np.ndarray:
+        rows = rows - average
+        return np.maximum.reduceat(rows, starts, axis=1) - np.minimum.reduceat(rows, starts, axis=1)
+
+    return _map_rows(measure, data, threads)
+
+
 def _calm_samples(
-    data: np.ndarray, sfreq: float, settings: IcaSettings, plausible_scale: bool, result: StepResult
+    by_channel: np.ndarray,
+    sfreq: float,
+    settings: IcaSettings,
+    plausible_scale: bool,
+    result: StepResult,
 ) -> np.ndarray:
-    """Return the indices of the samples in the seconds that have no gross artifact."""
+    """Return the indices of the samples in the seconds that have no gross artifact.
+
+    ``by_channel`` is the peak-to-peak in µV of channels × seconds.
+    """
     second, limit_uv = int(sfreq), settings.reject_uv
-    n_seconds = data.shape[1] // second
-    average = data.mean(axis=0)
-    by_channel = [
-        np.ptp((row - average)[: n_seconds * second].reshape(n_seconds, second), axis=1)
-        for row in data
-    ]
     # Large blinks must stay in, or their component is learnt from the small ones alone. They
     # reach few channels, so a few may go to three times the limit.
     p2p_uv = np.maximum(np.quantile(by_channel, 0.8, axis=0), np.max(by_channel, axis=0) / 3)
@@ -249,7 +277,11 @@ def _calm_samples(
             f"Most seconds exceed ica.reject_uv = {limit_uv:g}, so the fit allowed "
             f"{relaxed_uv:.0f} µV."
         )
-        result.notes.append(Note("adapted", text))
+        if "reject_uv" in settings.model_fields_set:
+            remedy = "The limit that you set was not kept. Check the recording, or raise the limit."
+            result.notes.append(Note("warning", f"{text} {remedy}"))
+        else:
+            result.notes.append(Note("adapted", text))
         limit_uv = relaxed_uv
     result.details["reject_uv"] = limit_uv and round(limit_uv, 1)
     return np.flatnonzero(np.repeat(p2p_uv <= (limit_uv or np.inf), second))

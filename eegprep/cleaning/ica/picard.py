@@ -7,13 +7,14 @@ Most steps that the line search tries are far too long, which a small part of th
 
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
-_BLOCK_SAMPLES = 1024
+from eegprep.cleaning.numerics import parallel_map
+
+_BLOCK_SAMPLES = 2048
 _N_BATCHES = 8
 _HISTORY_LENGTH = 7
 _MIN_CURVATURE = 0.01
@@ -88,27 +89,27 @@ def picard(
     """
     count, length = white.shape
     unmixing, coarse_iterations = np.eye(count), 0
-    with ThreadPoolExecutor(threads) as pool:
-        # A quarter of the samples is enough to get near the solution.
-        if length > 4 * count**2:
-            unmixing, coarse_iterations, _ = _descend(
-                white[:, ::4], unmixing, max(tolerance, 0.02), max_iter // 4, pool
-            )
-        unmixing, iterations, converged = _descend(
-            white, unmixing, tolerance, max_iter - coarse_iterations, pool
+    # A quarter of the samples is enough to get near the solution.
+    if length > 4 * count**2:
+        unmixing, coarse_iterations, _ = _descend(
+            white[:, ::4], unmixing, max(tolerance, 0.02), max_iter // 4, threads
         )
+    unmixing, iterations, converged = _descend(
+        white, unmixing, tolerance, max_iter - coarse_iterations, threads
+    )
     return unmixing, coarse_iterations + iterations, converged
 
 
 class _Objective:
     """Computes the `_Moments` of some data for any unmixing, in parallel over fixed batches."""
 
-    def __init__(self, white: np.ndarray, pool: ThreadPoolExecutor) -> None:
-        self.length, self._pool = white.shape[1], pool
-        starts = range(0, self.length, _BLOCK_SAMPLES)
-        blocks = [
-            np.ascontiguousarray(white[:, k : k + _BLOCK_SAMPLES].T, np.float32) for k in starts
-        ]
+    def __init__(self, white: np.ndarray, threads: int) -> None:
+        self.length, self._threads = white.shape[1], threads
+        blocks = parallel_map(
+            lambda k: np.ascontiguousarray(white[:, k : k + _BLOCK_SAMPLES].T, np.float32),
+            range(0, self.length, _BLOCK_SAMPLES),
+            threads,
+        )
         self._batches = [blocks[k::_N_BATCHES] for k in range(min(_N_BATCHES, len(blocks)))]
 
     def __call__(self, unmixing: np.ndarray, slope_y2: np.ndarray | None = None) -> _Moments:
@@ -117,10 +118,8 @@ class _Objective:
         That term changes slowly, and costs a third of the work.
         """
         unmixing32, count = unmixing.astype(np.float32), len(unmixing)
-        sums = self._pool.map(
-            lambda batch: _sum_moments(unmixing32, batch, slope_y2 is None), self._batches
-        )
-        means = np.sum(list(sums), axis=0) / self.length
+        add_up = partial(_sum_moments, unmixing32, with_curvature=slope_y2 is None)
+        means = np.sum(parallel_map(add_up, self._batches, self._threads), axis=0) / self.length
         slope_y2 = means[:, 2 + count :] if slope_y2 is None else slope_y2
         return _Moments(unmixing, means[:, 0], means[:, 1], means[:, 2 : 2 + count], slope_y2)
 
@@ -147,17 +146,20 @@ def _sum_moments(
         # log cosh y = |y| - log(1 + |tanh y|), which cannot overflow. Nor can a product of 64 such
         # factors, and that spares most of the logarithms.
         t += 1
-        factors = t.reshape(np.gcd(len(t), 64), -1, count)
-        sums[:, 0] -= np.log(factors.prod(axis=0), dtype=float).sum(axis=0)
+        whole = len(t) // 64 * 64
+        products = np.vstack(
+            [t[:whole].reshape(64, whole // 64, count).prod(axis=0), t[whole:].prod(axis=0)]
+        )
+        sums[:, 0] -= np.log(products, dtype=float).sum(axis=0)
     return sums
 
 
 def _descend(
-    white: np.ndarray, start: np.ndarray, tolerance: float, max_iter: int, pool: ThreadPoolExecutor
+    white: np.ndarray, start: np.ndarray, tolerance: float, max_iter: int, threads: int
 ) -> tuple[np.ndarray, int, bool]:
     """Minimise the loss by L-BFGS with a backtracking line search, and return as `picard` does."""
     stride = np.clip(white.shape[1] // _MIN_PREVIEW_SAMPLES, 1, _PREVIEW_STRIDE)
-    evaluate, preview = _Objective(white, pool), _Objective(white[:, ::stride], pool)
+    evaluate, preview = _Objective(white, threads), _Objective(white[:, ::stride], threads)
     point, signs = evaluate(start), np.ones(len(start))
     glimpse = preview(start, point.slope_y2)
     sampling_error = 0.5 / np.sqrt(evaluate.length)

@@ -14,13 +14,13 @@ from eegprep.cleaning.ica.blinks import Blinks
 from eegprep.cleaning.ica.mixing import subtract_sources
 from eegprep.cleaning.ica.targeted import Octaves
 from eegprep.cleaning.layout import good_spans, positions
-from eegprep.cleaning.numerics import parallel_map
+from eegprep.cleaning.numerics import cut_windows, parallel_map
 from eegprep.readers.recording import data_view
 
 _MARGIN_S = 0.3
 _RATE_HZ = 32.0  # Blinks lie below half of this.
 _INDEPENDENT_SAMPLES_PER_S = 12.0
-_MAX_WINDOWS = 300
+_MAX_WINDOWS, _WINDOWS_AT_ONCE = 300, 20
 MAX_PATTERNS = 3
 _MIN_RATIO_OVER_CHANCE = 1.5
 """How many times the largest chance ratio a pattern's power during blinks must be."""
@@ -52,10 +52,9 @@ def subtract_remainder(
         return []
     # The ratio of two covariances of the same noise reaches about this far by chance.
     chance_ratio = ((1 + sampling_error(blink_starts)) / (1 - sampling_error(calm_starts))) ** 2
-    during, between = parallel_map(
-        lambda starts: _covariance(data, rows, starts, size, sfreq),
-        (blink_starts, calm_starts),
-        threads,
+    during, between = (
+        _covariance(data, rows, starts, size, sfreq, threads)
+        for starts in (blink_starts, calm_starts)
     )
     centring = np.eye(len(rows)) - 1 / len(rows)
     between = centring @ between @ centring
@@ -85,12 +84,17 @@ def subtract_remainder(
 
 
 def _covariance(
-    data: np.ndarray, rows: list[int], starts: np.ndarray, size: int, sfreq: float
+    data: np.ndarray, rows: list[int], starts: np.ndarray, size: int, sfreq: float, threads: int
 ) -> np.ndarray:
     """The covariance of the channels' slow waves in these windows, without each one's trend."""
     step = max(1, round(sfreq / _RATE_HZ))
     count = size // step
     # One matrix takes the mean of each ``step`` samples, and then removes their trend.
     to_slow = np.repeat(signal.detrend(np.eye(count)), step, axis=0) / step
-    joined = np.hstack([data[rows, start : start + count * step] @ to_slow for start in starts])
+
+    def slow_waves(first: int) -> np.ndarray:
+        windows = cut_windows(data, rows, starts[first : first + _WINDOWS_AT_ONCE], count * step)
+        return np.hstack(windows @ to_slow)
+
+    joined = np.hstack(parallel_map(slow_waves, range(0, len(starts), _WINDOWS_AT_ONCE), threads))
     return joined @ joined.T / joined.shape[1]

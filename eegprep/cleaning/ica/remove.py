@@ -81,7 +81,7 @@ def remove_components(
     subtract_sources(data, rows, patterns, courses[: len(chosen)], threads)
     # With blinks that follow the events, their average would include the brain's response.
     if blinks and decomposition.evoked[blinks.main_component] <= EVOKED_SHARE_LIMIT / 2:
-        weights = np.array([blinks.regression_weights(data[row]) for row in rows])
+        weights = blinks.regression_weights(data, rows, threads)
         regressors = courses[len(chosen) : len(chosen) + 2]
         regressors[:] = blinks.regressors(raw.n_times)
         subtract_sources(data, rows, weights, regressors, threads)

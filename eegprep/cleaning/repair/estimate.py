@@ -160,11 +160,12 @@ def _replace_bands_by_artifact(
     changes nothing, if the usual EEG is itself too rough to be told from artifacts.
     """
     roughness = spline.roughness()
-    filters = parallel_map(lambda band: BandFilter(band, roughness, calm), bands.bands, threads)
+    falling = bands.bands[::-1]
+    filters = parallel_map(lambda band: BandFilter(band, roughness, calm), falling, threads)
     if min(wiener.quiet_roughness for wiener in filters) > _MAX_QUIET_ROUGHNESS:
         return None
     n_sources = np.zeros(len(calm))
-    for wiener in reversed(filters):
+    for wiener in filters:
         n_sources = wiener.replace_by_artifact(failing, n_sources >= _MUSCLE_SOURCES, threads)
     return n_sources
 

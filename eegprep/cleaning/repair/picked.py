@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eegprep.cleaning.numerics import parallel_map
 from eegprep.readers.recording import Samples
 
 BLOCK_SAMPLES = 2**14
@@ -30,14 +31,17 @@ class PickedSamples:
         return self.samples[rows, start : self.n_times if stop is None else min(stop, self.n_times)]
 
     def weighted_sums(
-        self, weights: np.ndarray, start: int = 0, stop: int | None = None
+        self, weights: np.ndarray, start: int = 0, stop: int | None = None, threads: int = 1
     ) -> np.ndarray:
         """Combine the channels by weights (sums × channels), giving sums × samples as float32."""
         stop = self.n_times if stop is None else stop
         used = np.flatnonzero(weights.any(axis=0))
         sums = np.empty((len(weights), stop - start), np.float32)
-        for first in range(start, stop, BLOCK_SAMPLES):
+
+        def combine(first: int) -> None:
             last = min(first + BLOCK_SAMPLES, stop)
             block = self.read(first, last, used).astype(float, copy=False)
             sums[:, first - start : last - start] = weights[:, used] @ block
+
+        parallel_map(combine, range(start, stop, BLOCK_SAMPLES), threads)
         return sums

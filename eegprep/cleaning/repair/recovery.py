@@ -55,12 +55,18 @@ def failing_frames(
         return {}
     spline, rows = Spline(positions(raw.info, picks)), PickedSamples(samples, picks, raw.n_times)
 
-    def judge(index: int) -> np.ndarray | None:
-        signals = rows.weighted_sums(probe_weights(spline, index, np.arange(len(trusted))))
+    def judge(signals: np.ndarray) -> np.ndarray | None:
         return _failing_seconds(_spectra(signals, starts, size))
 
+    # Several suspects share a pass over the data, while their probes are under half of its size.
+    at_once, verdicts = max(1, len(picks) // (2 * (_NEIGHBOURS + 2))), []
+    for first in range(len(trusted), len(picks), at_once):
+        group = range(len(picks))[first : first + at_once]
+        weights = np.vstack([probe_weights(spline, k, np.arange(len(trusted))) for k in group])
+        probes = np.split(rows.weighted_sums(weights, threads=threads), len(group))
+        verdicts += parallel_map(judge, probes, threads)
+        del probes
     failing_by_channel = {}
-    verdicts = parallel_map(judge, range(len(trusted), len(picks)), threads)
     for k, failing in zip(suspects, verdicts, strict=True):
         if failing is not None:
             frames = (starts[failing, None] + [0, size]) / raw.info["sfreq"] / FRAME_S

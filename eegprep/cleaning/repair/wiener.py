@@ -8,49 +8,29 @@ amplitude: the columns of A for artifacts and of B for brain events. The artifac
 
 This is the family of ASR (Mullen et al. 2015) and of Somers et al. (2018). Those take all that is
 large for an artifact. Here a pattern that is smooth over the scalp goes into B, and stays.
-"""
 
-from dataclasses import dataclass
+Many windows are worked on at once, as windows × axes × patterns. A window that has fewer patterns
+than another is filled up with patterns of zeros, which change nothing.
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg
 
 from eegprep import intervals
-from eegprep.cleaning.numerics import median, parallel_map
+from eegprep.cleaning.numerics import median
 from eegprep.cleaning.repair.bands import Band
+from eegprep.cleaning.repair.quiet import gram_matrices, learn_quiet, sum_of_squares
+from eegprep.cleaning.windows import map_lazily
 
 _ARTIFACT_ROUGHNESS = 0.38
 """A pattern with more `Spline.roughness` than this is an artifact."""
 _CLEARLY_SMOOTH = 0.25
 MUSCLE_HZ = 16.0
 _MAX_QUIET_WINDOWS = 300
-_BATCH_WINDOWS, _BATCHES_AT_ONCE = 32, 8
-# Where earlier cleaning has emptied a direction, any trace of signal in it would stand out.
-_RIDGE = 0.01
+_BATCH_VALUES, _MIN_BATCH_WINDOWS, _MAX_BATCH_WINDOWS = 2**20, 8, 128
 _MANY_SOURCES = 4
 _GAMMA_HZ = 25.0
-
-
-@dataclass(frozen=True)
-class QuietModel:
-    """The covariance of a band in the windows without artifacts."""
-
-    variances: np.ndarray
-    """Along the principal axes of the average-referenced channels, in µV²."""
-    whitener: np.ndarray
-    """Axes × channels."""
-    dewhitener: np.ndarray
-    """Channels × axes, which undoes the whitener."""
-    largest_eigenvalue: float
-    """The usual largest eigenvalue of a whitened window."""
-    channel_power: np.ndarray
-    """The usual power of a whitened window along each of `channel_axes`."""
-
-    @property
-    def channel_axes(self) -> np.ndarray:
-        """For each channel, the unit vector along which a fault of it alone lies once whitened."""
-        return self.whitener / np.linalg.norm(self.whitener, axis=0)
 
 
 class BandFilter:
@@ -83,7 +63,7 @@ class BandFilter:
         calm = np.flatnonzero(intervals.inside(self.frames, intervals.runs(usable)))
         max_windows = _MAX_QUIET_WINDOWS // (3 if band.low_hz > _GAMMA_HZ else 1)
         windows = self._centred_windows(intervals.evenly_spaced(calm, max_windows))
-        self.quiet = _learn_quiet(windows, self.degrees_of_freedom)
+        self.quiet = learn_quiet(windows, self.degrees_of_freedom)
         self.axes = self.quiet.channel_axes
         self._channel_filters = (self.axes.T @ self.quiet.whitener).astype(np.float32)
         self.eigenvalue_limit = (2.0 if self.is_fast else 3.0) * self.quiet.largest_eigenvalue
@@ -106,50 +86,61 @@ class BandFilter:
         signal, size = self.band.signal, len(self.taper)
         n_sources = np.zeros(failing.shape[1])
         frames = np.clip(self.frames, 0, len(n_sources))
-        fade = np.repeat(2 / self.overlap * self.taper, 2)
+        values_per_window = len(signal) * max(len(signal), len(self.weights))
+        at_once = np.clip(
+            _BATCH_VALUES // values_per_window, _MIN_BATCH_WINDOWS, _MAX_BATCH_WINDOWS
+        )
+        batches = np.array_split(np.arange(len(self.starts)), len(self.starts) // at_once + 1)
 
-        def estimate(batch: np.ndarray) -> tuple[np.ndarray, dict[int, int]]:
-            """Return the artifact of consecutive windows, and the sources in those with any."""
-            start, stop = self.starts[batch[0]], self.starts[batch[-1]] + size
-            stretch = signal[:, start:stop].view(np.float32)
-            artifact, counts = np.zeros(stretch.shape, np.float32), {}
-            known_failing = np.array([failing[:, a:b].any(axis=1) for a, b in frames[batch]])
-            white = self._whitened_windows(stretch)
-            may_fail = known_failing.any(axis=1) | self._has_loud_channel(stretch)
-            for k in np.flatnonzero(may_fail | (_eigenvalue_bounds(white) > self.eigenvalue_limit)):
-                rest = white[k].astype(float)
-                electrodes = rest[:, :0]
-                if may_fail[k]:
-                    electrodes, rest = self._electrode_patterns(
-                        rest, np.flatnonzero(known_failing[k])
-                    )
-                has_muscle = bool(muscle[slice(*frames[batch[k]])].any())
-                bursts, events = self._burst_patterns(rest, has_muscle)
-                if not (electrodes.size or bursts.size):
-                    continue
-                patterns, filters = self._wiener_filter(np.hstack([electrodes, bursts]), events)
-                counts[batch[k]] = bursts.shape[1]
-                window = slice(2 * k * self.hop, 2 * (k * self.hop + size))
-                artifact[:, window] += patterns @ (filters @ stretch[:, window] * fade)
-            return artifact.view(np.complex64), counts
+        def estimate(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            stretch = signal[:, self.starts[batch[0]] : self.starts[batch[-1]] + size]
+            known_failing = _any_during(failing, frames[batch])
+            has_muscle = _any_during(muscle[None], frames[batch])[:, 0]
+            return self._estimate(stretch.view(np.float32), known_failing, has_muscle)
 
-        n_batches = len(self.starts) // _BATCH_WINDOWS + 1
-        batches = np.array_split(np.arange(len(self.starts)), n_batches)
         # The end of a batch's artifact waits, as the next batch still needs the signal there.
         position, waiting = 0, np.zeros((len(signal), size - self.hop), np.complex64)
-        for first in range(0, n_batches, _BATCHES_AT_ONCE):
-            chosen = batches[first : first + _BATCHES_AT_ONCE]
-            for artifact, counts in parallel_map(estimate, chosen, threads):
-                artifact[:, : waiting.shape[1]] += waiting
-                finished, waiting = np.split(artifact, [-waiting.shape[1]], axis=1)
-                signal[:, position : position + finished.shape[1]] = finished
-                position += finished.shape[1]
-                for window, count in counts.items():
-                    during = slice(*frames[window])
-                    n_sources[during] = np.maximum(n_sources[during], count)
+        estimates = map_lazily(estimate, batches, threads)
+        for batch, (artifact, counts) in zip(batches, estimates, strict=True):
+            artifact[:, : waiting.shape[1]] += waiting
+            finished, waiting = np.split(artifact, [-waiting.shape[1]], axis=1)
+            signal[:, position : position + finished.shape[1]] = finished
+            position += finished.shape[1]
+            for k in np.flatnonzero(counts):
+                during = slice(*frames[batch[k]])
+                n_sources[during] = np.maximum(n_sources[during], counts[k])
         signal[:, position:] = 0
         signal[:, position : position + waiting.shape[1]] = waiting
         return n_sources
+
+    def _estimate(
+        self, stretch: np.ndarray, known_failing: np.ndarray, has_muscle: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the artifact of channels × numbers, and the number of bursts in each window.
+
+        ``known_failing`` masks windows × channels, and ``has_muscle`` the windows.
+        """
+        white = self._whitened_windows(stretch)
+        artifact, counts = np.zeros(stretch.shape, np.float32), np.zeros(len(white), int)
+        may_fail = known_failing.any(axis=1) | self._has_loud_channel(stretch)
+        chosen = np.flatnonzero(may_fail | (_eigenvalue_bounds(white) > self.eigenvalue_limit))
+        if not len(chosen):
+            return artifact.view(np.complex64), counts
+        white = white[chosen].astype(float)
+        electrodes = self._take_out_electrodes(white, may_fail[chosen], known_failing[chosen])
+        bursts, events = self._burst_patterns(white, has_muscle[chosen])
+        counts[chosen] = bursts.any(axis=1).sum(axis=1)
+        artifacts = np.concatenate([electrodes, bursts], axis=2)
+        if (found := artifacts.any(axis=(1, 2))).any():
+            patterns, filters = self._wiener_filters(artifacts[found], events[found])
+            size, starts = len(self.weights), 2 * self.hop * chosen[found]
+            sources = filters @ sliding_window_view(stretch, size, axis=1).swapaxes(0, 1)[starts]
+            sources *= np.repeat(2 / self.overlap * self.taper, 2)
+            parts = patterns @ sources
+            by_hop = artifact.reshape(len(artifact), -1, 2 * self.hop).swapaxes(0, 1)
+            for k, part in enumerate(np.split(parts, self.overlap, axis=2)):
+                by_hop[chosen[found] + k] += part
+        return artifact.view(np.complex64), counts
 
     def _centred_windows(self, indices: np.ndarray) -> np.ndarray:
         """Cut channels × windows × numbers in the average reference, scaled by the `weights`."""
@@ -177,80 +168,104 @@ class BandFilter:
         power = np.sum([parts[:, k : k + count, k] for k in range(self.overlap)], axis=0)
         return (power > self.channel_limit * self.quiet.channel_power[:, None]).any(axis=0)
 
-    def _wiener_filter(
+    def _wiener_filters(
         self, artifacts: np.ndarray, events: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Take a window's whitened patterns of artifacts and of brain events.
+        """Take the windows' whitened patterns of artifacts and of brain events.
 
-        Returns the artifact's patterns (channels × sources) and the filters that give its sources.
+        Returns the artifact's patterns (windows × channels × sources), and the filters that give
+        its sources.
         """
+        artifacts = _packed(artifacts)
         # Doubling the brain events errs on the side of keeping them.
-        both = np.hstack([artifacts, 2 * events])
-        filters = np.linalg.solve(both.T @ both + np.eye(both.shape[1]), both.T)
+        both = np.concatenate([artifacts, 2 * _packed(events)], axis=2)
+        filters = np.linalg.solve(both.mT @ both + np.eye(both.shape[2]), both.mT)
         patterns = self.quiet.dewhitener @ artifacts
         # The average reference has spread each artifact over the channels that were spared.
-        patterns -= median(patterns.T)
-        filters = filters[: artifacts.shape[1]] @ self.quiet.whitener
+        patterns -= median(patterns.mT)[:, None]
+        filters = filters[:, : artifacts.shape[2]] @ self.quiet.whitener
         return patterns.astype(np.float32), filters.astype(np.float32)
 
-    def _electrode_patterns(
-        self, white: np.ndarray, known_failing: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the patterns of the channels that fail alone, and the window without them.
+    def _take_out_electrodes(
+        self, white: np.ndarray, may_fail: np.ndarray, known_failing: np.ndarray
+    ) -> np.ndarray:
+        """Take the channels that fail alone out of the windows in place, and return their patterns.
 
-        Their patterns need no estimate, so they take nothing from the other channels.
+        Their patterns need no estimate, so they take nothing from the other channels. Each pass
+        takes one channel out of each window that is still searched.
         """
-        usual, axes, patterns = self.quiet.channel_power, self.axes, []
-        along = axes.T @ white
-        for count in range(max(len(known_failing), len(usual) // 4)):
-            lengths = np.maximum(np.sqrt(_power(axes.T)), 0.2)
-            power = _power(along) / lengths**2
-            is_known = count < len(known_failing)
-            k = known_failing[count] if is_known else np.argmax(power / usual)
-            axis, source = axes[:, k] / lengths[k], along[k] / lengths[k]
-            if not is_known:
-                if power[k] < self.channel_limit * usual[k]:
-                    break
-                # What other channels share of the fault, against what chance and a little
-                # spread would give.
-                shared = np.sum((white @ source / power[k] - axis) ** 2) * power[k]
-                if shared > 0.15 * power[k] + 2 * len(usual) / self.degrees_of_freedom:
-                    break
-            variance = 1e3 * (power[k] + usual[k]) if is_known else power[k] - usual[k]
-            patterns.append(self.axes[:, k] * np.sqrt(variance) / lengths[k])
-            overlaps = axis @ axes
-            white = white - np.outer(axis, source)
-            axes = axes - np.outer(axis, overlaps)
-            # This keeps it equal to axesᵀ white, at a small part of the cost of that product.
-            along -= np.outer((2 - axis @ axis) * overlaps, source)
-        return np.reshape(patterns, (-1, len(white))).T, white
+        usual, searched = self.quiet.channel_power, np.flatnonzero(may_fail)
+        rest, known, patterns = white[searched], known_failing[searched], [white[..., :0]]
+        axes = np.broadcast_to(self.axes, (len(searched), *self.axes.shape))
+        along = self.axes.T @ rest
+        while len(searched):
+            lengths = np.maximum(np.sqrt(sum_of_squares(axes.mT)), 0.2)
+            powers, is_known = sum_of_squares(along) / lengths**2, known.any(axis=1)
+            k = np.where(is_known, known.argmax(axis=1), np.argmax(powers / usual, axis=1))
+            each = np.arange(len(searched))
+            length, power = lengths[each, k, None], powers[each, k]
+            axis, source = axes[each, :, k] / length, along[each, k] / length
+            # What other channels share of the fault, against what chance and a little spread
+            # would give. Both are multiplied by the power, which may be zero.
+            shared = sum_of_squares((rest @ source[..., None])[..., 0] - power[:, None] * axis)
+            allowed = power * (0.15 * power + 2 * len(usual) / self.degrees_of_freedom)
+            is_alone = (power >= self.channel_limit * usual[k]) & (shared <= allowed)
+            fails = is_known | (is_alone & (len(patterns) <= len(usual) // 4))
+            variance = np.where(is_known, 1e3 * (power + usual[k]), power - usual[k])[fails]
+            known[each, k] = False
+            searched, known, rest, axes, along, axis, source = (
+                array[fails] for array in (searched, known, rest, axes, along, axis, source)
+            )
+            patterns.append(np.zeros((*white.shape[:2], 1)))
+            scales = np.sqrt(variance)[:, None] / length[fails]
+            patterns[-1][searched, :, 0] = self.axes.T[k[fails]] * scales
+            overlaps = axis[:, None] @ axes
+            rest -= axis[..., None] * source[:, None]
+            axes -= axis[..., None] * overlaps
+            # This keeps it equal to axesᵀ rest, at a small part of the cost of that product.
+            along -= (2 - sum_of_squares(axis))[:, None, None] * overlaps.mT * source[:, None]
+            white[searched] = rest
+        return np.concatenate(patterns, axis=2)
 
-    def _burst_patterns(self, white: np.ndarray, has_muscle: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Return the patterns that stand out in a window: the rough and the smooth ones."""
+    def _burst_patterns(
+        self, white: np.ndarray, has_muscle: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the patterns that stand out in the windows: the rough and the smooth ones."""
         # Muscle has many sources, so once it is there its weaker ones count too.
         least = self.quiet.largest_eigenvalue if self.is_fast else self.eigenvalue_limit
         values, patterns = _principal_patterns(white, least)
-        if values.max(initial=0) <= self.eigenvalue_limit:
-            return patterns[:, :0], patterns[:, :0]
-        patterns *= np.sqrt(1 - self.quiet.largest_eigenvalue / values)
-        smooth = patterns[:, :0]
+        counted = (values > least) & (values > self.eigenvalue_limit).any(axis=1, keepdims=True)
+        if not counted.any():
+            return patterns[..., :0], patterns[..., :0]
+        excess = 1 - self.quiet.largest_eigenvalue / np.where(counted, values, np.inf)
+        patterns *= (counted * np.sqrt(excess))[:, None]
+        smooth = np.zeros_like(patterns)
         if not self.is_fast:
-            patterns, smooth = self._split_off_smooth(patterns)
+            for k in np.flatnonzero(counted.any(axis=1)):
+                parts = self._split_off_smooth(patterns[k][:, counted[k]])
+                patterns[k] = 0
+                patterns[k, :, : parts[0].shape[1]], smooth[k, :, : parts[1].shape[1]] = parts
         # Of all uncorrelated mixtures of these sources, take those that differ most in roughness.
         scalp = self.quiet.dewhitener @ patterns
-        rough_power, rotation = np.linalg.eigh(scalp.T @ self.roughness @ scalp)
-        patterns, power = patterns @ rotation, np.sum((scalp @ rotation) ** 2, axis=0)
-        rough = rough_power > _ARTIFACT_ROUGHNESS * power
+        products = scalp.mT @ self.roughness @ scalp
+        # The shift keeps the patterns of zeros from mixing with the others.
+        is_empty = ~patterns.any(axis=1)
+        shift = (1 + np.trace(products, axis1=1, axis2=2))[:, None] * is_empty
+        rough_power, rotation = np.linalg.eigh(products - shift[:, None] * np.eye(shift.shape[1]))
+        is_real = ~np.sort(is_empty)[:, ::-1]
+        rotation *= is_real[:, None]
+        patterns, power = patterns @ rotation, sum_of_squares((scalp @ rotation).mT)
+        rough = is_real & (rough_power > _ARTIFACT_ROUGHNESS * power)
         if self.is_fast:
             # Some of a muscle's sources are smooth. It shows in having several rough ones, or
             # many at frequencies where the brain has no such bursts.
-            many = self.band.low_hz >= _GAMMA_HZ and len(rough) >= _MANY_SOURCES
-            rough |= has_muscle or many or rough.sum() >= 2
-            return patterns[:, rough], patterns[:, ~rough]
+            many = (self.band.low_hz >= _GAMMA_HZ) & (counted.sum(axis=1) >= _MANY_SOURCES)
+            rough |= (has_muscle | many | (rough.sum(axis=1) >= 2))[:, None]
+            return patterns * rough[:, None], patterns * ~rough[:, None]
         # A short window mixes brain activity into a pattern, most along the EEG's largest axes.
-        per_axis = power[rough] / len(scalp)
+        per_axis = (power * rough)[:, None] / scalp.shape[1]
         shrinkage = per_axis / (per_axis + self.quiet.variances[:, None] / self.degrees_of_freedom)
-        return patterns[:, rough] * shrinkage, np.hstack([smooth, patterns[:, ~rough]])
+        return patterns * shrinkage, np.concatenate([smooth, patterns * ~rough[:, None]], axis=2)
 
     def _split_off_smooth(self, patterns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Split the span of some patterns into a rest and a clearly smooth part.
@@ -271,70 +286,41 @@ class BandFilter:
         return rest, smooth
 
 
-def _learn_quiet(windows: np.ndarray, degrees_of_freedom: float) -> QuietModel:
-    """Model the quiet time: start from the calmer half of the windows, and add all like them.
-
-    ``windows`` is channels × windows × numbers.
-    """
-    power = _power(windows)
-    level = (power / np.maximum(np.median(power, axis=1, keepdims=True), 1e-12)).max(axis=0)
-    for _ in range(3):
-        calm = level <= np.median(level)
-        whitener = _principal_axes(windows.compress(calm, axis=1))[1]
-        level = _power(_mixed(whitener, windows)).sum(axis=0)
-    calm = level <= 1.5 * np.median(level[calm]) * (1 + 2 / np.sqrt(degrees_of_freedom))
-    windows = windows.compress(calm, axis=1)
-    variances, whitener, dewhitener = _principal_axes(windows)
-    white = _mixed(whitener, windows)
-    along = _power(_mixed((whitener / np.linalg.norm(whitener, axis=0)).T, white)).mean(axis=1)
-    examples = intervals.evenly_spaced(white.transpose(1, 0, 2), 80)
-    largest_eigenvalue = float(np.median(np.linalg.eigvalsh(_gram(examples))[:, -1]))
-    return QuietModel(
-        variances, whitener, dewhitener, max(largest_eigenvalue, 1.0), np.maximum(along, 0.5)
-    )
-
-
-def _principal_axes(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the variances, whitener and dewhitener of `QuietModel` from its windows."""
-    count = len(windows)
-    joined = windows.reshape(count, -1)
-    covariance = (joined @ joined.T).astype(float) / windows.shape[1]
-    # The shift sorts the average of the channels first, however many other axes are empty.
-    variances, axes = np.linalg.eigh(covariance - (np.trace(covariance) + 1) / count)
-    variances, axes = variances[1:], axes[:, 1:]
-    variances = variances + _RIDGE * variances.mean() + 1e-12
-    return variances, (axes / np.sqrt(variances)).T, axes * np.sqrt(variances)
-
-
-def _mixed(weights: np.ndarray, windows: np.ndarray) -> np.ndarray:
-    """Apply weights (sums × channels) to channels × windows × numbers."""
-    sums = weights.astype(np.float32) @ windows.reshape(len(windows), -1)
-    return sums.reshape(len(weights), *windows.shape[1:])
-
-
-def _power(windows: np.ndarray) -> np.ndarray:
-    """Return the sum of squares along the last axis."""
-    return np.einsum("...t,...t->...", windows, windows)
-
-
-def _gram(white: np.ndarray) -> np.ndarray:
-    """For each window, the smaller of the two matrices that have its covariance's eigenvalues."""
-    if white.shape[1] > white.shape[2]:
-        white = white.transpose(0, 2, 1)
-    return white @ white.transpose(0, 2, 1)
-
-
 def _eigenvalue_bounds(white: np.ndarray) -> np.ndarray:
     """A close upper bound on each window's largest eigenvalue, at a tenth of the cost."""
-    gram = _gram(white)
+    gram = gram_matrices(white)
     traces = np.trace(gram, axis1=1, axis2=2) + np.float32(1e-12)
     gram /= traces[:, None, None]
     squared = gram @ gram
-    return traces * _power(np.matmul(squared, squared, out=gram).reshape(len(gram), -1)) ** 0.125
+    return (
+        traces
+        * sum_of_squares(np.matmul(squared, squared, out=gram).reshape(len(gram), -1)) ** 0.125
+    )
 
 
 def _principal_patterns(white: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return a window's eigenvalues above the least, and their vectors scaled by their roots."""
-    values, vectors = np.linalg.eigh(_gram(white[None])[0])
-    values, vectors = values[values > least], vectors[:, values > least]
-    return values, white @ vectors if white.shape[0] > white.shape[1] else vectors * np.sqrt(values)
+    """Return the windows' largest eigenvalues, and their vectors scaled by their roots.
+
+    They are as many as any window has above the least.
+    """
+    values, vectors = np.linalg.eigh(gram_matrices(white))
+    large = (values > least).any(axis=0)
+    values, vectors = np.maximum(values[:, large], 0), vectors[..., large]
+    if white.shape[1] > white.shape[2]:
+        return values, white @ vectors
+    return values, vectors * np.sqrt(values)[:, None]
+
+
+def _packed(patterns: np.ndarray) -> np.ndarray:
+    """Put each window's patterns of zeros last, and leave out those that no window needs."""
+    is_real = patterns.any(axis=1)
+    order = np.argsort(~is_real, kind="stable")[:, : is_real.sum(axis=1).max()]
+    return np.take_along_axis(patterns, order[:, None], axis=2)
+
+
+def _any_during(mask: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    """Take rows × frames and intervals of frames. Mask the intervals × rows with a masked frame."""
+    first = frames.min()
+    totals = np.zeros((frames.max() - first + 1, len(mask)), int)
+    np.cumsum(mask[:, first : frames.max()].T, axis=0, out=totals[1:])
+    return totals[frames[:, 1] - first] > totals[frames[:, 0] - first]

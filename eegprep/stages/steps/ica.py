@@ -149,7 +149,7 @@ def remove_components(
     named = _with_present_names(settings, state)
     band_hz = None
     if decomposition.probabilities is not None:
-        band_hz = band.available_band(broadband, decomposition.channels)
+        band_hz = band.available_band(broadband, decomposition.channels, threads)
     components, result.notes = select.select_components(
         broadband, decomposition, named, threads, band_hz
     )

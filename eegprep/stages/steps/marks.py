@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import mne
-import numpy as np
 
 from eegprep.cleaning.layout import UNREPAIRABLE, eeg_picks, good_spans
 from eegprep.cleaning.leftover import PowerBySecond, still_disturbed
@@ -16,7 +15,6 @@ from eegprep.notes import Note
 from eegprep.readers.events import Event, crop_events, make_event
 from eegprep.readers.marks_file import read_spans, select_spans
 from eegprep.readers.provenance import span_rows
-from eegprep.readers.recording import data_view
 from eegprep.stages.spans import detector_span_type
 from eegprep.stages.stage import stage
 from eegprep.stages.state import State
@@ -34,11 +32,11 @@ def marks(state_file: Path, settings: MarkSettings, threads: int) -> Path:
     user_spans = read_user_spans(state, settings.file, notes) if settings.file else []
     events = state.events + state.place_in_kept_segments(user_spans)
     state.events = crop_events(events, state.n_times / sfreq, sfreq)
-    state.streams["broadband"].prepare()  # Later stages need it too.
-    raw = state.open("broadband", np.float32)
-    result = mark_artifacts(raw, settings, threads, state.plausible_scale)
+    raw = state.header()
+    samples = state.streams["broadband"].stored(raw.ch_names)  # Later stages need it too.
+    result = mark_artifacts(raw, settings, threads, state.plausible_scale, samples)
     if settings.enabled:
-        state.events += _incompletely_repaired_spans(state, raw)
+        state.events += _incompletely_repaired_spans(state, raw, threads)
     state.events += [
         make_event(start / sfreq, (stop - start) / sfreq, detector_span_type(detector))
         for start, stop, detector in result.spans
@@ -59,12 +57,13 @@ def marks(state_file: Path, settings: MarkSettings, threads: int) -> Path:
     return state.finish("marks", settings, result)
 
 
-def _incompletely_repaired_spans(state: State, raw: mne.io.BaseRaw) -> list[Event]:
+def _incompletely_repaired_spans(state: State, raw: mne.io.BaseRaw, threads: int) -> list[Event]:
     """Bad spans over the repaired movements of which too much is left."""
     movements = state.repaired_spans("movement")
     if not len(movements):
         return []
-    seconds = PowerBySecond.measure(data_view(raw), eeg_picks(raw), good_spans(raw), state.sfreq)
+    data, rows = state.memory_map("broadband", [raw.ch_names[k] for k in eeg_picks(raw)])
+    seconds = PowerBySecond.measure(data, rows, good_spans(raw), state.sfreq, threads)
     spans = still_disturbed(seconds, movements) / state.sfreq
     return [make_event(start, stop - start, UNREPAIRABLE) for start, stop in spans.tolist()]
 
