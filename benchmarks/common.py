@@ -11,6 +11,7 @@ from peers import filter_alone
 
 import eegprep
 from eegprep.config import load_config
+from eegprep.config.migration import FORMAT_1_CLEANING
 from eegprep.dataset.outputs import Outputs
 from eegprep.readers.bids import read_recording
 from eegprep.report.results import Results
@@ -18,7 +19,11 @@ from eegprep.simulate import simulate_recording, write_recording
 from eegprep.workflows import init_preproc_wf
 
 NO_REPAIR = {"repair.enabled": False}
-AS_FIRST_RELEASE = NO_REPAIR | {"ica.confirm": False, "ica.blink_remainder": False}
+AS_FIRST_RELEASE = {
+    f"{section}.{key}": value
+    for section, values in FORMAT_1_CLEANING.items()
+    for key, value in values.items()
+}
 
 
 def table(title, columns, rows):

@@ -101,6 +101,10 @@ class IcaSettings(Section, title="ica"):
     blink_remainder: bool = True
     """With targeted removal, also subtract what is left of each blink. That is up to three scalp
     patterns that are far larger during blinks than between them."""
+    unfiltered: bool = True
+    """Estimate each component's artifact on the data without the band-pass filter, together with
+    the eyes' slow drift. With false it is estimated on the filtered data, so that another filter
+    gives a slightly different artifact and repeats the ICA."""
 
     @field_validator("n_components", mode="before")
     @classmethod

@@ -6,11 +6,12 @@ from eegprep.config.steps import order_faults
 
 FORMAT_1_CLEANING = {
     "repair": {"enabled": False},
-    "ica": {"confirm": False, "blink_remainder": False},
+    "ica": {"confirm": False, "blink_remainder": False, "unfiltered": False},
 }
 """The values that format 1 implies, because it has no keys for them."""
 FORMAT_1_SETTINGS_TEXT = (
-    "repair.enabled = false, ica.confirm = false and ica.blink_remainder = false"
+    "repair.enabled = false, ica.confirm = false, ica.blink_remainder = false and "
+    "ica.unfiltered = false"
 )
 """Those values as a message gives them to the user."""
 

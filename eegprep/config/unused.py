@@ -59,6 +59,7 @@ _IEEG_KEYS = (
     # These have no effect, but a settings file of format 1 implies them for every recording.
     "ica.confirm",
     "ica.blink_remainder",
+    "ica.unfiltered",
 )
 _OFF_VALUES = (None, False, "none")
 

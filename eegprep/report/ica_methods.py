@@ -76,6 +76,8 @@ def describe_removal(details: Facts, settings: Facts) -> str:
         f"subtracted {how}."
     )
     if is_targeted:
+        if settings.get("unfiltered"):
+            text += " The artifacts were estimated on the data without the band-pass filter."
         if used_iclabel and settings.get("confirm") and settings["probability"] == "auto":
             text += " ICLabel's eye and muscle components needed bursts in their time course."
         if settings.get("blink_remainder") and "eye" in settings["classes"]:

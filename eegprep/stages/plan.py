@@ -118,6 +118,8 @@ def _steps_that_overtake_the_filter(
     fixed = {*replaced, *config.named_saved_steps, *config.analysed_steps}
     if any(each.reference.also for each in outcomes):
         fixed.add("final_reference")  # It must know which of those channels are filtered.
+    if not all(each.ica.unfiltered for each in outcomes):
+        fixed.add("ica")
     if "filter" not in order or "filter" in {*idle, *fixed} or config.save_steps is True:
         return []
     earlier, later = order[: order.index("filter")], order[order.index("filter") + 1 :]

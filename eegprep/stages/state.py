@@ -243,14 +243,15 @@ class State(Description):
         is_filtered = data.recipe and data.recipe.name == recipes.band_passed.__name__
         return data.recipe if is_filtered and data.source == self.streams["broadband"] else None
 
-    def clean(self, recipe_for: Callable[[str], Recipe]) -> None:
+    def clean(self, recipe_for: Callable[[str], Recipe], before_band_pass: bool = True) -> None:
         """Apply a step that may be exchanged with the band-pass to the cleaned streams.
 
         ``recipe_for`` gives the recipe for the stream of a name. Where ``data`` is just
         ``broadband`` filtered, only that is cleaned, and is then filtered anew. That is half the
         work, and the result is the same whether the band-pass comes before the step or after it.
+        Without ``before_band_pass``, each stream is cleaned as it is.
         """
-        if band_pass := self.band_pass_of_broadband:
+        if before_band_pass and (band_pass := self.band_pass_of_broadband):
             self.change(["broadband"], recipe_for("broadband"))
             self.streams["data"] = self.streams["broadband"]
             self.change(["data"], band_pass)

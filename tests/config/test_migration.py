@@ -17,7 +17,8 @@ def load(tmp_path, text, **overrides):
 
 
 def new_cleaning(config):
-    return [config.repair.enabled, config.ica.confirm, config.ica.blink_remainder]
+    ica = config.ica
+    return [config.repair.enabled, ica.confirm, ica.blink_remainder, ica.unfiltered]
 
 
 @pytest.mark.parametrize(

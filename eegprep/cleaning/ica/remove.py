@@ -28,6 +28,7 @@ def remove_components(
     targeted: bool,
     threads: int = 1,
     blink_remainder: bool = False,
+    drift_apart: bool = True,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Subtract the components that are marked for removal, in place.
 
@@ -42,6 +43,8 @@ def remove_components(
         whole.
     blink_remainder
         Whether targeted removal also subtracts the further scalp patterns of blinks.
+    drift_apart
+        Whether targeted removal treats drift apart from the octaves, as unfiltered data need.
 
     Returns
     -------
@@ -53,7 +56,8 @@ def remove_components(
     # With room for the two regressors of the blinks, and for their remainder.
     courses = np.empty((len(chosen) + 2 + MAX_PATTERNS, raw.n_times), dtype=np.float32)
     pieces, sfreq = unbroken_pieces(raw), raw.info["sfreq"]
-    octaves = Octaves(sfreq, pieces, intervals.evenly_spaced(good_samples(raw), 20_000))
+    good = intervals.evenly_spaced(good_samples(raw), 20_000)
+    octaves = Octaves(sfreq, pieces, good, drift_apart)
     if targeted and chosen:
         brain_levels = _brain_levels(raw, decomposition, components, octaves, threads)
 
@@ -68,8 +72,9 @@ def remove_components(
             pass  # It is removed whole: being locked to events, a residue would not average out.
         elif targeted and kind in ("eye", "heart", "muscle"):
             artifact = octaves.artifact(source, kind, brain_levels)
-            if kind == "eye":
+            if kind == "eye" and drift_apart:
                 artifact -= _electrode_drift(raw, decomposition, chosen[index], source, octaves)
+            if kind == "eye":
                 artifact += blink_gate * Fir.band(sfreq, 0.5, 15.0)(source - artifact, pieces)
         elif targeted and kind == "line_noise":
             artifact = Fir.band(sfreq, 15.0, None)(source, pieces)

@@ -25,15 +25,20 @@ _POWER_MARGIN = 2.0  # Power up to this many times the brain's level is left alo
 class Octaves:
     """Splits a recording's signals into octaves, which add up to the signal less its drift."""
 
-    def __init__(self, sfreq: float, pieces: np.ndarray, good: np.ndarray) -> None:
-        """Take the unbroken ``pieces``, and the ``good`` samples at which levels are measured."""
+    def __init__(
+        self, sfreq: float, pieces: np.ndarray, good: np.ndarray, drift_apart: bool = True
+    ) -> None:
+        """Take the unbroken ``pieces``, and the ``good`` samples at which levels are measured.
+
+        Without ``drift_apart``, nothing counts as drift, and the lowest octave reaches to 0 Hz.
+        """
         self.sfreq, self.pieces, self.good = sfreq, pieces, good
-        self._without_drift = Fir.band(sfreq, _DRIFT_HZ, None)
+        self._without_drift = Fir.band(sfreq, _DRIFT_HZ, None) if drift_apart else None
 
     def _steady(self, source: np.ndarray) -> np.ndarray:
         """Return a source as float32, without its drift and the mean of each piece."""
-        steady = self._without_drift(source, self.pieces).astype(np.float32, copy=False)
-        return self.centred(steady)
+        steady = self._without_drift(source, self.pieces) if self._without_drift else source.copy()
+        return self.centred(steady.astype(np.float32, copy=False))
 
     def centred(self, signal: np.ndarray) -> np.ndarray:
         """Subtract the mean of each piece in place, and return the signal."""

@@ -52,6 +52,7 @@ _REMOVAL_KEYS = (
     "confirm",
     "removal",
     "blink_remainder",
+    "unfiltered",
 )
 _ARRAYS = ("unmixing", "patterns", "variance", "evoked", "probabilities", "power", "excerpt")
 
@@ -155,7 +156,8 @@ def remove_components(
     )
     selection_details = _selection_details(broadband, decomposition, named, band_hz)
     # It serves for the removal too, unless two streams must be cleaned.
-    is_only = state.band_pass_of_broadband or len(state.group_equal(CLEANED)) == 1
+    is_filtered_later = settings.unfiltered and state.band_pass_of_broadband
+    is_only = is_filtered_later or len(state.group_equal(CLEANED)) == 1
     opened = [broadband] if is_only else []
     del broadband
     if reviewed is not None:
@@ -175,12 +177,13 @@ def remove_components(
             targeted,
             threads,
             settings.blink_remainder,
+            settings.unfiltered,
         )
         file = artifacts.save_sources(f"{stream}.npz", decomposition.channels, *artifact)
         return Recipe.of(artifacts.without_sources, file=file)
 
     if removed:
-        state.clean(subtraction)
+        state.clean(subtraction, before_band_pass=settings.unfiltered)
     decomposition.ica.exclude = removed
     decomposition.ica.save(scratch_file("chosen-ica.fif"))
     _write_components(scratch_file("components.tsv"), components, decomposition.variance)
