@@ -8,6 +8,7 @@ import re
 import runpy
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import mne
@@ -140,6 +141,16 @@ def process(bids, out, **options):
     result = eegprep.run(bids, out, skip_bids_validation=True, quiet=True, **options)
     assert not result.failed
     return " ".join(html.unescape(report.read_text()) for report in result.reports)
+
+
+def times_in_cache(out, name):
+    """When each file of this name in the work folder was written, also if it is packed."""
+    times = {path: path.stat().st_mtime_ns for path in (out / "work").rglob(name)}
+    for path in (out / "work").rglob("nodes.zip"):
+        with zipfile.ZipFile(path) as archive:
+            entries = {path.parent / entry.filename: entry for entry in archive.infolist()}
+        times |= {file: int(entry.comment) for file, entry in entries.items() if file.name == name}
+    return times
 
 
 def digests(folder, pattern="**/*"):

@@ -86,8 +86,12 @@ def test_the_array_fits_the_site_and_the_recordings(tmp_path, capsys, programs):
     packed = output_of(capsys, "submit", small, out, "--dry-run", "--max-running", "3")
     assert directive(packed, "array") == "1-10%3" and '_ID}/10"' in packed
     assert directive(packed, "time") > directive(each, "time")
-    # 2 GB of EDF are 4 GB as float32, and a worker holds four copies.
-    assert int(directive(output_of(capsys, "submit", large, out, "--dry-run"), "mem")[:-1]) > 16_000
+    # 2 GB of EDF are 4 GB as float32. A worker holds two copies, or four if it resamples.
+    lean, resampling = (
+        int(directive(output_of(capsys, "submit", large, out, "--dry-run", *more), "mem")[:-1])
+        for more in ([], ["--set", "resample.sfreq=250"])
+    )
+    assert 8_000 < lean < 16_000 < resampling
     own = ["--time", "1-00:00", "--mem-mb", "900", "--nprocs", "4", "--max-array", "2"]
     text = output_of(capsys, "submit", small, out, "--dry-run", *own)
     found = [directive(text, name) for name in ("time", "mem", "cpus-per-task", "array")]

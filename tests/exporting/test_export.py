@@ -286,4 +286,4 @@ def test_refusals(study, monkeypatch, arguments, error, words):
 
 def test_the_help_names_every_format():
     (option,) = (action for action in export_parser().actions if action.dest == "to")
-    assert set(all_formats()) <= set(option.help.replace(",", " ").split())
+    assert set(all_formats()) <= set(option.help.split('"')[1::2])

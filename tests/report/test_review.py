@@ -8,7 +8,7 @@ import mne
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support import STEM, derivative, described, process, tsv
+from support import STEM, derivative, described, process, times_in_cache, tsv
 
 import eegprep
 from eegprep.config import load_config, read_decisions
@@ -30,7 +30,7 @@ def save(page, folder):
 
 
 def computed(out):
-    return {path.parent.name: path.stat().st_mtime_ns for path in out.rglob("receipt.json")}
+    return {path.parent.name: time for path, time in times_in_cache(out, "receipt.json").items()}
 
 
 def test_decisions_from_the_page_are_applied_without_refitting(processed, open_page, tmp_path):
@@ -56,13 +56,9 @@ def test_decisions_from_the_page_are_applied_without_refitting(processed, open_p
 
     times = computed(out)
     process(bids, out, decisions=tmp_path)
-    again = {name for name, time in computed(out).items() if times[name] != time}
-    assert "remove_components" in again and not again & {
-        "load",
-        "band_pass",
-        "bad_channels",
-        "fit_ica",
-    }
+    again = {name for name, time in computed(out).items() if times.get(name) != time}
+    assert "remove_components" in again
+    assert {"load", "line_noise", "bad_channels", "repair", "fit_ica"} <= set(times) - again
     component = tsv(derivative(out, "desc-ica_components.tsv")).iloc[blink]
     assert (component.removed, component.reason) == (False, "kept in review")
     assert (

@@ -22,6 +22,9 @@ from support import (
 
 from eegprep.config import load_config
 from eegprep.errors import SettingsError
+from eegprep.readers.derivative import read_cleaned
+from eegprep.simulate.recording import ARTIFACTS
+from eegprep.simulate.transients import TRANSIENT_ARTIFACTS
 from eegprep.workflows import Resources, init_filter_wf, init_load_wf, init_preproc_wf
 from eegprep.workflows.node import ports
 from eegprep.workflows.offline import Workflow
@@ -67,7 +70,7 @@ def test_what_makes_a_node_run_again(tmp_path):
     run(folder)
     published = {"write_preproc", "quality", *after_epochs}
     assert run(folder, {"filter.lowpass": 30}) == {"late_band_pass", *published}
-    assert cleaned_raw(folder).info["lowpass"] == 30
+    assert read_cleaned(derivative(out, "desc-preproc_eeg.vhdr"))[0].info["lowpass"] == 30
     assert not list((folder / "work").rglob("*.npy"))
     run(folder)
     derivative(out, "desc-welch_psd.tsv").unlink()
@@ -131,7 +134,7 @@ def test_only_our_outdated_outputs_are_removed(tmp_path):
 
 @pytest.mark.parametrize("spoil", [lambda p: p.write_bytes(p.read_bytes()[:20]), Path.unlink])
 def test_a_damaged_work_folder_is_recovered_from(tmp_path, spoil):
-    write_dataset(tmp_path / "bids")
+    write_dataset(tmp_path / "bids", duration_s=70, artifacts=(*ARTIFACTS, *TRANSIENT_ARTIFACTS))
     run(tmp_path, quick := QUICK | {"ica.enabled": True})
     first = digests(tmp_path / "out", "sub-*/eeg/*")
     for pattern in ("*.npz", "*.arrays", "*.pklz", "*.json"):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import signal
-from support import process, tsv
+from support import process, times_in_cache, tsv
 from ui_support import PageError, client, served
 
 import eegprep
@@ -87,8 +87,8 @@ def test_decisions_reach_every_number_and_redo_only_the_counting(detected, tmp_p
         tsv(made(out, "desc-hfoRinging_events.tsv")),
     )
     assert len(before) == len(BURSTS) and before.review.isna().all() and at(before, 6).together
-    kept = [made(out, "desc-preproc_ieeg.eeg"), *out.rglob("finds.npy")]
-    stamps = [path.stat().st_mtime_ns for path in kept]
+    cleaned = made(out, "desc-preproc_ieeg.eeg")
+    cleaned_at, found_at = cleaned.stat().st_mtime_ns, times_in_cache(out, "finds.npy")
     clock = json.loads(made(out, "desc-preproc_ieeg.json").read_text())["Clock"]
     events = {
         "made_on": clock,
@@ -106,7 +106,8 @@ def test_decisions_reach_every_number_and_redo_only_the_counting(detected, tmp_p
     }
     file = write_decisions(tmp_path / "decisions.json", events)
     text = process(bids, out, config_file=settings, decisions=file)
-    assert len(kept) == 2 and stamps == [path.stat().st_mtime_ns for path in kept]
+    assert cleaned.stat().st_mtime_ns == cleaned_at
+    assert len(found_at) == 1 and times_in_cache(out, "finds.npy") == found_at
 
     after = tsv(made(out, "desc-hfo_events.tsv"))
     assert after.review.value_counts().to_dict() == {"rejected": 3, "accepted": 2, "added": 2}
