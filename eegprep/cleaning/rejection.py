@@ -12,7 +12,7 @@ import numpy as np
 from eegprep import intervals
 from eegprep.cleaning.layout import OVERLOAD, bad_intervals, eeg_picks, is_break
 from eegprep.cleaning.trials import Trial
-from eegprep.cleaning.windows import map_lazily, nearby_batches, read_windows
+from eegprep.cleaning.windows import map_lazily, nearby_batches, read_windows_uv
 from eegprep.config.decisions import Choices
 from eegprep.config.epochs import EpochSettings
 from eegprep.errors import RecordingError, listed
@@ -111,11 +111,11 @@ def drop_by_amplitude(
     starts = starts[[not trial.reason for trial in trials]]
 
     def measure(batch: slice) -> np.ndarray:
-        data = read_windows(raw, slice(None), starts[batch], size)
+        data = read_windows_uv(raw, slice(None), starts[batch], size)
         baseline = np.zeros(data.shape[:2])
         if in_baseline is not None and settings.reject_abs_uv is not None:
-            baseline = data[..., in_baseline].mean(axis=2)
-        return 1e6 * np.array([data.max(axis=2), data.min(axis=2), baseline])[..., eeg]
+            baseline = data[..., in_baseline].mean(axis=2, dtype=float)
+        return np.array([data.max(axis=2), data.min(axis=2), baseline])[..., eeg]
 
     measured = map_lazily(measure, nearby_batches(starts, size, len(raw.ch_names)), threads)
     max_uv, min_uv, baseline_uv = np.concatenate(list(measured), axis=1)

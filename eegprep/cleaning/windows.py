@@ -8,7 +8,9 @@ import mmap
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -16,6 +18,8 @@ import mne
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
+
+from eegprep.readers.derivative import CleanedRaw
 
 _VALUES_PER_BATCH = 2**20
 _VALUES_MAPPED = 2**24
@@ -41,6 +45,12 @@ def map_lazily(
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
+
+
+def side_by_side(tasks: Sequence[Callable[[], Result]], threads: int) -> list[Result]:
+    """Call independent functions, in threads that see the caller's context variables."""
+    with_context = [(copy_context(), task) for task in tasks]
+    return list(map_lazily(lambda pair: pair[0].run(pair[1]), with_context, threads))
 
 
 def batches(n_windows: int, values_per_window: int) -> list[slice]:
@@ -71,6 +81,23 @@ def read_windows(
     return np.stack([block[:, start : start + size] for start in starts - first])
 
 
+def read_windows_uv(
+    raw: mne.io.BaseRaw, picks: list[int] | slice, starts: np.ndarray, size: int
+) -> np.ndarray:
+    """Do as `read_windows`, but in µV, and in float32 if that is how the samples are stored."""
+    if isinstance(raw, CleanedRaw) and raw.is_as_stored:
+        return raw.windows_uv(picks, starts, size)
+    windows = read_windows(raw, picks, starts, size)
+    windows *= 1e6
+    return windows
+
+
+def remove_means(windows: np.ndarray) -> None:
+    """Subtract the mean along the last axis in place. Offsets go first, and cost no precision."""
+    windows -= windows[..., :1].copy()
+    windows -= np.einsum("...t->...", windows)[..., None] / windows.shape[-1]  # Quicker than mean.
+
+
 def summed_densities(
     windows: np.ndarray, sfreq: float, taper_name: str = "hann", used: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -89,8 +116,8 @@ def summed_densities(
         The sums over windows and over channels, each with the frequencies along its last axis.
     """
     size = windows.shape[-1]
-    taper = signal.get_window(taper_name, size)
-    windows -= windows.mean(axis=-1, keepdims=True)
+    taper = _taper(taper_name, size)
+    remove_means(windows)
     windows *= taper.astype(windows.dtype)
     squares = fft.rfft(windows).view(windows.dtype)  # Real and imaginary parts, in turn.
     squares *= squares
@@ -101,6 +128,11 @@ def summed_densities(
     sums = squares.sum(axis=0), squares.sum(axis=1)
     by_channel, by_window = (scale * (each[:, ::2] + each[:, 1::2]) for each in sums)
     return by_channel, by_window
+
+
+@lru_cache(maxsize=8)
+def _taper(name: str, size: int) -> np.ndarray:
+    return signal.get_window(name, size)
 
 
 @dataclass

@@ -43,10 +43,15 @@ def write_samples(binary: Path, blocks: Iterable[np.ndarray], units: Sequence[st
     units
         The unit in which each channel is stored, such as µV.
     """
-    scale = np.array([1 / si_factor(unit) for unit in units])
     with binary.open("wb") as file:
         for block in blocks:
-            file.write(np.multiply(block.T, scale, out=np.empty(block.T.shape, "<f4")).data)
+            file.write(multiplexed(block, units).data)
+
+
+def multiplexed(block: np.ndarray, units: Sequence[str | None]) -> np.ndarray:
+    """Turn channels × samples in SI units into the file's samples × channels in these units."""
+    scale = np.array([1 / si_factor(unit) for unit in units])
+    return np.multiply(block.T, scale, out=np.empty(block.T.shape, "<f4"))
 
 
 def write_markers(marker_file: Path, markers: Sequence[Marker]) -> None:

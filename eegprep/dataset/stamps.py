@@ -119,6 +119,7 @@ def file_sha256(path: Path) -> str:
     """Return the SHA-256 digest of a whole file."""
     digest = hashlib.sha256()
     with path.open("rb", buffering=0) as file:
-        while block := file.read(2**16):
+        # After each block, a thread may have to wait milliseconds for its turn.
+        while block := file.read(2**22):
             digest.update(block)
     return digest.hexdigest()

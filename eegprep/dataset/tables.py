@@ -209,7 +209,8 @@ def _read(path: Path, expected: str, is_header: _HeaderTest, text: str | None = 
     repairs = [fault for fault, present in faults.items() if present]
     notes = [Note("repair", f"{path.name} {' and '.join(repairs)}.")] if repairs else []
     table = Table(path, columns, rows, line_numbers, delimiter, notes)
-    _replace_decimal_commas(table)
+    if "," in text:
+        _replace_decimal_commas(table)
     return table
 
 

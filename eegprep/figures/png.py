@@ -10,7 +10,7 @@ import zlib
 import numpy as np
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
-_COMPRESSION_LEVEL = 3
+_COMPRESSION_LEVEL = 1  # Level 3 takes nearly twice as long, for a file that is 8% smaller.
 
 
 def encode_png(pixels: np.ndarray) -> bytes:

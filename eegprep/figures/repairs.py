@@ -8,7 +8,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from eegprep.figures.style import SERIES, styled
+from eegprep.figures.style import SERIES, set_row_ticks, styled
 from eegprep.readers.repairs import Repair
 
 # In the order of drawing, so that an electrode's line shows across a burst.
@@ -34,7 +34,7 @@ def plot_repairs(repairs: Sequence[Repair], channels: Sequence[str], duration_s:
                 bars += [bar + np.array([repair.onset, row - thickness / 2]) for row in rows]
         axes.add_collection(PolyCollection(bars, facecolor=colour, lw=0), autolim=False)
     step = math.ceil(len(channels) / _MAX_LABELS)
-    axes.set_yticks(range(0, len(channels), step), channels[::step], fontsize=7)
+    set_row_ticks(axes, range(0, len(channels), step), channels[::step], 7)
     axes.set(xlim=(0, duration_s), ylim=(len(channels) - 0.5, -0.5), xlabel="Time (s)")
     handles = [Patch(color=colour, label=kind.capitalize()) for kind, colour in _COLOURS.items()]
     axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0)

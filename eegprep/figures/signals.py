@@ -7,7 +7,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from eegprep import intervals
-from eegprep.figures.style import AFTER, BEFORE, FLAGGED, SERIES, panels, short_labels, styled
+from eegprep.figures.style import (
+    AFTER,
+    BEFORE,
+    FLAGGED,
+    SERIES,
+    panels,
+    set_row_ticks,
+    short_labels,
+    styled,
+)
 
 _MAX_TRACES = 32
 _ABOVE_MAINS_HZ = 130.0  # A spectrum up to here shows the mains and its second harmonic.
@@ -76,7 +85,7 @@ def plot_traces(
         axes.tick_params(axis="y", length=0)
     labels = short_labels(names, 9)
     starred = [f"{labels[k]}*" if is_bad[k] else labels[k] for k in shown]
-    sides[0].set_yticks(baselines, starred, fontsize=8)
+    set_row_ticks(sides[0], baselines, starred, 8)
     return figure
 
 

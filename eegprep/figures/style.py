@@ -11,11 +11,12 @@ from typing import Any, ParamSpec, TypeVar
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import Collection, QuadMesh
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedFormatter, FixedLocator
 
 from eegprep.figures.png import encode_png
+from eegprep.figures.raster import draw_pixels
 
 # From Okabe and Ito's palette, which stays distinct for colour-blind readers.
 BEFORE = "#999999"
@@ -71,13 +72,9 @@ def styled(draw: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
 @styled
 def to_png(figure: Figure) -> bytes:
     """Render a figure as the bytes of a PNG file."""
-    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
-        if not axis.get_label_text():
-            axis.set_label_coords(0, 0)  # Or matplotlib measures every tick to find it a place.
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    # Six bits a colour cannot be told from eight, and make the file much smaller.
-    return encode_png(np.asarray(canvas.buffer_rgba()) | 3)
+    pixels = draw_pixels(figure)
+    pixels |= 3  # Six bits a colour cannot be told from eight, and make the file much smaller.
+    return encode_png(pixels)
 
 
 @styled
@@ -164,7 +161,17 @@ def symmetric_scale(values: np.ndarray, quantile: float = 1.0) -> dict[str, Any]
 def label_rows(axes: Axes, names: Sequence[str], max_labels: int = 16) -> None:
     """Label the rows of an image, or evenly spaced ones if there are over ``max_labels``."""
     step = math.ceil(len(names) / max_labels)
-    axes.set_yticks(range(0, len(names), step), short_labels(names, 7)[::step], size=7.5)
+    set_row_ticks(axes, range(0, len(names), step), short_labels(names, 7)[::step], 7.5)
+
+
+def set_row_ticks(axes: Axes, rows: Iterable[float], labels: Sequence[str], size: float) -> None:
+    """Put a tick with a label of ``size`` points at each row that is within the y limits.
+
+    ``set_yticks`` would build the artists of every tick, which the report's pixels do not need.
+    """
+    axes.yaxis.set_major_locator(FixedLocator(list(rows)))
+    axes.yaxis.set_major_formatter(FixedFormatter(labels))
+    axes.tick_params(axis="y", labelsize=size)
 
 
 def short_label(name: str, max_length: int = 24) -> str:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from mne.io.brainvision.brainvision import RawBrainVision
 
 from eegprep.dataset.names import entities
 from eegprep.dataset.outputs import Outputs, read_stamped
@@ -14,6 +15,35 @@ from eegprep.readers import units
 from eegprep.readers.channel import INTRACRANIAL_TYPES, TYPES_FROM_BIDS, Channel
 from eegprep.readers.events import Event
 from eegprep.readers.recording import Description, set_band
+
+
+class CleanedRaw(RawBrainVision):
+    """A BrainVision file that eegprep wrote, whose samples are therefore multiplexed float32."""
+
+    def __init__(self, header: Path) -> None:
+        super().__init__(header, eog=(), verbose="error")
+        self._n_stored_channels = len(self.ch_names)
+
+    @property
+    def is_as_stored(self) -> bool:
+        """Whether the samples are still those of the file, though perhaps cropped or picked."""
+        return not self.preload and len(self.filenames) == 1 and not self.info["projs"]
+
+    def windows_uv(self, picks: list[int] | slice, starts: np.ndarray, size: int) -> np.ndarray:
+        """Read windows × channels × samples as float32 in µV. That needs `is_as_stored`."""
+        every = self.info["chs"]
+        channels = every[picks] if isinstance(picks, slice) else [every[k] for k in picks]
+        first, width = int(starts.min()), self._n_stored_channels
+        n_samples = int(starts.max()) + size - first
+        offset = 4 * width * (int(self.first_samp) + first)
+        stored = np.fromfile(self.filenames[0], "<f4", n_samples * width, offset=offset)
+        stored = stored.reshape(n_samples, width)
+        # MNE numbers the file's channels from 1, and keeps the numbers when some are picked.
+        block = stored.T[[channel["scanno"] - 1 for channel in channels]]
+        to_uv = np.array([[1e6 * each["cal"] * each["range"]] for each in channels], np.float32)
+        if (to_uv != 1).any():
+            block *= to_uv
+        return np.stack([block[:, start : start + size] for start in starts - first])
 
 
 def read_cleaned(header: Path) -> tuple[mne.io.BaseRaw, Description]:
@@ -33,7 +63,7 @@ def read_cleaned(header: Path) -> tuple[mne.io.BaseRaw, Description]:
     """
     outputs, desc = Outputs.of(header), f"desc-{entities(header.name)['desc']}"
     sidecar = read_stamped(header.with_suffix(".json"))
-    raw = mne.io.read_raw_brainvision(header, eog=(), verbose="error")
+    raw = CleanedRaw(header)
     filters = sidecar["SoftwareFilters"]
     if not isinstance(filters, dict):  # BIDS writes "n/a" for no filters.
         filters = {}

@@ -15,6 +15,11 @@ from eegprep.report.references import bibtex
 from eegprep.report.rendering import render
 from eegprep.report.results import Results
 
+_ANALYSIS_SECTIONS = {
+    heading: functions
+    for declaration in registry.hooks("report", "SECTIONS")
+    for heading, functions in declaration.items()
+}
 # The functions that fill each section, in the order of the page.
 SECTIONS: dict[str, list[Callable[[Results], Iterable[Block]]]] = {
     "Segments": [epochs.segments],
@@ -26,11 +31,7 @@ SECTIONS: dict[str, list[Callable[[Results], Iterable[Block]]]] = {
     "Gaze": [gaze.section],
     "Epochs": [epochs.epochs, review.epoch_switches],
     "Behaviour": [epochs.behaviour],
-    **{
-        heading: functions
-        for declaration in registry.hooks("report", "SECTIONS")
-        for heading, functions in declaration.items()
-    },
+    **_ANALYSIS_SECTIONS,
     "Steps and settings": [steps.filters, steps.saved_steps, steps.settings],
     "Methods": [methods.section],
 }
@@ -46,8 +47,9 @@ def _sections(
         blocks = (block for function in SECTIONS[heading] for block in function(results))
         return [own.take(results.name, heading, block) for block in blocks], own
 
-    # The analyses come last and draw most. Starting with them leaves no process idle for long.
-    parts = [(results, heading) for results in recordings for heading in reversed(SECTIONS)]
+    # The analyses draw most. Starting with them leaves no process idle for long.
+    headings = dict.fromkeys([*_ANALYSIS_SECTIONS, *SECTIONS])
+    parts = [(results, heading) for results in recordings for heading in headings]
     filled = dict(zip(parts, map_in_processes(fill, parts, processes), strict=True))
     by_recording: dict[str, Sections] = {}
     for results in recordings:

@@ -1,5 +1,6 @@
 """Sharing the sections of a report between processes, since matplotlib cannot use threads."""
 
+import gc
 import mmap
 import os
 import pickle
@@ -69,6 +70,7 @@ class _Child:
 
     def _run(self, results: Iterator[tuple[int, object]], parent_pid: int) -> NoReturn:
         try:
+            gc.freeze()  # A collection would copy every page that it shares with the parent.
             threading.Thread(target=_exit_with_parent, args=(parent_pid,), daemon=True).start()
             for result in results:
                 pickle.dump(result, self._file)

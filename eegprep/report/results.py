@@ -13,6 +13,7 @@ from eegprep.cleaning.layout import MIN_SCALP_CHANNELS
 from eegprep.config.decisions import Decisions
 from eegprep.dataset.metrics import source_metrics
 from eegprep.dataset.names import datatype, entities
+from eegprep.dataset.netcdf import read_netcdf
 from eegprep.dataset.outputs import Outputs, read_stamped
 from eegprep.dataset.tables import MISSING, read_table
 from eegprep.notes import Note
@@ -139,7 +140,7 @@ class Results:
         """Return the content of a netCDF file, or None if the file is absent."""
         if ending not in self.endings:
             return None
-        return xr.load_dataset(self.outputs.path(ending), engine="h5netcdf")
+        return read_netcdf(self.outputs.path(ending))
 
     @cached_property
     def views(self) -> xr.Dataset | None:

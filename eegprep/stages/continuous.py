@@ -5,8 +5,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from eegprep.cleaning.ica.iclabel import CLASSES
-from eegprep.dataset.brainvision import write_samples
+from eegprep.cleaning.windows import map_lazily
+from eegprep.dataset.brainvision import multiplexed
 from eegprep.dataset.names import camel_labels
 from eegprep.dataset.outputs import digest
 from eegprep.dataset.tables import write_table
@@ -43,7 +46,7 @@ _REPAIR_COLUMNS = {
     "removed_uv": "RMS in uV of all that was subtracted then, in the channel where it was largest.",
     "undone": "Whether a review has put the artifact back.",
 }
-_BLOCK_SAMPLES = 4096
+_BLOCK_SAMPLES = 4000  # With a power of two, all channels would compete for one place in the cache.
 _DIGEST_SAMPLES = 200
 _COORDINATE_SYSTEM = {
     "EEGCoordinateSystem": "CapTrak",
@@ -75,7 +78,7 @@ def write_preproc(
         _write_repairs(draft, state)
     if state.details("gaze"):
         publish_gaze(draft, state)
-    header = _write_data(draft, state, "preproc", "Cleaned continuous EEG.")
+    header = _write_data(draft, state, "preproc", "Cleaned continuous EEG.", threads)
     files = draft.publish(
         "preproc", state.step_notes, Sources=draft.source_uris, Digest=_digest(state)
     )
@@ -110,13 +113,18 @@ def _publish_step(state_file: Path, output_dir: Path, *, if_unchanged: bool) -> 
     return draft.publish(f"step_{step.name}")
 
 
-def _write_data(draft: Draft, state: State, desc: str, description: str) -> Path:
+def _write_data(draft: Draft, state: State, desc: str, description: str, threads: int = 1) -> Path:
     """Write the stream ``data`` as BrainVision with its sidecars, and return the header."""
     header = write_header_and_sidecars(draft, state, desc, description)
     array, rows = state.memory_map("data")
-    starts = range(0, state.n_times, _BLOCK_SAMPLES)
-    blocks = (array[rows, start : start + _BLOCK_SAMPLES] for start in starts)
-    write_samples(header.with_suffix(".eeg"), blocks, [c.stored_unit for c in state.channels])
+    units = [channel.stored_unit for channel in state.channels]
+
+    def convert(start: int) -> np.ndarray:
+        return multiplexed(array[rows, start : start + _BLOCK_SAMPLES], units)
+
+    with header.with_suffix(".eeg").open("wb") as file:
+        for block in map_lazily(convert, range(0, state.n_times, _BLOCK_SAMPLES), threads):
+            file.write(block.data)
     return header
 
 

@@ -45,6 +45,7 @@ def save_epochs(path: Path, epochs: CutEpochs, threads: int = 1) -> list[Path]:
 def _fill_outline(path: Path, epochs: CutEpochs, link: bytes, threads: int) -> None:
     """Rewrite the file of an outline with the samples, and with any link to the next file."""
     outline, last_sample = path.read_bytes(), epochs.extent.first + epochs.extent.size - 1
+    path.unlink()  # On closing a file that it has truncated, ext4 starts writing it to disk.
     with path.open("wb") as file:
         for kind, tag in _split_tags(outline):
             if kind == FIFF.FIFF_EPOCH:

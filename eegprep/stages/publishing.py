@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from eegprep.dataset.netcdf import to_netcdf
 from eegprep.dataset.outputs import STAMP, Outputs
 from eegprep.dataset.sidecars import write_json
 from eegprep.dataset.tables import write_table
@@ -64,7 +65,7 @@ class Draft:
     def arrays(self, ending: str, arrays: xr.Dataset, **sidecar: Any) -> None:
         """Write arrays as netCDF-4. Each one's attribute ``units`` goes into the sidecar."""
         units = {name: arrays[name].units for name in arrays}
-        self.file(ending, Units=units, **sidecar).write_bytes(arrays.to_netcdf(engine="h5netcdf"))
+        self.file(ending, Units=units, **sidecar).write_bytes(to_netcdf(arrays))
 
     def publish(self, part: str, notes: Sequence[Note] = (), **facts: Any) -> list[Path]:
         """Move the files into the output folder, in place of the part's earlier ones.

@@ -10,6 +10,8 @@ from eegprep.cleaning import windows
 from eegprep.cleaning.leftover import PowerBySecond
 from eegprep.cleaning.numerics import parallel_map
 from eegprep.cleaning.quality import measures
+from eegprep.dataset import brainvision
+from eegprep.readers.derivative import CleanedRaw
 
 
 @pytest.fixture(autouse=True)
@@ -93,3 +95,33 @@ def test_shared_work_keeps_its_order_and_raises_its_first_fault(threads):
     assert parallel_map(str, [], threads) == []
     with pytest.raises(ValueError, match="first"):
         parallel_map(int, ["1", "2", "first", "second", "3"], threads)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda raw: raw,
+        lambda raw: raw.pick(["d", "a", "c"]).crop(1).rename_channels({"a": "d", "d": "a"}),
+        lambda raw: raw.load_data().apply_function(np.negative, picks="all"),
+        lambda raw: raw.set_eeg_reference(projection=True).apply_proj(),
+        lambda raw: mne.concatenate_raws([raw.copy().crop(0, 2), raw]),
+    ],
+)
+def test_windows_of_a_cleaned_file_are_those_of_mne(tmp_path, change):
+    header, units = tmp_path / "x.vhdr", ["µV", "µV", "mV", None]
+    brainvision.write_header(header, 200.0, list(zip("abcd", units, strict=True)))
+    brainvision.write_markers(header.with_suffix(".vmrk"), [])
+    data = np.random.default_rng(0).normal(size=(4, 1000))
+    brainvision.write_samples(header.with_suffix(".eeg"), [data], units)
+    raw, starts = change(CleanedRaw(header)), np.array([700, 30, 90])
+    for picks in (slice(None), [2, 0]):
+        expected = [1e6 * raw.get_data()[picks, start : start + 100] for start in starts]
+        found = windows.read_windows_uv(raw, picks, starts, 100)
+        np.testing.assert_allclose(found, expected, 2e-7)
+
+
+def test_float32_densities_on_an_offset_keep_their_precision():
+    rng = np.random.default_rng(0)
+    data = (3e4 + rng.normal(size=(20, 2, 1024)).cumsum(axis=2)).astype(np.float32)
+    expected = signal.periodogram(data.astype(float), 512, "hann")[1].sum(axis=0)
+    np.testing.assert_allclose(windows.summed_densities(data, 512)[0], expected, 2e-5)

@@ -7,7 +7,7 @@ import numpy as np
 
 from eegprep import intervals
 from eegprep.cleaning.numerics import numerical_rank
-from eegprep.cleaning.windows import MappedRows, batches, map_lazily, summed_densities
+from eegprep.cleaning.windows import MappedRows, batches, map_lazily, remove_means, summed_densities
 
 _MAX_WINDOWS = 150
 _BLOCK_SAMPLES = 2**15
@@ -31,8 +31,7 @@ class Signals(MappedRows):
         They have the precision of the array. Offsets go first, so that they cost none of it.
         """
         windows = self.windows(starts, size)
-        windows -= windows[..., :1].copy()
-        windows -= windows.mean(axis=2, keepdims=True)
+        remove_means(windows)
         windows -= (self.reference.astype(windows.dtype) @ windows)[:, None]
         windows *= 1e6
         return windows

@@ -5,7 +5,7 @@ time outside every bad span. P(c, f) is the power density of channel c at freque
 averaged over up to 150 windows of 2 s from across the good time.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from eegprep import intervals
 from eegprep.cleaning.ica.detectors import FRONTAL
 from eegprep.cleaning.leftover import PowerBySecond, artifact_db
 from eegprep.cleaning.quality import blinks, measures
+from eegprep.cleaning.windows import side_by_side
 from eegprep.readers.channel import Channel
 from eegprep.readers.names import bipolar_pair
 from eegprep.stages.quality.comparison import (
@@ -40,15 +41,21 @@ _DETECTORS_OF_BLINKS = ("p2p", "slope")
 
 def recording_metrics(state: State, spectra: WindowSpectra, threads: int) -> dict[str, Any]:
     """All measures of the continuous data but those of the ICA, by their column names."""
+    # Finding blinks keeps only one thread busy.
+    tasks: list[Callable[[], dict[str, Any]]] = [
+        lambda: _blink_metrics(state),
+        lambda: _artifact_metrics(state, max(threads - 1, 1)),
+    ]
+    of_blinks, of_artifacts = side_by_side(tasks, threads)
     return {
         **_time_metrics(state),
         **_channel_metrics(state),
         "rank": _rank(state, spectra),
         "alpha_kept": _alpha_kept(state, spectra),
         **_line_noise_and_muscle_metrics(state, spectra),
-        **_blink_metrics(state),
+        **of_blinks,
         **_repair_metrics(state),
-        **_artifact_metrics(state, threads),
+        **of_artifacts,
         "time_not_looking": state.details("gaze").get("time_not_looking"),
     }
 

@@ -1,6 +1,8 @@
 """The stage that reads a recording, and makes the state that the first cleaning step gets."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -56,10 +58,14 @@ def load(
         require_file(file)
     root = dataset_root(eeg_file[0])
     sources = [file.relative_to(root).as_posix() for file in eeg_file]
-    # Taken first, so that a file edited meanwhile counts as changed.
-    fingerprints = provenance.fingerprints(provenance.input_files(eeg_file))
     stamps = _stamps(eeg_file)
-    with open_recordings(eeg_file, settings, threads) as source:
+    with ExitStack() as stack:
+        # The digests are taken beside the reading. The stamps tell that both saw the same files.
+        pool = stack.enter_context(ThreadPoolExecutor(1))
+        digesting = pool.submit(provenance.fingerprints, provenance.input_files(eeg_file))
+        if threads == 1:
+            digesting.result()
+        source = stack.enter_context(open_recordings(eeg_file, settings, threads))
         recipe = Recipe.of(
             read_again,
             is_slow=True,
@@ -74,9 +80,10 @@ def load(
         bridged = BridgedSamples.of(source, pulses)
         state = _new_state(source, lengths_s, recording_name(eeg_file), root, sources)
         samples, kept = store_part(state, bridged, selected, recipe, threads)
-        _record_load(state, settings, lengths_s, fingerprints, samples, kept)
+        _record_load(state, settings, lengths_s, digesting.result(), samples, kept)
         if bridged.bridges:
             state.record("pulses", pulses, bridged.bridges.result(source, samples))
+    _require_unchanged(eeg_file, stamps)
     if names := _named_trigger_channels(eeg_file, state, settings):
         state.details("load")["trigger_channels"] = names
     return state.save()
@@ -99,10 +106,7 @@ def read_again(
 ) -> np.ndarray:
     """The recipe for the samples that `load` stored: the named channels, in a ``part``."""
     paths, pulse_settings = list(map(Path, files)), PulseSettings.from_packed(pulses)
-    if _stamps(paths) != stamps:
-        raise RecordingError(
-            f"{paths[0]} has changed since it was loaded. Run again from the start."
-        )
+    _require_unchanged(paths, stamps)
     unpacked = InputSettings.from_packed(settings)
     with open_recordings(paths, unpacked, threads, check_samples=check_samples) as source:
         return read_part(BridgedSamples.of(source, pulse_settings), names, *part, threads)
@@ -110,6 +114,13 @@ def read_again(
 
 def _stamps(files: list[Path]) -> list[Any]:
     return [content_stamp(path) for path in watched_raw_files(files)]
+
+
+def _require_unchanged(files: list[Path], stamps: list[Any]) -> None:
+    if _stamps(files) != stamps:
+        raise RecordingError(
+            f"{files[0]} has changed since it was loaded. Run again from the start."
+        )
 
 
 def _named_trigger_channels(files: list[Path], state: State, settings: InputSettings) -> list[str]:

@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from eegprep.analyses.erp.measure.sites import Sites
 from eegprep.cleaning.conditions import good_eeg, time_slice
 from eegprep.cleaning.layout import voltage_picks
-from eegprep.cleaning.windows import batches
+from eegprep.cleaning.windows import batches, map_lazily
 from eegprep.config.erp import Window
 
 _MAX_IMAGE_ROWS = 300
@@ -42,6 +42,7 @@ def average_condition(
     trials: np.ndarray,
     sites: Sites,
     windows: Mapping[str, Window],
+    threads: int = 1,
 ) -> Average:
     """Average the epochs of one condition.
 
@@ -75,15 +76,21 @@ def average_condition(
     sums = np.zeros((2, len(epochs.ch_names), len(epochs.times)))  # Of odd and of even trials.
     deviations, squares = np.zeros((2, *first_trial.shape))
     amplitudes = {key: np.empty((len(first_trial), n_trials)) for key in windows}
-    for batch, data in _read_batches(epochs):
-        for number, trial in enumerate(data, batch.start):
-            sums[number % 2] += trial
+
+    def summed(part: tuple[slice, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A batch's share of the three sums. It also fills in the batch's amplitudes."""
+        batch, data = part
         values = signals(data)
         for key, span in spans.items():
             amplitudes[key][:, batch] = 1e6 * values[..., span].mean(axis=2).T
         values -= first_trial
-        deviations += values.sum(axis=0)
-        squares += np.einsum("nst,nst->st", values, values)
+        by_half = np.array([data[(k - batch.start) % 2 :: 2].sum(axis=0) for k in (0, 1)])
+        return by_half, values.sum(axis=0), np.einsum("nst,nst->st", values, values)
+
+    # This thread does all the reading, since the epochs have only one handle of their file.
+    for shares in map_lazily(summed, _read_batches(epochs), min(threads, 2)):
+        for total, share in zip((sums, deviations, squares), shares, strict=True):
+            total += share
 
     mean = sums.sum(axis=0) / n_trials
     variance = np.maximum(squares - deviations**2 / n_trials, 0) / (n_trials - 1 or np.nan)

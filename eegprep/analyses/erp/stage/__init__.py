@@ -50,7 +50,7 @@ COLUMNS = {
 
 
 @stage("files")
-def erp(epochs_file: list[Path], settings: ErpSettings) -> list[Path]:
+def erp(epochs_file: list[Path], settings: ErpSettings, threads: int) -> list[Path]:
     """Publish the average of each condition and the waves made of them, and their measures."""
     draft, epoched = Draft.after(*epochs_file), Epoched(epochs_file)
     if not settings.enabled:
@@ -59,7 +59,7 @@ def erp(epochs_file: list[Path], settings: ErpSettings) -> list[Path]:
         return draft.publish("erp", notes)
 
     sites = _find_sites(epoched.info(), settings, notes)
-    averages = _average_conditions(epoched, sites, settings, notes)
+    averages = _average_conditions(epoched, sites, settings, notes, threads)
     interpolated = Interpolated(read_interpolated(draft.outputs), sites.members)
     recording = Averaged(averages, epoched, sites, interpolated)
     extents = {name: str(epoched.window(name)) for name in averages}
@@ -102,14 +102,14 @@ def _find_sites(info: mne.Info, settings: ErpSettings, notes: list[Note]) -> Sit
 
 
 def _average_conditions(
-    epoched: Epoched, sites: Sites, settings: ErpSettings, notes: list[Note]
+    epoched: Epoched, sites: Sites, settings: ErpSettings, notes: list[Note], threads: int
 ) -> dict[str, Average]:
     """Average each condition, and note the measurement windows that none of them covers."""
     averages = {}
     for name, epochs in epoched.conditions(preload=False):
         trials = np.round(np.array(epoched.kept_onsets(name)) * epochs.info["sfreq"])
         windows = windows_within(settings.windows, epochs.times)
-        averages[name] = average_condition(name, epochs, trials, sites, windows)
+        averages[name] = average_condition(name, epochs, trials, sites, windows, threads)
     covered = {window for average in averages.values() for window in average.amplitudes}
     if outside := [name for name in settings.windows if name not in covered]:
         cause = f"The epochs do not cover the window {listed(outside)}"

@@ -145,9 +145,8 @@ class _Spectrum:
             return None
         n_pairs = np.maximum(count - 1 - np.arange(len(self.correlations)), 0)
         independent = count**2 / (count + 2 * n_pairs @ self.correlations) * self.n_independent
-        return _Level(
-            np.log(self.hz[bins]).mean(), np.log(self.power[bins].mean()), 2 * independent
-        )
+        log_hz, power = np.log(self.hz[bins]).sum() / count, self.power[bins].sum() / count
+        return _Level(log_hz, np.log(power), 2 * independent)
 
 
 def _peak_height(spectrum: _Spectrum, peak: int, half_width: int) -> float:
@@ -159,16 +158,20 @@ def _peak_height(spectrum: _Spectrum, peak: int, half_width: int) -> float:
     top_half_width, flank_width = half_width // 3, max(2, 2 * half_width // 3)
     start, stop = peak - half_width + 1, peak + half_width
     flank_start = start - flank_width
-    far_below = spectrum.level(min(flank_start // 2, flank_start - flank_width), flank_start)
-    below = spectrum.level(flank_start, start)
-    top = spectrum.level(peak - top_half_width, peak + top_half_width + 1)
-    above = spectrum.level(stop, stop + flank_width)
-    if top is None or below is None or above is None or far_below is None:
+    if flank_start <= 0:  # Nothing lies far below.
         return 0.0
     if spectrum.power[peak] < spectrum.power[peak - half_width // 2 : stop].max():
         return 0.0
+    below = spectrum.level(flank_start, start)
+    top = spectrum.level(peak - top_half_width, peak + top_half_width + 1)
+    above = spectrum.level(stop, stop + flank_width)
+    if top is None or below is None or above is None:
+        return 0.0
     background = below.power_law(above, top.log_hz)
     if not top.exceeds(background, _OVER_BACKGROUND):
+        return 0.0
+    far_below = spectrum.level(min(flank_start // 2, flank_start - flank_width), flank_start)
+    if far_below is None:
         return 0.0
     # A knee or a filter passes that test too. But it bends the spectrum down from the trend
     # that it had at lower frequencies, whereas a rhythm lifts it.

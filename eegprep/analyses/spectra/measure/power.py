@@ -15,7 +15,13 @@ from eegprep.cleaning.filters import PowerGain
 from eegprep.cleaning.layout import eeg_picks
 from eegprep.cleaning.numerics import bin_widths, power_densities
 from eegprep.cleaning.selection import Selection, select
-from eegprep.cleaning.windows import map_lazily, nearby_batches, read_windows, summed_densities
+from eegprep.cleaning.windows import (
+    map_lazily,
+    nearby_batches,
+    read_windows,
+    read_windows_uv,
+    summed_densities,
+)
 from eegprep.config.spectra import SpectraSettings
 from eegprep.errors import RecordingError, listed
 from eegprep.notes import Note
@@ -110,9 +116,11 @@ def power_spectrum(
 
     def summed_power(batch: slice) -> tuple[np.ndarray, np.ndarray]:
         """The power of a batch's used windows, summed over windows and over channels."""
-        windows = read_windows(raw, picks, starts[batch], size)
         if not multitaper:
-            return summed_densities(windows, sfreq, settings.taper, used[:, batch].T)
+            windows_uv = read_windows_uv(raw, picks, starts[batch], size)
+            sums_uv2 = summed_densities(windows_uv, sfreq, settings.taper, used[:, batch].T)
+            return 1e-12 * sums_uv2[0], 1e-12 * sums_uv2[1]
+        windows = read_windows(raw, picks, starts[batch], size)
         power = mne.time_frequency.psd_array_multitaper(
             windows, sfreq, bandwidth=settings.bandwidth, normalization="full", verbose="error"
         )[0]

@@ -38,6 +38,7 @@ def window_worth(settings: SpectraSettings) -> float:
     return worth * math.log(2) ** 2 if settings.average == "median" else worth
 
 
+@cache
 def bin_correlations(taper: str) -> np.ndarray:
     """The correlation of noise's power between bins that are 1, 2, … apart, while it matters.
 
