@@ -105,6 +105,7 @@ def test_every_table_of_a_preset_is_a_section():
 
 
 @pytest.mark.parametrize("deleted", [["fpvs"], NAMES], ids=["fpvs", "all"])
+@pytest.mark.long
 def test_the_product_works_without_an_analysis(package, tmp_path, deleted):
     delete(package, *deleted)
     write_dataset(tmp_path / "bids", evoked=2.0)
@@ -129,6 +130,7 @@ def test_what_builds_on_a_deleted_analysis_goes_with_it(package):
     assert set(NAMES) - set(python(package, "-c", code).split()) == {"erp", "clusters", "ffr"}
 
 
+@pytest.mark.long
 def test_the_analysis_that_contributing_adds(package, tmp_path):
     for code in blocks("../CONTRIBUTING.md", "python"):
         (path := tmp_path / code.split()[1]).parent.mkdir(exist_ok=True)

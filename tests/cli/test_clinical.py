@@ -13,6 +13,8 @@ import eegprep
 from eegprep.cli.main import main
 from eegprep.simulate import simulate_recording
 
+pytestmark = pytest.mark.long
+
 OLD = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}
 HV = {480: "HV 1 Min", 540: "hv 2 min", 570.25: "END HV", 630: "Post HV 1 Min"}
 PHOTIC = {425: "Off", 1120: "2 Hz", 1130: "OFF", 1140: "10 Hz", 1150.5: "off", 1160: "Off"}
@@ -182,7 +184,6 @@ def test_good_segments_are_joined_and_analysed(archive):
     assert len(table) == 19 * 4 and table.notna().all(axis=None)
 
 
-@pytest.mark.long
 def test_real_recordings_with_shorter_segments(real_data, tmp_path):
     settings = {
         "segments": {"skip_start": 5, "duration": 50},

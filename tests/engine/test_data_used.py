@@ -13,6 +13,8 @@ from eegprep.config import load_config
 from eegprep.simulate import write_recording
 from eegprep.workflows import init_spectra_wf
 
+pytestmark = pytest.mark.long
+
 SFREQ = 200
 PLAIN = {"steps": ["marks", "epochs"]}
 

@@ -7,6 +7,8 @@ from support import as_raw, derivative, noise, process, tsv
 
 from eegprep.simulate import simulate_recording, write_recording
 
+pytestmark = pytest.mark.long
+
 SPREAD = "The filter has spread"
 
 

@@ -21,6 +21,8 @@ from eegprep.errors import RecordingError
 from eegprep.report.results import Results
 from eegprep.simulate import write_recording
 
+pytestmark = pytest.mark.long
+
 AWAY_IN_VIDEO = np.array([(4, 6), (9, 11), (13, 15)])
 ONE_FRAME = 0.2
 

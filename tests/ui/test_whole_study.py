@@ -17,6 +17,8 @@ from scipy import stats
 from support import CLINICAL, noise, tsv, write_dataset
 from ui_support import PageError, client, served
 
+pytestmark = pytest.mark.long
+
 EFFECTS_UV = [4.0, 5.0, 6.5, 5.5, 7.0]
 MARKUP = "<img src=x onerror=console.log(1)>"
 SFREQ = 200
@@ -61,7 +63,6 @@ def job_is_done(page):
     expect(page.locator(".job")).to_have_attribute("data-state", "done")
 
 
-@pytest.mark.long
 def test_from_loose_files_to_a_group_result_that_the_saved_commands_reproduce(tmp_path, open_ui):
     lab = tmp_path / "lab's $(touch ran) <b>"
     lab.mkdir()

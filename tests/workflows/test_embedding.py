@@ -12,6 +12,8 @@ from eegprep.report.page import write_report
 from eegprep.simulate.dataset import write_demo_dataset
 from eegprep.workflows import init_preproc_wf
 
+pytestmark = pytest.mark.long
+
 
 def test_the_examples_of_the_docs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -23,6 +23,8 @@ from eegprep.simulate import simulate_recording, write_recording
 from eegprep.stages.epochs import epochs
 from eegprep.stages.stage import execute
 
+pytestmark = pytest.mark.long
+
 ANALYSES = [analysis.name for analysis in registry.analyses()]
 
 GARBAGE_UV = 1e6
@@ -195,7 +197,7 @@ def comparable_content(file: Path):
 
 @pytest.fixture(
     scope="module",
-    params=[pytest.param(n, marks=[pytest.mark.long] if n == "sources" else []) for n in STUDIES],
+    params=STUDIES,
 )
 def study(request, tmp_path_factory):
     extra_overrides = {}

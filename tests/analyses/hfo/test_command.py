@@ -18,6 +18,8 @@ from eegprep.errors import SelectionError, SettingsError
 from eegprep.simulate import write_recording
 from eegprep.workflows import init_preproc_wf
 
+pytestmark = pytest.mark.long
+
 
 def made(out, ending):
     return next(out.glob(f"sub-*/ieeg/*_{ending}"))

@@ -25,6 +25,8 @@ from eegprep.config.unused import settings_notes
 from eegprep.errors import SettingsError
 from eegprep.simulate import write_recording
 
+pytestmark = pytest.mark.long
+
 NAME, SFREQ, TRIM_S = "sub-01_task-open_ieeg", 2000, 2
 SETTINGS = f'[trim]\nstart = {TRIM_S}\n[line_noise]\nmethod = "none"\n'
 # The middle in seconds of the cleaned data, the frequency in Hz and the amplitude in µV.

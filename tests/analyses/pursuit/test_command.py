@@ -19,6 +19,8 @@ from eegprep.figures.scalp import project_to_disc
 from eegprep.simulate import write_recording
 from eegprep.simulate.sleep import simulate_sleep
 
+pytestmark = pytest.mark.long
+
 SITES = ["Fz", "Cz", "Pz"]
 
 

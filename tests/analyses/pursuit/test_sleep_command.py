@@ -14,6 +14,8 @@ from eegprep.dataset.stamps import content_stamp
 from eegprep.errors import SettingsError
 from eegprep.simulate import write_recording
 
+pytestmark = pytest.mark.long
+
 QUICK = {"pursuit.atoms": 1, "spectra.enabled": False, "steps": ["trim"]}
 QUICK["profiles.structures"] = dict.fromkeys(
     ("slow_wave", "delta", "theta", "alpha", "beta"), "none"
