@@ -15,7 +15,7 @@ from common import cleaned, error_db, simulate, table, true_signal
 from measure import measure
 
 COMMIT, VERSION = "aca7440", "0.1.0"
-REPEATS = 3
+REPEATS = 5
 
 
 def _releases(folder):
