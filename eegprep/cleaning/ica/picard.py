@@ -18,6 +18,8 @@ _BLOCK_SAMPLES = 2048
 _N_BATCHES = 8
 _HISTORY_LENGTH = 7
 _MIN_CURVATURE = 0.01
+_ENOUGH_COARSE_SAMPLES = 25_000
+"""So many give a useful start even if a dense cap has more weights than that."""
 _PREVIEW_STRIDE, _MIN_PREVIEW_SAMPLES = 16, 900
 _PREVIEW_MARGIN = 1e-4
 """A rise of the loss in the preview counts only beyond this, which is well above its rounding."""
@@ -90,7 +92,7 @@ def picard(
     count, length = white.shape
     unmixing, coarse_iterations = np.eye(count), 0
     # A quarter of the samples is enough to get near the solution.
-    if length > 4 * count**2:
+    if length > 4 * min(count**2, _ENOUGH_COARSE_SAMPLES):
         unmixing, coarse_iterations, _ = _descend(
             white[:, ::4], unmixing, max(tolerance, 0.02), max_iter // 4, threads
         )
