@@ -26,8 +26,10 @@ _SUBPIXELS = 64  # FreeType's unit of length.
 def draw_pixels(figure: Figure) -> np.ndarray:
     """Draw a figure as bytes of rows × columns × RGBA. The figure stays as it was."""
     renderer = _StampingRenderer(*FigureCanvasAgg(figure).get_width_height(), figure.dpi)
+    # A layout engine makes room only for the labels of a real axis.
+    replaceable = [] if figure.get_layout_engine() else _with_insets(figure.axes)
     with ExitStack() as undo:
-        for axes in _with_insets(figure.axes):
+        for axes in replaceable:
             for axis in (axes.xaxis, axes.yaxis):
                 if _is_plain(axis):
                     undo.callback(axes.add_artist(_AxisStandIn(axis)).remove)

@@ -24,9 +24,17 @@ def figure_of_many_axes():
     return figure
 
 
-def test_ticks_and_labels_have_matplotlibs_pixels(monkeypatch):
+def figure_that_lays_itself_out():
+    figure = Figure((6, 3), layout="constrained")
+    for axes in figure.subplots(1, 2):
+        axes.set(ylim=(-1000, 1000), xlabel="Task", ylabel="Difference (dB)")
+    return figure
+
+
+@pytest.mark.parametrize("make", [figure_of_many_axes, figure_that_lays_itself_out])
+def test_ticks_and_labels_have_matplotlibs_pixels(monkeypatch, make):
     monkeypatch.setattr(raster._StampingRenderer, "draw_text", RendererAgg.draw_text)
-    figure, untouched = figure_of_many_axes(), figure_of_many_axes()
+    figure, untouched = make(), make()
     found = raster.draw_pixels(figure)
     canvas = FigureCanvasAgg(untouched)
     canvas.draw()
