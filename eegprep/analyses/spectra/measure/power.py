@@ -117,7 +117,8 @@ def power_spectrum(
     def summed_power(batch: slice) -> tuple[np.ndarray, np.ndarray]:
         """The power of a batch's used windows, summed over windows and over channels."""
         if not multitaper:
-            windows_uv = read_windows_uv(raw, picks, starts[batch], size)
+            # In float32, rounding would show at frequencies far weaker than the strongest.
+            windows_uv = read_windows_uv(raw, picks, starts[batch], size).astype(float, copy=False)
             sums_uv2 = summed_densities(windows_uv, sfreq, settings.taper, used[:, batch].T)
             return 1e-12 * sums_uv2[0], 1e-12 * sums_uv2[1]
         windows = read_windows(raw, picks, starts[batch], size)
