@@ -10,6 +10,8 @@ from eegprep.config.model import Config
 from eegprep.config.section import Entry, Section
 from eegprep.errors import SettingsError, suggest
 
+_WITH_UNIT = r"-?[\d.]+ ?[A-Za-zµ]+"
+
 
 def validate_settings(values: dict[str, Any], preset: str, where: str) -> Config:
     """Return checked settings, or raise a SettingsError that names every fault.
@@ -26,7 +28,7 @@ def validate_settings(values: dict[str, Any], preset: str, where: str) -> Config
             if key not in faults or isinstance(fault["input"], int | float):
                 faults[key] = sentence
         raise SettingsError(
-            f"Bad settings{where}: {' '.join(faults.values())} 'eegprep config' lists them all."
+            f"Bad settings{where}: {' '.join(faults.values())} 'eegprep config' lists all settings."
         ) from error
 
 
@@ -69,6 +71,8 @@ def _explain_fault(fault: Mapping[str, Any], preset: str) -> tuple[str, str]:
         return key, f"{key}: {fault['ctx']['error']}{context}.".removeprefix(": ")
     if fault["type"] == "float_parsing" and re.fullmatch(r"-?\d+,\d+", value):
         return key, f"{key} cannot be {value!r}: write a decimal point, and no comma."
+    if fault["type"] in ("float_parsing", "int_parsing") and re.fullmatch(_WITH_UNIT, value):
+        return key, f"{key} cannot be {value!r}: write the number alone, without a unit."
     # pydantic gives the allowed words, and the cause, only as text.
     allowed = re.findall(r"'([^']*)'", fault.get("ctx", {}).get("expected", ""))
     cause = fault["msg"].replace("Input should", "it should")

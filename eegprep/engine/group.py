@@ -46,6 +46,7 @@ def run_group_level(request: Request, folders: Folders, emit: events.Listener) -
     from eegprep.group.summary import summarise_group
 
     check_writable(folders.output_dir / "logs")
+    had_tests = any(folders.output_dir.glob("group/desc-*Test_metrics.tsv"))
     with locked(folders.output_dir / "logs" / "locks" / "group.lock"):
         written, roster = summarise_group(
             folders.bids_dir,
@@ -61,6 +62,12 @@ def run_group_level(request: Request, folders: Folders, emit: events.Listener) -
         emit(events.GroupTested(name, sentence))
     for warning in roster.warnings:
         emit(events.RunWarning("group_results", warning))
+    if had_tests and not config.group.tests:
+        text = (
+            "The results of the earlier tests were removed, since these settings have no test. "
+            "To get them back, run this level again with your --config-file."
+        )
+        emit(events.RunWarning("group_results", text))
     counts = Counter(member.status for member in roster.members)
     emit(
         events.GroupSummarised(

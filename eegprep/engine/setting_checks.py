@@ -30,7 +30,7 @@ def dotted_values(tree: dict[str, Any]) -> dict[str, Any]:
 
 def plain_message(error: SettingsError) -> str:
     """Return what is wrong with settings, without the advice that is meant for a terminal."""
-    return re.sub(r"^Bad settings: | 'eegprep config' lists them all\.$", "", str(error))
+    return re.sub(r"^Bad settings: | 'eegprep config' lists all settings\.$", "", str(error))
 
 
 def doubts_about_values(

@@ -170,5 +170,5 @@ def components(results: Results) -> Iterator[Block]:
     if rows := results.rows("desc-ica_components.tsv", "component"):
         removed = sum(row["removed"] == "true" for row in rows)
         yield Text(
-            f"{removed} of {len(rows)} components were removed. Those and the largest come first."
+            f"{removed} of {len(rows)} components were removed. Those and the largest are shown."
         )

@@ -111,7 +111,7 @@ def test_nipypes_plugin_equals_a_local_run_and_asks_for_each_nodes_needs(tmp_pat
     eegprep.run(bids, local, **options)
     assert results(out) == results(local) and len(results(out)) > 20
     asked = {row[0].split(".")[0]: row[2:] for job, row in jobs().items() if job not in before}
-    assert asked["fit_ica"][0] == "2" and asked["load"][0] == "1"
+    assert asked["fit_ica"][0] == "2" and asked["summarise"][0] == "1"
     megabytes = {name: int(row[1].removesuffix("M")) for name, row in asked.items()}
     assert megabytes["fit_ica"] > megabytes["summarise"] > 1000
 

@@ -313,6 +313,13 @@ def test_the_workflow_runs_just_the_tests_that_are_asked_for(study, tmp_path):
     assert "&lt;b&gt;" in figure.read_text()
 
 
+def test_a_run_that_removes_the_earlier_tests_says_so(study, tmp_path, capsys):
+    shutil.copytree(study[0] / "out", tmp_path / "out", ignore=shutil.ignore_patterns("work"))
+    for had_tests in (True, False):
+        assert main([str(study[0] / "bids"), str(tmp_path / "out"), "group"]) == 0
+        assert ("earlier tests were removed" in "".join(capsys.readouterr())) == had_tests
+
+
 def test_the_worked_example_equals_a_plain_script(real_data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("eegmat").symlink_to(real_data / "loose" / "arithmetic")

@@ -240,7 +240,7 @@ def methods_text(outcome: Outcome) -> str:
             f"Residuals were permuted {inference.n_permutations} times, and in a second run their "
             f"signs were flipped ({cite('winkler2014')}); the larger p counted."
         )
-    return " ".join([*sentences, f"Alpha was {test.alpha:g}."])
+    return " ".join([*sentences, f"The significance level was {test.alpha:g}."])
 
 
 def _describe_model(sample: Sample) -> str:
