@@ -97,6 +97,7 @@ def test_untidy_toml(tmp_path, encoding):
     ("text", "message"),
     [
         ("a = 0,5", "decimal point"),
+        ('filter.lowpass = "30 Hz"', "without a unit"),
         ("format_version = 99", "Upgrade"),
         ("[tasks.x]\nbad = 1", "for task 'x'"),
     ],
