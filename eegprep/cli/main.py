@@ -1,5 +1,7 @@
 """The entry point: choose the command, and turn faults into messages and exit codes."""
 
+import atexit
+import gc
 import signal
 import sys
 import traceback
@@ -19,6 +21,8 @@ INTERRUPTED = 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit code."""
+    if arguments is None:
+        atexit.register(gc.freeze)  # Python would take a tenth of a second to free the libraries.
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A µ must not stop a run in ASCII.
