@@ -6,5 +6,4 @@ from eegprep.engine.workflow_runner import run_job
 
 __all__ = ["run_job"]
 
-for _module in ("eegprep.report.page", "matplotlib.backends.backend_agg", "h5netcdf", "h5py"):
-    import_module(_module)
+import_module("eegprep.report.page")
